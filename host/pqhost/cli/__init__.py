@@ -1,0 +1,65 @@
+"""The `pqedge` command. Each module here holds one command, as a function `command` or a Typer group `app`."""
+
+import importlib
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from pqedge import __version__
+from pqedge.fields import ConfigError
+from pqhost.errors import InputError
+
+_COMMANDS = {
+    "Recordings": ("demo", "simulate", "inspect", "replay", "assess", "admittance", "report", "papers"),
+    "Monitors": ("virtual", "status", "watch", "log", "capture", "config", "deploy", "bridge"),
+    "Bench": ("hil", "calibrate"),
+}
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pqedge {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Harmonic impedance and each feeder's share of the distortion, from a monitor or a recording."""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_options)
+    for panel, names in _COMMANDS.items():
+        for name in names:
+            if not os.path.exists(os.path.join(os.path.dirname(__file__), name + ".py")):
+                continue
+            module = importlib.import_module(f"{__name__}.{name}")
+            if hasattr(module, "app"):
+                app.add_typer(module.app, name=name, rich_help_panel=panel)
+            else:
+                app.command(name, rich_help_panel=panel)(module.command)
+    return app
+
+
+def main() -> None:
+    # A plain `kill` then unwinds like Ctrl-C: partial files are removed and generators switched off.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a narrow terminal encoding must not lose a result
+    try:
+        build_app()(prog_name="pqedge")
+    except (InputError, ConfigError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        place = f" ({error.filename})" if error.filename else ""
+        print(
+            f"Error: {error.strerror or error}{place}. Check the path, its permissions and the disk.", file=sys.stderr
+        )
+        sys.exit(2)
