@@ -1,0 +1,1 @@
+"""Where the firmware runs on a host: in this CPython process, or on MicroPython under Node."""
