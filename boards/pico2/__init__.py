@@ -1,0 +1,1 @@
+"""What every Raspberry Pi Pico 2 board shares."""

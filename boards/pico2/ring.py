@@ -1,0 +1,108 @@
+"""A ring of sample blocks that DMA fills from a PIO state machine, with no help from the CPU.
+
+One channel moves halfwords from the state machine into the ring. At the ring's end it chains to a second, which
+copies the ring's address from a table into the first one's trigger register. Every entry of that table is the same,
+so the second channel's place in it counts the laps: an overrun is known to the block, without reading a clock.
+"""
+
+import struct
+
+import rp2
+import uctypes
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+STATE_MACHINE = 0  # of PIO0; the Wi-Fi driver of a Pico 2 W claims one of another block
+_RX_FIFO = 0x50200020
+_RX_REQUEST = 4
+_DMA_WRITE_ADDRESS_TRIGGER = 0x5000002C
+_DMA_CHANNEL_STRIDE = 0x40
+_TABLE_BITS = 8
+_TABLE_BYTES = 1 << _TABLE_BITS
+# The count repeats after this many laps, which outlast the watchdog at every rate.
+_LAPS = _TABLE_BYTES // 4
+
+
+class Ring:
+    def __init__(self, memory: bytearray, block_bytes: int, swap_bytes: bool = False) -> None:
+        self._blocks = len(memory) // block_bytes
+        self._block_bytes = block_bytes
+        self._swap_bytes = swap_bytes
+        self._memory = memoryview(memory)
+        self._address: int = uctypes.addressof(memory)
+        self._table = bytearray(2 * _TABLE_BYTES)  # DMA wraps only within an aligned span
+        offset = -uctypes.addressof(self._table) % _TABLE_BYTES
+        self._table_address: int = uctypes.addressof(self._table) + offset
+        for lap in range(_LAPS):
+            struct.pack_into("<I", self._table, offset + 4 * lap, self._address)
+        self._channels: tuple[Any, ...] = ()
+        self._next = 0
+
+    def start(self) -> None:
+        """Begin at the ring's start. Call it while the state machine stands still, so that frames line up."""
+        self.stop()
+        data, rewind = self._channels = rp2.DMA(), rp2.DMA()
+        self._next = 0
+        # Before MicroPython 1.26 the defaults of chain_to, ring_size and ring_sel are wrong on the RP2350.
+        rewind.config(
+            read=self._table_address,
+            write=_DMA_WRITE_ADDRESS_TRIGGER + _DMA_CHANNEL_STRIDE * data.channel,
+            count=1,
+            ctrl=rewind.pack_ctrl(inc_write=0, ring_size=_TABLE_BITS, ring_sel=0, chain_to=rewind.channel),
+        )
+        control = data.pack_ctrl(
+            size=1,
+            high_pri=1,
+            inc_read=0,
+            ring_size=0,
+            ring_sel=0,
+            chain_to=rewind.channel,
+            treq_sel=_RX_REQUEST,
+            bswap=self._swap_bytes,
+        )
+        count = self._blocks * self._block_bytes // 2
+        data.config(read=_RX_FIFO, write=self._address, count=count, ctrl=control, trigger=True)
+
+    def stop(self) -> None:
+        # Erratum RP2350-E5: both must be disabled before either is aborted. close() alone aborts only from 1.27.
+        for channel in self._channels:
+            channel.ctrl = 0
+        for channel in self._channels:
+            channel.active(0)
+            channel.close()
+        self._channels = ()
+
+    def written_bytes(self) -> int:
+        """Bytes stored since the start, modulo the span of the lap count."""
+        data, rewind = self._channels
+        while True:
+            entry = rewind.read
+            offset = data.write - self._address
+            if entry == rewind.read:
+                return (entry - self._table_address) // 4 * self._blocks * self._block_bytes + offset
+
+    def waiting(self) -> int:
+        """Whole blocks stored and not yet taken, overwritten ones included."""
+        if not self._channels:
+            return 0
+        return (self.written_bytes() // self._block_bytes - self._next) % (_LAPS * self._blocks)
+
+    def skip(self, blocks: int) -> None:
+        self._next = (self._next + blocks) % (_LAPS * self._blocks)
+
+    def take(self, into: "bytearray | memoryview") -> int:
+        """Copy out the oldest block. Returns 1, or 0 if none is ready, or minus the blocks lost to an overrun."""
+        if not self.waiting():
+            return 0
+        start = self._next % self._blocks * self._block_bytes
+        into[:] = self._memory[start : start + self._block_bytes]
+        # Asked after the copy, since DMA may have reached the block meanwhile.
+        waiting = self.waiting()
+        if waiting < self._blocks:
+            self.skip(1)
+            return 1
+        lost = waiting - self._blocks // 2  # half the ring is left as slack, so one stall makes one gap
+        self.skip(lost)
+        return -lost

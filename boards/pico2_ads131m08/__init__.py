@@ -1,0 +1,1 @@
+"""A Pico 2 with an ADS131M08."""
