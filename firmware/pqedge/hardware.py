@@ -1,0 +1,128 @@
+"""All that the monitor asks of the machine under it. A board subclasses these; so do the virtual monitor and tests.
+
+Nothing here may wait, except a write to the flash.
+"""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from pqedge.arrays import Array
+    from pqedge.config import Config
+
+TICKS_MASK = (1 << 30) - 1
+SEAM = -1  # for Adc.lost: the signal jumps, but no time is known to be missing
+
+
+def ticks_since(now: int, then: int) -> int:
+    """The time between two readings of Board.ticks_ms, which must be under 12 days apart."""
+    return (now - then) & TICKS_MASK
+
+
+class Adc:
+    """A source of frames: one sample of each configured channel, in the configuration's order."""
+
+    lost = 0  # frames missing just before the block that `read` returned last, or SEAM
+    buffer_ms = 0  # for how long, once started, it keeps samples that nobody reads
+
+    def check(self, config: "Config") -> None:
+        """Raise ConfigError if it cannot sample at this rate or this many channels. Changes nothing."""
+
+    def start(self, config: "Config") -> None:
+        """Reset the converter and sample. Called again, after `stop`, on new settings and to free a stuck ADC."""
+
+    def read(self) -> "Array | None":
+        """The next block (frames, channels) of 10 to 20 ms, valid until the next call; None until there is one."""
+        raise NotImplementedError
+
+    def stop(self) -> None:
+        pass
+
+
+class Port:
+    """A byte stream."""
+
+    def readinto(self, buffer: "Any") -> int:
+        """Move bytes that have arrived into `buffer`, and return how many: 0 if there are none."""
+        raise NotImplementedError
+
+    def write(self, data: "Any") -> int:
+        """Take as many bytes as can be sent without waiting, and return how many: perhaps 0."""
+        raise NotImplementedError
+
+
+class Flash:
+    """A flat folder of files. Every failure is an OSError. A power cut may tear `append`, but not the others."""
+
+    def names(self) -> "list[str]":
+        raise NotImplementedError
+
+    def size(self, name: str) -> int:
+        raise NotImplementedError
+
+    def read(self, name: str, offset: int, count: int) -> bytes:
+        """Fewer than `count` bytes only at the end of the file."""
+        raise NotImplementedError
+
+    def append(self, name: str, data: "Any") -> None:
+        """Create the file if need be. The data is durable on return."""
+        raise NotImplementedError
+
+    def rename(self, old: str, new: str) -> None:
+        """Replaces `new` if it exists."""
+        raise NotImplementedError
+
+    def remove(self, name: str) -> None:
+        raise NotImplementedError
+
+
+class Rtc:
+    """A clock that runs while the board is off. Times are milliseconds since 1970, UTC. May raise OSError."""
+
+    def read(self) -> "int | None":
+        """None if it has lost the time."""
+        raise NotImplementedError
+
+    def write(self, utc_ms: int) -> None:
+        raise NotImplementedError
+
+
+class Board:
+    name = "unknown"
+    serial = ""  # tells one unit from another
+    reset_by_watchdog = False
+    adc: Adc
+    service_port: Port
+    flash: Flash
+    rtc: "Rtc | None" = None
+
+    def default_settings(self) -> "dict[str, Any]":
+        """The settings document that applies until one is stored."""
+        raise NotImplementedError
+
+    def ticks_ms(self) -> int:
+        """Milliseconds from any origin, wrapping at 2**30."""
+        raise NotImplementedError
+
+    def modbus_port(self, baud: int, parity: str) -> "Port | None":
+        """The RS-485 line, with `parity` "even", "odd" or "none"; None if the board has none."""
+        return None
+
+    def network(self, wifi: "dict[str, Any] | None") -> "Any":
+        """What pqedge.link.mqtt connects through; None if the board has no network."""
+        return None
+
+    def start_watchdog(self) -> None:
+        pass
+
+    def feed_watchdog(self) -> None:
+        pass
+
+    def idle(self) -> None:
+        """Called when a step found nothing to do. May sleep for a millisecond."""
+
+    def reset(self) -> None:
+        """Reboot, which is the only way to stop the watchdog."""
+
+    def close(self) -> None:
+        """The main loop has ended: give the console back to the REPL."""

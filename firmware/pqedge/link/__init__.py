@@ -1,0 +1,1 @@
+"""The ways out of the monitor: the service protocol, Modbus and MQTT."""

@@ -1,0 +1,1 @@
+"""Talking to a monitor, and running one without hardware."""
