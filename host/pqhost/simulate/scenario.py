@@ -1,0 +1,224 @@
+"""What a scenario may say. docs/simulator.md describes each field."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+VERSION = 1
+MAX_SECONDS = 31 * 86400
+MAX_SWITCHED_LINEAR = 6
+
+Name = Annotated[str, Field(min_length=1, max_length=60, pattern=r"^[^\s,\x00-\x1f]([^,\x00-\x1f]*[^\s,\x00-\x1f])?$")]
+Time = Annotated[float, Field(ge=0, le=MAX_SECONDS)]
+Span = Annotated[float, Field(ge=0.002, le=MAX_SECONDS)]
+Percent = Annotated[float, Field(ge=0, le=1000)]
+Degrees = Annotated[float, Field(ge=-3600, le=3600)]
+Frequency = Annotated[float, Field(ge=30, le=80)]
+Resistance = Annotated[float, Field(ge=0, le=1e4)]
+Inductance = Annotated[float, Field(ge=0, le=1e5)]
+Order = Annotated[float, Field(gt=0, le=600)]
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, (int, float))
+
+
+def _with_angle(value: Any) -> Any:
+    if isinstance(value, dict):
+        raise ValueError('put an order with a decimal point in quotes, as in "7.5" = 1.0')
+    return (value, 0.0) if _is_number(value) else value
+
+
+Harmonic = Annotated[tuple[Percent, Degrees], BeforeValidator(_with_angle)]
+PerPhase = Annotated[
+    tuple[Percent, Percent, Percent], BeforeValidator(lambda value: (value,) * 3 if _is_number(value) else value)
+]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Source(Table):
+    """What the supply's voltage and a feeder's current have in common."""
+
+    harmonics: dict[Order, Harmonic] = Field({}, max_length=200)  # order: (% of the fundamental, angle)
+    fluctuation_pct: float = Field(0, ge=0, le=100)  # each harmonic on its own, in size and angle
+    fluctuation_s: float = Field(0.2, ge=0.04, le=MAX_SECONDS)
+    swing_pct: float = Field(0, ge=0, le=40)  # the fundamental and its harmonics together
+    swing_s: float = Field(0.5, ge=0.04, le=MAX_SECONDS)
+    quiet_s: list[tuple[Time, Time]] = Field([], max_length=64)
+    phase_pct: PerPhase = (100, 100, 100)
+    phase_shift_deg: tuple[Degrees, Degrees, Degrees] = (0, 0, 0)
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if 1 in self.harmonics:
+            raise ValueError("order 1 is the fundamental; take it out of the harmonics")
+        if any(start >= end for start, end in self.quiet_s):
+            raise ValueError("each pair of quiet_s must be [start, end] with the start first")
+        return self
+
+
+class Step(Table):
+    at_s: Span
+    r_ohm: Resistance | None = None
+    l_mh: Inductance | None = None
+    frequency_hz: Frequency | None = None
+
+
+class Event(Table):
+    start_s: Time
+    duration_s: Span
+    level_pct: PerPhase
+    jump_deg: float = Field(0, ge=-180, le=180)
+
+
+class Supply(Source):
+    volts: float = Field(230, ge=1, le=1e6)
+    frequency_hz: Frequency | None = None
+    wander_hz: float = Field(0, ge=0, le=5)
+    wander_s: float = Field(20, ge=1, le=MAX_SECONDS)
+    r_ohm: Resistance = 0.12
+    l_mh: Inductance = 0.35
+    steps: list[Step] = Field([], max_length=64)
+
+    @model_validator(mode="after")
+    def _check_steps(self) -> Self:
+        if any(later.at_s - earlier.at_s < 0.02 for earlier, later in zip(self.steps, self.steps[1:], strict=False)):
+            raise ValueError("list the steps in time order, at least 0.02 s apart")
+        return self
+
+
+class Switch(Table):
+    start_s: Time = 0
+    on_s: Annotated[float, Field(ge=0.02, le=MAX_SECONDS)] | None = None
+    off_s: Annotated[float, Field(ge=0.02, le=MAX_SECONDS)] | None = None
+    off_pct: float = Field(0, ge=0, le=100)
+
+    @model_validator(mode="after")
+    def _check_times(self) -> Self:
+        if self.off_s and not self.on_s:
+            raise ValueError("off_s needs on_s; add it")
+        return self
+
+
+class Feeder(Source):
+    name: Name
+    metered: bool = True
+    amps: float = Field(0, ge=0, le=1e5)
+    angle_deg: Degrees = 0
+    linear_kw: float = Field(0, ge=0, le=1e6)
+    linear_power_factor: float = Field(1, ge=0.1, le=1)
+    capacitor_kvar: float = Field(0, ge=0, le=1e6)
+    detuning_pct: float = Field(0, ge=0, le=20)
+    switch: Switch | None = None
+
+    @property
+    def is_passive(self) -> bool:
+        """Whether it has a part whose current follows the bus voltage."""
+        return bool(self.linear_kw or self.capacitor_kvar)
+
+    @model_validator(mode="after")
+    def _check_feeder(self) -> Self:
+        if self.name.lower() in ("utility", "unmetered"):
+            raise ValueError(f"the name {self.name!r} is reserved; choose another")
+        if self.harmonics and not self.amps:
+            raise ValueError("harmonics are percentages of amps; add amps")
+        return self
+
+
+class InputFaults(Table):
+    full_scale: Annotated[float, Field(ge=1e-6, le=1e8)] | None = None  # peak V or A
+    gain_error_pct: float = Field(0, ge=-200, le=1000)  # -100 is a dead input, -200 a reversed one
+    phase_error_deg: float = Field(0, ge=-180, le=180)
+    skew_us: float = Field(0, ge=-5000, le=5000)
+    offset_counts: float = Field(0, ge=-1e9, le=1e9)
+    noise_counts: Annotated[float, Field(ge=0, le=1e9)] | None = None
+
+
+class Gap(Table):
+    at_s: Time
+    frames: int = Field(ge=1, le=10**9)
+    every_s: Annotated[float, Field(ge=0.02, le=MAX_SECONDS)] | None = None
+    reported: bool = True
+
+
+class Adc(Table):
+    rate_hz: float = Field(12800, ge=400, le=1e6)
+    bits: int = Field(16, ge=8, le=24)
+    noise_counts: float = Field(1, ge=0, le=1e9)
+    filter_hz: Annotated[float, Field(ge=100, le=1e6)] | None = None
+    filter_order: int = Field(4, ge=1, le=10)
+    clock_error_ppm: float = Field(0, ge=-5e4, le=5e4)
+    jitter_ns: float = Field(0, ge=0, le=5000)
+    gaps: list[Gap] = Field([], max_length=256)
+    channels: dict[str, InputFaults] = {}
+
+
+class Scenario(Table):
+    version: Literal[1] = 1
+    description: str = Field("", max_length=400)
+    seed: int = Field(0, ge=0, lt=2**63)
+    duration_s: float = Field(12, ge=0.02, le=MAX_SECONDS)
+    nominal_hz: Literal[50, 60] = 50
+    nominal_v: Annotated[float, Field(ge=1, le=2e6)] | None = None
+    phases: Literal[1, 3] = 1
+    connection: Literal["wye", "line_to_line"] = "wye"
+    two_cts: bool = False
+    incomer: bool = False
+    voltage_name: Name = "U"
+    supply: Supply = Supply.model_validate({})
+    feeders: list[Feeder] = Field([], max_length=64)
+    events: list[Event] = Field([], max_length=1000)
+    adc: Adc = Adc.model_validate({})
+
+    @property
+    def three_wire(self) -> bool:
+        return self.connection == "line_to_line"
+
+    @property
+    def voltage_names(self) -> list[str]:
+        suffixes = ("ab", "bc", "ca") if self.three_wire else ("a", "b", "c") if self.phases == 3 else ("",)
+        return [self.voltage_name + suffix for suffix in suffixes]
+
+    @property
+    def ct_phases(self) -> list[int]:
+        return [0, 2] if self.two_cts else list(range(self.phases))
+
+    def current_names(self, stem: str) -> list[str]:
+        return [stem] if self.phases == 1 else [stem + "abc"[phase] for phase in self.ct_phases]
+
+    @property
+    def incomer_names(self) -> list[str]:
+        return self.current_names("IN") if self.incomer else []
+
+    @property
+    def channel_names(self) -> list[str]:
+        currents = [name for feeder in self.feeders if feeder.metered for name in self.current_names(feeder.name)]
+        return self.voltage_names + currents + self.incomer_names
+
+    @model_validator(mode="after")
+    def _check_wiring(self) -> Self:
+        if self.three_wire and self.phases != 3:
+            raise ValueError('connection = "line_to_line" needs phases = 3')
+        if self.two_cts and not self.three_wire:
+            raise ValueError('two_cts needs connection = "line_to_line"')
+        channels = self.channel_names
+        for names in ([feeder.name for feeder in self.feeders], channels):
+            for name in names:
+                if names.count(name) > 1:
+                    raise ValueError(f"the name {name!r} is used twice; give each feeder and channel its own")
+        for name in self.adc.channels:
+            if name not in channels:
+                raise ValueError(f"adc.channels names {name!r}, but the channels are {', '.join(channels)}")
+        if sum(feeder.is_passive and feeder.switch is not None for feeder in self.feeders) > MAX_SWITCHED_LINEAR:
+            raise ValueError(f"at most {MAX_SWITCHED_LINEAR} linear loads and capacitor banks may switch")
+        return self
+
+    @model_validator(mode="after")
+    def _check_events(self) -> Self:
+        for earlier, later in zip(self.events, self.events[1:], strict=False):
+            if later.start_s < earlier.start_s + earlier.duration_s - 1e-9:
+                raise ValueError("list the events in time order, each starting after the last has ended")
+        return self

@@ -1,0 +1,105 @@
+"""A scenario, joined to its front end."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pqhost.errors import InputError
+from pqhost.simulate.frontend import Block, FrontEnd, analog_rate_hz, filter_points
+from pqhost.simulate.network import Network, Waveforms
+from pqhost.simulate.scenario import Scenario
+from pqhost.simulate.truth import true_answer
+
+_EDGE_BAND_HZ = 3900  # what switching edges need
+_SIDEBANDS_HZ = 200
+_HEADROOM = 1.2
+_STRETCH_S = 0.5
+_MAX_VALUES_AT_ONCE = 4e7
+
+
+class Simulation:
+    """The same scenario and seed give the same samples, however they are cut into blocks."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.rate_hz = scenario.adc.rate_hz
+        self.frames = round(scenario.duration_s * self.rate_hz)
+        self._network = network = Network(scenario)
+        top_hz = network.sources.orders[-1] * network.sources.mains.highest_hz
+        self._highest_hz = max(_EDGE_BAND_HZ, top_hz + _SIDEBANDS_HZ)
+        self._analog_rate_hz = analog_rate_hz(scenario.adc, self._highest_hz)
+        stretch_s = max(_STRETCH_S, network.settling_s)
+        self._stretch = round(stretch_s * self.rate_hz)
+        if 2 * stretch_s * self._analog_rate_hz * scenario.phases * (1 + len(scenario.feeders)) > _MAX_VALUES_AT_ONCE:
+            raise InputError("The scenario is too large to simulate. Lower adc.rate_hz or the number of feeders.")
+        self._full_scales = _full_scales(network)
+
+    def config(self) -> dict[str, Any]:
+        """The firmware's settings for these samples: the wiring, the scales and the filter, but none of the faults."""
+        scenario, front_end = self.scenario, self._front_end()
+        metered = [feeder.name for feeder in scenario.feeders if feeder.metered]
+        limits = {"clip_low": front_end.clip_low, "clip_high": front_end.clip_high}
+        config = {
+            "rate_hz": self.rate_hz,
+            "nominal_hz": scenario.nominal_hz,
+            "nominal_v": scenario.nominal_v or scenario.supply.volts * (math.sqrt(3) if scenario.three_wire else 1),
+            "channels": [
+                {"name": name, "unit": "V" if name in scenario.voltage_names else "A", "scale": float(scale), **limits}
+                for name, scale in zip(scenario.channel_names, front_end.scales, strict=True)
+            ],
+            "connection": scenario.connection,
+            "voltages": scenario.voltage_names,
+            "feeders": [{"name": name, "channels": scenario.current_names(name)} for name in metered],
+            "feeders_complete": scenario.incomer or len(metered) == len(scenario.feeders),
+        }
+        if scenario.incomer:
+            config["incomer"] = scenario.incomer_names
+        if scenario.adc.filter_hz:
+            config["response"] = filter_points(scenario.adc, scenario.nominal_hz)
+        return config
+
+    def blocks(self, frames: int | None = None, *, endless: bool = False) -> Iterator[Block]:
+        """The samples from time 0, in blocks of at most `frames`. An endless run ignores the duration."""
+        front_end = self._front_end()
+        while endless or front_end.frames_sampled < self.frames:
+            wanted = self._stretch if endless else min(self._stretch, self.frames - front_end.frames_sampled)
+            for samples, lost_before in front_end.sample(wanted):
+                for start in range(0, len(samples), frames or len(samples)):
+                    yield Block(samples[start:][:frames], 0 if start else lost_before)
+
+    def samples(self) -> np.ndarray:
+        """All the counts at once, as (frames, channels), closed up over any gaps."""
+        return np.concatenate([block.samples for block in self.blocks()])
+
+    def truth(self, duration_s: float | None = None) -> dict[str, Any]:
+        return true_answer(self._network, float(duration_s or self.scenario.duration_s))
+
+    def _front_end(self) -> FrontEnd:
+        signal = Waveforms(self._network, self._analog_rate_hz)
+        return FrontEnd(self.scenario.adc, self._full_scales, signal, self._highest_hz, self.scenario.seed)
+
+
+def _full_scales(network: Network) -> dict[str, float]:
+    """Peak ranges that hold every order at its largest, in any switching state and in the highest swell."""
+    scenario = network.scenario
+    bounds = network.sources.bounds()
+    frequency_hz = np.linspace(0.85, 1.15, 13)[:, None] * scenario.nominal_hz
+    s = 2j * np.pi * network.sources.orders * frequency_hz
+    volts, amps = 0.0, np.zeros(len(scenario.feeders))
+    for state in network.every_state():
+        impedance, admittances = state.r_ohm + s * state.l_h, network.admittances(state, s)
+        voltage = (bounds[0] + np.abs(impedance) * bounds[1:].sum(axis=0)) / abs(
+            1 + impedance * admittances.sum(axis=0)
+        )
+        volts = max(volts, voltage.sum(axis=-1).max())
+        amps = np.maximum(amps, (bounds[1:, None] + np.abs(admittances) * voltage).sum(axis=-1).max(axis=-1, initial=0))
+    swell = max([100, *(max(event.level_pct) for event in scenario.events)]) / 100
+    factor = math.sqrt(2) * _HEADROOM * swell
+    ranges = dict.fromkeys(scenario.voltage_names, volts * (math.sqrt(3) if scenario.three_wire else 1))
+    for feeder, bound in zip(scenario.feeders, amps, strict=True):
+        if feeder.metered:
+            ranges |= dict.fromkeys(scenario.current_names(feeder.name), bound)
+    ranges |= dict.fromkeys(scenario.incomer_names, amps.sum())
+    return {name: float(factor * bound or 1.0) for name, bound in ranges.items()}
