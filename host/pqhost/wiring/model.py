@@ -1,0 +1,50 @@
+"""What the user says about a site, and what is known of each channel."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+WYE = "wye"
+LINE_TO_LINE = "line_to_line"
+
+# One channel name for each phase. None stands for the missing CT of a three-wire feeder.
+Phases = tuple[str | None, ...]
+
+
+@dataclass(frozen=True)
+class ChannelChange:
+    """A site file's correction of one channel."""
+
+    factor: float = 1.0  # negative for an inverted channel
+    unit: str | None = None
+    skew_us: float = 0.0
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """Channels by name. With no voltages and no currents, `resolve` works the wiring out."""
+
+    voltages: tuple[str, ...] = ()
+    feeders: dict[str, Phases] = field(default_factory=dict)
+    incomer: Phases = ()
+    neutral: str | None = None
+    connection: str | None = None  # None: the voltages' names decide
+    changes: dict[str, ChannelChange] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)  # further fields of the firmware's Config
+
+    @property
+    def names_channels(self) -> bool:
+        return bool(self.voltages or self.feeders or self.incomer)
+
+    @property
+    def currents(self) -> list[str]:
+        groups = [*self.feeders.values(), self.incomer, (self.neutral,)]
+        return [name for group in groups for name in group if name is not None]
+
+
+class Input(NamedTuple):
+    """A channel as the wiring sees it. `unit` is "V", "A", other text, or "" where nothing tells."""
+
+    name: str
+    unit: str
+    phase: str = ""
+    circuit: str = ""
