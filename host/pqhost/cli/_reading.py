@@ -1,0 +1,50 @@
+"""The flags that say how to read a file, shared by every command that takes a recording or a table."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pqhost.errors import InputError
+
+if TYPE_CHECKING:
+    from pqhost.recordings import ReadOptions
+
+
+def _option(flag: str, metavar: str | None, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the file", show_default=False)
+
+
+EncodingOption = Annotated[str | None, _option("--encoding", "NAME", "Text encoding, such as gbk or cp1251.")]
+RateOption = Annotated[float | None, _option("--rate", "HZ", "Sampling rate, if the file lacks one or has several.")]
+ScaleOption = Annotated[
+    list[str] | None,
+    _option("--scale", "CH=FACTOR", "Multiply a channel, and perhaps set its unit: CH2=100A. Repeatable."),
+]
+TimeUnitOption = Annotated[str | None, _option("--time-unit", "UNIT", "Unit of the time column: s, ms, us, ns, ...")]
+DecimalOption = Annotated[str | None, _option("--decimal", "point|comma", "The decimal mark.")]
+DateOrderOption = Annotated[str | None, _option("--date-order", "dmy|mdy", "How to read a date like 01/02/2024.")]
+MissingOption = Annotated[float | None, _option("--missing", "VALUE", "A stored value that means no value.")]
+SheetOption = Annotated[str | None, _option("--sheet", "NAME", "The sheet of an xlsx workbook.")]
+AllowTruncatedOption = Annotated[bool, _option("--allow-truncated", None, "Read what is left of a file cut short.")]
+
+
+def read_options(
+    encoding: str | None = None,
+    rate: float | None = None,
+    scale: list[str] | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    missing: float | None = None,
+    sheet: str | None = None,
+    allow_truncated: bool = False,
+) -> "ReadOptions":
+    from pqhost.recordings import ReadOptions
+
+    scales: dict[str, float | str] = {}
+    for text in scale or ():
+        name, _, factor = text.rpartition("=")
+        if not name.strip() or name.strip() in scales:
+            raise InputError(f"--scale {text} needs a channel, named once. Write it as --scale CH1=200V.")
+        scales[name.strip()] = factor
+    return ReadOptions(encoding, rate, scales, time_unit, decimal, date_order, missing, sheet, allow_truncated)
