@@ -97,9 +97,9 @@ class Config:
         index = self.channel_names.index(name)
         if self.channels[index].unit != unit:
             raise ConfigError("%s names %r, whose unit is not %s" % (where, name, unit))
-        if index in self._wired:
+        if index in self.wired_channels:
             raise ConfigError("%s names %r, which is wired already; use each channel once" % (where, name))
-        self._wired.append(index)
+        self.wired_channels.append(index)
         return index
 
     def _derive(self, *terms: "tuple[int, float]") -> int:
@@ -107,7 +107,7 @@ class Config:
         return self.row_count - 1
 
     def _read_wiring(self, fields: Fields) -> None:
-        self._wired: list[int] = []
+        self.wired_channels: list[int] = []
         self.derived: list[tuple[tuple[int, float], ...]] = []
         self.line_to_line = fields.choice("connection", ("wye", "line_to_line"), "wye") == "line_to_line"
         self._read_voltages(fields)

@@ -1,0 +1,176 @@
+"""Joins the stages that compute: samples in; cycles, standard values, events and assessments out. No I/O."""
+
+from pqedge.arrays import Array
+from pqedge.config import Config
+from pqedge.estimate.assessor import Assessor
+from pqedge.measure.aggregate import Aggregate
+from pqedge.measure.aggregation import Aggregation
+from pqedge.measure.cycle import EVENT, Cycle
+from pqedge.measure.events import Event, EventDetector
+from pqedge.measure.meter import Meter
+from pqedge.measure.summary import Summary
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+# Urms(1/2) shows a shallow dip up to a cycle and a half after it began, so cycles wait this long to be flagged.
+_HELD_CYCLES = 2
+_LIVE_SUMMARY_S = 3
+
+
+def _ignore(*_: "Any") -> None:
+    pass
+
+
+class Analyser:
+    """`listener(kind, item)` hears of each "cycle", "window", "short", "interval", "long", "frequency", "event" and
+    "period". Items are reused, so it copies what it keeps.
+
+    A `live` analyser summarises the last few seconds instead of everything, and keeps the waveforms of events.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        calibration: "Any" = None,
+        listener: "Callable[[str, Any], None] | None" = None,
+        live: bool = False,
+    ) -> None:
+        self.config = config
+        self._live = live
+        self._listener = listener or _ignore
+        self.meter = Meter(config, calibration, _HELD_CYCLES + 1, self._add_cycle)
+        self.aggregation = Aggregation(config, self.meter, self._listener, keep_whole=not live)
+        self._waveforms = None
+        if live:
+            from pqedge.measure.waveform import WaveformRecorder
+
+            self._waveforms = WaveformRecorder(config, self._report_event)
+            self.events = EventDetector(config, self._waveforms.started, self._waveforms.ended)
+        else:
+            self.events = EventDetector(config, _ignore, self._report_event)
+        self.assessor = Assessor(config, lambda period: self._listener("period", period), live=live)
+        self.admittance = None
+        if config.admittance_orders:
+            from pqedge.estimate.admittance import StreamingAdmittance
+
+            self.admittance = StreamingAdmittance(config)
+        self.summary = self._growing = Summary(config, self.meter.lanes)
+        self._spare_summary = Summary(config, self.meter.lanes) if live else None
+        self.cycles = self.flagged_cycles = 0
+        self.cycles_by_flag = [0, 0, 0, 0]  # in the order of FLAG_NAMES
+        self._held: list[Cycle] = []
+        self._after_event = False
+        self._period_end_ms: int | None = None
+
+    def feed(self, block: Array) -> None:
+        """Take any number of frames: int16 or finite float samples, with a column per channel."""
+        self.meter.cutter.feed(block)
+
+    def gap(self, frames: int) -> None:
+        """Note that this many frames were lost here. 0 marks a seam of unknown length."""
+        self._end_run(frames, lost=True)
+
+    def finish(self) -> None:
+        self._end_run(0, lost=False)
+        self.aggregation.finish(self.now_ms)
+        self.assessor.finish()
+
+    def set_time(self, utc_ms: int) -> None:
+        """Give the UTC of the next frame, so that 10 s, 10-minute and 2-hour values end on the clock's ticks.
+
+        A live analyser's periods then do too. A recording's run from its start, lest a tick cut a short one in two.
+        """
+        now_ms = self.now_ms
+        self.aggregation.set_clock(utc_ms - now_ms, now_ms)
+        if self._live:
+            self._period_end_ms = self.aggregation.next_tick_ms(now_ms, round(self.config.period_s * 1000))
+
+    def restart_summary(self) -> None:
+        if self.summary is not self._growing:
+            self._spare_summary, self.summary = self.summary, self._growing
+        self._growing.clear()
+
+    @property
+    def now_ms(self) -> int:
+        return self.meter.cutter.to_ms(self.meter.cutter.frames)
+
+    @property
+    def locked(self) -> bool:
+        return self.meter.tracker.locked
+
+    @property
+    def frequency_hz(self) -> "float | None":
+        return self.window.frequency_hz() if self.window else None
+
+    @property
+    def window(self) -> "Aggregate | None":
+        return self.aggregation.window
+
+    @property
+    def short(self) -> "Aggregate | None":
+        return self.aggregation.short
+
+    @property
+    def interval(self) -> "Aggregate | None":
+        return self.aggregation.interval
+
+    @property
+    def whole(self) -> "Aggregate | None":
+        whole = self.aggregation.whole
+        return whole if whole and whole.windows else None
+
+    def _report_event(self, event: Event) -> None:
+        self._listener("event", event)
+
+    def _end_run(self, lost_frames: int, lost: bool) -> None:
+        self.meter.end_run(lost_frames)
+        self.events.end_run()
+        if self._waveforms:
+            self._waveforms.end_run(self.meter)
+        self.aggregation.end_run(lost)
+        while self._held:
+            self._release(self._held.pop(0))
+
+    def _add_cycle(self) -> None:
+        meter = self.meter
+        self._summarise()
+        in_event = self.events.add(meter)
+        if self._waveforms:
+            self._waveforms.add(meter)
+        if meter.cycle:
+            self._held.append(meter.cycle)
+            if in_event:
+                for cycle in self._held:
+                    cycle.flags |= EVENT
+            elif self._after_event:
+                meter.cycle.flags |= EVENT
+            if len(self._held) > _HELD_CYCLES:
+                self._release(self._held.pop(0))
+        self._after_event = in_event
+        self.aggregation.nominal_v = self.events.nominal_v
+        self.aggregation.add(meter, meter.flags | EVENT if in_event else meter.flags)
+
+    def _summarise(self) -> None:
+        growing = self._growing
+        growing.add(self.meter)
+        if self._spare_summary and growing.cycles >= _LIVE_SUMMARY_S * self.config.nominal_hz:
+            self._growing = self._spare_summary if self.summary is growing else self.summary
+            self._growing.clear()
+            self.summary = growing
+
+    def _release(self, cycle: Cycle) -> None:
+        self.cycles += 1
+        if cycle.flags:
+            self.flagged_cycles += 1
+            for bit in range(len(self.cycles_by_flag)):
+                self.cycles_by_flag[bit] += cycle.flags >> bit & 1
+        if self._period_end_ms is not None and cycle.end_ms > self._period_end_ms:
+            self._period_end_ms = self.aggregation.next_tick_ms(cycle.end_ms, round(self.config.period_s * 1000))
+            self.assessor.close_period()
+        self.assessor.add(cycle)
+        if self.admittance:
+            self.admittance.add(cycle)
+        self._listener("cycle", cycle)

@@ -1,0 +1,50 @@
+"""The hot loops. `select` binds each name to the fastest form that this runtime has.
+
+portable.py defines what every kernel does. host.py and the thumb modules replace some, behind the same signatures.
+Arrays are contiguous floats, and results go into arrays that the caller made once.
+"""
+
+import sys
+
+from pqedge.arrays import ON_MICROPYTHON
+from pqedge.kernels import portable
+from pqedge.kernels.portable import (  # noqa: F401
+    POINTS,
+    SEGMENTS,
+    Resampler,
+    Spectrum,
+    add_powers,
+    add_scaled,
+    add_squares,
+    blend,
+    clear,
+    load,
+    rotate_rows,
+    running_squares,
+    turn,
+)
+
+selected = "portable"
+lane_multiple = 1  # sample arrays are padded to a multiple of this many columns
+
+
+def _bind(module: object) -> None:
+    for name in dir(portable):
+        if name in globals() and not name.startswith("_") and hasattr(module, name):
+            setattr(sys.modules[__name__], name, getattr(module, name))
+
+
+def select(tuned: bool = True) -> str:
+    """Choose the kernels for everything that is built from now on, and return their name."""
+    global selected, lane_multiple
+    _bind(portable)
+    selected, lane_multiple = "portable", 1
+    if tuned and not ON_MICROPYTHON:
+        from pqedge.kernels import host
+
+        _bind(host)
+        selected = "numpy"
+    return selected
+
+
+select()

@@ -1,0 +1,152 @@
+"""150/180-cycle, 10-minute and 2-hour values and the 10 s frequency, by the methods of IEC 61000-4-30.
+
+Windows run on without overlap. The one in progress at a tick of the clock counts in the interval that ends there.
+"""
+
+from pqedge import limits
+from pqedge.arrays import Array, floats, np, zeros
+from pqedge.config import Config
+from pqedge.measure.aggregate import Aggregate
+from pqedge.measure.cycle import CLIPPED, GAP
+from pqedge.measure.meter import Meter
+from pqedge.measure.tracker import MeanFrequency
+from pqedge.measure.windows import Windows
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+_WINDOWS_PER_SHORT = 15
+_FREQUENCY_MS = 10000
+_LEAST_FREQUENCY_MS = 9800  # the cycles that straddle the ticks are not part of it
+_LONG_MS = 7200000
+
+
+class Aggregation:
+    def __init__(self, config: Config, meter: Meter, listener: "Callable[[str, Any], None]", keep_whole: bool) -> None:
+        self._config = config
+        self._listener = listener
+        self._windows = Windows(config, meter)
+        # The latest finished ones.
+        self.window: Aggregate | None = None
+        self.short: Aggregate | None = None
+        self.interval: Aggregate | None = None
+        self.whole = Aggregate(config, True) if keep_whole else None
+        self.nominal_v = config.nominal_v
+        # Imported and exported by each feeder since the start. Integers, since a float32 would stop counting.
+        self.energy_uwh = [[0, 0] for _ in config.feeder_rows]
+        self._short, self._spare_short = Aggregate(config), Aggregate(config)
+        self._interval, self._spare_interval = Aggregate(config, True), Aggregate(config, True)
+        self._long = Aggregate(config, True)
+        self._interval_ms = round(config.interval_s * 1000)
+        self._frequency = MeanFrequency(config.rate_hz, config.nominal_hz)
+        self._frequency_start_ms = 0
+        self._frequency_flags = 0
+        self.set_clock(0, 0)
+
+    def set_clock(self, offset_ms: int, now_ms: int) -> None:
+        """Ticks fall where `offset_ms` plus the time since the start is a whole multiple of their spacing."""
+        self._offset_ms = offset_ms
+        self._frequency_end_ms = self.next_tick_ms(now_ms, _FREQUENCY_MS)
+        self._interval_end_ms = self.next_tick_ms(now_ms, self._interval_ms)
+        self._long_end_ms = self.next_tick_ms(now_ms, _LONG_MS)
+
+    def next_tick_ms(self, now_ms: int, spacing_ms: int) -> int:
+        return now_ms + spacing_ms - (now_ms + self._offset_ms) % spacing_ms
+
+    def add(self, meter: Meter, flags: int) -> None:
+        if meter.end_ms > self._frequency_end_ms:
+            self._finish_frequency(meter.end_ms)
+        else:
+            self._frequency.add(meter.tracker)
+            self._frequency_flags |= flags
+        if self._windows.add(meter, flags):
+            self._add_window(self._windows.window)
+
+    def end_run(self, lost: bool) -> None:
+        self._windows.restart()
+        self._count_energy(self._short)
+        self._short.clear()
+        if lost:
+            self._interval.flags |= GAP
+
+    def finish(self, now_ms: int) -> None:
+        if now_ms >= self._frequency_end_ms:
+            self._finish_frequency(now_ms)
+        if self._interval.windows:
+            self._finish_interval(self._interval.end_ms)
+
+    def _finish_frequency(self, now_ms: int) -> None:
+        frequency_hz = self._frequency.hz()
+        whole = _LEAST_FREQUENCY_MS <= self._frequency_end_ms - self._frequency_start_ms <= _FREQUENCY_MS
+        if frequency_hz and whole and not self._frequency_flags & ~CLIPPED:
+            self._interval.count_frequency(frequency_hz)
+            self._listener("frequency", frequency_hz)
+        self._frequency.clear()
+        self._frequency_flags = 0
+        self._frequency_start_ms = now_ms
+        self._frequency_end_ms = self.next_tick_ms(now_ms, _FREQUENCY_MS)
+
+    def _add_window(self, window: Aggregate) -> None:
+        self.window = window
+        self._listener("window", window)
+        if self._interval.windows and window.start_ms >= self._interval_end_ms:  # the tick fell in a gap
+            self._finish_interval(window.start_ms)
+        self._interval.add(window)
+        self._short.add(window)
+        if self._short.windows == _WINDOWS_PER_SHORT:
+            self._finish_short()
+        if window.end_ms >= self._interval_end_ms:
+            if window.end_ms >= self._frequency_end_ms:
+                self._finish_frequency(window.end_ms)
+            self._finish_interval(window.end_ms)
+
+    def _count_energy(self, short: Aggregate) -> None:
+        for feeder, totals in enumerate(self.energy_uwh):
+            for direction in (0, 1):
+                totals[direction] += round(float(short.energy_wh[feeder, direction]) * 1e6)
+
+    def _finish_short(self) -> None:
+        self.short = short = self._short
+        self._short, self._spare_short = self._spare_short, short
+        self._short.clear()
+        self._count_energy(short)
+        if self.nominal_v and not short.flags:
+            self._interval.count_short(*_over_very_short_limits(self._config, self.nominal_v, short))
+        self._listener("short", short)
+
+    def _finish_interval(self, now_ms: int) -> None:
+        self.interval = interval = self._interval
+        self._interval, self._spare_interval = self._spare_interval, interval
+        self._interval.clear()
+        self._interval_end_ms = self.next_tick_ms(now_ms, self._interval_ms)
+        self._long.add(interval)
+        if self.whole:
+            self.whole.add(interval)
+        self._listener("interval", interval)
+        if now_ms >= self._long_end_ms:
+            self._long_end_ms = self.next_tick_ms(now_ms, _LONG_MS)
+            self._listener("long", self._long)
+            self._long.clear()
+
+
+def _over_very_short_limits(config: Config, nominal_v: float, short: Aggregate) -> "tuple[Array, list[int]]":
+    """1 where a 3 s value is over its limit of IEEE 519, and the channels that have limits."""
+    bus_v, orders = limits.bus_voltage_v(nominal_v, config.line_to_line), config.max_order
+    voltage_limits = floats(limits.voltage_limits_pct(bus_v, orders)) * (limits.VERY_SHORT_VOLTAGE_FACTOR / 100)
+    current_limits_a = None
+    if config.isc_a and config.il_a:
+        limits_pct = limits.current_limits_pct(bus_v, config.isc_a / config.il_a, config.ieee519_edition, orders)
+        if limits_pct:
+            current_limits_a = floats(limits_pct) * (limits.VERY_SHORT_CURRENT_FACTOR * config.il_a / 100)
+    over, limited = zeros((len(config.channels), orders)), []
+    for channel in config.wired_channels:
+        values = short.subgroups(channel)
+        highest = voltage_limits * values[0] if channel in config.voltage_channels else current_limits_a
+        if highest is not None and channel != config.neutral_row:
+            values[0] = 0.0
+            values[0] = np.sqrt(np.dot(values, values))
+            over[channel] = floats(values > highest)
+            limited.append(channel)
+    return over, limited

@@ -1,0 +1,133 @@
+"""Cuts the stream of samples into mains cycles of POINTS points, whatever blocks it arrives in."""
+
+from pqedge import kernels
+from pqedge.arrays import ON_MICROPYTHON, Array, floats, np, zeros
+from pqedge.config import Config
+from pqedge.kernels import POINTS
+from pqedge.measure.interpolation import InterpolationFilter
+from pqedge.measure.tracker import Tracker
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_SPARE_FRAMES = 0 if ON_MICROPYTHON else 8192  # a host has the memory to copy in long runs
+_MISSING_END_FRAMES = 2  # a recording of a whole number of cycles may fall this short of its last one
+
+
+class Cutter:
+    """Calls `on_cycle` when a cycle lies whole in the history; the callee then asks for its points."""
+
+    def __init__(self, config: Config, bias: Array, on_cycle: "Callable[[], None]") -> None:
+        self._on_cycle = on_cycle
+        self._reference = config.voltage_channels[0]
+        self.tracker = Tracker(config.rate_hz, config.nominal_hz)
+        self.filter = InterpolationFilter(config.rate_hz, config.nominal_hz, config.max_order)
+        self.least_rms = 0.0  # of a fundamental worth following, in the reference channel's counts
+        self._resampler = kernels.Resampler(self.filter.table, bias)
+        self._margin = self.filter.taps // 2 + 1
+        frames = self.tracker.search_frames + 3 * self._margin + _MISSING_END_FRAMES + _SPARE_FRAMES
+        self._history = zeros((frames, len(bias)))
+        self._limits = [(channel.clip_low, channel.clip_high) for channel in config.channels]
+        self._integer_input = False
+        self._set_safe_peak()
+        self._micro_hz = int(config.rate_hz) * 1000000 + round(config.rate_hz % 1 * 1e6)
+        self.frames = 0  # fed or lost, since the start
+        self._restart()
+
+    def _restart(self) -> None:
+        self._filled = self._start = self._margin
+        self._fraction = 0.0
+        self._first_frame = self.frames - self._margin  # the number of the history's first row
+        self._suspect_end = 0
+        self._fresh = True
+        self.tracker.restart()
+
+    def _set_safe_peak(self) -> None:
+        self._safe_peak = min(min(-low, high) for low, high in self._limits)
+
+    def to_ms(self, frame: int) -> int:
+        """Exact in integers however long the monitor has run."""
+        return (frame * 1000000000 + self._micro_hz // 2) // self._micro_hz
+
+    def feed(self, block: Array) -> None:
+        if not self._integer_input and block.itemsize == 2:
+            self._integer_input = True
+            self._limits = [(max(low, -32767), min(high, 32767)) for low, high in self._limits]
+            self._set_safe_peak()
+        taken, frames = 0, len(block)
+        while taken < frames:
+            count = min(frames - taken, len(self._history) - self._filled)
+            part = block if count == frames else block[taken : taken + count]
+            peak = kernels.load(self._history, self._filled, part)
+            taken += count
+            self.frames += count
+            self._filled += count
+            if peak >= self._safe_peak:
+                self._suspect_end = self._filled
+            self._cut_cycles()
+
+    def skip(self, frames: int) -> None:
+        """End the run of samples, with its last whole cycle, and start another `frames` later."""
+        if not self._fresh:
+            self.tracker.wants_search = False
+            self._cut_cycles()
+            if self._start + self._fraction + self.tracker.period <= self._filled + _MISSING_END_FRAMES:
+                count = self._margin + _MISSING_END_FRAMES
+                self._repeat(self._filled, count, -self.tracker.period)
+                self._on_cycle()
+        self.frames += frames
+        self._restart()
+
+    def _repeat(self, at: int, count: int, shift: float) -> None:
+        """Stand in for the samples beyond an end of the run, which the filter needs, by those a period away."""
+        first, x = max(0, at + int(shift // 1) - 1), shift % 1
+        cubic = (x * (x - 1) * (2 - x) / 6, (x * x - 1) * (x - 2) / 2, x * (x + 1) * (2 - x) / 2, x * (x * x - 1) / 6)
+        for row in range(count) if shift < 0 else range(count - 1, -1, -1):
+            self._history[at + row] = np.dot(floats(cubic), self._history[first + row : first + row + 4])
+
+    def _cut_cycles(self) -> None:
+        tracker = self.tracker
+        while True:
+            if tracker.wants_search:
+                if self._filled < self._start + tracker.search_frames:
+                    break
+                samples = self._history[self._start : self._start + tracker.search_frames, self._reference]
+                tracker.search(samples, self.least_rms)
+                if self._fresh:
+                    self._fresh = False
+                    self._repeat(0, self._margin, tracker.period)
+            end = self._fraction + tracker.period
+            if self._filled < self._start + int(end) + self._margin:
+                break
+            self._on_cycle()
+            self._start += int(end)
+            self._fraction = end % 1
+        self._make_room()
+
+    def _make_room(self) -> None:
+        spent = self._start - self._margin
+        if spent and spent + self.tracker.search_frames > _SPARE_FRAMES:
+            if self._filled > spent:
+                kernels.load(self._history, 0, self._history[spent : self._filled])
+            self._first_frame += spent
+            self._start -= spent
+            self._filled -= spent
+            self._suspect_end = max(0, self._suspect_end - spent)
+
+    def resample(self, points: Array) -> None:
+        first = self._start - self._margin + 2
+        self._resampler.run(self._history, first, self._fraction, self.tracker.period / POINTS, points)
+
+    def start_ms(self) -> int:
+        return self.to_ms(self._first_frame + self._start)
+
+    def end_ms(self) -> int:
+        return self.to_ms(self._first_frame + self._start + int(self._fraction + self.tracker.period))
+
+    def clipped_channels(self) -> "list[int] | tuple[()]":
+        if self._suspect_end <= self._start:
+            return ()
+        samples = self._history[self._start : self._start + int(self._fraction + self.tracker.period)]
+        lows, highs = np.min(samples, axis=0), np.max(samples, axis=0)
+        return [lane for lane, (low, high) in enumerate(self._limits) if lows[lane] <= low or highs[lane] >= high]

@@ -1,0 +1,150 @@
+"""The length of a mains cycle, from the advance of the fundamental's phase. Harmonics do not move it."""
+
+import math
+
+from pqedge.arrays import Array, floats, np
+
+LOWEST_HZ = 42.0  # a little beyond 42.5 to 69 Hz, so that noise at the ends of that range keeps the lock
+HIGHEST_HZ = 69.8
+_SEARCH_LOWEST_HZ = 41.5
+_SEARCH_FIRST_HZ = 55.0
+_SEARCH_HIGHEST_HZ = 110.0
+_SEARCH_PURITY = 0.7  # the fundamental's least share of the AC power
+_GAIN = 0.25
+_LARGEST_SLIP = 0.01  # turns in one cycle; more is a phase jump or another frequency
+_LARGEST_DRIFT = 0.0025  # the same, smoothed
+_LARGEST_AMPLITUDE_STEP = 0.02
+_SLIPS_BEFORE_SEARCH = 4
+_CYCLES_BETWEEN_SEARCHES = 10
+
+
+def _fundamental(samples: Array, start: float, period: float) -> "tuple[float, float, float]":
+    """The angle, rms and purity of the fundamental in one period, whose end samples count in part."""
+    first = int(start)
+    values = samples[first : int(start + period) + 1]
+    offsets = floats(np.arange(len(values))) + (first - start)
+    weights = np.minimum(np.minimum(offsets + 1, period - offsets), 1.0) / period
+    values = values - np.sum(values * weights)
+    weighted = values * weights
+    angles = offsets * (2 * math.pi / period)
+    re, im = float(np.dot(weighted, np.cos(angles))), -float(np.dot(weighted, np.sin(angles)))
+    square = 2 * (re * re + im * im)
+    power = float(np.dot(weighted, values))
+    return math.atan2(im, re), math.sqrt(square), square / power if power > 0 else 0.0
+
+
+def _wrapped_turns(angle_rad: float) -> float:
+    return (angle_rad / (2 * math.pi) + 0.5) % 1 - 0.5
+
+
+class Tracker:
+    """Follows `period`, in samples. With no mains it keeps the last cadence, and it finds the mains again by itself."""
+
+    def __init__(self, rate_hz: float, nominal_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self.period = rate_hz / nominal_hz
+        self.longest_period = rate_hz / _SEARCH_LOWEST_HZ
+        self.search_frames = int(1.5 * self.longest_period) + 2
+        self.outside_hz: float | None = None  # a clean fundamental that was found beyond the range
+        self.restart()
+
+    def restart(self) -> None:
+        self.wants_search = True
+        self.locked = False
+        # Over the last step the phase advanced 1 + slip turns in `span` samples; span is 0 if that is not known.
+        self.slip = 0.0
+        self.span = 0.0
+        self._found = False
+        self._last_angle_rad: float | None = None
+        self._last_rms = 0.0
+        self._last_period = self._earlier_period = self.period
+        self._drift = 0.0
+        self._slips = 0
+
+    def search(self, samples: Array, least_rms: float) -> None:
+        """Find the period at which two windows, half a period apart, are exactly half a turn apart."""
+        self.wants_search = False
+        self._slips = _SLIPS_BEFORE_SEARCH - _CYCLES_BETWEEN_SEARCHES
+        period = self._rate_hz / _SEARCH_FIRST_HZ
+        for _ in range(12):
+            first_rad, first_rms, first_purity = _fundamental(samples, 0.0, period)
+            second_rad, second_rms, second_purity = _fundamental(samples, period / 2, period)
+            purity = min(first_purity, second_purity)
+            if min(first_rms, second_rms) <= least_rms or purity < 0.2:
+                return
+            error = 2 * _wrapped_turns(second_rad - first_rad - math.pi)
+            period = max(self._rate_hz / _SEARCH_HIGHEST_HZ, min(self.longest_period, period / max(0.5, 1 + error)))
+            if abs(error) < 1e-5:
+                break
+        if abs(error) > 1e-3 or purity < _SEARCH_PURITY:
+            return
+        if not self._in_range(period):
+            self.outside_hz = self._rate_hz / period
+            return
+        self.period = period
+        self.restart()
+        self._found = self.locked = True
+        self.wants_search = False
+
+    def _in_range(self, period: float) -> bool:
+        return LOWEST_HZ * period <= self._rate_hz <= HIGHEST_HZ * period
+
+    def follow(self, angle_rad: "float | None", rms: float) -> None:
+        """Take the fundamental of the window centred on the last cycle's start. None: there was no mains."""
+        last_angle_rad, last_rms, used = self._last_angle_rad, self._last_rms, self.period
+        self._last_angle_rad, self._last_rms = angle_rad, rms
+        self.span = 0.0
+        if angle_rad is None:
+            self._miss()
+        elif last_angle_rad is not None:
+            self.slip = _wrapped_turns(angle_rad - last_angle_rad)
+            # A step in amplitude bends the measured angle for two cycles, so the period is held through it.
+            self._steer(abs(rms - last_rms) < _LARGEST_AMPLITUDE_STEP * rms)
+        self._earlier_period, self._last_period = self._last_period, used
+
+    def _miss(self) -> None:
+        self.locked = False
+        self._slips += 1
+        self.wants_search = self._slips >= _SLIPS_BEFORE_SEARCH
+
+    def _steer(self, steady: bool) -> None:
+        slip = self.slip
+        # Two windows in a row reach over three cycles, with these weights.
+        span = 0.7 * self._last_period + 0.15 * (self._earlier_period + self.period)
+        period = self.period + _GAIN * (span / (1 + slip) - self.period)
+        if not (self._found and abs(slip) < _LARGEST_SLIP and self._in_range(period)):
+            self._miss()
+            return
+        self._slips = 0
+        if steady:
+            self._drift += _GAIN * (slip - self._drift)
+            self.period = period
+        self.locked = abs(self._drift) < _LARGEST_DRIFT
+        if self.locked:
+            self.span = span
+
+
+class MeanFrequency:
+    """Whole turns over their total time. Only departures from the nominal are summed, which keeps float32's digits."""
+
+    def __init__(self, rate_hz: float, nominal_hz: float) -> None:
+        self._nominal_hz = nominal_hz
+        self._nominal_period = rate_hz / nominal_hz
+        self.clear()
+
+    def clear(self) -> None:
+        self.cycles = 0
+        self._slip = 0.0
+        self._stretch = 0.0
+
+    def add(self, tracker: Tracker) -> None:
+        if tracker.span:
+            self.cycles += 1
+            self._slip += tracker.slip
+            self._stretch += tracker.span - self._nominal_period
+
+    def hz(self) -> "float | None":
+        if not self.cycles:
+            return None
+        cycles = self.cycles
+        return self._nominal_hz * (1 + self._slip / cycles) / (1 + self._stretch / cycles / self._nominal_period)

@@ -1,0 +1,195 @@
+"""An analyser's results as JSON values, in pieces small enough for a board to build and send one at a time."""
+
+import math
+
+from pqedge import kernels
+from pqedge.analyser import Analyser
+from pqedge.arrays import Array, np, runtime_name
+from pqedge.config import Config
+from pqedge.kernels import POINTS
+from pqedge.measure import powers
+from pqedge.measure.aggregate import FREQUENCY_BANDS, Aggregate, distortion_pct
+from pqedge.measure.cycle import flag_names
+from pqedge.measure.events import Event
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+SCHEMA = 1
+
+
+class Snapshot:
+    """Stands in for the analyser in `channel`, `feeder` and `feeder_phase`, and holds still while sampling goes on."""
+
+    def __init__(self, analyser: Analyser) -> None:
+        self.config, self.meter = analyser.config, analyser.meter
+        self.summary = analyser.summary.copy(analyser.config)
+
+
+def overview(analyser: Analyser) -> "dict[str, Any]":
+    summary = analyser.summary
+    return {
+        "schema": SCHEMA,
+        "runtime": runtime_name(),
+        "duration_s": analyser.now_ms / 1000,
+        "coverage": {
+            "cycles": analyser.cycles,
+            "flagged": analyser.flagged_cycles,
+            "lost_samples": analyser.meter.lost_frames,
+        },
+        "warnings": _warnings(analyser),
+        "frequency_hz": summary.frequency.hz() or summary.cut_hz,
+        "feeders_complete": analyser.config.feeders_complete,
+        "nominal_v": analyser.events.nominal_v,
+        "nominal_v_assumed": analyser.config.nominal_v is None,
+    }
+
+
+def _warnings(analyser: Analyser) -> "list[str]":
+    config, meter = analyser.config, analyser.meter
+    gaps, _, unlocked, in_event = analyser.cycles_by_flag
+    warnings = []
+    if gaps or meter.lost_frames:
+        lost = "%d samples" % meter.lost_frames if meter.lost_frames else "Samples"
+        warnings.append("%s are missing; the cycles beside each gap are flagged." % lost)
+    for name, cycles in zip(config.channel_names, meter.clipped_cycles):
+        if cycles:
+            warnings.append(
+                "%s clipped in %d cycles, so its values there are wrong. Use a wider range." % (name, cycles)
+            )
+    if unlocked:
+        reason = "no steady mains on %s" % config.phase_names[0]
+        if meter.tracker.outside_hz:
+            reason = "it was near %.0f Hz, outside 42.5 to 69 Hz" % meter.tracker.outside_hz
+        warnings.append("The frequency was not tracked in %d of %d cycles: %s." % (unlocked, analyser.cycles, reason))
+    if 2 * in_event > analyser.cycles:
+        warnings.append(
+            "Most cycles lie in a dip or swell against %.5g V, and stay out of the estimates. "
+            "Check the nominal voltage, which is that of the channels as wired." % analyser.events.nominal_v
+        )
+    return warnings
+
+
+def _angles_deg(re: Array, im: Array) -> "list[float]":
+    return (np.arctan2(im, re) * (180 / math.pi)).tolist()
+
+
+def _mean(analyser: "Analyser | Snapshot", row: int) -> float:
+    """A row's DC value."""
+    summary, channels = analyser.summary, len(analyser.config.channels)
+    if row >= channels:
+        return sum(_mean(analyser, source) * weight for source, weight in analyser.config.derived[row - channels])
+    return float(summary.point_sums[row]) * analyser.meter.scales[row] / POINTS / summary.phasor_cycles
+
+
+def channel(analyser: "Analyser | Snapshot", index: int) -> "dict[str, Any]":
+    summary, meter = analyser.summary, analyser.meter
+    result: dict[str, Any] = {
+        "unit": analyser.config.channels[index].unit,
+        "rms": None,
+        "dc": None,
+        "thd_pct": None,
+        "clipped_cycles": meter.clipped_cycles[index],
+        "harmonics": {},
+    }
+    channels = len(meter.scales)
+    squares = summary.products.squares[:channels] / max(1, summary.phasor_cycles)
+    if summary.cycles:
+        mean_squares = meter.response.mean_squares(summary.point_squares[:channels] / summary.cycles, squares)
+        result["rms"] = math.sqrt(max(0.0, mean_squares[index]))
+    if summary.phasor_cycles:
+        result["dc"] = _mean(analyser, index)
+        result["thd_pct"] = distortion_pct(squares[index])
+        # A cycle's angles are against the first phase voltage, which line-to-line inputs lead by 30°.
+        first = analyser.config.voltage_channels[0]
+        re, im = summary.re[index : index + 1].copy(), summary.im[index : index + 1].copy()
+        kernels.turn(re, im, -math.atan2(summary.im[first, 0], summary.re[first, 0]))
+        angles_deg = _angles_deg(re[0], im[0])
+        for column, rms in enumerate(np.sqrt(squares[index]).tolist()):
+            result["harmonics"][str(column + 1)] = {"rms": rms, "angle_deg": angles_deg[column]}
+    return result
+
+
+def feeder_phase(analyser: "Analyser | Snapshot", index: int, phase: int) -> "dict[str, Any]":
+    """P covers every order and DC; Q is the fundamental's, positive when the current lags."""
+    config, summary = analyser.config, analyser.summary
+    row = config.feeder_rows[index][phase]
+    name = config.channel_names[row] if row < len(config.channels) else None
+    result: dict[str, Any] = {"channel": name, "p_w": None, "q_var": None, "harmonics": {}}
+    if summary.phasor_cycles:
+        pair = index * len(config.voltage_rows) + phase
+        active = summary.products.active[pair] / summary.phasor_cycles
+        reactive = summary.products.reactive[pair] / summary.phasor_cycles
+        result["p_w"] = float(np.sum(active)) + _mean(analyser, config.voltage_rows[phase]) * _mean(analyser, row)
+        result["q_var"] = float(reactive[0])
+        for column, values in enumerate(zip(active.tolist(), reactive.tolist(), _angles_deg(active, reactive))):
+            result["harmonics"][str(column + 1)] = dict(zip(("p_w", "q_var", "phase_difference_deg"), values))
+    return result
+
+
+def feeder(analyser: "Analyser | Snapshot", index: int) -> "dict[str, Any]":
+    names = analyser.config.phase_names
+    phases = {name: feeder_phase(analyser, index, phase) for phase, name in enumerate(names)}
+    result: dict[str, Any] = {
+        key: sum(phase[key] for phase in phases.values()) if analyser.summary.phasor_cycles else None
+        for key in ("p_w", "q_var")
+    }
+    result["phases"] = phases
+    return result
+
+
+def event(item: Event) -> "dict[str, Any]":
+    return {
+        "kind": item.kind,
+        "channels": item.channels,
+        "start_s": item.start_ms / 1000,
+        "duration_s": item.duration_ms / 1000,
+        "extreme_v": item.extreme_v,
+        "ended": item.ended,
+    }
+
+
+def aggregate_channel(config: Config, values: Aggregate, index: int) -> "dict[str, Any]":
+    interharmonics = over_limit = None
+    if config.interharmonics and index in config.voltage_channels:
+        squares = values.interharmonic_squares[config.voltage_channels.index(index)]
+        interharmonics = np.sqrt(squares / values.windows).tolist()
+    if values.short_over_limit is not None and index in values.limited_channels:
+        over_limit = [int(count) for count in values.short_over_limit[index]]
+    return {
+        "unit": config.channels[index].unit,
+        "rms": values.rms(index),
+        "rms_min": math.sqrt(max(0.0, values.lowest_squares[index])),
+        "rms_max": math.sqrt(max(0.0, values.highest_squares[index])),
+        "thds_pct": values.thds_pct(index, 40),
+        "thds50_pct": values.thds_pct(index, 50),
+        "subgroups": values.subgroups(index).tolist(),
+        "interharmonics": interharmonics,
+        "short_over_limit": over_limit,
+    }
+
+
+def aggregate_overview(config: Config, values: Aggregate) -> "dict[str, Any]":
+    """All of `aggregate` but its channels and feeders."""
+    frequency_10s = {"count": values.frequency_count, "min_hz": values.lowest_hz, "max_hz": values.highest_hz}
+    for band, count in zip(FREQUENCY_BANDS, values.band_counts):
+        frequency_10s[band[0]] = count
+    return {
+        "start_s": values.start_ms / 1000,
+        "end_s": values.end_ms / 1000,
+        "windows": values.windows,
+        "flagged_windows": values.flagged_windows,
+        "flags": flag_names(values.flags),
+        "frequency_hz": values.frequency_hz(),
+        "short_values": values.short_values,
+        "frequency_10s": frequency_10s,
+        "unbalance": powers.unbalance(config, values),
+    }
+
+
+def aggregate(config: Config, values: Aggregate) -> "dict[str, Any]":
+    result = aggregate_overview(config, values)
+    result["channels"] = {name: aggregate_channel(config, values, at) for at, name in enumerate(config.channel_names)}
+    result["feeders"] = {name: powers.feeder_powers(config, values, at) for at, name in enumerate(config.feeder_names)}
+    return result
