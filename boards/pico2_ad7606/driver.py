@@ -1,0 +1,59 @@
+"""An AD7606 in serial mode, at ±10 V and without oversampling. README.md has the wiring."""
+
+import time
+
+import machine
+
+from boards.pico2.response import ANTI_ALIAS, low_pass, points
+from boards.pico2.sampler import INPUTS, Sampler
+from boards.pico2_ad7606.program import CYCLES_PER_FRAME, read_frames
+from pqedge.arrays import np
+from pqedge.fields import ConfigError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from pqedge.config import Config
+
+    time: Any  # type: ignore[no-redef]
+
+SCLK, CS, DOUT, BUSY, CONVST, RESET = 10, 11, 12, 13, 14, 15  # CS must follow SCLK
+
+INTERNAL_FILTER = ((23000.0, 0.707),)  # the ADC's own second-order low-pass, as (f0 in Hz, Q)
+
+
+class Ad7606(Sampler):
+    frame_bytes = 2 * INPUTS
+    full_scale_counts = 1 << 15
+    rates_hz = (12800, 15360, 25600)  # a slower rate would alias through the board's filter
+    sample_type = np.int16
+
+    def check(self, config: "Config") -> None:
+        super().check(config)
+        # The divider has 8 fractional bits. If it were rounded, every frequency would read wrong.
+        if machine.freq() * 256 % (int(config.rate_hz) * CYCLES_PER_FRAME):
+            raise ConfigError(
+                "measurement.rate_hz of %g does not divide the CPU clock of %d Hz; run the CPU at 150 MHz"
+                % (config.rate_hz, machine.freq())
+            )
+
+    def response(self, rate_hz: float) -> "list[list[float]]":
+        return points(lambda frequency_hz: low_pass(frequency_hz, ANTI_ALIAS + INTERNAL_FILTER))
+
+    def start(self, config: "Config") -> None:
+        self._prepare(config)
+        pin = machine.Pin
+        reset = pin(RESET, pin.OUT, value=1)
+        time.sleep_us(1)
+        reset(0)
+        self._run(
+            config,
+            np.frombuffer(self._raw, dtype=np.int16).reshape((self._frames, INPUTS)),
+            read_frames,
+            freq=int(config.rate_hz) * CYCLES_PER_FRAME,
+            set_base=pin(CONVST),
+            sideset_base=pin(SCLK),
+            in_base=pin(DOUT, pin.IN, pin.PULL_UP),
+            jmp_pin=pin(BUSY, pin.IN, pin.PULL_UP),
+        )
