@@ -10,6 +10,7 @@ _SEARCH_LOWEST_HZ = 41.5
 _SEARCH_FIRST_HZ = 55.0
 _SEARCH_HIGHEST_HZ = 110.0
 _SEARCH_PURITY = 0.7  # the fundamental's least share of the AC power
+_EDGE_FRAMES = 4
 _GAIN = 0.25
 _LARGEST_SLIP = 0.01  # turns in one cycle; more is a phase jump or another frequency
 _LARGEST_DRIFT = 0.0025  # the same, smoothed
@@ -19,11 +20,12 @@ _CYCLES_BETWEEN_SEARCHES = 10
 
 
 def _fundamental(samples: Array, start: float, period: float) -> "tuple[float, float, float]":
-    """The angle, rms and purity of the fundamental in one period, whose end samples count in part."""
+    """The fundamental's angle, rms and purity in one period. The edges are soft, since they lie between samples."""
     first = int(start)
-    values = samples[first : int(start + period) + 1]
+    values = samples[first : int(start + period) + _EDGE_FRAMES + 1]
     offsets = floats(np.arange(len(values))) + (first - start)
-    weights = np.minimum(np.minimum(offsets + 1, period - offsets), 1.0) / period
+    edges = np.clip(np.minimum(offsets, period + _EDGE_FRAMES - offsets) / _EDGE_FRAMES, 0.0, 1.0)
+    weights = edges * edges * (3 - 2 * edges) / period
     values = values - np.sum(values * weights)
     weighted = values * weights
     angles = offsets * (2 * math.pi / period)
@@ -44,7 +46,7 @@ class Tracker:
         self._rate_hz = rate_hz
         self.period = rate_hz / nominal_hz
         self.longest_period = rate_hz / _SEARCH_LOWEST_HZ
-        self.search_frames = int(1.5 * self.longest_period) + 2
+        self.search_frames = int(1.5 * self.longest_period) + _EDGE_FRAMES + 1
         self.outside_hz: float | None = None  # a clean fundamental that was found beyond the range
         self.restart()
 
@@ -58,6 +60,7 @@ class Tracker:
         self._last_angle_rad: float | None = None
         self._last_rms = 0.0
         self._last_period = self._earlier_period = self.period
+        self._gain = 1.0  # falls to _GAIN: at first the windows know better than the search
         self._drift = 0.0
         self._slips = 0
 
@@ -111,7 +114,7 @@ class Tracker:
         slip = self.slip
         # Two windows in a row reach over three cycles, with these weights.
         span = 0.7 * self._last_period + 0.15 * (self._earlier_period + self.period)
-        period = self.period + _GAIN * (span / (1 + slip) - self.period)
+        period = self.period + self._gain * (span / (1 + slip) - self.period)
         if not (self._found and abs(slip) < _LARGEST_SLIP and self._in_range(period)):
             self._miss()
             return
@@ -119,6 +122,7 @@ class Tracker:
         if steady:
             self._drift += _GAIN * (slip - self._drift)
             self.period = period
+            self._gain = max(_GAIN, self._gain / 2)
         self.locked = abs(self._drift) < _LARGEST_DRIFT
         if self.locked:
             self.span = span
