@@ -5,11 +5,13 @@ It only decides how the firmware is set up. No figure in a result comes from her
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from pqhost.errors import InputError
 
 if TYPE_CHECKING:
     from pqhost.recordings import Recording
@@ -165,8 +167,10 @@ def take_survey(
     columns: dict[int, tuple[str, str, float]],
     start_s: float | None = None,
     end_s: float | None = None,
+    sought: Sequence[str] = (),
 ) -> Survey:
-    """Read on until mains has been seen for a moment; then sample the rest for channels that were still idle."""
+    """Read on until mains has been seen for a moment, on one of `sought` if any; then sample the rest of the span
+    for channels that were still idle."""
     surveyor = _Surveyor(recording, columns)
     survey = surveyor.survey
     seen_s = with_mains_s = 0.0
@@ -175,7 +179,8 @@ def take_survey(
         for raw in windows:
             surveyor.look(raw)
             seen_s += len(raw) / recording.rate_hz
-            with_mains_s += len(raw) / recording.rate_hz if survey.live else 0
+            if any(name in survey.mains_hz for name in sought or survey.live):
+                with_mains_s += len(raw) / recording.rate_hz
             if with_mains_s >= _ENOUGH_S or survey.live.issuperset(surveyor.names):
                 break
         else:
@@ -184,6 +189,7 @@ def take_survey(
     last_s = min(end_s or math.inf, recording.duration_s) - 2 * _WINDOW_S
     for at_s in np.linspace(first_s, last_s, _FURTHER_LOOKS + 1)[1:] if last_s > first_s else ():
         if not survey.live.issuperset(surveyor.names):
-            for raw in surveyor.windows(float(at_s), float(at_s) + _WINDOW_S):
-                surveyor.look(raw)
+            with suppress(InputError):  # the place lies in a gap, or is damaged; the run itself will say so
+                for raw in surveyor.windows(float(at_s), float(at_s) + _WINDOW_S):
+                    surveyor.look(raw)
     return survey

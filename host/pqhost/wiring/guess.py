@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from pqhost.errors import InputError
+from pqhost.report.wording import plain
 from pqhost.wiring import names
 from pqhost.wiring.model import Input, Phases, Wiring
 
@@ -30,23 +31,19 @@ class AmbiguousWiring(InputError):
         return InputError, (str(self),)
 
 
-def printable(text: str) -> str:
-    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
-
-
 def list_channels(inputs: Sequence[Input]) -> str:
     listed = [f"{channel.name} [{channel.unit or 'no unit'}]" for channel in inputs[:_MAX_LISTED]]
     more = f" and {len(inputs) - _MAX_LISTED} more" if len(inputs) > _MAX_LISTED else ""
-    return printable(f"The channels are: {', '.join(listed)}{more}.")
+    return plain(f"The channels are: {', '.join(listed)}{more}.")
 
 
 def as_flags(wiring: Wiring) -> str:
     """The wiring as it would be typed in a shell."""
 
     def flag(option: str, channels: Phases, name: str = "") -> str:
-        text = printable(name + ",".join(filter(None, channels)))
-        plain = all(character.isalnum() or character in "_-+=,./:" for character in text)
-        return f"{option} {text if plain else shlex.quote(text)}"
+        text = plain(name + ",".join(filter(None, channels)))
+        bare = all(character.isalnum() or character in "_-+=,./:" for character in text)
+        return f"{option} {text if bare else shlex.quote(text)}"
 
     flags = [flag("--voltage", wiring.voltages)]
     flags += [flag("--feeder", channels, name + "=") for name, channels in wiring.feeders.items()]
@@ -131,7 +128,7 @@ class _Guesser:
         if len(buses[0]) == 1 and not feeders:  # an oscilloscope records its current probes in volts
             feeders = [bus for bus in buses[1:] if len(bus) == 1]
         choices = "; ".join(",".join(bus) for bus in buses[:6]) + ("; ..." if len(buses) > 6 else "")
-        cause = printable(f"{len(buses)} sets of channels could be the bus voltage ({choices})")
+        cause = plain(f"{len(buses)} sets of channels could be the bus voltage ({choices})")
         raise self._ambiguous(cause, buses[0], [group for group in feeders if self._live(*group)])
 
     def _one_bus(self, wye: Sequence[str], lines: Sequence[str]) -> bool:
@@ -188,7 +185,7 @@ class _Guesser:
         ]
         own_phase = names.phase_of(self._by_name[voltage])
         if sets and own_phase is None:
-            cause = printable(f"{','.join(sets[0])} are three phases, and nothing says which of them {voltage} is on")
+            cause = plain(f"{','.join(sets[0])} are three phases, and nothing says which of them {voltage} is on")
             raise self._ambiguous(cause, [voltage], [sets[0][:1]])
         other_phases = {name for group in sets for phase, name in enumerate(group) if phase != own_phase}
         return [(channel.name,) for channel in channels if channel.name not in other_phases]
@@ -220,4 +217,4 @@ class _Guesser:
             if is_sum or (len(feeders) > 1 and names.suggests_incomer(group[0])):
                 sign = "equals the sum of the other currents" if is_sum else "is named like an incomer"
                 rest = [other for other in feeders if other is not group]
-                raise self._ambiguous(printable(f"{group[0]} {sign}, so it may be no feeder"), voltages, rest, group)
+                raise self._ambiguous(plain(f"{group[0]} {sign}, so it may be no feeder"), voltages, rest, group)

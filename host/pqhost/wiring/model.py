@@ -1,6 +1,7 @@
 """What the user says about a site, and what is known of each channel."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 WYE = "wye"
@@ -30,6 +31,7 @@ class Wiring:
     connection: str | None = None  # None: the voltages' names decide
     changes: dict[str, ChannelChange] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)  # further fields of the firmware's Config
+    site_path: Path | None = None
 
     @property
     def names_channels(self) -> bool:

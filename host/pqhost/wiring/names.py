@@ -1,4 +1,4 @@
-"""What channel names and phase labels tell: the quantity, the phase, and which channels belong together."""
+"""What channel names and phase labels tell: the phase, and which channels belong together."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -11,9 +11,6 @@ _TO_LATIN = str.maketrans("авс", "abc")
 _LETTER_SETS = ("abc", "rst", "ryb", "uvw")
 _START = r"(?<![a-z])"
 _END = r"(?![a-z0-9])"
-_PHASE_SUFFIX = r"(?:[abcnrst]{0,2}|l\d(?:n|l\d)?|in|out|rms|bus|pcc|grid|load|line|mains?)(?![a-z])"
-_VOLTAGE = re.compile(rf"volt|spannung|tension|电压|{_START}[uv]{_PHASE_SUFFIX}")
-_CURRENT = re.compile(rf"curr|strom|courant|电流|{_START}amp(?:s|ere|eres)?(?![a-z])|{_START}i{_PHASE_SUFFIX}")
 _RESIDUAL = re.compile(
     rf"{_START}3?[uvi][ _-]?(?:[0ongex]|pe|npe|ng|ne|res|sync?){_END}|neutral|residual|ground|earth|零序|中性|[ _]n$"
 )
@@ -47,11 +44,6 @@ class LinePair(NamedTuple):
 
 def _plain(text: str) -> str:
     return text.strip().lower().translate(_TO_LATIN)
-
-
-def unit_from_name(name: str) -> str:
-    voltage, current = _VOLTAGE.search(_plain(name)), _CURRENT.search(_plain(name))
-    return "" if bool(voltage) == bool(current) else "V" if voltage else "A"
 
 
 def is_residual(channel: Input) -> bool:

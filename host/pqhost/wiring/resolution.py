@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from pqedge.config import Config
 from pqedge.fields import ConfigError
 from pqhost.errors import InputError
+from pqhost.recordings.units import unit_from_name
 from pqhost.wiring import names
 from pqhost.wiring.guess import guess, list_channels
 from pqhost.wiring.model import LINE_TO_LINE, WYE, ChannelChange, Input, Phases, Wiring
@@ -20,43 +21,44 @@ _NO_LIMIT = 1e30
 
 
 def describe_inputs(channels: Sequence["ChannelInfo"], wiring: Wiring) -> list[Input]:
-    """Each channel with its unit: the site file's, or else the file's, or else the one that its name suggests."""
+    """Each channel as the user spells it, with the site file's unit, the file's, or the one that its name suggests."""
+    own_names = {channel.name.strip() for channel in channels}
+    spelled = {*wiring.voltages, *wiring.currents, *wiring.changes} - own_names
     inputs = []
     for channel in channels:
-        name = channel.name.strip()
-        unit = wiring.changes.get(name, ChannelChange()).unit or channel.unit or names.unit_from_name(name)
-        inputs.append(Input(name, unit, channel.phase or "", channel.circuit or ""))
+        name = next((alias for alias in channel.aliases if alias in spelled), channel.name.strip())
+        unit = wiring.changes.get(name, ChannelChange()).unit or channel.unit or unit_from_name(name)
+        inputs.append(Input(name, unit, channel.phase, channel.circuit))
     return inputs
 
 
 def find_channels(wiring: Wiring, inputs: Sequence[Input]) -> Wiring:
     """The wiring with every name checked against the file's."""
-    known = [channel.name for channel in inputs]
-
-    def find(wanted: Phases) -> Any:
-        found: list[str | None] = []
-        rest = list(wanted)
-        while rest:
-            # A name that holds commas was cut up with the flag's list.
-            spellings = ((count, glue) for count in range(1, len(rest) + 1) for glue in (",", ", "))
-            joined = {glue.join(map(str, rest[:count])): count for count, glue in spellings}
-            name = next((name for name in joined if name in known), None)
-            if name is None and rest[0] is not None:
-                close = difflib.get_close_matches(rest[0], known, 1) or [
-                    n for n in known if n.lower() == rest[0].lower()
-                ]
-                hint = f"Did you mean {close[0]!r}?" if close else "Use one of these names."
-                raise InputError(f"There is no channel {rest[0]!r}. {list_channels(inputs)} {hint}")
-            if name is not None and known.count(name) > 1:
-                raise InputError(f"The file has several channels named {name!r}. Give each its own name in the file.")
-            found.append(name)
-            del rest[: 1 if name is None else joined[name]]
-        return tuple(found)
-
     for name in (*wiring.changes, wiring.neutral):
-        find((name,))
-    feeders = {name: find(group) for name, group in wiring.feeders.items()}
-    return dataclasses.replace(wiring, voltages=find(wiring.voltages), feeders=feeders, incomer=find(wiring.incomer))
+        _find((name,), inputs)
+    return dataclasses.replace(
+        wiring,
+        voltages=_find(wiring.voltages, inputs),
+        feeders={name: _find(group, inputs) for name, group in wiring.feeders.items()},
+        incomer=_find(wiring.incomer, inputs),
+    )
+
+
+def _find(wanted: Phases, inputs: Sequence[Input]) -> Any:
+    if not wanted:
+        return ()
+    if wanted[0] is None:
+        return (None, *_find(wanted[1:], inputs))
+    known = [channel.name for channel in inputs]
+    for count in range(1, min(len(wanted), 8) + 1):  # a name that holds commas was cut up with the flag's list
+        for name in (glue.join(map(str, wanted[:count])) for glue in (",", ", ")):
+            if known.count(name) > 1:
+                raise InputError(f"{name!r} fits several channels. {list_channels(inputs)} Give the whole name.")
+            if name in known:
+                return (name, *_find(wanted[count:], inputs))
+    close = [name for name in known if name.lower() == wanted[0].lower()] or difflib.get_close_matches(wanted[0], known)
+    hint = f"Did you mean {close[0]!r}?" if close else "Use one of these names."
+    raise InputError(f"There is no channel {wanted[0]!r}. {list_channels(inputs)} {hint}")
 
 
 def resolve(
@@ -87,7 +89,7 @@ def resolve(
     config = {
         "rate_hz": rate_hz,
         "nominal_hz": nominal_hz if nominal_hz in (50, 60) else 50,
-        "channels": [_channel_fields(channels[index], units[inputs[index].name], wiring) for index in indices],
+        "channels": [_channel_fields(channels[index], inputs[index].name, units, wiring) for index in indices],
         "connection": wiring.connection,
         "voltages": list(wiring.voltages),
         "feeders": [{"name": name, "channels": list(group)} for name, group in wiring.feeders.items()],
@@ -166,12 +168,12 @@ def _wired_units(
     for channel, info in zip(inputs, channels, strict=True):
         wanted = units.get(channel.name, channel.unit)
         stated = wiring.changes.get(channel.name, ChannelChange()).unit or info.unit
-        if not stated or stated == wanted:
+        if channel.name not in units or not stated or stated == wanted:
             continue
         if stated == "V" and only_volts:
             warnings.append(
                 f"{channel.name} is recorded in volts and wired as a current: its values are taken as amperes. "
-                "Give the probe's ratio with --scale or in a site file, if it is not in them already."
+                "Give the probe's ratio, as in --scale CH=100A, if it is not in them already."
             )
             continue
         raise InputError(
@@ -181,14 +183,13 @@ def _wired_units(
     return units
 
 
-def _channel_fields(channel: "ChannelInfo", unit: str, wiring: Wiring) -> dict[str, Any]:
-    name = channel.name.strip()
+def _channel_fields(channel: "ChannelInfo", name: str, units: dict[str, str], wiring: Wiring) -> dict[str, Any]:
     change = wiring.changes.get(name, ChannelChange())
     if channel.scale == 0:
         raise InputError(f"The file gives {name!r} a scale of 0, so it holds no signal. Wire another channel.")
     fields = {
         "name": name,
-        "unit": unit,
+        "unit": units[name],
         "scale": float(channel.scale * change.factor),
         "offset": float(channel.offset * change.factor),
         "skew_us": float(channel.skew_us + change.skew_us),

@@ -102,7 +102,7 @@ def read_site(path: Path) -> Wiring:
     if len(data) > MAX_SITE_BYTES:
         raise InputError(f"{path} is over {MAX_SITE_BYTES >> 20} MiB, so it is no site file. Give a TOML site file.")
     try:
-        return _read_fields(Fields(tomllib.loads(data.decode("utf-8-sig"))))
+        return dataclasses.replace(_read_fields(Fields(tomllib.loads(data.decode("utf-8-sig")))), site_path=path)
     except (ConfigError, InputError) as error:
         raise InputError(f"In the site file {path}: {str(error).rstrip('.')}.") from error
     except (ValueError, RecursionError) as error:

@@ -1,0 +1,104 @@
+"""The commands as functions. Each returns what --json prints, and imports what it needs only when it is called."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pqhost.errors import InputError
+from pqhost.output import to_json
+
+File = str | PathLike[str]
+Channels = str | Sequence[str]
+
+
+@contextmanager
+def _one_kind_of_error() -> Iterator[None]:
+    from pqedge.fields import ConfigError
+
+    try:
+        yield
+    except (ConfigError, OSError) as error:
+        raise InputError(str(error)) from error
+
+
+def _methods(methods: str | Sequence[str]) -> list[str]:
+    listed = [methods] if isinstance(methods, str) else list(methods)
+    for method in listed:
+        from pqhost.analysis.methods import parse
+
+        parse(method)
+    return listed
+
+
+def replay(
+    path: File,
+    *,
+    voltage: Channels | None = None,
+    feeders: Mapping[str, Channels] | None = None,
+    incomer: Channels | None = None,
+    site: File | None = None,
+    nominal_volts: float | None = None,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    runtime: str = "cpython",
+    methods: str | Sequence[str] = (),
+    plot: File | None = None,
+    export: File | None = None,
+    progress: Callable[[float], None] | None = None,
+    **reading: Any,
+) -> dict[str, Any]:
+    """Run a recording through the firmware, as `pqedge replay` does.
+
+    `reading` takes encoding, rate_hz, scales, time_unit, decimal, date_order, missing, sheet and allow_truncated.
+    """
+    from pqhost.playback import replay_recording
+    from pqhost.recordings import ReadOptions
+    from pqhost.wiring import make_wiring
+
+    with _one_kind_of_error():
+        result = replay_recording(
+            path,
+            make_wiring(voltage, feeders, incomer, site, nominal_volts),
+            ReadOptions(**reading),
+            start_s=start_s,
+            end_s=end_s,
+            runtime=runtime,
+            methods=_methods(methods),
+            plot=None if plot is None else Path(plot),
+            export=None if export is None else Path(export),
+            on_progress=progress,
+        )
+    return json.loads(to_json(result))
+
+
+def inspect(
+    path: File,
+    *,
+    voltage: Channels | None = None,
+    feeders: Mapping[str, Channels] | None = None,
+    incomer: Channels | None = None,
+    site: File | None = None,
+    **reading: Any,
+) -> dict[str, Any]:
+    """List a file's channels and the wiring that `replay` would assume, as `pqedge inspect` does."""
+    from pqhost.inspection import inspect_file
+    from pqhost.recordings import ReadOptions
+    from pqhost.wiring import make_wiring
+
+    with _one_kind_of_error():
+        found = inspect_file(Path(path), make_wiring(voltage, feeders, incomer, site), ReadOptions(**reading))
+    return json.loads(to_json(found))
+
+
+def show(result: dict[str, Any]) -> None:
+    """Print a result of `replay` or `assess` as the command line does."""
+    from pqhost.report.terminal import print_result
+
+    print_result(result)
+    if "host_methods" in result:
+        from pqhost.analysis.terminal import print_findings
+
+        print_findings(result)

@@ -1,0 +1,120 @@
+import functools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pqhost.api import show
+from pqhost.cli import _reading as reading
+from pqhost.cli._methods import MethodOption
+from pqhost.cli._wiring import FeederOption, IncomerOption, NominalVoltsOption, SiteOption, VoltageOption
+from pqhost.errors import InputError
+
+
+def _option(flag: str, metavar: str | None, text: str, panel: str | None = None) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+_FOLDER = "A folder of recordings"
+
+
+def command(
+    file: Annotated[
+        Path, typer.Argument(help="A COMTRADE, CSV, WAV or .npz recording, or a folder of them.", show_default=False)
+    ],
+    voltage: VoltageOption = None,
+    feeder: FeederOption = None,
+    incomer: IncomerOption = None,
+    site: SiteOption = None,
+    nominal_volts: NominalVoltsOption = None,
+    start: Annotated[float | None, _option("--start", "S", "Begin this many seconds after the first sample.")] = None,
+    end: Annotated[float | None, _option("--end", "S", "Stop this many seconds after the first sample.")] = None,
+    runtime: Annotated[
+        str, _option("--runtime", "cpython|micropython", "Where the firmware runs. MicroPython needs Node.js.")
+    ] = "cpython",
+    method: MethodOption = None,
+    plot: Annotated[Path | None, _option("--plot", "FILE", "Draw the result as PNG, SVG or PDF.")] = None,
+    export: Annotated[Path | None, _option("--export", "FILE.csv", "Write each cycle's phasors as a table.")] = None,
+    as_json: Annotated[bool, _option("--json", None, "Print one JSON document.")] = False,
+    encoding: reading.EncodingOption = None,
+    rate: reading.RateOption = None,
+    scale: reading.ScaleOption = None,
+    time_unit: reading.TimeUnitOption = None,
+    decimal: reading.DecimalOption = None,
+    date_order: reading.DateOrderOption = None,
+    missing: reading.MissingOption = None,
+    sheet: reading.SheetOption = None,
+    allow_truncated: reading.AllowTruncatedOption = False,
+    workers: Annotated[int | None, _option("--workers", "N", "Processes to use. Default: all cores.", _FOLDER)] = None,
+    scheduler: Annotated[str | None, _option("--scheduler", "ADDRESS", "Use a running Dask cluster.", _FOLDER)] = None,
+    state: Annotated[Path | None, _option("--state", "DIR", "Where progress is kept, to resume.", _FOLDER)] = None,
+    fresh: Annotated[bool, _option("--fresh", None, "Replay finished files again.", _FOLDER)] = False,
+) -> None:
+    """Run a recording through the firmware: measurements, events, the supply's impedance and each feeder's share."""
+    from pqhost.output import print_json
+    from pqhost.playback import check_request, replay_recording
+    from pqhost.wiring import make_wiring
+
+    check_request(runtime, start, end)
+    job = functools.partial(
+        replay_recording,
+        wiring=make_wiring(voltage, feeder, incomer, site, nominal_volts),
+        read_options=reading.read_options(
+            encoding, rate, scale, time_unit, decimal, date_order, missing, sheet, allow_truncated
+        ),
+        start_s=start,
+        end_s=end,
+        runtime=runtime,
+        methods=tuple(method or ()),
+    )
+    if file.is_dir():
+        _refuse({"--plot": plot, "--export": export}, f"needs one recording, and {file} is a folder. Name a file")
+        _replay_folder(file, job, as_json, scheduler=scheduler, workers=workers, state=state, fresh=fresh)
+        return
+    folder_flags = {"--workers": workers, "--scheduler": scheduler, "--state": state, "--fresh": fresh or None}
+    _refuse(folder_flags, f"is for a folder of recordings, and {file} is none. Name a folder")
+    with _progress_bar(file.name) as on_progress:
+        result = job(file, export=export, plot=plot, on_progress=on_progress)
+    (print_json if as_json else show)(result)
+
+
+def _refuse(flags: dict[str, Any], why: str) -> None:
+    for flag, value in flags.items():
+        if value is not None:
+            raise InputError(f"{flag} {why}, or leave {flag} out.")
+
+
+def _replay_folder(folder: Path, job: "functools.partial[Any]", as_json: bool, **options: Any) -> None:
+    from pqhost.archive import print_archive, replay_archive
+    from pqhost.output import print_json
+
+    summary = replay_archive(folder, job, job.keywords, **options)
+    (print_json if as_json else print_archive)(summary)
+    if summary["failed"]:
+        raise typer.Exit(1)
+
+
+@contextmanager
+def _progress_bar(name: str) -> Iterator[Callable[[float], None] | None]:
+    """A bar on standard error, if that is a terminal. It leaves nothing behind."""
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        yield None
+        return
+    from rich import progress
+
+    from pqhost.report.wording import plain
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+    )
+    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(plain(name), total=None)
+        yield lambda fraction: bar.update(task, total=1, completed=fraction)

@@ -1,0 +1,133 @@
+"""Drives the firmware's analyser and gathers what it reports. This file runs on both runtimes, like the firmware."""
+
+import json
+import struct
+
+from pqedge import results
+from pqedge.analyser import Analyser
+from pqedge.arrays import np
+from pqedge.config import Config
+from pqedge.measure.aggregate import Aggregate
+from pqedge.measure.cycle import Cycle, flag_names
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+CYCLE_HEADER = "<Iqqd"  # flags, start_ms, end_ms, frequency_hz; then re and im as doubles
+
+
+class Session:
+    """`job` holds config, calibration, utc_ms and trend_ms. `emit(key, value)` gets each item of the result's lists."""
+
+    def __init__(
+        self, job: "dict[str, Any]", emit: "Callable[[str, Any], None]", on_cycle: "Callable[[Cycle], None] | None"
+    ) -> None:
+        self.config = Config(job["config"])
+        self._emit = emit
+        self._on_cycle = on_cycle
+        self._trend = Aggregate(self.config)
+        self._trend_ms = job["trend_ms"]
+        self._analyser = Analyser(self.config, job["calibration"], self._listen)
+        if job["utc_ms"] is not None:
+            self._analyser.set_time(job["utc_ms"])
+
+    def feed(self, samples: "Any", lost_before: int) -> None:
+        if lost_before:
+            self._analyser.gap(lost_before)
+        if len(samples):
+            self._analyser.feed(samples)
+
+    def finish(self) -> "dict[str, Any]":
+        """The parts of the result that cover the whole recording."""
+        analyser, config = self._analyser, self.config
+        analyser.finish()
+        self._end_trend_point()
+        summary = results.overview(analyser)
+        summary["channels"] = [results.channel(analyser, index) for index in range(len(config.channels))]
+        summary["feeders"] = [results.feeder(analyser, index) for index in range(len(config.feeder_names))]
+        summary["whole"] = results.aggregate(config, analyser.whole) if analyser.whole else None
+        if analyser.admittance:
+            summary["admittance"] = analyser.admittance.result()
+        return summary
+
+    def _listen(self, kind: str, item: "Any") -> None:
+        if kind == "cycle":
+            if self._on_cycle:
+                self._on_cycle(item)
+        elif kind == "window":
+            if item.start_ms // self._trend_ms != self._trend.start_ms // self._trend_ms:
+                self._end_trend_point()
+            self._trend.add(item)
+        elif kind == "event":
+            self._emit("events", results.event(item))
+        elif kind in ("interval", "long"):
+            self._emit("intervals" if kind == "interval" else kind, results.aggregate(self.config, item))
+        elif kind == "period" and (self.config.feeder_rows or self.config.incomer_rows):
+            for phase in range(len(self.config.phase_names)):
+                for order in range(2, self.config.assess_order + 1):
+                    self._emit("assessments", item.assessment(phase, order))
+
+    def _end_trend_point(self) -> None:
+        trend = self._trend
+        if not trend.windows:
+            return
+        channels = {
+            name: {"rms": trend.rms(row), "thds_pct": trend.thds_pct(row, 40)}
+            for row, name in enumerate(self.config.channel_names)
+        }
+        point = {"end_s": trend.end_ms / 1000, "frequency_hz": trend.frequency_hz(), "flags": flag_names(trend.flags)}
+        self._emit("trend", dict(point, channels=channels))
+        trend.clear()
+
+
+class RemoteSession:
+    """A Session behind calls that take and give bytes. A reply is the JSON's length, the JSON, and then cycles."""
+
+    def __init__(self, request: bytearray) -> None:
+        job = json.loads(bytes(request))
+        self._items: list[tuple[str, Any]] = []
+        self._cycles: list[bytes] = []
+        self._session = Session(job, self._keep_item, self._keep_cycle if job["wants_cycles"] else None)
+
+    def feed_int16(self, data: bytearray) -> bytes:
+        return self._feed(np.frombuffer(data, dtype=np.int16))
+
+    def feed_float(self, data: bytearray) -> bytes:
+        return self._feed(np.frombuffer(data, dtype=np.float))
+
+    def gap(self, frames: bytearray) -> bytes:
+        self._session.feed((), int(bytes(frames)))
+        return self._reply()
+
+    def finish(self, _: bytearray) -> bytes:
+        self._keep_item("summary", self._session.finish())
+        return self._reply()
+
+    def _feed(self, values: "Any") -> bytes:
+        channels = len(self._session.config.channels)
+        self._session.feed(values.reshape((len(values) // channels, channels)), 0)
+        return self._reply()
+
+    def _keep_item(self, key: str, value: "Any") -> None:
+        self._items.append((key, _finite(value)))
+
+    def _keep_cycle(self, cycle: Cycle) -> None:
+        header = struct.pack(CYCLE_HEADER, cycle.flags, cycle.start_ms, cycle.end_ms, cycle.frequency_hz)
+        self._cycles.append(header + cycle.re.copy().tobytes() + cycle.im.copy().tobytes())
+
+    def _reply(self) -> bytes:
+        text = json.dumps(self._items).encode()
+        reply = b"".join([struct.pack("<I", len(text)), text] + self._cycles)
+        self._items, self._cycles = [], []
+        return reply
+
+
+def _finite(value: "Any") -> "Any":
+    """MicroPython writes nan and inf in a way that no JSON parser reads."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and value - value != 0 else value
