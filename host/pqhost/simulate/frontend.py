@@ -2,23 +2,18 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 from scipy.special import erf
 
+from pqhost.recordings.model import Block
 from pqhost.simulate.scenario import Adc, InputFaults
 from pqhost.simulate.spectral import BAND, DECAYS, GUARD, Overlap, Signal, bins, fft_size
 
 # A phase error that is the same at all orders must still vanish at DC. It fades out below the lowest mains frequency.
 _PHASE_FADE_HZ = 12.0
 _PHASE_FADE_S = 0.1
-
-
-class Block(NamedTuple):
-    samples: np.ndarray  # (frames, channels): int16 up to 16 bits, whole numbers as floats above
-    lost_before: int = 0
 
 
 def filter_response(adc: Adc, frequency_hz: np.ndarray) -> np.ndarray:
@@ -70,7 +65,10 @@ class FrontEnd:
         self._unreported = 0
 
     def sample(self, frames: int) -> list[Block]:
-        """Run for `frames` ticks of the ADC's clock. There is one block, unless a gap cuts or swallows it."""
+        """Run for `frames` ticks of the ADC's clock. There is one block, unless a gap cuts or swallows it.
+
+        Samples are int16 up to 16 bits, and whole numbers as floats above.
+        """
         if frames <= 0:
             return []
         counts = self._filtered(frames).T

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from pqhost.errors import InputError
-from pqhost.simulate.frontend import Block, FrontEnd, analog_rate_hz, filter_points
+from pqhost.recordings.model import Block
+from pqhost.simulate.frontend import FrontEnd, analog_rate_hz, filter_points
 from pqhost.simulate.network import Network, Waveforms
 from pqhost.simulate.scenario import Scenario
 from pqhost.simulate.truth import true_answer

@@ -159,7 +159,7 @@ def _events(network: Network, duration_s: float) -> Iterator[dict[str, Any]]:
 
 
 def true_answer(network: Network, duration_s: float) -> dict[str, Any]:
-    """The keys are those of a result where there is one. Means leave out the events, as the firmware does."""
+    """The keys are those of a result where there is one. All means leave out the events."""
     whole = _Means()
     assessments: list[dict[str, Any]] = []
     for start_s, end_s in _periods(network, duration_s):
