@@ -1,0 +1,1 @@
+"""The test bench: signal generators, test plans, their records, and calibration."""

@@ -1,0 +1,58 @@
+"""Reading the bench's TOML files, with errors that name the field."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from pqhost.errors import InputError
+
+VERSION = 1
+MAX_FILE_BYTES = 1 << 20
+_PROBLEMS_SHOWN = 5
+
+# Names end up in terminals, XML and HTML, none of which can hold control characters.
+Name = Annotated[str, Field(min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f-\x9f]+$")]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+_S = TypeVar("_S", bound=Section)
+
+
+def locate(source: str | Path, folder: Path, what: str) -> Path:
+    """A file of the user's, or else the shipped one of that name."""
+    if Path(source).is_file():
+        return Path(source)
+    built_in = {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    if str(source) not in built_in:
+        raise InputError(f"There is no {what} file {source}. Give a TOML file, or one of: {', '.join(built_in)}.")
+    return built_in[str(source)]
+
+
+def load(path: Path, model: type[_S], what: str) -> _S:
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise InputError(f"{path} is over {MAX_FILE_BYTES >> 20} MiB, so it is not a {what} file. Check the name.")
+    try:
+        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not TOML in UTF-8: {error}. docs/bench.md shows a {what} file.") from error
+    version = values.pop("version", 1)
+    if version != VERSION:
+        raise InputError(f"{path} has version {version!r}, and this pqedge reads version {VERSION}. Upgrade pqedge.")
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        raise InputError(f"{path}: {_problems(error)}. docs/bench.md lists the fields of a {what} file.") from error
+
+
+def _problems(error: ValidationError) -> str:
+    problems = []
+    for problem in error.errors()[:_PROBLEMS_SHOWN]:
+        where = ".".join(str(part) if str(part).isprintable() else repr(part) for part in problem["loc"])
+        message = problem["msg"].removeprefix("Value error, ")
+        problems.append(f"{where}: {message}" if where else message)
+    return "; ".join(problems)

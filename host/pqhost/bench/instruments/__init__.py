@@ -1,0 +1,1 @@
+"""Drivers for signal generators and reference meters."""

@@ -1,0 +1,1 @@
+"""What replaces the hardware on a virtual bench."""
