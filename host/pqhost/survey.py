@@ -28,7 +28,8 @@ _LEAST_PART = {"V": 0.4, "A": 0.04}
 _LEAST_COUNTS = {"V": 6, "A": 2}
 # An idle voltage input picks up hum, which is far weaker than the live inputs beside it.
 _PICK_UP = 0.005
-_SUM_TOLERANCE = 0.02
+_SUM_TOLERANCE = 0.03
+_NOISE = 0.002
 
 
 @dataclass
@@ -40,15 +41,18 @@ class Survey:
     means: dict[str, float] = field(default_factory=dict)
     longest_s: float = 0.0  # of the unbroken stretches seen, up to one window
     broken: bool = False  # samples were missing
-    excerpt: dict[str, np.ndarray] = field(default_factory=dict)  # one window, primary, less its mean
+    # One window of each channel, primary and less its mean: the whole wave, and the wave less its fundamental.
+    excerpt: dict[str, np.ndarray] = field(default_factory=dict)
 
     def is_sum(self, name: str, others: Sequence[str]) -> bool:
         """Whether one channel's waveform is the sum of the others', or its negative."""
         if not all(channel in self.excerpt for channel in (name, *others)):
             return False
         own, total = self.excerpt[name], sum(self.excerpt[other] for other in others)
-        rest = min(float(np.std(own - total)), float(np.std(own + total)))
-        return rest < _SUM_TOLERANCE * float(np.std(own))
+        size, distortion = own.std(axis=1)
+        rest, rest_distortion = min((own - total).std(axis=1), (own + total).std(axis=1), key=lambda pair: pair[0])
+        # Fundamentals may add up by chance, but then the distortion does not.
+        return rest < _SUM_TOLERANCE * size and rest_distortion < max(0.5 * distortion, _NOISE * size)
 
 
 class _Surveyor:
@@ -114,7 +118,7 @@ class _Surveyor:
         mains = {}
         for column in self._voltages:
             frequency_hz = _strongest_hz(wave[:, column], rate_hz)
-            phasors, parts = _fit_sine(wave[:, [column]], frequency_hz / rate_hz)
+            phasors, parts, _ = _fit_sine(wave[:, [column]], frequency_hz / rate_hz)
             if not self._is_sine(column, abs(phasors[0]), parts[0], len(wave), in_counts[column]):
                 continue
             if MAINS_HZ[0] <= frequency_hz <= MAINS_HZ[1]:
@@ -130,7 +134,7 @@ class _Surveyor:
         strongest = max(mains, key=lambda column: mains[column][1])
         if self._reference is None or mains.get(self._reference, (0, 0))[1] < 0.1 * mains[strongest][1]:
             self._reference = strongest
-        phasors, parts = _fit_sine(wave, mains[strongest][0] / rate_hz)
+        phasors, parts, sines = _fit_sine(wave, mains[strongest][0] / rate_hz)
         turn = np.exp(-1j * np.angle(phasors[self._reference] * self._scales[self._reference])) / math.sqrt(2)
         live = [column for column in mains if mains[column][1] >= _PICK_UP * mains[strongest][1]]
         live += [
@@ -141,7 +145,8 @@ class _Surveyor:
         self.survey.live.update(self.names[column] for column in live)
         if len(live) > self._excerpt_live:  # angles and sums are best judged where the most is going on
             self._excerpt_live = len(live)
-            self.survey.excerpt = dict(zip(self.names, (wave * self._scales).T, strict=True))
+            excerpts = np.array([wave, wave - sines]) * self._scales
+            self.survey.excerpt = dict(zip(self.names, np.moveaxis(excerpts, 2, 0), strict=True))
             self.survey.phasors.update({self.names[at]: complex(phasors[at] * self._scales[at] * turn) for at in live})
         for column in live:
             self.survey.phasors.setdefault(self.names[column], complex(phasors[column] * self._scales[column] * turn))
@@ -153,13 +158,14 @@ def _strongest_hz(wave: np.ndarray, rate_hz: float) -> float:
     return float(1 + np.argmax(spectrum[1:])) * rate_hz / size
 
 
-def _fit_sine(waves: np.ndarray, cycles_per_sample: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's peak phasor at one frequency, and the part of the column's power that it explains."""
+def _fit_sine(waves: np.ndarray, cycles_per_sample: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each column's peak phasor at one frequency, the part of the column's power that it explains, and its wave."""
     angle = 2 * np.pi * cycles_per_sample * np.arange(len(waves))
     basis = np.column_stack([np.cos(angle), -np.sin(angle)])
     basis -= basis.mean(axis=0)
     weights = np.linalg.pinv(basis) @ waves
-    return weights[0] + 1j * weights[1], np.var(basis @ weights, axis=0) / np.var(waves, axis=0)
+    sines = basis @ weights
+    return weights[0] + 1j * weights[1], np.var(sines, axis=0) / np.var(waves, axis=0), sines
 
 
 def take_survey(

@@ -1,6 +1,4 @@
 import functools
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -55,6 +53,7 @@ def command(
     """Run a recording through the firmware: measurements, events, the supply's impedance and each feeder's share."""
     from pqhost.output import print_json
     from pqhost.playback import check_request, replay_recording
+    from pqhost.report.progress import progress_bar
     from pqhost.wiring import make_wiring
 
     check_request(runtime, start, end)
@@ -75,7 +74,7 @@ def command(
         return
     folder_flags = {"--workers": workers, "--scheduler": scheduler, "--state": state, "--fresh": fresh or None}
     _refuse(folder_flags, f"is for a folder of recordings, and {file} is none. Name a folder")
-    with _progress_bar(file.name) as on_progress:
+    with progress_bar(file.name) as on_progress:
         result = job(file, export=export, plot=plot, on_progress=on_progress)
     (print_json if as_json else show)(result)
 
@@ -94,27 +93,3 @@ def _replay_folder(folder: Path, job: "functools.partial[Any]", as_json: bool, *
     (print_json if as_json else print_archive)(summary)
     if summary["failed"]:
         raise typer.Exit(1)
-
-
-@contextmanager
-def _progress_bar(name: str) -> Iterator[Callable[[float], None] | None]:
-    """A bar on standard error, if that is a terminal. It leaves nothing behind."""
-    from rich.console import Console
-
-    console = Console(stderr=True)
-    if not console.is_terminal:
-        yield None
-        return
-    from rich import progress
-
-    from pqhost.report.wording import plain
-
-    columns = (
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TimeRemainingColumn(),
-    )
-    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(plain(name), total=None)
-        yield lambda fraction: bar.update(task, total=1, completed=fraction)

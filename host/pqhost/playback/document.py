@@ -1,10 +1,13 @@
 """Putting the firmware's pieces together into the result that docs/replay.md describes."""
 
+import cmath
+import math
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 from pqedge.config import Config
-from pqhost.playback.checks import limit_warnings, wiring_warnings
+from pqhost.playback.caveats import caveats, withhold_idle
+from pqhost.playback.mistakes import wiring_warnings
 from pqhost.playback.setup import Setup, Span
 
 if TYPE_CHECKING:
@@ -84,12 +87,24 @@ def assemble(recording: "Recording", setup: Setup, span: Span, summary: dict[str
     }
     if "admittance" in summary:
         result["admittance"] = summary["admittance"]
-    result["warnings"] += [*wiring_warnings(result, config), *limit_warnings(result, config)]
+    idle = withhold_idle(result, setup.live)
+    result["warnings"] += wiring_warnings(config, _fundamentals(result, summary, config, idle))
+    result["warnings"] += caveats(result, config, idle)
     if items.dropped_events:
         result["warnings"].append(
             f"Only the first {MAX_EVENTS} events are listed; {items.dropped_events} more follow. See --start."
         )
     return _ordered(result, config)
+
+
+def _fundamentals(result: dict[str, Any], summary: dict[str, Any], config: Config, idle: list[str]) -> list[complex]:
+    """Each channel's mean fundamental, in calm cycles if there were any."""
+    if summary["calm_fundamentals"]:
+        phasors = list(map(complex, *summary["calm_fundamentals"]))
+    else:
+        firsts = [channel["harmonics"].get("1") for channel in result["channels"].values()]
+        phasors = [cmath.rect(first["rms"], math.radians(first["angle_deg"])) if first else 0j for first in firsts]
+    return [0j if name in idle else phasors[row] for row, name in enumerate(config.channel_names)]
 
 
 def _ordered(result: dict[str, Any], config: Config) -> dict[str, Any]:

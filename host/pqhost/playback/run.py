@@ -92,6 +92,8 @@ def replay_recording(
 def _check_outputs(export: Path | None, plot: Path | None, inputs: Sequence[Path]) -> None:
     if export:
         check_output(export, inputs)
+        if export.suffix.lower() in (".xlsx", ".xls", ".cfg", ".dat", ".json", ".npz", ".wav"):
+            raise InputError(f"--export writes a CSV table, not a {export.suffix} file. Give a name that ends in .csv.")
     if plot:
         from pqhost.report.plots import check_plot
 

@@ -5,10 +5,10 @@ import struct
 
 from pqedge import results
 from pqedge.analyser import Analyser
-from pqedge.arrays import np
+from pqedge.arrays import np, zeros
 from pqedge.config import Config
 from pqedge.measure.aggregate import Aggregate
-from pqedge.measure.cycle import Cycle, flag_names
+from pqedge.measure.cycle import CLIPPED, Cycle, flag_names
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -29,6 +29,9 @@ class Session:
         self._on_cycle = on_cycle
         self._trend = Aggregate(self.config)
         self._trend_ms = job["trend_ms"]
+        # The wiring is judged by the fundamentals of calm cycles, since fault currents flow any way.
+        self._calm_re, self._calm_im = zeros(self.config.row_count), zeros(self.config.row_count)
+        self._calm_cycles = 0
         self._analyser = Analyser(self.config, job["calibration"], self._listen)
         if job["utc_ms"] is not None:
             self._analyser.set_time(job["utc_ms"])
@@ -48,12 +51,21 @@ class Session:
         summary["channels"] = [results.channel(analyser, index) for index in range(len(config.channels))]
         summary["feeders"] = [results.feeder(analyser, index) for index in range(len(config.feeder_names))]
         summary["whole"] = results.aggregate(config, analyser.whole) if analyser.whole else None
+        summary["calm_fundamentals"] = None
+        if self._calm_cycles:
+            summary["calm_fundamentals"] = [
+                (part / self._calm_cycles).tolist() for part in (self._calm_re, self._calm_im)
+            ]
         if analyser.admittance:
             summary["admittance"] = analyser.admittance.result()
         return summary
 
     def _listen(self, kind: str, item: "Any") -> None:
         if kind == "cycle":
+            if not item.flags & ~CLIPPED:
+                self._calm_re += item.re[:, 0]
+                self._calm_im += item.im[:, 0]
+                self._calm_cycles += 1
             if self._on_cycle:
                 self._on_cycle(item)
         elif kind == "window":

@@ -13,8 +13,9 @@ from pqhost.playback.sidecar import apply_sidecar, sidecar_path
 from pqhost.report.wording import plain
 from pqhost.survey import Survey, take_survey
 from pqhost.wiring import ChannelChange, Wiring, resolve
-from pqhost.wiring.guess import list_channels
+from pqhost.wiring.guess import no_voltage
 from pqhost.wiring.model import Input
+from pqhost.wiring.names import is_residual
 from pqhost.wiring.resolution import describe_inputs, find_channels
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ class Setup:
     calibration: dict[str, Any] | None
     warnings: list[str]
     paths: list[Path]  # every file that was read
+    live: set[str]  # the channels on which the first look found the mains frequency
 
 
 def check_span(start_s: float | None, end_s: float | None) -> None:
@@ -58,10 +60,12 @@ def prepare(
     span, paths, calibration = (start_s, end_s), list(recording.paths), None
     told = list(recording.warnings)
     if (sidecar := sidecar_path(paths[0])).is_file():
-        wiring, calibration = apply_sidecar(sidecar, wiring)
+        wiring, calibration = apply_sidecar(sidecar, wiring, recording.channels)
         paths.append(sidecar)
     inputs = describe_inputs(recording.channels, wiring)
     wiring = find_channels(wiring, inputs)
+    if not wiring.voltages and not any(channel.unit in ("V", "") for channel in inputs):
+        raise no_voltage(inputs)
     if recording.rate_hz < LEAST_RATE_HZ:
         raise InputError(
             f"The file has {recording.rate_hz:.4g} samples a second, too few for a mains waveform, which needs "
@@ -72,7 +76,7 @@ def prepare(
     def settle(warnings: list[str], **more: Any) -> tuple[dict[str, Any], list[int]]:
         return resolve(recording.channels, wiring, rate_hz=recording.rate_hz, warnings=warnings, **more)
 
-    if wiring.voltages or not any(channel.unit in ("V", "") for channel in inputs):
+    if wiring.voltages:
         settle([])  # what is wrong with the names is said before any sample is read
     survey = survey_recording(recording, inputs, wiring, span)
     _require_mains(survey, inputs, wiring)
@@ -85,7 +89,7 @@ def prepare(
     recording.warnings[:] = told  # these looks must leave no word of channels that the run leaves out
     names = [channel["name"] for channel in config["channels"]]
     calibration = calibration and {name: values for name, values in calibration.items() if name in names}
-    return Setup(config, indices, calibration or None, warnings, paths)
+    return Setup(config, indices, calibration or None, warnings, paths, survey.live)
 
 
 def survey_recording(recording: "Recording", inputs: Sequence[Input], wiring: Wiring, span: Span) -> Survey:
@@ -145,7 +149,8 @@ def _require_mains(survey: Survey, inputs: Sequence[Input], wiring: Wiring) -> N
             f"The recording is too short: {what} lasts {survey.longest_s * 1000:.3g} ms, and measurements need three "
             "mains cycles. Give a longer recording or span; if the time base is misread, give --rate or --time-unit."
         )
-    if name := next((name for name in voltages if name in survey.other_hz), None):
+    residual = [] if wiring.voltages else [channel.name for channel in inputs if is_residual(channel)]
+    if name := next((name for name in voltages if name in survey.other_hz and name not in residual), None):
         raise InputError(
             f"No mains voltage found: {plain(name)} runs at about {survey.other_hz[name]:.0f} Hz, outside the "
             "42.5 to 69 Hz that can be tracked. If the file's time base is wrong, give --rate or --time-unit."
@@ -153,7 +158,7 @@ def _require_mains(survey: Survey, inputs: Sequence[Input], wiring: Wiring) -> N
     where = plain(", ".join(wiring.voltages)) or "any voltage channel"
     raise InputError(
         f"No mains voltage found: there is no sine of 42.5 to 69 Hz on {where}, so there is nothing to measure. "
-        f"{list_channels(inputs)} If the bus was live, name its channel with --voltage, and check --start and --end."
+        "If the bus was live, find its channel with `pqedge inspect` and name it with --voltage."
     )
 
 
@@ -200,9 +205,14 @@ def _lead_with_live_voltage(config: dict[str, Any], survey: Survey, warnings: li
     dead = [name for name in voltages if name not in survey.live]
     if not dead or len(dead) == len(voltages):
         return
-    warnings.append(f"There is no mains on {', '.join(dead)}. Check the voltage transformer and its fuse.")
-    if voltages[0] in dead and config["connection"] == "wye":
+    warnings.append(
+        f"There is no mains on {', '.join(dead)}, which counts as a dip throughout. Check the voltage transformer "
+        "and its fuse; to assess the other phases, wire only them."
+    )
+    if voltages[0] in dead and (config["connection"] == "wye" or len(voltages) == 3):
         shift = next(place for place, name in enumerate(voltages) if name not in dead)
         for group in (voltages, config["incomer"] or [], *(feeder["channels"] for feeder in config["feeders"])):
+            if len(group) == 2 < len(voltages):  # two CTs, on A and C
+                group.insert(1, None)
             group[:] = group[shift:] + group[:shift]
         warnings.append(f"Angles are taken against {voltages[0]}.")

@@ -37,6 +37,13 @@ def list_channels(inputs: Sequence[Input]) -> str:
     return plain(f"The channels are: {', '.join(listed)}{more}.")
 
 
+def no_voltage(inputs: Sequence[Input]) -> InputError:
+    return InputError(
+        f"The file has no voltage channel, and every measurement needs one. {list_channels(inputs)} "
+        "If one is a voltage, say so, as in --scale CH=1V."
+    )
+
+
 def as_flags(wiring: Wiring) -> str:
     """The wiring as it would be typed in a shell."""
 
@@ -141,10 +148,7 @@ class _Guesser:
         unknown = [channel.name for channel in self._of_unit("") if self._live(channel.name)]
         if unknown:
             return self._ambiguous("no channel is marked as a voltage", unknown[:1], [(name,) for name in unknown[1:]])
-        return InputError(
-            f"The file has no voltage channel with mains on it, and every measurement needs one. "
-            f'{list_channels(self._inputs)} If one is a voltage, give it unit = "V" in a site file (--site).'
-        )
+        return no_voltage(self._inputs)
 
     def feeders(self, voltages: Sequence[str], line_to_line: bool, warnings: list[str]) -> list[tuple[str, ...]]:
         channels = [channel for channel in self._of_unit("A") if not self._is_reading(channel.name)]

@@ -1,5 +1,6 @@
 """Wiring from flags and from a site file. docs/site.md lists the file's keys."""
 
+import codecs
 import dataclasses
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -52,6 +53,9 @@ def make_wiring(
     if feeders:
         pairs = feeders.items() if isinstance(feeders, Mapping) else map(_split_feeder, _as_list(feeders))
         given["feeders"] = _feeders([(name, _names(channels, f"Feeder {name!r}")) for name, channels in pairs])
+        if wiring.feeders:  # the site file vouches for its own list of feeders only
+            settings = {key: value for key, value in wiring.settings.items() if key != "feeders_complete"}
+            wiring = dataclasses.replace(wiring, settings=settings)
     if incomer is not None:
         given["incomer"] = _names(incomer, "--incomer")
     if nominal_volts is not None:
@@ -101,8 +105,9 @@ def read_site(path: Path) -> Wiring:
         raise InputError(f"Cannot read the site file {path}: {error.strerror}. Check the path.") from error
     if len(data) > MAX_SITE_BYTES:
         raise InputError(f"{path} is over {MAX_SITE_BYTES >> 20} MiB, so it is no site file. Give a TOML site file.")
+    encoding = "utf-16" if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
     try:
-        return dataclasses.replace(_read_fields(Fields(tomllib.loads(data.decode("utf-8-sig")))), site_path=path)
+        return dataclasses.replace(_read_fields(Fields(tomllib.loads(data.decode(encoding)))), site_path=path)
     except (ConfigError, InputError) as error:
         raise InputError(f"In the site file {path}: {str(error).rstrip('.')}.") from error
     except (ValueError, RecursionError) as error:

@@ -1,22 +1,25 @@
-"""Warnings of likely wiring mistakes, and of what a recording is too short or too coarse for, from a result."""
+"""Warnings of likely wiring mistakes, from the channels' fundamentals."""
 
 import cmath
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
-from pqedge.config import MAX_ORDER, Config
+from pqedge.config import Config
 
 _THIRD_TURN = cmath.rect(1, 2 * math.pi / 3)
 _BALANCED_DEG = 20
 _ASKEW_DEG = 75
 _LEAST_POWER_FACTOR = 0.2  # below it the sign of the power says little: a capacitor bank's may go either way
 _INCOMER_TOLERANCE = 0.05
+# An ordinary load seems to lead by this much when each CT is one phase off. A capacitor bank leads by 90°.
+_ROTATED_LEAD_DEG = (65, 105)
+_CAPACITOR_DEG = 3
 
 
-def wiring_warnings(result: dict[str, Any], config: Config) -> list[str]:
-    rows = [_fundamental(result["channels"][name]) for name in config.channel_names]
+def wiring_warnings(config: Config, fundamentals: Sequence[complex]) -> list[str]:
+    """`fundamentals` has an rms phasor for each channel, which is 0 for an idle one."""
+    rows = list(fundamentals)
     rows += [sum(weight * rows[index] for index, weight in terms) for terms in config.derived]
     names = config.channel_names + ["the derived current"] * len(config.derived)
     voltages = [rows[row] for row in config.voltage_rows]
@@ -31,16 +34,7 @@ def wiring_warnings(result: dict[str, Any], config: Config) -> list[str]:
                 [rows[group[phase]] for phase in measured],
                 [voltages[phase] for phase in measured],
             )
-    return warnings + list(_incomer_mistakes(config, rows))
-
-
-def _fundamental(channel: dict[str, Any]) -> complex:
-    """Zero where the channel holds no more than noise."""
-    first = (channel.get("harmonics") or {}).get("1") or {}
-    rms, angle_deg = first.get("rms"), first.get("angle_deg")
-    if not rms or angle_deg is None or rms < 0.2 * (channel.get("rms") or 0):
-        return 0j
-    return cmath.rect(rms, math.radians(angle_deg))
+    return [*warnings, *_incomer_mistakes(config, rows), *_supply_among_feeders(config, rows)]
 
 
 def _spread_deg(phasors: Sequence[complex]) -> float:
@@ -106,6 +100,14 @@ def _current_mistakes(
     elif len(powers) == 3 and _similar(powers, 0.5) and _spread_deg(powers) > 180 - _BALANCED_DEG:
         odd = max(range(3), key=lambda place: abs(powers[place] - sum(powers) / 3))
         yield f"{owner}: {names[odd]} is opposite to the other phases, so its CT is likely reversed. {remedy}"
+    elif len(powers) == 3 and _similar(powers, 0.5):
+        lead_deg = -math.degrees(cmath.phase(sum(powers)))
+        if _ROTATED_LEAD_DEG[0] < lead_deg < _ROTATED_LEAD_DEG[1] and abs(lead_deg - 90) > _CAPACITOR_DEG:
+            order = _balancing_order(currents, voltages) or (1, 2, 0)
+            yield (
+                f"{owner}: its currents lead by {lead_deg:.0f}°. Unless it is mostly a cable or capacitors, its "
+                f"phases are swapped round, and belong in the order {', '.join(names[place] for place in order)}."
+            )
 
 
 def _balancing_order(currents: Sequence[complex], voltages: Sequence[complex]) -> tuple[int, ...] | None:
@@ -140,14 +142,13 @@ def _incomer_mistakes(config: Config, rows: Sequence[complex]) -> Iterator[str]:
     )
 
 
-def limit_warnings(result: dict[str, Any], config: Config) -> Iterator[str]:
-    """What the recording does not support."""
-    if config.max_order < MAX_ORDER and config.max_order + 1 > 0.485 * config.rate_hz / config.nominal_hz:
+def _supply_among_feeders(config: Config, rows: Sequence[complex]) -> Iterator[str]:
+    """All the currents of a bus sum to nothing, and the impedance is estimated from the feeders' sum."""
+    if config.incomer_rows or len(config.feeder_rows) < 2:
+        return
+    phases = [[rows[row] for row in group] for group in zip(*config.feeder_rows, strict=True)]
+    if all(abs(sum(currents)) < _INCOMER_TOLERANCE * sum(map(abs, currents)) for currents in phases):
         yield (
-            f"{config.rate_hz:.6g} samples a second carry orders up to {config.max_order} only, so THD covers no more."
-        )
-    if result["standard"]["whole"] is None:
-        yield (
-            f"The recording holds no whole window of {10 if config.nominal_hz == 50 else 12} cycles, so it gives "
-            "per-cycle values but none of the standards' subgroups or aggregates."
+            "The feeders' currents sum to nearly nothing, so the supply seems to be among them, and impedance and "
+            "shares then mean nothing. Leave out the circuits that supply the bus, or wire one as the incomer."
         )
