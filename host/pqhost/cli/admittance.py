@@ -1,0 +1,56 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pqhost.cli import _reading as reading
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="A recording or a phasor table.", show_default=False)],
+    voltage: Annotated[str, typer.Option(metavar="CH", help="The voltage at the load.", show_default=False)],
+    current: Annotated[str, typer.Option(metavar="CH", help="The current into the load.", show_default=False)],
+    orders: Annotated[str, typer.Option(metavar="H,H,...", help="The orders to couple, rising.")] = "1,3,5,7,9,11,13",
+    start: Annotated[float | None, typer.Option(metavar="S", help="Begin at this time.")] = None,
+    end: Annotated[float | None, typer.Option(metavar="S", help="Stop at this time.")] = None,
+    group: Annotated[
+        int | None, typer.Option(metavar="N", help="Follow a load that changes: fit every N snapshots, and smooth.")
+    ] = None,
+    forgetting: Annotated[
+        float | None, typer.Option(metavar="E", help="With --group, the earlier model's weight. Default: 0.2.")
+    ] = None,
+    predict: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Predict this file's currents from its voltages, and score them."),
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the matrices as PNG, SVG or PDF.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    encoding: reading.EncodingOption = None,
+    rate: reading.RateOption = None,
+    scale: reading.ScaleOption = None,
+    time_unit: reading.TimeUnitOption = None,
+    decimal: reading.DecimalOption = None,
+    date_order: reading.DateOrderOption = None,
+    missing: reading.MissingOption = None,
+    sheet: reading.SheetOption = None,
+    allow_truncated: reading.AllowTruncatedOption = False,
+) -> None:
+    """Fit a load's coupled admittance: how its current at each order follows the voltage at every order."""
+    from pqhost.analysis.admittance import admittance_of
+    from pqhost.analysis.terminal import print_admittance
+    from pqhost.output import print_json
+
+    result = admittance_of(
+        file,
+        voltage,
+        current,
+        orders,
+        reading.read_options(encoding, rate, scale, time_unit, decimal, date_order, missing, sheet, allow_truncated),
+        start_s=start,
+        end_s=end,
+        group=group,
+        forgetting=forgetting,
+        predict=predict,
+        plot=plot,
+    )
+    (print_json if as_json else print_admittance)(result)

@@ -1,0 +1,42 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pqhost.api import show
+from pqhost.cli import _reading as reading
+from pqhost.cli._methods import MethodOption
+from pqhost.cli._wiring import FeederOption, IncomerOption, NominalVoltsOption, SiteOption, VoltageOption
+
+
+def command(
+    table: Annotated[Path, typer.Argument(help="A table with time_s,channel,order,rms,angle_deg.", show_default=False)],
+    voltage: VoltageOption = None,
+    feeder: FeederOption = None,
+    incomer: IncomerOption = None,
+    site: SiteOption = None,
+    nominal_volts: NominalVoltsOption = None,
+    method: MethodOption = None,
+    period: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="The longest period. Default: 600, or 1000 rows if they are over 1 s apart."),
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the result as PNG, SVG or PDF.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    encoding: reading.EncodingOption = None,
+    scale: reading.ScaleOption = None,
+    time_unit: reading.TimeUnitOption = None,
+    decimal: reading.DecimalOption = None,
+    date_order: reading.DateOrderOption = None,
+    missing: reading.MissingOption = None,
+    sheet: reading.SheetOption = None,
+) -> None:
+    """Run the estimators on a phasor table from any monitor, with or without voltage angles."""
+    from pqhost.analysis.assess import assess_table
+    from pqhost.output import print_json
+    from pqhost.wiring import make_wiring
+
+    wiring = make_wiring(voltage, feeder, incomer, site, nominal_volts)
+    options = reading.read_options(encoding, None, scale, time_unit, decimal, date_order, missing, sheet)
+    result = assess_table(table, wiring, options, methods=method or (), plot=plot, period_s=period)
+    (print_json if as_json else show)(result)

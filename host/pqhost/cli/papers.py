@@ -1,0 +1,26 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    paper: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Only fan2013, li2018, liu2020 or zhou2020. Repeatable.", show_default=False),
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="DIR", help="Draw the papers' main figures here.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+) -> None:
+    """Run the four papers' experiments, and show each published figure beside ours. Exits with 1 on a missed target."""
+    from pqhost.analysis.papers import TITLES, run_papers
+    from pqhost.analysis.terminal import print_papers
+    from pqhost.output import print_json
+
+    document = run_papers(paper or (), plot)
+    if as_json:
+        print_json(document)
+    else:
+        print_papers(document["results"], TITLES)
+    if any(row["met"] is False for row in document["results"]):
+        raise typer.Exit(1)
