@@ -40,6 +40,11 @@ def is_valued(assessment: Json) -> bool:
     return assessment["verdict"] in VALUED and as_complex(assessment.get("z_utility_ohm")) is not None
 
 
+def is_from_table(result: Json) -> bool:
+    source = result.get("source")
+    return isinstance(source, dict) and source.get("format") == "phasor table"
+
+
 def harmonic_rms(channels: Json, name: str, order: int) -> float | None:
     return (((channels.get(name) or {}).get("harmonics") or {}).get(str(order)) or {}).get("rms")
 

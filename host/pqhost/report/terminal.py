@@ -1,18 +1,14 @@
 """A result as an engineer reads it in a terminal."""
 
-import textwrap
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import PurePath
 
-from rich import box
-from rich.cells import cell_len
-from rich.console import Console, Group, RenderableType
-from rich.table import Table
-from rich.text import Text
+from rich.console import Console, Group
 
 from pqhost.report import findings as found
 from pqhost.report.findings import Finding, Json
+from pqhost.report.page import Page
 from pqhost.report.wording import (
     UNKNOWN,
     counted,
@@ -31,11 +27,6 @@ from pqhost.report.wording import (
 
 _MAX_PERIODS = 4
 _MAX_EVENTS = 12
-_MAX_NAME_CELLS = 24
-_MAX_TEXT_CELLS = 100
-_ASCII = str.maketrans({"Ω": "ohm", "±": "+-", "–": "-", "·": "|"})
-
-Column = list[str]  # the heading, then the cells
 
 
 def print_result(result: Json, truth: Json | None = None, console: Console | None = None) -> None:
@@ -45,7 +36,7 @@ def print_result(result: Json, truth: Json | None = None, console: Console | Non
 
 def render_result(result: Json, truth: Json | None, console: Console) -> Group:
     """The same as a renderable, for a live display."""
-    page = _Page(console)
+    page = Page(console)
     _header(page, result)
     _measurements(page, result)
     _assessments(page, result, truth)
@@ -57,63 +48,6 @@ def render_result(result: Json, truth: Json | None, console: Console) -> Group:
     return Group(*page.items)
 
 
-class _Page:
-    """Text and tables that fit the console's width and encoding. Nothing is read as markup, and no figure is cut."""
-
-    def __init__(self, console: Console) -> None:
-        self.items: list[RenderableType] = []
-        self._width = console.width
-        self._ascii = console.options.ascii_only
-
-    def _encoded(self, text: str) -> str:
-        return text.translate(_ASCII) if self._ascii else text
-
-    def text(self, text: str, style: str = "", hanging: bool = False) -> None:
-        width = max(10, min(self._width, _MAX_TEXT_CELLS))
-        lines = textwrap.fill(self._encoded(text), width, subsequent_indent="  " * hanging, break_on_hyphens=False)
-        self.items.append(Text(lines, style))
-
-    def blank(self) -> None:
-        self.items.append(Text())
-
-    def heading(self, text: str, style: str = "bold") -> None:
-        self.blank()
-        self.text(text, style)
-
-    def _cells(self, column: Column) -> int:
-        """The width of a column, whose heading may wrap between words."""
-        heading, *cells = map(self._encoded, column)
-        words = textwrap.wrap(heading, 12, break_long_words=False)
-        return max(min(max(map(cell_len, words), default=0), _MAX_NAME_CELLS), *map(cell_len, cells))
-
-    def fits(self, columns: Sequence[Column]) -> bool:
-        return sum(self._cells(column) + 2 for column in columns) - 2 <= self._width
-
-    def table(self, columns: Sequence[Column], left: Sequence[int] = (0,), dim: Sequence[bool] = ()) -> None:
-        """Columns that do not fit go on in another table, with the first repeated."""
-        count = len(columns)
-        while count > 2 and not self.fits(columns[:count]):
-            count -= 1
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-        if self._ascii:
-            table.box, table.padding = None, (0, 2, 0, 0)
-        widths = [min(self._cells(column), max(self._width // 2, _MAX_NAME_CELLS)) for column in columns[:count]]
-        for index, width in enumerate(widths):
-            heading = Text(self._encoded(columns[index][0]), justify="left" if index in left else "right")
-            table.add_column(heading, width=width, overflow="fold")
-        for number, row in enumerate(list(zip(*columns[:count], strict=True))[1:]):
-            # Padded here, since rich drops the trailing spaces that keep the ± signs in line.
-            cells = [self._encoded(cell).rjust(0 if i in left else widths[i]) for i, cell in enumerate(row)]
-            table.add_row(*map(Text, cells), style="dim" if dim and dim[number] else None)
-        self.items.append(table)
-        if count < len(columns):
-            self.blank()
-            self.table([columns[0], *columns[count:]], [0, *(i - count + 1 for i in left if i >= count)], dim)
-
-    def rows(self, headings: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> None:
-        self.table([list(column) for column in zip(headings, *rows, strict=True)], left)
-
-
 def source_name(result: Json) -> str:
     source = result.get("source") or (result.get("monitor") or {}).get("name") or ""
     if isinstance(source, dict):
@@ -121,12 +55,13 @@ def source_name(result: Json) -> str:
     return plain(PurePath(str(source)).name)
 
 
-def _header(page: _Page, result: Json) -> None:
+def _header(page: Page, result: Json) -> None:
     frequency_hz = result.get("frequency_hz")
     parts = [source_name(result), plain(result.get("start_utc") or ""), duration(result.get("duration_s"))]
     page.text(" · ".join(filter(None, [*parts, frequency_hz and f"{frequency_hz:.3f} Hz"])), "bold")
     coverage = result.get("coverage") or {}
-    counts = f"{counted(coverage.get('cycles') or 0, 'cycle')}, {coverage.get('flagged') or 0:,} flagged"
+    unit = "row" if found.is_from_table(result) else "cycle"
+    counts = f"{counted(coverage.get('cycles') or 0, unit)}, {coverage.get('flagged') or 0:,} flagged"
     if coverage.get("lost_samples"):
         counts += f", {counted(coverage['lost_samples'], 'sample')} lost"
     page.text(" · ".join(filter(None, [counts, plain(result.get("runtime") or "")])), "dim")
@@ -142,7 +77,7 @@ def _largest_harmonics(channel: Json) -> str:
     return "  ".join(f"{f'h{order}':<3} {percent(100 * sizes[order] / fundamental):>6}" for order in shown)
 
 
-def _measurements(page: _Page, result: Json) -> None:
+def _measurements(page: Page, result: Json) -> None:
     channels = [
         [plain(name), quantity(values.get("rms"), values["unit"]), percent(values.get("thd_pct"), 2)]
         + [_largest_harmonics(values)]
@@ -170,7 +105,7 @@ def _powers(p_w: float, q_var: float | None) -> list[str]:
     return [f"{fixed(p_w / factor, decimals)} {prefix}W", reactive]
 
 
-def _assessments(page: _Page, result: Json, truth: Json | None) -> None:
+def _assessments(page: Page, result: Json, truth: Json | None) -> None:
     periods: dict[tuple[float, float], list[Json]] = defaultdict(list)
     for assessment in result.get("assessments") or []:
         periods[assessment.get("start_s") or 0.0, assessment.get("end_s") or 0.0].append(assessment)
@@ -197,7 +132,7 @@ def _assessments(page: _Page, result: Json, truth: Json | None) -> None:
 
 
 def _period(
-    page: _Page, findings: list[Finding], span: tuple[float, float], complete: bool, truth: Json | None, merged: bool
+    page: Page, findings: list[Finding], span: tuple[float, float], complete: bool, truth: Json | None, merged: bool
 ) -> list[Finding]:
     when = f"{fixed(span[0], 1)}–{fixed(span[1], 1)} s"
     voltages = list(dict.fromkeys(finding.voltage for finding in findings))
@@ -220,7 +155,7 @@ def _period(
     return valued
 
 
-def _bus(page: _Page, rows: list[Finding], answers: list[Json | None], complete: bool, merged: bool) -> None:
+def _bus(page: Page, rows: list[Finding], answers: list[Json | None], complete: bool, merged: bool) -> None:
     factor, unit, decimals = found.impedance_scale(rows)
     parties = found.parties(rows)
     volt_decimals = min(4, decimals_for(max(row.voltage_v or 0 for row in rows), 3))
@@ -269,7 +204,7 @@ def _notes(findings: list[Finding], periods: int) -> Iterator[str]:
         yield "* The impedance changed between periods."
 
 
-def _events(page: _Page, events: list[Json]) -> None:
+def _events(page: Page, events: list[Json]) -> None:
     if not events:
         return
     kinds = Counter(plain(event["kind"]) for event in events)

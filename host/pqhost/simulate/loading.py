@@ -36,6 +36,8 @@ def load_scenario(source: str | Path, **changes: Any) -> Scenario:
         values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}. Correct it and save it as UTF-8.") from error
+    if not values:
+        raise InputError(f"{path} is empty. docs/simulator.md shows a scenario to start from.")
     for key, value in changes.items():
         both_tables = isinstance(value, dict) and isinstance(values.get(key), dict)
         values[key] = values[key] | value if both_tables else value

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 VERSION = 1
 MAX_SECONDS = 31 * 86400
@@ -37,6 +37,13 @@ PerPhase = Annotated[
 
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _check_no_flag_for_a_number(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, bool) and cls.model_fields[info.field_name or ""].annotation is not bool:
+            raise ValueError("it cannot be true or false")
+        return value
 
 
 class Source(Table):
@@ -187,7 +194,8 @@ class Scenario(Table):
         return [0, 2] if self.two_cts else list(range(self.phases))
 
     def current_names(self, stem: str) -> list[str]:
-        return [stem] if self.phases == 1 else [stem + "abc"[phase] for phase in self.ct_phases]
+        joint = "_" if stem[-1].islower() else ""
+        return [stem] if self.phases == 1 else [stem + joint + "abc"[phase] for phase in self.ct_phases]
 
     @property
     def incomer_names(self) -> list[str]:
