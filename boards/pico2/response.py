@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 # The anti-alias filter of README.md: three second-order sections, as (f0 in Hz, Q).
-ANTI_ALIAS = ((3659.4, 0.5135), (3660.6, 0.7089), (3644.5, 1.9263))
+ANTI_ALIAS = ((3645.9, 0.5211), (3649.6, 0.7078), (3645.8, 1.9316))
 # Up to the top bin of order 50 on a 69 Hz network.
 _FREQUENCIES_HZ = (50,) + tuple(range(200, 3601, 200))
 

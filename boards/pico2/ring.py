@@ -19,7 +19,7 @@ _RX_FIFO = 0x50200020
 _RX_REQUEST = 4
 _DMA_WRITE_ADDRESS_TRIGGER = 0x5000002C
 _DMA_CHANNEL_STRIDE = 0x40
-_TABLE_BITS = 8
+_TABLE_BITS = 9
 _TABLE_BYTES = 1 << _TABLE_BITS
 # The count repeats after this many laps, which outlast the watchdog at every rate.
 _LAPS = _TABLE_BYTES // 4

@@ -30,8 +30,8 @@ _MODE, _CLOCK = 2, 3
 _RESET_DONE = 0xFF28
 _MODE_VALUE = 0x0110  # the reset flag cleared, 24-bit words, CCITT CRC
 _CLOCK_VALUE = 0xFF82  # all channels, an external oscillator, high resolution; the ratio goes in bits 4:2
-_RATE_CHECK_MS = 5
-_RATE_TOLERANCE = 0.05
+_RATE_CHECK_MS = 20  # a block, so that the first one is whole when it is dropped
+_RATE_TOLERANCE = 0.02
 
 
 def oversampling(rate_hz: float) -> int:

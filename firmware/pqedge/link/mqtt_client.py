@@ -17,7 +17,9 @@ _CONNECT, _CONNACK, _PUBLISH_QOS_1, _PUBACK = 0x10, 0x20, 0x32, 0x40
 _CLEAN_SESSION_WITH_RETAINED_WILL = 0x2E
 _USERNAME, _PASSWORD = 0x80, 0x40
 _TIMEOUT_MS = 10_000
-_CHUNK_BYTES = 512
+# One TCP segment of MicroPython's lwIP. Part-filled segments could exhaust its 8000-byte heap before its send window,
+# and then even a non-blocking send waits for seconds.
+_CHUNK_BYTES = 800
 
 
 def _text(value: str) -> bytes:
@@ -62,9 +64,9 @@ class Client:
         chunk = _header(_PUBLISH_QOS_1 | retain, length) + chunk
         for piece in pieces():
             chunk += piece.encode()
-            if len(chunk) >= _CHUNK_BYTES:
-                yield from self._send(chunk)
-                chunk = b""
+            while len(chunk) > _CHUNK_BYTES:
+                yield from self._send(chunk[:_CHUNK_BYTES])
+                chunk = chunk[_CHUNK_BYTES:]
             yield True
         yield from self._send(chunk)
         yield from self._expect(_PUBACK, self._packet_id)

@@ -61,8 +61,8 @@ FEEDER = (
     (20, "f", "pf"),  # Power factor
     (22, "f", "pf1"),  # Fundamental power factor
     (24, "f", "negative_pct"),  # Current unbalance
-    (26, "f", "import_wh"),  # Energy into the feeder in the last whole log interval
-    (28, "f", "export_wh"),  # Energy out of the feeder in that interval
+    (26, "I", "import_wh"),  # Energy into the feeder since the measurement started; it wraps at 2³²
+    (28, "I", "export_wh"),  # Energy out of the feeder, likewise
     (30, "I", "windows"),  # As in the general block
     (32, "H", "flags"),  # As in the general block
 )
@@ -121,8 +121,7 @@ def _feeder(monitor: "Any", analyser: "Any", index: int) -> "dict[str, Any]":
     if not (analyser and analyser.window) or index >= len(monitor.config.feeder_names):
         return {}
     values = powers.feeder_powers(monitor.config, analyser.window, index)
-    interval = analyser.interval
-    values["import_wh"], values["export_wh"] = interval.energy_wh[index].tolist() if interval else (None, None)
+    values["import_wh"], values["export_wh"] = [total // 1000000 for total in analyser.aggregation.energy_uwh[index]]
     return values
 
 

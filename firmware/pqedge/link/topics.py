@@ -49,7 +49,7 @@ class Topics:
         return self._base + "records/" + kind
 
     def reading(self, section: str, name: str, values: "Any", overview: "Any") -> "tuple[str, Any]":
-        """The message for one channel or feeder, which says by itself when it was measured and whether it is flagged."""
+        """The message for one channel or feeder, which says when it was measured and whether it is flagged."""
         values.update({"name": name, "end_s": overview["end_s"], "flags": overview["flags"]})
         return self._base + section + "/" + level(name), values
 
