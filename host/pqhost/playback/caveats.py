@@ -30,7 +30,7 @@ def _is_noise(channel: dict[str, Any]) -> bool:
 
 def caveats(result: dict[str, Any], config: Config, idle: Collection[str]) -> Iterator[str]:
     if currents := [name for name in idle if result["channels"][name]["unit"] == "A"]:
-        yield f"{', '.join(currents)}: idle, with no current above the noise, so there is no THD and angles mean nothing."
+        yield f"{', '.join(currents)}: idle, with nothing above the noise, so no THD is given and angles mean nothing."
     if config.max_order < MAX_ORDER and config.max_order + 1 > 0.485 * config.rate_hz / config.nominal_hz:
         yield (
             f"{config.rate_hz:.6g} samples a second carry orders up to {config.max_order} only, so THD covers no more."

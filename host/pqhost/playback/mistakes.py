@@ -46,6 +46,10 @@ def _similar(phasors: Sequence[complex], least: float) -> bool:
     return min(map(abs, phasors)) > least * max(map(abs, phasors))
 
 
+def _listed(names: Sequence[str], order: Sequence[int]) -> str:
+    return ", ".join(names[place] for place in order)
+
+
 def _voltage_mistakes(config: Config, rows: Sequence[complex]) -> Iterator[str]:
     phasors = [rows[index] for index in config.voltage_channels]
     names = [config.channel_names[index] for index in config.voltage_channels]
@@ -82,7 +86,7 @@ def _current_mistakes(
         if order is not None:
             yield (
                 f"{owner}: its phases look swapped. The currents fit the voltages in the order "
-                f"{', '.join(names[place] for place in order)}. Name them so, if the wiring confirms it."
+                f"{_listed(names, order)}. Name them so, if the wiring confirms it."
             )
             return
     largest = max(map(abs, powers), default=0)
@@ -90,7 +94,8 @@ def _current_mistakes(
     backward = [name for name, power in loaded if power.real < -_LEAST_POWER_FACTOR * abs(power)]
     remedy = "Set invert = true for the channel in a site file: a reversed CT spoils the impedance and the shares."
     if backward and len(backward) == len(loaded):
-        also = " or on the wrong phases" if len(names) > 1 else ""
+        order = _balancing_order(currents, voltages) if len(names) == 3 else None
+        also = f", or the phases are swapped and belong in the order {_listed(names, order)}" if order else ""
         yield (
             f"{owner}: active power is negative. Unless it really flows that way, the CT of {', '.join(backward)} is "
             f"reversed{also}. {remedy}"
@@ -106,7 +111,7 @@ def _current_mistakes(
             order = _balancing_order(currents, voltages) or (1, 2, 0)
             yield (
                 f"{owner}: its currents lead by {lead_deg:.0f}°. Unless it is mostly a cable or capacitors, its "
-                f"phases are swapped round, and belong in the order {', '.join(names[place] for place in order)}."
+                f"phases are swapped round, and belong in the order {_listed(names, order)}."
             )
 
 

@@ -53,9 +53,8 @@ class Session:
         summary["whole"] = results.aggregate(config, analyser.whole) if analyser.whole else None
         summary["calm_fundamentals"] = None
         if self._calm_cycles:
-            summary["calm_fundamentals"] = [
-                (part / self._calm_cycles).tolist() for part in (self._calm_re, self._calm_im)
-            ]
+            sums = self._calm_re, self._calm_im
+            summary["calm_fundamentals"] = [(part / self._calm_cycles).tolist() for part in sums]
         if analyser.admittance:
             summary["admittance"] = analyser.admittance.result()
         return summary

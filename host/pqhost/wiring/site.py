@@ -31,6 +31,7 @@ _SETTINGS = (
     "interharmonics",
     "events",
 )
+_WIRING_KEYS = ("version", "voltages", "incomer", "neutral", "connection")
 
 Channels = str | Sequence[str]
 
@@ -141,6 +142,9 @@ def _table(fields: Fields, key: str) -> list[tuple[str, Any]]:
     table = fields.get(key, {})
     if not isinstance(table, dict):
         raise ConfigError(f"{key} must be a table, written [{key}] with a name on each line below it")
+    for name, value in table.items():
+        if name in (*_SETTINGS, *_WIRING_KEYS) and not (key == "channels" and isinstance(value, dict)):
+            raise ConfigError(f"{name} stands inside [{key}]; move it above the first [table]")
     return list(table.items())
 
 
