@@ -10,6 +10,7 @@ from pqhost.bench.files import Name, Section
 from pqhost.resources import shipped
 
 MAX_OUTPUTS = 16
+_REAL_OUTPUTS = 2
 
 
 class Output(NamedTuple):
@@ -94,6 +95,10 @@ class Bench(Section):
         for where, spec in instruments.items():
             if spec and spec.driver != "manual" and spec.resource is None and not self.simulated:
                 raise ValueError(f"{where} needs a resource, the instrument's VISA name")
+        for name, wired in self.inputs.items():
+            driver = self.generators[wired.generator].driver
+            if wired.output > _REAL_OUTPUTS and driver != "manual" and not self.simulated:
+                raise ValueError(f"inputs.{name} is on output {wired.output}, and a {driver} has {_REAL_OUTPUTS}")
         return self
 
     @property

@@ -11,6 +11,7 @@ from pqhost.errors import InputError
 VERSION = 1
 MAX_FILE_BYTES = 1 << 20
 _PROBLEMS_SHOWN = 5
+_PAGES = {"bench": "docs/bench.md", "plan": "docs/plans.md"}
 
 # Names end up in terminals, XML and HTML, none of which can hold control characters.
 Name = Annotated[str, Field(min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f-\x9f]+$")]
@@ -39,14 +40,14 @@ def load(path: Path, model: type[_S], what: str) -> _S:
     try:
         values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not TOML in UTF-8: {error}. docs/bench.md shows a {what} file.") from error
+        raise InputError(f"{path} is not TOML in UTF-8: {error}. {_PAGES[what]} shows a {what} file.") from error
     version = values.pop("version", 1)
     if version != VERSION:
         raise InputError(f"{path} has version {version!r}, and this pqedge reads version {VERSION}. Upgrade pqedge.")
     try:
         return model.model_validate(values)
     except ValidationError as error:
-        raise InputError(f"{path}: {_problems(error)}. docs/bench.md lists the fields of a {what} file.") from error
+        raise InputError(f"{path}: {_problems(error)}. {_PAGES[what]} lists the fields.") from error
 
 
 def _problems(error: ValidationError) -> str:

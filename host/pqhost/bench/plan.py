@@ -38,7 +38,7 @@ Limit = Annotated[float, Field(gt=0, le=1000)]
 
 
 class Limits(Section):
-    """The largest errors. docs/bench.md says what each is a part of, and where it comes from."""
+    """The largest errors. docs/plans.md says what each is a part of, and where it comes from."""
 
     frequency_hz: Limit = 0.01
     voltage_pct: Limit = 0.1
@@ -83,7 +83,7 @@ class Feeder(Signal):
 
 
 class Network(Section):
-    """A supply R + jX, in percent of nominal volts over nominal amperes, between the point's voltage and its feeders."""
+    """A supply R + jX, in percent of nominal volts over nominal amperes, between the voltage and the feeders."""
 
     resistance_pct: float = Field(gt=0, le=100)
     reactance_pct: float = Field(ge=0, le=100)
@@ -171,6 +171,7 @@ class Plan(Section):
 
     def subset(self, only: Sequence[str] = (), skip: Sequence[str] = ()) -> "Plan":
         """The points that match a pattern of `only`, if it has any, and none of `skip`."""
+        only, skip = (self._patterns(options) for options in (only, skip))
         for pattern in (*only, *skip):
             if not any(_matches(point.name, pattern) for point in self.points):
                 raise InputError(f"No point of the plan matches {pattern!r}. `pqedge hil --list` shows their names.")
@@ -183,6 +184,11 @@ class Plan(Section):
         if not points:
             raise InputError("--skip leaves no point to run. Skip fewer.")
         return self.model_copy(update={"points": points})
+
+    def _patterns(self, options: Sequence[str]) -> list[str]:
+        """An option may list several, with commas between."""
+        names = {point.name for point in self.points}
+        return [part.strip() for option in options for part in ([option] if option in names else option.split(","))]
 
 
 def _matches(name: str, pattern: str) -> bool:

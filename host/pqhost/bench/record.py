@@ -1,6 +1,7 @@
 """The record of a run, as JSON, JUnit XML and HTML."""
 
-from collections.abc import Iterable, Iterator
+import os
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -12,7 +13,7 @@ from pqedge import __version__
 from pqhost.bench.rig import Rig
 from pqhost.bench.verdicts import ERROR, FAILED, NOT_RUN, PASSED, SKIPPED, STATUSES, Outcome, amount
 from pqhost.errors import InputError, import_extra
-from pqhost.output import replacing
+from pqhost.output import check_output, replacing
 
 _KINDS = {
     "real": "real instruments",
@@ -100,19 +101,32 @@ class Record:
             "stopped": self.stopped,
             "counts": {status: len(self.named(status)) for status in STATUSES},
             "points": [outcome.document() for outcome in self.outcomes],
-        }
+        } | ({"corrections": self.corrections, "stored": self.stored} if self.corrections else {})
 
-    def save(self, junit: Path | None, html: Path | None, inputs: Iterable[Path] = ()) -> None:
+
+class Files:
+    """Where a record goes. What would stop it from being written is refused now, before the run."""
+
+    def __init__(self, junit: Path | None, html: Path | None, inputs: Sequence[Path] = ()) -> None:
+        self._renderers = {path: render for path, render in ((junit, junit_xml), (html, html_page)) if path}
+        if junit and html and junit.resolve() == html.resolve():
+            raise InputError(f"--junit and --html both name {html}. Give each its own file.")
+        if html:
+            import_extra("jinja2", "bench")
+        for path in self._renderers:
+            check_output(path, inputs)
+            if not os.access(path if path.exists() and not path.is_file() else path.parent, os.W_OK):
+                raise InputError(f"Cannot write {path}: permission is denied. Choose another folder.")
+
+    def save(self, record: Record) -> None:
         """One file that cannot be written does not cost the other."""
-        inputs = list(inputs)
         failure: Exception | None = None
-        for path, render in ((junit, junit_xml), (html, html_page)):
-            if path is not None:
-                try:
-                    with replacing(path, inputs) as partial:
-                        partial.write_text(render(self), encoding="utf-8")
-                except (OSError, InputError) as error:
-                    failure = error
+        for path, render in self._renderers.items():
+            try:
+                with replacing(path) as partial:
+                    partial.write_text(render(record), encoding="utf-8")
+            except (OSError, InputError) as error:
+                failure = error
         if failure:
             raise failure
 

@@ -45,8 +45,8 @@ class Rig:
         self._begin(self._kept | site | {"voltages": self.bench.voltages[:1]} | (wiring or {}), calibration)
         self.now_ms = self.client.progress()["now_ms"]
 
-    def play(self, outputs: Mapping[Output, Waveform], peak_v: float | None = None) -> None:
-        self.rack.play(outputs, peak_v)
+    def play(self, outputs: Mapping[Output, Waveform]) -> None:
+        self.rack.play(outputs)
 
     def split(self, output: Output | None) -> None:
         """Have every input connected to one output, or with None, as the bench file has them."""

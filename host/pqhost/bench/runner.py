@@ -112,7 +112,7 @@ def _as_metered(rig: Rig, stimulus: Stimulus) -> Stimulus:
     assert rig.bench.meter and rig.rack.meter
     output = rig.bench.meter.source
     waveform = stimulus.outputs[output]
-    return stimulus.with_output(output, waveform.times(rig.rack.meter.read_v(waveform.rms) / waveform.rms))
+    return stimulus.with_output(output, waveform.times(rig.rack.meter.ac_v(waveform.rms) / waveform.rms))
 
 
 def _against_host(checks: list[Check], reading: Reading) -> list[Row]:

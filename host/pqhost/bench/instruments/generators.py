@@ -1,4 +1,4 @@
-"""Drivers for arbitrary waveform generators. docs/bench.md says how far each command is confirmed."""
+"""Drivers for arbitrary waveform generators. docs/generators.md says how far each command is confirmed."""
 
 import math
 import re
@@ -21,8 +21,8 @@ class Generator(Protocol):
 
     def open(self) -> None: ...
 
-    def play(self, waveforms: Mapping[int, Waveform], peak_v: float | None = None) -> None:
-        """Play these, by output number, in step, and switch the other outputs off. `peak_v` fixes the range."""
+    def play(self, waveforms: Mapping[int, Waveform]) -> None:
+        """Play these, by output number, in step, and switch the other outputs off."""
 
     def off(self) -> None:
         """Switch every output off, or raise InstrumentError if that cannot be confirmed."""
@@ -70,11 +70,11 @@ class ScpiGenerator(ABC):
         self.off()
         self._check_errors()
 
-    def play(self, waveforms: Mapping[int, Waveform], peak_v: float | None = None) -> None:
+    def play(self, waveforms: Mapping[int, Waveform]) -> None:
         self.off()
         for output, waveform in waveforms.items():
             table = waveform.table()
-            vpp = amplitude_vpp(max(float(np.abs(table).max()), peak_v or 0))
+            vpp = amplitude_vpp(float(np.abs(table).max()))
             rate_hz = len(table) / waveform.period_s
             self._load(output, table / (vpp / 2), rate_hz, vpp)
             self._check_errors()
@@ -150,7 +150,7 @@ class ScpiGenerator(ABC):
 
 class RigolDG1000Z(ScpiGenerator):
     MODELS = r"rigol.*,\s*DG10\d\dZ"
-    _BLOCK_POINTS = 16384
+    _BLOCK_POINTS = 8192  # the guide allows 16384, but users report that only half of that arrives
 
     def _load(self, output: int, table: np.ndarray, rate_hz: float, vpp: float) -> None:
         self._link.write(f":OUTP{output}:LOAD INF")

@@ -36,7 +36,7 @@ class ManualGenerator:
     def open(self) -> None:
         self._operator.tell(f"Set the outputs of {self._name} for a high-impedance load, with no offset.")
 
-    def play(self, waveforms: Mapping[int, Waveform], peak_v: float | None = None) -> None:
+    def play(self, waveforms: Mapping[int, Waveform]) -> None:
         if not waveforms:
             if self._may_be_on:
                 self._operator.ask(f"Switch off every output of {self._name}, then press Enter:")

@@ -58,12 +58,12 @@ class Rack:
             named["reference meter"] = self.meter
         return {name: each.identity for name, each in named.items() if each.identity}
 
-    def play(self, outputs: Mapping[Output, Waveform], peak_v: float | None = None) -> None:
+    def play(self, outputs: Mapping[Output, Waveform]) -> None:
         if too_high := unsafe_peak(self._bench, outputs):
             raise InputError(f"Refused {too_high}: max_peak_v is {self._bench.max_peak_v:g}. Check the bench's scales.")
         for name, generator in self._generators.items():
             generator.play(
-                {output.number: each for output, each in outputs.items() if output.generator == name}, peak_v
+                {output.number: each for output, each in outputs.items() if output.generator == name}
             )
 
     def _shut_down(self) -> list[str]:

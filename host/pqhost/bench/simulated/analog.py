@@ -42,6 +42,7 @@ class Loop:
     def __init__(self, volts: np.ndarray, period_s: float, highest_hz: float, start: float = 0.0) -> None:
         kept = min(int(highest_hz * period_s), (len(volts) - 1) // 2) + 1
         lines = fft.rfft(volts)[:kept] / len(volts) * np.sinc(np.arange(kept) / len(volts))
+        self.dc = float(lines[0].real)
         self.ac_rms = math.sqrt(2) * float(np.linalg.norm(lines[1:]))
         size = fft.next_fast_len(_GRID_POINTS_PER_PERIOD * kept, real=True)
         # Dividing by a cubic B-spline's response makes the grid that spline's coefficients.

@@ -230,11 +230,12 @@ class SimulatedMeter(SimulatedInstrument):
         super().__init__()
 
     def rules(self) -> list[Rule]:
-        return [*super().rules(), (r"MEAS:VOLT:AC\?", self._measure)]
+        return [*super().rules(), (r"MEAS:VOLT:(AC|DC)\?", self._measure)]
 
-    def _measure(self) -> str:
+    def _measure(self, coupling: str) -> str:
         loop = self._generator.loop(self._output, _METER_BAND_HZ)
-        return f"{loop.ac_rms if loop else 0:+.6E}"
+        volts = 0 if loop is None else loop.ac_rms if coupling.upper() == "AC" else loop.dc
+        return f"{volts:+.6E}"
 
 
 SIMULATORS: dict[str, type[SimulatedGenerator]] = {

@@ -82,8 +82,8 @@ class VirtualRig(Rig):
         self._split_from: Output | None = None
         super().__init__(hardware.bench, client, rack, operator)
 
-    def play(self, outputs: Mapping[Output, Waveform], peak_v: float | None = None) -> None:
-        super().play(outputs, peak_v)
+    def play(self, outputs: Mapping[Output, Waveform]) -> None:
+        super().play(outputs)
         inputs = self.hardware.inputs
         loops = {
             output: self.hardware.generators[output.generator].loop(output.number, inputs.highest_hz)

@@ -57,13 +57,13 @@ def wire_bench(client: Client) -> Bench:
 class WireRig(Rig):
     """`twin` is the firmware on the host. It gets every command and sample that the monitor gets."""
 
-    def __init__(self, bench: Bench, faults: Faults, client: Client, twin: Client, operator: Operator) -> None:
+    def __init__(self, bench: Bench, faults: Faults, client: Client, twin: Client, rack: Rack, operator: Operator) -> None:
         self._own = Config(stored_measurement(client))
         self._inputs = Inputs(bench, faults, self._own.rate_hz, filter_hz=None)
         self._twin = twin
-        super().__init__(bench, client, Rack(bench.model_copy(update={"generators": {}}), operator), operator)
+        super().__init__(bench, client, rack, operator)
 
-    def play(self, outputs: Mapping[Output, Waveform], peak_v: float | None = None) -> None:
+    def play(self, outputs: Mapping[Output, Waveform]) -> None:
         loops = {output: Loop.of(waveform, self._inputs.highest_hz) for output, waveform in outputs.items()}
         self._inputs.connect({name: loops.get(wired.source) for name, wired in self.bench.inputs.items()})
 
