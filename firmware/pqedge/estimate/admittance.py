@@ -25,8 +25,8 @@ _ROUNDING = 1e-4
 _ABOVE_NOISE = 1e-3
 _RIDGE = 1e-5
 _BLOCK_CYCLES = 10
-# A memory of 2000 cycles. With a longer one a float32 mean stalls, which looks like excitation.
-_BLOCK_FORGETTING = 0.9995**_BLOCK_CYCLES
+# With a longer memory a float32 mean stalls, which looks like excitation.
+_MEMORY_CYCLES = 2000
 
 
 class CoupledMoments:
@@ -253,7 +253,8 @@ class StreamingAdmittance:
         if self._filled == _BLOCK_CYCLES:
             self._filled = 0
             self._fundamental_v = abs(cycle.re[self._voltage_row, 0])
-            self._moments.add(self._block, _BLOCK_FORGETTING)
+            kept = _MEMORY_CYCLES - _BLOCK_CYCLES
+            self._moments.add(self._block, kept / max(kept, self._moments.weight))
 
     def solve(self) -> CoupledFit:
         """The present fit; or, once no voltage moves any more, the last that saw one, marked `stale`."""

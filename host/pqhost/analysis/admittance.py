@@ -96,10 +96,10 @@ def _snapshots(path: Path, wiring: Wiring, orders: list[int], options: ReadOptio
         raise InputError(f"{path} lacks {order_list(absent)}. Choose --orders from its {order_list(table.orders)}.")
     phasors = from_table(table, config)
     columns = [table.orders.index(order) for order in orders]
-    if not phasors.referenced[0, columns].all():
+    if blank := np.compress(~phasors.referenced[0, columns], orders).tolist():
         raise InputError(
-            f"The voltage in {path} has no steady angle at {order_list(np.compress(~phasors.referenced[0, columns], orders))}"
-            ", and coupling between orders cannot be found without. Export angles against the fundamental."
+            f"The voltage in {path} has no steady angle at {order_list(blank)}, and the coupling between orders "
+            "depends on it. Export angles against the fundamental."
         )
     voltages, currents = (phasors.values[:, row] for row in (config.voltage_rows[0], config.feeder_rows[0][0]))
     inside = (table.times_s >= (span[0] or -np.inf)) & (table.times_s < (span[1] or np.inf))

@@ -1,0 +1,55 @@
+"""What is wrong with the monitor now, and how often things have gone wrong since the boot."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+# A fault's index is its bit in Modbus, so new ones go at the end.
+FAULTS = (
+    "bad_settings",
+    "self_test",
+    "adc_stuck",
+    "dead_channel",
+    "overrun",
+    "no_mains",
+    "flash_full",
+    "flash_failing",
+    "link_failed",
+    "internal_error",
+)
+
+
+class Health:
+    def __init__(self) -> None:
+        self.faults = 0
+        self.details: dict[str, Any] = {}
+        self.overruns = 0
+        self.adc_restarts = 0
+        self.internal_errors = 0
+        self.records_lost = 0
+        self._seconds_left: dict[str, int] = {}
+
+    def report(self, fault: str, detail: "Any" = None, hold_s: int = 0) -> None:
+        """With `hold_s`, the fault clears itself after that long."""
+        self.faults |= 1 << FAULTS.index(fault)
+        self.details[fault] = detail
+        if hold_s:
+            self._seconds_left[fault] = hold_s
+
+    def clear(self, fault: str) -> None:
+        if fault in self.details:
+            self.faults &= ~(1 << FAULTS.index(fault))
+            del self.details[fault]
+            self._seconds_left.pop(fault, None)
+
+    def report_flash(self, error: OSError) -> bool:
+        """True if the error means a full flash."""
+        full = error.args[:1] == (28,)  # ENOSPC
+        self.report("flash_full" if full else "flash_failing", str(error))
+        return full
+
+    def each_second(self) -> None:
+        for fault in list(self._seconds_left):
+            self._seconds_left[fault] -= 1
+            if self._seconds_left[fault] <= 0:
+                self.clear(fault)

@@ -1,0 +1,54 @@
+"""Strict JSON in small pieces, so that a large document never has to exist in a board's heap."""
+
+import json
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
+    from typing import Any
+
+
+class Members:
+    """An object whose (key, value) pairs are made as they are written."""
+
+    def __init__(self, source: "Iterable[Any]") -> None:
+        self.source = source
+
+
+class Items:
+    """An array whose values are made as they are written."""
+
+    def __init__(self, source: "Iterable[Any]") -> None:
+        self.source = source
+
+
+def _finite(value: "Any") -> "Any":
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and value - value != 0 else value
+
+
+def dumps(value: "Any") -> str:
+    """JSON in which a number that is not finite is null."""
+    text = json.dumps(value, separators=(",", ":"))
+    for word in ("nan", "inf", "NaN", "Inf"):
+        if word in text:
+            return json.dumps(_finite(value), separators=(",", ":"))
+    return text
+
+
+def pieces(value: "Any") -> "Iterator[str]":
+    """The JSON of `value`. Members and Items may hold each other, but may not lie inside a plain dict or list."""
+    keyed = isinstance(value, Members)
+    if not keyed and not isinstance(value, Items):
+        yield dumps(value)
+        return
+    yield "{" if keyed else "["
+    comma = ""
+    for item in value.source:
+        yield comma + json.dumps(item[0]) + ":" if keyed else comma
+        yield from pieces(item[1] if keyed else item)
+        comma = ","
+    yield "}" if keyed else "]"

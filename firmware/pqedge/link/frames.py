@@ -1,0 +1,52 @@
+"""The service protocol's frames, for both ends of the wire. See docs/protocol.md.
+
+A frame is a line of base64, so it holds no byte that a console acts on, and C code does all the per-byte work.
+"""
+
+import binascii
+import struct
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+VERSION = 1
+LAST = 1  # flag: this frame ends its message
+ERROR = 2  # flag: the payload is the reason for a refusal
+MAX_PAYLOAD_BYTES = 1024
+MAX_LINE_BYTES = 1382
+MAX_REQUEST_BYTES = 16384
+_HEADER = "<BBHH"  # version, flags, request id, index within the message
+
+
+def encode(flags: int, request_id: int, index: int, payload: bytes) -> bytes:
+    body = struct.pack(_HEADER, VERSION, flags, request_id, index & 0xFFFF) + payload
+    return b"~" + binascii.b2a_base64(body + struct.pack("<I", binascii.crc32(body)))
+
+
+class Parser:
+    """Finds frames in a byte stream. It never holds more than one line."""
+
+    def __init__(self) -> None:
+        self.rejected = 0
+        self.partial = b""
+
+    def feed(self, data: bytes) -> "list[Any]":
+        """The frames that `data` completes, each as (version, flags, request id, index, payload)."""
+        lines = (self.partial + data).split(b"\n")
+        self.partial = self._from_start(lines.pop())
+        frames = []
+        for line in lines:
+            try:
+                body = binascii.a2b_base64(self._from_start(line)[1:])
+            except ValueError:
+                body = b""
+            if len(body) >= 10 and struct.unpack("<I", body[-4:])[0] == binascii.crc32(body[:-4]):
+                frames.append(struct.unpack(_HEADER, body[:6]) + (body[6:-4],))
+            elif line:
+                self.rejected += 1
+        return frames
+
+    def _from_start(self, line: bytes) -> bytes:
+        start = line.rfind(b"~")
+        return line[start:] if start >= 0 and len(line) - start <= MAX_LINE_BYTES else b""

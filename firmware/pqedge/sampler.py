@@ -1,0 +1,143 @@
+"""Moves samples from the ADC to the analyser, and keeps the analyser's count of samples tied to the clock."""
+
+import struct
+
+from pqedge.hardware import SEAM, ticks_since
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from pqedge.analyser import Analyser
+    from pqedge.arrays import Array
+    from pqedge.clock import Clock
+    from pqedge.config import Config
+    from pqedge.hardware import Adc
+    from pqedge.health import Health
+
+CHUNK_HEADER = "<iIB"  # of a captured block: frames lost before it or SEAM, its bytes, the bytes of one sample
+_STUCK_MS = 1000
+_DRIFT_MS = 100
+_FROZEN_S = 3
+_OVERRUN_HOLD_S = 10
+
+
+class Sampler:
+    def __init__(self, adc: "Adc", analyser: "Analyser", config: "Config", clock: "Clock", health: "Health") -> None:
+        self.origin_ms = clock.uptime_ms()  # when the analyser's time began
+        self.drained = True
+        self.whole_counts = True  # the samples are integers
+        # While a capture runs: the one block that waits for the service port.
+        self.tap: list[bytes] | None = None
+        self._tap_lost = 0
+        self._adc = adc
+        self._analyser = analyser
+        self._config = config
+        self._clock = clock
+        self._health = health
+        self._block_ticks = self._drained_ticks = clock.ticks
+        self._check_time = self._check_block = False
+        self._frozen_s = 0
+        self._utc_at_origin_ms = 0
+
+    def start(self) -> None:
+        try:
+            self._adc.stop()
+            self._adc.start(self._config)
+        except OSError as error:
+            self._health.report("adc_stuck", str(error))
+        self._clock.update()
+        self._block_ticks = self._clock.ticks
+        self._frozen_s = 0
+        self._skip_to_now()
+        self._keep_time()
+
+    def open_tap(self) -> "list[bytes]":
+        self.tap, self._tap_lost = [], 0
+        return self.tap
+
+    def each_second(self) -> None:
+        self._check_time = self._check_block = True
+
+    def poll(self) -> bool:
+        """Analyse one block, if there is one."""
+        ticks = self._clock.ticks
+        if self.tap and ticks_since(ticks, self._drained_ticks) < self._adc.buffer_ms // 2:
+            return False  # the ADC's buffer can wait a little for the port
+        try:
+            block = self._adc.read()
+        except OSError:
+            block = None
+        self.drained = block is None
+        if block is not None:
+            self._block_ticks = ticks
+            self._take(block, self._adc.lost)
+            return True
+        self._drained_ticks = ticks
+        silent_ms = ticks_since(ticks, self._block_ticks)
+        if silent_ms > _STUCK_MS:
+            self._restart("no samples")
+        elif self._frozen_s >= _FROZEN_S:
+            self._restart("no input changes")
+        elif self._check_time and silent_ms < _DRIFT_MS // 2:
+            self._check_time = False
+            self._keep_time()
+        return False
+
+    def _take(self, block: "Array", lost: int) -> None:
+        if lost:
+            self._analyser.gap(max(lost, 0))
+            if lost != SEAM:
+                self._health.overruns += 1
+                self._health.report("overrun", None, _OVERRUN_HOLD_S)
+        if self.tap is not None:
+            self._copy_to_tap(self.tap, block, lost)
+        if self._check_block and len(block) > 1:
+            self._check_block = False
+            self._look_at(block)
+        self._analyser.feed(block)
+
+    def _copy_to_tap(self, tap: "list[bytes]", block: "Any", lost: int) -> None:
+        self._tap_lost += max(lost, 0)
+        if tap:
+            self._tap_lost += len(block)
+            return
+        data = block.tobytes()
+        tap.append(struct.pack(CHUNK_HEADER, self._tap_lost or lost, len(data), block.itemsize) + data)
+        self._tap_lost = 0
+
+    def _look_at(self, block: "Array") -> None:
+        """A working converter's noise moves its last bit, even with no signal."""
+        self.whole_counts = block.itemsize == 2
+        first = bytes(block[0].tobytes())
+        if bytes(block[-1].tobytes()) == first and bytes(block.tobytes()) == first * len(block):
+            self._frozen_s += 1
+        else:
+            self._frozen_s = 0
+            self._health.clear("adc_stuck")
+
+    def _restart(self, symptom: str) -> None:
+        self._health.report("adc_stuck", symptom)
+        self._health.adc_restarts += 1
+        self.start()
+
+    def _lag_ms(self) -> int:
+        return self._clock.uptime_ms() - self.origin_ms - self._analyser.now_ms
+
+    def _skip_to_now(self) -> None:
+        if self._analyser.now_ms == 0 and not self._health.details.get("adc_stuck"):
+            self.origin_ms = self._clock.uptime_ms()
+            return
+        frames = max(0, int(self._lag_ms() * self._config.rate_hz / 1000))
+        self._tap_lost += frames
+        self._analyser.gap(frames)
+
+    def _keep_time(self) -> None:
+        """The ADC may have a crystal of its own, and the clock may have been set."""
+        lag_ms = self._lag_ms()
+        if abs(lag_ms) > _DRIFT_MS:
+            self.origin_ms += lag_ms
+        utc_ms = self._clock.boot_utc_ms + self.origin_ms
+        if self._clock.boot_utc_ms and utc_ms != self._utc_at_origin_ms:
+            self._utc_at_origin_ms = utc_ms
+            self._analyser.set_time(utc_ms + self._analyser.now_ms)

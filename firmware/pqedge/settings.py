@@ -1,0 +1,96 @@
+"""The two documents that a monitor stores, checked: its settings and its calibration. See docs/monitor.md."""
+
+from pqedge.config import Config, read_response
+from pqedge.fields import ConfigError, Fields
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+VERSION = 1
+LINKS = ("modbus", "mqtt")
+MASK = "********"
+
+
+def _open(document: "Any", what: str) -> Fields:
+    fields = Fields(document)
+    if fields.integer("version", 1, 1000000, 1) > VERSION:
+        raise ConfigError("the %s document is of a newer version than %d; upgrade the firmware" % (what, VERSION))
+    return fields
+
+
+def link_module(name: str) -> "Any":
+    return __import__("pqedge.link." + name, None, None, ["Link"])
+
+
+class Settings:
+    def __init__(self, document: "Any") -> None:
+        fields = _open(document, "settings")
+        self.document: dict[str, Any] = document
+        self.name: str = fields.text("name", "pqedge")
+        self.config = Config(fields.get("measurement"), "measurement")
+        self.links = {
+            name: link_module(name).read_settings(Fields(document[name], name))
+            for name in LINKS
+            if fields.get(name, None) is not None
+        }
+        self.wifi: dict[str, Any] | None = fields.get("wifi", None)
+        if self.wifi is not None:
+            wifi = Fields(self.wifi, "wifi")
+            wifi.text("ssid")
+            wifi.text("password", None)
+            wifi.done()
+        fields.done()
+
+
+def _swap_passwords(document: "Any", swap: "Any") -> "Any":
+    if not isinstance(document, dict):
+        return document
+    document = dict(document)
+    for name, section in list(document.items()):
+        if isinstance(section, dict) and section.get("password") is not None:
+            document[name] = dict(section, password=swap(name, section["password"]))
+    return document
+
+
+def masked(document: "Any") -> "Any":
+    return _swap_passwords(document, lambda name, password: MASK)
+
+
+def unmasked(document: "Any", stored: "Any") -> "Any":
+    """`document` with the stored password wherever it holds the mask."""
+
+    def restore(name: str, password: "Any") -> "Any":
+        if password != MASK:
+            return password
+        section = stored.get(name) if isinstance(stored, dict) else None
+        if not isinstance(section, dict) or section.get("password") is None:
+            raise ConfigError("%s.password is masked, but this monitor has none stored; give the password" % name)
+        return section["password"]
+
+    return _swap_passwords(document, restore)
+
+
+def corrections(document: "Any", names: "list[str]") -> "dict[str, Any]":
+    """A calibration's entries by the channels' present names.
+
+    A calibration belongs to an input, whatever it is called now: `inputs` lists their names when it was made.
+    """
+    fields = _open(document, "calibration")
+    for key in ("date", "reference", "method"):
+        fields.text(key, None)
+    inputs = fields.items("inputs", 1, 256, names)
+    channels = fields.get("channels")
+    Fields(channels, "channels")
+    fields.done()
+    found = {}
+    for name, entry in channels.items():
+        if name not in inputs:
+            raise ConfigError("the calibration names %r, but the channels are %s" % (name, inputs))
+        fields = Fields(entry, "channels." + name)
+        fields.number("offset", -1e12, 1e12, 0)
+        read_response(fields)
+        fields.done()
+        if inputs.index(name) < len(names):
+            found[names[inputs.index(name)]] = entry
+    return found

@@ -1,0 +1,42 @@
+"""Small JSON files that are replaced whole: after a power cut each is the old one or the new one."""
+
+import json
+
+from pqedge.jsonstream import dumps
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from pqedge.hardware import Flash
+
+SETTINGS = "settings.json"
+CALIBRATION = "calibration.json"
+MAINTENANCE = "maintenance"  # while this file exists, the next boot stops at the REPL
+_STAGED = "staged"
+_MAX_BYTES = 32768
+
+
+def load(flash: "Flash", name: str) -> "Any":
+    """None if there is no such file. Raises ValueError if it is not JSON."""
+    if name not in flash.names():
+        return None
+    try:
+        return json.loads(flash.read(name, 0, min(flash.size(name), _MAX_BYTES)))
+    except ValueError:
+        raise ValueError("%s on the flash is not valid JSON" % name)
+
+
+def discard(flash: "Flash", name: str) -> None:
+    if name in flash.names():
+        flash.remove(name)
+
+
+def save(flash: "Flash", name: str, document: "Any") -> None:
+    """Saving None removes the file."""
+    if document is None:
+        discard(flash, name)
+        return
+    discard(flash, _STAGED)
+    flash.append(_STAGED, dumps(document).encode())
+    flash.rename(_STAGED, name)

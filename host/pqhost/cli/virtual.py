@@ -1,0 +1,81 @@
+import signal
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pqhost.cli import _reading, _wiring
+from pqhost.errors import InputError
+
+
+class Runtime(StrEnum):
+    cpython = "cpython"
+    micropython = "micropython"
+
+
+def command(
+    recording: Annotated[Path | None, typer.Option(metavar="FILE", help="Play this recording, in a loop.")] = None,
+    scenario: Annotated[
+        str | None, typer.Option(metavar="NAME|FILE", help="Simulate this scenario. Default: three-feeders.")
+    ] = None,
+    state: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder that is its flash. Default: a temporary one.")
+    ] = None,
+    log_interval: Annotated[
+        float | None, typer.Option(metavar="S", help="Log a record every S seconds, from 0.2 to 7200. Default: 600.")
+    ] = None,
+    runtime: Annotated[Runtime, typer.Option(help="What the firmware runs on.")] = Runtime.cpython,
+    sockets: Annotated[bool, typer.Option("--sockets", help="Use loopback sockets, not pseudo-terminals.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the ports as one line of JSON.")] = False,
+    voltage: _wiring.VoltageOption = None,
+    feeder: _wiring.FeederOption = None,
+    incomer: _wiring.IncomerOption = None,
+    site: _wiring.SiteOption = None,
+    nominal_volts: _wiring.NominalVoltsOption = None,
+    encoding: _reading.EncodingOption = None,
+    rate: _reading.RateOption = None,
+    scale: _reading.ScaleOption = None,
+    time_unit: _reading.TimeUnitOption = None,
+    decimal: _reading.DecimalOption = None,
+    date_order: _reading.DateOrderOption = None,
+    missing: _reading.MissingOption = None,
+    sheet: _reading.SheetOption = None,
+    allow_truncated: _reading.AllowTruncatedOption = False,
+) -> None:
+    """Run a monitor with no hardware, in real time, until it is stopped."""
+    import contextlib
+    import tempfile
+
+    from pqhost.device import virtual_state
+    from pqhost.device.virtual import VirtualMonitor
+    from pqhost.output import print_json
+    from pqhost.wiring import make_wiring
+
+    if recording and scenario:
+        raise InputError("A monitor has one source. Give --recording or --scenario, not both.")
+    if log_interval is not None and not 0.2 <= log_interval <= 7200:
+        raise InputError(f"--log-interval is {log_interval:g}. Give 0.2 to 7200 seconds.")
+    wiring = make_wiring(voltage, feeder, incomer, site, nominal_volts)
+    if recording:
+        reading = (encoding, rate, scale, time_unit, decimal, date_order, missing, sheet, allow_truncated)
+        source = virtual_state.recording_source(recording, wiring, _reading.read_options(*reading))
+    else:
+        source = virtual_state.scenario_source(scenario or "three-feeders", wiring)
+    for warning in source.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+    with contextlib.ExitStack() as stack:
+        folder = state or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pqedge-")))
+        stack.enter_context(virtual_state.claimed(folder))
+        settings = virtual_state.install(folder, source, wiring, log_interval)
+        monitor = VirtualMonitor(settings, source.blocks, folder, sockets=sockets, runtime=runtime.value)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: monitor.stop())
+        if as_json:
+            print_json({"service": monitor.service_port, "modbus": monitor.modbus_port})
+        else:
+            print(f"Service port: {monitor.service_port}\nModbus port:  {monitor.modbus_port}")
+            print(f"In another terminal, try: pqedge status --port {monitor.service_port}\nCtrl-C stops it.", flush=True)
+        monitor.run()
