@@ -80,14 +80,14 @@ class Assessor:
             verdict = np.where(moving > 1e-6 * cc + _TINY, verdict, NO_EXCITATION)
             radius = size * (0.05 + (1 - coherence) / coherence)
             background = np.sqrt(np.maximum(uu + 2 * (r * p + x * q) + size * size * cc, 0.0))
-            columns = slice(phase * orders, (phase + 1) * orders)
+            first, end = phase * orders, (phase + 1) * orders
             for row, value in enumerate((verdict, r, x, radius) * 2):
-                period.values[row, columns] = value
+                period.values[row, first:end] = value
             for row, value in enumerate((np.sqrt(uu), background, size * np.sqrt(cc))):
-                period.values[rows.VOLTAGE + row, columns] = value
+                period.values[rows.VOLTAGE + row, first:end] = value
             parties, scale = (len(means) - 8) // 2, 100 / (uu + _TINY)
             for party in range(parties + 1):
                 a, b = (means[8 + 2 * party], means[9 + 2 * party]) if party < parties else (-p, -q)
-                period.shares[2 * party, columns] = (0 if party < parties else 100) - (r * a + x * b) * scale
-                period.shares[2 * party + 1, columns] = radius * np.sqrt(a * a + b * b) * scale
+                period.shares[2 * party, first:end] = (0 if party < parties else 100) - (r * a + x * b) * scale
+                period.shares[2 * party + 1, first:end] = radius * np.sqrt(a * a + b * b) * scale
         return period

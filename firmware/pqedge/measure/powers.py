@@ -36,8 +36,8 @@ def _effective_squares(config: Config, aggregate: Aggregate, feeder: int, part: 
 
 def feeder_powers(config: Config, aggregate: Aggregate, feeder: int) -> "dict[str, float | None]":
     phases, windows = len(config.voltage_rows), aggregate.windows
-    pairs = slice(feeder * phases, (feeder + 1) * phases)
-    p_w, p1_w, q1_var = [float(sum(aggregate.powers[part][pairs])) / windows for part in range(3)]
+    first = feeder * phases
+    p_w, p1_w, q1_var = [float(sum(aggregate.powers[part][first : first + phases])) / windows for part in range(3)]
     voltage, current = _effective_squares(config, aggregate, feeder, 0)
     voltage1, current1 = _effective_squares(config, aggregate, feeder, 1)
     voltage_rest, current_rest = max(0.0, voltage - voltage1), max(0.0, current - current1)
