@@ -38,6 +38,12 @@ def floats(values: "Any") -> Array:
     return np.array(values, dtype=_float_type)
 
 
+def where(condition: Array, chosen: "Array | float", otherwise: "Array | float") -> Array:
+    """For finite values, what np.where gives. That itself ends the WebAssembly build of MicroPython."""
+    mask = floats(condition)
+    return mask * chosen + (mask * -1 + 1) * otherwise
+
+
 def runtime_name() -> str:
     version = "%d.%d.%d" % tuple(sys.implementation.version[:3])
     if ON_MICROPYTHON:

@@ -1,6 +1,6 @@
 """Cuts time into periods, and assesses each by least squares."""
 
-from pqedge.arrays import np, zeros
+from pqedge.arrays import np, where, zeros
 from pqedge.config import Config
 from pqedge.estimate import period as rows
 from pqedge.estimate.period import Period, party_names
@@ -76,8 +76,8 @@ class Assessor:
             r, x = (ur * ir + ui * ii - p) / moving, (ui * ir - ur * ii - q) / moving
             size = np.sqrt(r * r + x * x)
             coherence = np.clip(size * size * moving / np.maximum(uu - ur * ur - ui * ui, _TINY), 1e-6, 1.0)
-            verdict = np.where(coherence > 0.95, np.where(r > 0, IDENTIFIED, LOAD_SIDE), BACKGROUND_MOVES)
-            verdict = np.where(moving > 1e-6 * cc + _TINY, verdict, NO_EXCITATION)
+            verdict = where(coherence > 0.95, where(r > 0, IDENTIFIED, LOAD_SIDE), BACKGROUND_MOVES)
+            verdict = where(moving > 1e-6 * cc + _TINY, verdict, NO_EXCITATION)
             radius = size * (0.05 + (1 - coherence) / coherence)
             background = np.sqrt(np.maximum(uu + 2 * (r * p + x * q) + size * size * cc, 0.0))
             first, end = phase * orders, (phase + 1) * orders
