@@ -1,93 +1,163 @@
-"""Cuts time into periods, and assesses each by least squares."""
+"""Cuts time into periods, by the clock and where the impedance changes, and has each one judged."""
 
-from pqedge.arrays import np, where, zeros
 from pqedge.config import Config
-from pqedge.estimate import period as rows
+from pqedge.estimate.changes import Watch
+from pqedge.estimate.intake import Intake
+from pqedge.estimate.jackknife import Jackknife
+from pqedge.estimate.judge import LEAST_CYCLES, Judge
+from pqedge.estimate.moments import Moments
 from pqedge.estimate.period import Period, party_names
-from pqedge.estimate.verdicts import BACKGROUND_MOVES, IDENTIFIED, LOAD_SIDE, NO_EXCITATION
+from pqedge.estimate.shares import write_estimates, write_voltage
+from pqedge.estimate.slots import BLOCK_CYCLES, CONFIRMING_BLOCKS
 from pqedge.measure.cycle import Cycle
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
 
-_LEAST_CYCLES = 40
-_TINY = 1e-30
+_SLICES_PER_CYCLE = 2  # about enough for a solve to end before the next block does
+_LIVE_REFRESH_CYCLES, _REPLAY_REFRESH_CYCLES = 300, 6000
+_LONGEST_HOLD_CYCLES = 12 * BLOCK_CYCLES
 
 
 class Assessor:
+    """`on_period` hears of each finished period, and `running` is the latest result.
+
+    A `live` assessor spreads each solve over the cycles of one block, and refreshes `running` every few seconds.
+    """
+
     def __init__(
         self, config: Config, on_period: "Callable[[Period], None]", referenced: bool = True, live: bool = False
     ) -> None:
-        self._config, self._on_period, self._live = config, on_period, live
+        self._config, self._on_period, self._referenced, self._live = config, on_period, referenced, live
+        self._has_currents = bool(party_names(config))
+        self._intake = Intake(config)
+        self._block = self._intake.block
+        # Blocks that may belong to a new impedance are held back from the period's total.
+        self._total, self._held = (Moments(self._block.layout, self._intake.powers_shape) for _ in range(2))
+        self._jackknife = Jackknife(self._block.layout.columns)
+        self._judge = Judge(config, referenced)
+        self._watch = Watch(self._judge)
         self._end_ms = 0
         self.restart()
 
     def restart(self) -> None:
-        config = self._config
         self._start_ms: int | None = None
-        self._count = 0
-        self._sums = [zeros((8 + 2 * len(party_names(config)), config.assess_order)) for _ in config.phase_names]
-        self.running = Period(config, self._end_ms, self._end_ms)
+        self._work: Iterator[None] | None = None
+        self._block.clear()
+        self._held.clear()
+        self._clear_total()
+        self.running = Period(self._config, self._end_ms, self._end_ms)
 
     def add(self, cycle: Cycle) -> None:
-        config = self._config
-        if self._start_ms is not None and cycle.end_ms - self._start_ms > config.period_s * 1000:
+        if self._start_ms is not None and cycle.end_ms - self._start_ms > self._config.period_s * 1000:
             self.close_period()
         if self._start_ms is None:
             self._start_ms = cycle.start_ms
+        if cycle.flags or 2 * (cycle.start_ms - self._end_ms) > cycle.end_ms - cycle.start_ms + 2:
+            self._block.follows = False
         self._end_ms = cycle.end_ms
-        if cycle.flags or not party_names(config):
-            return
-        re, im = cycle.re[:, : config.assess_order], cycle.im[:, : config.assess_order]
-        for phase, sums in enumerate(self._sums):
-            ur, ui = re[config.voltage_rows[phase]], im[config.voltage_rows[phase]]
-            currents = [(re[feeder[phase]], im[feeder[phase]]) for feeder in config.feeder_rows]
-            ir, ii = sum(part[0] for part in currents), sum(part[1] for part in currents)
-            if config.incomer_rows:
-                row = config.incomer_rows[phase]
-                currents.append((re[row] - ir, im[row] - ii))
-                ir, ii = re[row], im[row]
-            terms = [ur, ui, ir, ii, ur * ur + ui * ui, ir * ir + ii * ii]
-            for a, b in [(ir, ii)] + currents:
-                terms += [ur * a + ui * b, ui * a - ur * b]
-            for row, term in enumerate(terms):
-                sums[row] = sums[row] + term
-        self._count += 1
-        if self._live and self._count % 50 == 0:
-            self.running = self._assess(self._start_ms)
+        if not cycle.flags:
+            self._intake.add(cycle)
+        if self._block.count >= BLOCK_CYCLES:
+            self._complete_work()
+            self._block.close()
+            self._begin(self._take_block(self._start_ms))
+        elif self._work:
+            self._advance(_SLICES_PER_CYCLE)
 
     def close_period(self) -> None:
+        self._complete_work()
         if self._start_ms is not None:
-            self._on_period(self._assess(self._start_ms))
-        self.restart()
+            self._block.close()
+            self._commit(self._held)
+            self._commit(self._block)
+            self._begin(self._close(self._start_ms, self._end_ms))
+            self._start_ms = None
 
     def finish(self) -> None:
         if self._start_ms is None and not self._end_ms:
             self._start_ms = 0
         self.close_period()
+        self._complete_work()
 
-    def _assess(self, start_ms: int) -> Period:
-        period, orders = Period(self._config, start_ms, self._end_ms), self._config.assess_order
-        for phase, sums in enumerate(self._sums if self._count >= _LEAST_CYCLES else ()):
-            means = sums / self._count
-            ur, ui, ir, ii, uu, cc, p, q = [means[row] for row in range(8)]
-            moving = np.maximum(cc - ir * ir - ii * ii, _TINY)
-            r, x = (ur * ir + ui * ii - p) / moving, (ui * ir - ur * ii - q) / moving
-            size = np.sqrt(r * r + x * x)
-            coherence = np.clip(size * size * moving / np.maximum(uu - ur * ur - ui * ui, _TINY), 1e-6, 1.0)
-            verdict = where(coherence > 0.95, where(r > 0, IDENTIFIED, LOAD_SIDE), BACKGROUND_MOVES)
-            verdict = where(moving > 1e-6 * cc + _TINY, verdict, NO_EXCITATION)
-            radius = size * (0.05 + (1 - coherence) / coherence)
-            background = np.sqrt(np.maximum(uu + 2 * (r * p + x * q) + size * size * cc, 0.0))
-            first, end = phase * orders, (phase + 1) * orders
-            for row, value in enumerate((verdict, r, x, radius) * 2):
-                period.values[row, first:end] = value
-            for row, value in enumerate((np.sqrt(uu), background, size * np.sqrt(cc))):
-                period.values[rows.VOLTAGE + row, first:end] = value
-            parties, scale = (len(means) - 8) // 2, 100 / (uu + _TINY)
-            for party in range(parties + 1):
-                a, b = (means[8 + 2 * party], means[9 + 2 * party]) if party < parties else (-p, -q)
-                period.shares[2 * party, first:end] = (0 if party < parties else 100) - (r * a + x * b) * scale
-                period.shares[2 * party + 1, first:end] = radius * np.sqrt(a * a + b * b) * scale
-        return period
+    def _begin(self, work: "Iterator[None]") -> None:
+        self._work = work
+        if self._live:
+            self._advance(1)
+        else:
+            self._complete_work()
+
+    def _advance(self, slices: int) -> None:
+        try:
+            for _ in range(slices):
+                next(self._work)  # type: ignore[arg-type]
+        except StopIteration:
+            self._work = None
+
+    def _complete_work(self) -> None:
+        while self._work:
+            self._advance(_SLICES_PER_CYCLE)
+
+    def _take_block(self, start_ms: int) -> "Iterator[None]":
+        self._sort_block()
+        yield
+        held, watch = self._held, self._watch
+        if watch.run >= CONFIRMING_BLOCKS and watch.confirms(self._total, held):
+            self._start_ms = held.start_ms
+            yield from self._close(start_ms, held.start_ms)
+            return
+        if watch.run >= 2 * CONFIRMING_BLOCKS or held.count >= _LONGEST_HOLD_CYCLES:
+            watch.dismiss()
+            self._commit(held)
+        count = self._total.count
+        if count >= self._refresh_count:
+            longest = _LIVE_REFRESH_CYCLES if self._live else _REPLAY_REFRESH_CYCLES
+            self._refresh_count = count + min(count, longest)
+            yield from self._solve(start_ms, self._total.end_ms)
+
+    def _sort_block(self) -> None:
+        block, held, watch = self._block, self._held, self._watch
+        watch.add(block)
+        if not watch.run:
+            self._commit(held)
+        elif watch.run == 1 and held.count == BLOCK_CYCLES and self._dropped < 3 + self._total.count / 1000:
+            # The change itself is likely in that block, which then belongs to neither side.
+            held.clear()
+            self._dropped += 1
+        if watch.run or watch.doubtful:
+            held.merge(block)
+            block.clear()
+        else:
+            self._commit(block)
+
+    def _commit(self, moments: Moments) -> None:
+        if moments.count:
+            self._total.merge(moments)
+            self._jackknife.add(moments)
+            moments.clear()
+
+    def _clear_total(self) -> None:
+        self._total.clear()
+        self._jackknife.clear()
+        self._watch.clear()
+        self._refresh_count: float = LEAST_CYCLES
+        self._dropped = 0
+
+    def _close(self, start_ms: int, end_ms: int) -> "Iterator[None]":
+        yield from self._solve(start_ms, end_ms)
+        self._clear_total()
+        self._on_period(self.running)
+
+    def _solve(self, start_ms: int, end_ms: int) -> "Iterator[None]":
+        total, estimates = self._total, None
+        if total.count >= LEAST_CYCLES and self._has_currents:
+            estimates = yield from self._judge.estimates(total, self._jackknife)
+            yield
+        period = Period(self._config, start_ms, end_ms)
+        write_voltage(period, total)
+        if estimates:
+            write_estimates(period, self._config, total, estimates)
+            if self._referenced:
+                self._watch.follow(estimates[0])
+        self.running = period

@@ -6,11 +6,12 @@ Arrays are contiguous floats, and results go into arrays that the caller made on
 
 import sys
 
-from pqedge.arrays import ON_MICROPYTHON
+from pqedge.arrays import ON_MICROPYTHON, zeros
 from pqedge.kernels import portable
 from pqedge.kernels.portable import (  # noqa: F401
     POINTS,
     SEGMENTS,
+    Products,
     Resampler,
     Spectrum,
     add_powers,
@@ -19,12 +20,15 @@ from pqedge.kernels.portable import (  # noqa: F401
     blend,
     clear,
     load,
+    mix_rows,
     rotate_rows,
     running_squares,
+    take_lanes,
     turn,
 )
 
 selected = "portable"
+refused: "str | None" = None  # the tuned kernel that failed the self-check
 lane_multiple = 1  # sample arrays are padded to a multiple of this many columns
 
 
@@ -32,6 +36,22 @@ def _bind(module: object) -> None:
     for name in dir(portable):
         if name in globals() and not name.startswith("_") and hasattr(module, name):
             setattr(sys.modules[__name__], name, getattr(module, name))
+
+
+def _try_thumb() -> None:
+    global selected, lane_multiple, refused
+    try:
+        from pqedge.kernels import thumb
+    except (ImportError, SyntaxError, AttributeError, ValueError):  # each is some port's way to say "not an Arm"
+        return
+    from pqedge.kernels.check import first_wrong
+
+    refused = first_wrong(thumb, thumb.LANES)
+    del sys.modules["pqedge.kernels.check"]  # its bytecode is not needed again
+    delattr(sys.modules[__name__], "check")
+    if refused is None:
+        _bind(thumb)
+        selected, lane_multiple = "thumb", thumb.LANES
 
 
 def select(tuned: bool = True) -> str:
@@ -44,6 +64,8 @@ def select(tuned: bool = True) -> str:
 
         _bind(host)
         selected = "numpy"
+    elif tuned and zeros(1).itemsize == 4:
+        _try_thumb()
     return selected
 
 

@@ -52,6 +52,11 @@ def _results(kernels: "Any", lanes: int) -> "Iterator[tuple[str, Array]]":
     yield "clear", total
     kernels.add_squares(total, re, im)
     yield "add_squares", total
+    kernels.Products(((0, 0, 1, 1), (2, 2, 2, -1), (0, 1, 2, -1))).add(total, re, 0.7)
+    yield "Products", total
+    mixed = zeros((2, 5))
+    kernels.mix_rows(mixed, floats([[1, 0, 0], [0, 1, -0.5]]), re)
+    yield "mix_rows", mixed
 
 
 def first_wrong(tuned: "Any", lanes: int) -> "str | None":

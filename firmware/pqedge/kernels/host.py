@@ -1,5 +1,6 @@
 """Kernels for CPython, where numpy can gather, multiply complex numbers and transform all lanes in one call."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -89,3 +90,15 @@ def add_powers(active: Array, reactive: Array, re: Array, im: Array, pairs: Arra
     powers = voltages * currents.conj()
     active += powers.real
     reactive += powers.imag
+
+
+class Products:
+    def __init__(self, terms: Sequence[tuple[int, int, int, int]]) -> None:
+        rows, self._left, self._right, signs = np.array(terms).T.copy()
+        self._signs = zeros((rows.max() + 1, len(terms)))
+        self._signs[rows, np.arange(len(terms))] = signs
+
+    def add(self, total: Array, values: Array, factor: float) -> None:
+        products = values.take(self._left, axis=0)
+        products *= values.take(self._right, axis=0)
+        total += (self._signs if factor == 1 else self._signs * factor).dot(products)

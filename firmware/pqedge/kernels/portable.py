@@ -7,6 +7,10 @@ import math
 
 from pqedge.arrays import Array, floats, np, zeros
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
 POINTS = 256  # per cycle, after resampling
 SEGMENTS = 32  # per cycle, for placing a half-cycle rms on a zero crossing
 
@@ -137,3 +141,31 @@ def add_powers(active: Array, reactive: Array, re: Array, im: Array, pairs: Arra
 def hann_weights() -> Array:
     """The earlier cycle's weights in a two-cycle Hann window; the later cycle has the rest."""
     return (np.sin(floats(np.arange(POINTS)) * (math.pi / 2 / POINTS)) ** 2).reshape((POINTS, 1))
+
+
+def take_lanes(target: Array, points: Array, lanes: bytes) -> None:
+    """target[:, k] = lane lanes[k] of `points`, at as many evenly spaced rows as the target has."""
+    stride = POINTS // len(target)
+    for column, lane in enumerate(lanes):
+        target[:, column] = points[::stride, lane]
+
+
+class Products:
+    """total[row] += factor·sign·values[left]·values[right], for each (row, left, right, sign) of `terms`."""
+
+    def __init__(self, terms: "Sequence[tuple[int, int, int, int]]") -> None:
+        self._terms = terms
+
+    def add(self, total: Array, values: Array, factor: float) -> None:
+        rows = [values[row] for row in range(len(values))]
+        for row, left, right, sign in self._terms:
+            product = rows[left] * rows[right]
+            if sign * factor != 1:
+                product *= sign * factor
+            target = total[row]
+            target += product
+
+
+def mix_rows(target: Array, weights: Array, source: Array) -> None:
+    """target = weights·source, as matrices, over as many columns as the target has."""
+    target[:] = np.dot(weights, source[:, : target.shape[1]])

@@ -13,6 +13,10 @@ from pqedge.kernels.portable import POINTS, SEGMENTS
 from pqedge.kernels.thumb import fft, samples, vectors
 from pqedge.kernels.thumb.vectors import address
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
 LANES = 8
 _PHASES = 32
 _job = array("i", [0] * 4)
@@ -117,3 +121,20 @@ def add_powers(active: Array, reactive: Array, re: Array, im: Array, pairs: Arra
     job = _job
     job[0], job[1], job[2], job[3] = address(re), address(im), len(active), re.size // len(re)
     vectors.add_powers(active, reactive, pairs, job)
+
+
+class Products:
+    def __init__(self, terms: "Sequence[tuple[int, int, int, int]]") -> None:
+        self._terms = bytes(part for row, left, right, sign in terms for part in (row, left, right, int(sign < 0)))
+        self._job = array("f", (0, 0, len(terms)))
+
+    def add(self, total: Array, values: Array, factor: float) -> None:
+        job = self._job
+        job[0], job[1] = factor, total.size // len(total)
+        vectors.add_products(total, values, self._terms, job)
+
+
+def mix_rows(target: Array, weights: Array, source: Array) -> None:
+    job, rows = _job, len(target)
+    job[0], job[1], job[2], job[3] = rows, target.size // rows, len(source), 4 * source.size // len(source)
+    vectors.mix_rows(target, weights, source, job)

@@ -7,6 +7,7 @@ from micropython import const
 _VLDM = const(0xECB0)
 _VPEEK = const(0xEC90)
 _VSTM = const(0xECA0)
+_ADD_LR = const(0x4470)  # register += lr
 _R0 = const(0)
 _R1 = const(1)
 _R2 = const(2)
@@ -187,3 +188,89 @@ def rotate(r0, r1, r2, r3):
     add(r1, r1, r5)
     sub(r4, 1)
     bne(line)
+
+
+@micropython.asm_thumb
+def add_products(r0, r1, r2, r3):
+    """r0 total    r1 values    r2 terms, of four bytes: row, left, right, negative    r3 job: factor, columns, terms
+    r3 bytes in a row    r4 the total's row    r5 left    r6 right    r7 bytes left    r12 terms left
+    s14 the factor with the term's sign    s15 factor
+    """
+    vldr(s15, [r3, 0])
+    vldr(s0, [r3, 8])
+    vcvt_s32_f32(s0, s0)
+    vmov(r7, s0)
+    vldr(s0, [r3, 4])
+    vcvt_s32_f32(s0, s0)
+    vmov(r3, s0)
+    lsl(r3, r3, 2)
+    label(term)
+    mov(r12, r7)
+    ldrb(r4, [r2, 0])
+    mul(r4, r3)
+    add(r4, r4, r0)
+    ldrb(r5, [r2, 1])
+    mul(r5, r3)
+    add(r5, r5, r1)
+    ldrb(r6, [r2, 2])
+    mul(r6, r3)
+    add(r6, r6, r1)
+    vneg(s14, s15)
+    ldrb(r7, [r2, 3])
+    cmp(r7, 0)
+    bne(signed)
+    vneg(s14, s14)
+    label(signed)
+    mov(r7, r3)
+    label(column)  # total += factor·left·right
+    data(2, _VLDM | _R5, _S2 | 1)
+    data(2, _VLDM | _R6, _S4 | 1)
+    vldr(s0, [r4, 0])
+    vmul(s2, s2, s4)
+    vmul(s2, s2, s14)
+    vadd(s0, s0, s2)
+    data(2, _VSTM | _R4, _S0 | 1)
+    sub(r7, 4)
+    bne(column)
+    add(r2, 4)
+    mov(r7, r12)
+    sub(r7, 1)
+    bne(term)
+
+
+@micropython.asm_thumb
+def mix_rows(r0, r1, r2, r3):
+    """r0 target    r1 a row's weights    r2 source    r3 job: rows, columns, source rows, bytes in a source row
+    r4 column    r5 weight    r6 source value    r7 source rows left    r12 rows left    lr bytes in a source row
+    """
+    ldr(r4, [r3, 12])
+    mov(lr, r4)
+    mov(r4, 0)
+    vmov(s15, r4)
+    ldr(r7, [r3, 0])
+    label(row)
+    mov(r12, r7)
+    mov(r4, 0)
+    label(column)
+    mov(r5, r1)
+    lsl(r6, r4, 2)
+    add(r6, r6, r2)
+    ldr(r7, [r3, 8])
+    vadd(s0, s15, s15)
+    label(term)  # target += weight·source
+    data(2, _VLDM | _R5, _S2 | 1)
+    vldr(s4, [r6, 0])
+    vmul(s2, s2, s4)
+    vadd(s0, s0, s2)
+    data(2, _ADD_LR | _R6)
+    sub(r7, 1)
+    bne(term)
+    data(2, _VSTM | _R0, _S0 | 1)
+    add(r4, 1)
+    ldr(r7, [r3, 4])
+    cmp(r4, r7)
+    bne(column)
+    mov(r1, r5)
+    mov(r7, r12)
+    sub(r7, 1)
+    bne(row)

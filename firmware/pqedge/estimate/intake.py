@@ -1,0 +1,42 @@
+"""Puts each cycle's bus voltage, total current and feeder powers into a block's sums."""
+
+from pqedge import kernels
+from pqedge.arrays import np, zeros
+from pqedge.config import Config
+from pqedge.estimate.moments import F_IM, F_RE, U_IM, U_RE, Block, full_layout
+from pqedge.measure.cycle import Cycle
+
+
+class Intake:
+    def __init__(self, config: Config) -> None:
+        phases, orders = len(config.phase_names), config.assess_order
+        pairs = [pair for feeder in config.feeder_rows for pair in zip(config.voltage_rows, feeder)]
+        self.powers_shape = (2 * len(pairs), config.max_order) if pairs else None
+        self.block = block = Block(full_layout(phases * orders), self.powers_shape)
+        self._weights = zeros((2 * phases, config.row_count))
+        for phase in range(phases):
+            self._weights[phase, config.voltage_rows[phase]] = 1
+            for rows in [config.incomer_rows] if config.incomer_rows else config.feeder_rows:
+                self._weights[phases + phase, rows[phase]] = 1
+        self._re, self._im = (block.values[row : row + 2].reshape((2 * phases, orders)) for row in (U_RE, U_IM))
+        self._f_re, self._f_im = block.values[F_RE], block.values[F_IM]
+        self._phases = phases
+        self._pairs = None
+        if block.powers is not None:
+            self._pairs = np.array([[pair[side] for pair in pairs] for side in (0, 1)], dtype=np.uint16)
+            self._active, self._reactive = block.powers[: len(pairs)], block.powers[len(pairs) :]
+
+    def add(self, cycle: Cycle) -> None:
+        block, re, im = self.block, self._re, self._im
+        kernels.mix_rows(re, self._weights, cycle.re)
+        kernels.mix_rows(im, self._weights, cycle.im)
+        u_re, u_im, i_re, i_im = re[0, 0], im[0, 0], re[self._phases, 0], im[self._phases, 0]
+        squared = u_re * u_re + u_im * u_im + 1e-12
+        self._f_re[:] = (i_re * u_re + i_im * u_im) / squared
+        self._f_im[:] = (i_im * u_re - i_re * u_im) / squared
+        if self._pairs is not None:
+            kernels.add_powers(self._active, self._reactive, cycle.re, cycle.im, self._pairs)
+        if not block.count:
+            block.start_ms = cycle.start_ms
+        block.end_ms = cycle.end_ms
+        block.add()

@@ -1,0 +1,84 @@
+"""Z = -Σu·conj(i) / Σ|i|², with the angles referred to the source.
+
+Load current turns the bus voltage's fundamental by δ = arg(1 + Z₁·F), so a steady background seems to turn by
+θ = h·δ in step with the load. The fit takes that out to first order: u - jθ·mean(U), and i - jθ·mean(I).
+"""
+
+from pqedge.arrays import Array, np
+from pqedge.estimate.complexes import TINY, Complex
+from pqedge.estimate.moments import F_RE, FF, I_F_IM, I_F_RE, II, U_F_IM, U_F_RE, UI, UU, Moments, pair
+
+_ROUNDING = 1e-6  # of a float32 sum
+
+
+class Turning:
+    """θ = by_re·Re f + by_im·Im f, where f is F's distance from its mean."""
+
+    def __init__(self, moments: Moments, orders: Array, source_ohm: Complex) -> None:
+        source = source_ohm * pair(moments.mean, F_RE)
+        source.re = source.re + 1
+        slope = source_ohm.times_conjugate(source).scaled(orders / np.maximum(source.squared(), 0.01))
+        self._by_re, self._by_im = slope.im, slope.re
+
+    def with_current(self, sums: Array) -> Complex:
+        return pair(sums, I_F_RE).scaled(self._by_re) + pair(sums, I_F_IM).scaled(self._by_im)
+
+    def with_voltage(self, sums: Array) -> Complex:
+        return pair(sums, U_F_RE).scaled(self._by_re) + pair(sums, U_F_IM).scaled(self._by_im)
+
+    def squared(self, sums: Array) -> Array:
+        by_re, by_im = self._by_re, self._by_im
+        return abs(by_re * (by_re * sums[FF] + by_im * sums[FF + 1] * 2) + by_im * by_im * sums[FF + 2])
+
+
+class Fit:
+    """From `sums`, which are the `centred` or the `steps` of `moments`."""
+
+    def __init__(self, moments: Moments, sums: Array, turning: "Turning | None" = None) -> None:
+        ii, uu, ui = sums[II], sums[UU], pair(sums, UI)
+        if turning:
+            voltage, current = moments.voltage().times_j(), moments.current().times_j()
+            u_turn, i_turn, turn = turning.with_voltage(sums), turning.with_current(sums), turning.squared(sums)
+            u_rest = u_turn - voltage.scaled(turn)
+            ui = ui - u_rest.times_conjugate(current) - voltage.times_conjugate(i_turn)
+            ii = np.maximum(ii - i_turn.dot(current) * 2 + turn * current.squared(), ii * _ROUNDING)
+            uu = np.maximum(uu - (u_turn + u_rest).dot(voltage), uu * _ROUNDING)
+        self.ii, self.uu, self.ui = np.maximum(ii, TINY), np.maximum(uu, TINY), ui
+        self.z_ohm = Complex(-ui.re / self.ii, -ui.im / self.ii)
+        self.size_ohm = self.z_ohm.size()
+        self.coherence = np.clip(self.size_ohm * self.ii / self.uu * self.size_ohm, 1e-6, 1.0)
+
+    def unexplained(self) -> Array:
+        """(1 - g)/g: the voltage's variance that Z·I does not explain, over that which it does."""
+        return (-self.coherence + 1) / self.coherence
+
+    def residual(self, other: "Fit") -> Array:
+        """Σ|u + Z·i|² of the other's sums, with this fit's Z."""
+        return other.uu + self.z_ohm.dot(other.ui) * 2 + self.size_ohm * self.size_ohm * other.ii
+
+
+class Source:
+    """The supply's impedance at the fundamental, and the part of it that is in doubt."""
+
+    def __init__(self, r_ohm: float, x_ohm: float, doubt: float) -> None:
+        self._r_ohm, self._x_ohm, self.doubt = r_ohm, x_ohm, doubt
+
+    def turning(self, moments: Moments, orders: Array) -> Turning:
+        nothing = orders * 0
+        return Turning(moments, orders, Complex(nothing + self._r_ohm, nothing + self._x_ohm))
+
+
+class ReferredFit:
+    """`fit`, and `reference_ohm`: how far an error in the reference angle can have moved it."""
+
+    def __init__(self, moments: Moments, sums: Array, orders: Array, source: "Source | None") -> None:
+        plain = self.plain = Fit(moments, sums)
+        if source:
+            turning = source.turning(moments, orders)
+        else:
+            turning = Turning(moments, orders, Complex(plain.z_ohm.re, plain.z_ohm.im / orders))
+        referred = Fit(moments, sums, turning)
+        self.fit, self.turning = (referred, turning) if source else (plain, None)
+        # The first-order form leaves out a part of about θ itself.
+        doubt = np.sqrt(turning.squared(moments.centred) / moments.count) * 0.5 + (source.doubt if source else 1.25)
+        self.reference_ohm = (referred.z_ohm - plain.z_ohm).size() * doubt
