@@ -1,6 +1,7 @@
 """Cuts time into periods, by the clock and where the impedance changes, and has each one judged."""
 
 from pqedge.config import Config
+from pqedge.estimate import phase_free
 from pqedge.estimate.changes import Watch
 from pqedge.estimate.intake import Intake
 from pqedge.estimate.jackknife import Jackknife
@@ -100,6 +101,9 @@ class Assessor:
             self._advance(_SLICES_PER_CYCLE)
 
     def _take_block(self, start_ms: int) -> "Iterator[None]":
+        if self._judge.rough_ohm:
+            phase_free.shift(self._block, (self._held, self._total), self._judge.rough_ohm)
+            self._judge.rough_ohm = None
         self._sort_block()
         yield
         held, watch = self._held, self._watch

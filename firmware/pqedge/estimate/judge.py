@@ -28,13 +28,14 @@ class Judge:
         self._config, self._referenced = config, referenced
         self.orders = floats(list(range(1, config.assess_order + 1)) * len(config.phase_names))
         self.source = self._nameplate()
+        self.rough_ohm: Complex | None = None  # for the moments to take up at the end of the next block
 
     def estimates(self, total: Moments, jackknife: Jackknife) -> "Generator[None, None, list[Estimate]]":
         """The headline, and then each method's own."""
         orders, harmonic = self._config.assess_order, floats(self.orders > 1)
         excited = gates.excited(total, Fit(total, total.centred), orders) * harmonic
         yield
-        free = yield from phase_free.estimate(total, excited)
+        free, self.rough_ohm = yield from phase_free.estimate(total, excited)
         self.source = self._source_from(free) or self._nameplate()
         yield
         levels = ReferredFit(total, total.centred, self.orders, self.source)

@@ -8,8 +8,9 @@ from pqedge import kernels
 from pqedge.arrays import Array, zeros
 from pqedge.estimate.complexes import Complex
 
-# The variables. F is I₁/U₁ of the phase that gives the reference angle. The last four need no reference.
-U_RE, I_RE, U_IM, I_IM, F_RE, F_IM, U_SQUARED, ACTIVE, REACTIVE, I_SQUARED = range(10)
+# The variables. F is I₁/U₁ of the phase that gives the reference angle. The last four need no reference:
+# |V|², V·conj(I) and |I|², where V = U + Z·I for a rough Z. V moves far less than U, which saves their digits.
+U_RE, I_RE, U_IM, I_IM, F_RE, F_IM, V_SQUARED, ACTIVE, REACTIVE, I_SQUARED = range(10)
 PHASOR_VARIABLES, VARIABLES = 6, 10
 # Sums of products of the phasors. A complex one takes two rows, and UI is U·conj(I).
 II, UI, I_F_RE, I_F_IM, UU, U_F_RE, U_F_IM, FF = 0, 1, 3, 5, 7, 8, 10, 12
@@ -37,7 +38,7 @@ def sum_terms(rows: int) -> "list[tuple[int, int, int, int]]":
     for first, re, im in ((I_F_RE, I_RE, I_IM), (U_F_RE, U_RE, U_IM)):
         terms += [(first, re, F_RE, 1), (first + 1, im, F_RE, 1), (first + 2, re, F_IM, 1), (first + 3, im, F_IM, 1)]
     for index, (left, right) in enumerate(POWER_PAIRS):
-        terms.append((PHASOR_SUMS + index, U_SQUARED + left, U_SQUARED + right, 1))
+        terms.append((PHASOR_SUMS + index, V_SQUARED + left, V_SQUARED + right, 1))
     return [term for term in terms if term[0] < rows]
 
 
@@ -52,6 +53,7 @@ class Layout:
         self.columns, self.variables, self.centred, self.steps = columns, variables, centred, steps
         self.products = kernels.Products(sum_terms(centred))
         self.distance = zeros((variables, columns))
+        self.rough_ohm = Complex(zeros(columns), zeros(columns))
 
 
 def full_layout(columns: int) -> Layout:
@@ -108,17 +110,28 @@ class Moments:
     def current(self) -> Complex:
         return Complex(self.mean[I_RE], self.mean[I_IM])
 
+    def mean_products(self) -> "tuple[Array, Complex, Array]":
+        """The means of |U|², U·conj(I) and |I|²."""
+        rough, shifted, squared_a = self.layout.rough_ohm, pair(self.mean, ACTIVE), abs(self.mean[I_SQUARED])
+        power = shifted - rough.scaled(squared_a)
+        return abs(self.mean[V_SQUARED] - rough.dot(shifted + power)), power, squared_a
+
 
 class Block(Moments):
     """Write a cycle's phasors to `values` and call `add`. The sums are Moments only after `close`."""
 
     def __init__(self, layout: Layout, powers_shape: "tuple[int, int] | None" = None) -> None:
         super().__init__(layout, powers_shape)
-        self.values = zeros((VARIABLES, layout.columns))
+        self._operands = zeros((VARIABLES + 3, layout.columns))  # the values, and the rough R, X and |Z|²
+        self.values = self._operands[:VARIABLES]
         self._phasors, self._powers = self.values[:PHASOR_VARIABLES], self.values[PHASOR_VARIABLES:]
         self._origin = zeros((VARIABLES, layout.columns))
         self._previous = zeros((PHASOR_VARIABLES, layout.columns))
         self._power_products = kernels.Products(_inner_terms(3, 1, 0))
+        r, x, squared = range(VARIABLES, VARIABLES + 3)
+        twice = [(0, r, ACTIVE, 1), (0, x, REACTIVE, 1)] * 2
+        self._shift = kernels.Products(twice + [(0, squared, I_SQUARED, 1), (1, r, I_SQUARED, 1), (2, x, I_SQUARED, 1)])
+        self._shifted = self._powers[:3]
         self._step_products = kernels.Products(sum_terms(PHASOR_SUMS))
         self.follows = False  # whether the next cycle comes straight after the last
 
@@ -126,6 +139,7 @@ class Block(Moments):
         values, previous, clear, add_scaled = self.values, self._previous, kernels.clear, kernels.add_scaled
         clear(self._powers)
         self._power_products.add(self._powers, values, 1)
+        self._shift.add(self._shifted, self._operands, 1)
         if self.follows:
             add_scaled(previous, self._phasors, -1)
             self._step_products.add(self.steps, previous, 1)
@@ -140,6 +154,11 @@ class Block(Moments):
             add_scaled(self._origin, values, -1)
         self.count += 1
         self.follows = True
+
+    def set_rough(self, z_ohm: Complex) -> None:
+        self.layout.rough_ohm = z_ohm
+        for row, values in enumerate((z_ohm.re, z_ohm.im, z_ohm.squared())):
+            self._operands[VARIABLES + row] = values
 
     def close(self) -> None:
         if self.count:

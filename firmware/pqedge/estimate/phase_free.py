@@ -6,7 +6,7 @@ The names follow docs/methods.md.
 
 from pqedge.arrays import Array, floats, np, where
 from pqedge.estimate.complexes import TINY, Complex, choose
-from pqedge.estimate.moments import ACTIVE, I_SQUARED, PHASOR_SUMS, POWER_PAIRS, U_SQUARED, Moments, pair
+from pqedge.estimate.moments import ACTIVE, PHASOR_SUMS, POWER_PAIRS, V_SQUARED, Block, Moments, pair
 from pqedge.estimate.verdicts import BACKGROUND_MOVES, LOAD_SIDE, NO_EXCITATION, UNCERTAIN, Estimate
 
 TYPE_CHECKING = False
@@ -19,30 +19,36 @@ _SMALL = 1e-12
 
 
 class _Scaled:
-    """The mean P + jQ, and the covariances c[i][j] of (|U|², P, Q, |I|²)."""
+    """The means, and the covariances c[i][j], of the four products that the moments keep for a rough Z."""
 
     def __init__(self, moments: Moments) -> None:
-        volts, amperes = (np.sqrt(np.maximum(moments.mean[row], 1e-18)) for row in (U_SQUARED, I_SQUARED))
-        units = (volts * volts, volts * amperes, volts * amperes, amperes * amperes)
+        volts, amperes = (np.sqrt(np.maximum(squared, 1e-18)) for squared in moments.mean_products()[::2])
+        self.units = units = (volts * volts, volts * amperes, volts * amperes, amperes * amperes)
         self.unit_ohm = volts / amperes
         self.power = pair(moments.mean, ACTIVE).scaled(units[1] ** -1)
+        self.squared = moments.mean[V_SQUARED] / units[0]
+        self.rough = moments.layout.rough_ohm.scaled(amperes / volts)
+        self.ratio = self.rough - self.power  # the mean -U/I
         self.c: list[list[Array]] = [[None] * 4 for _ in range(4)]
         for index, (i, j) in enumerate(POWER_PAIRS):
             self.c[i][j] = self.c[j][i] = moments.centred[PHASOR_SUMS + index] / units[i] / units[j] / moments.count
 
 
 class _Shifted:
-    """The same moments for U + Z·I in place of U."""
+    """The same moments for another Z."""
 
     def __init__(self, data: _Scaled, z: Complex) -> None:
-        c, r, x = data.c, z.re, z.im
-        by_p, by_q, by_i = r * 2, x * 2, z.squared()
+        change = z - data.rough
+        c, r, x = data.c, change.re, change.im
+        by_p, by_q, by_i = r * 2, x * 2, change.squared()
         top = [c[0][j] + by_p * c[1][j] + by_q * c[2][j] + by_i * c[3][j] for j in range(4)]
-        self.z, self.power = z, data.power + z
-        self.background = np.maximum(z.dot(data.power) * 2 + by_i + 1, 1e-7)  # |E|²
+        self.z, self.power = z, data.power + change
+        self.squared = change.dot(data.power) * 2 + by_i + data.squared
+        self.background = np.maximum(self.squared, 1e-7)  # |E|²
         rounding = (c[0][0] + by_p * by_p * c[1][1] + by_q * by_q * c[2][2] + by_i * by_i * c[3][3]) * 1e-6
         variance = top[0] + by_p * top[1] + by_q * top[2] + by_i * top[3]
-        self.residual = np.maximum(variance, 0.0) + abs(rounding) + (self.background * 1e-5) ** 2
+        self.k00, self.k03 = np.maximum(variance, 0.0), top[3]
+        self.residual = self.k00 + abs(rounding) + (self.background * 1e-5) ** 2
         self.k0 = Complex(top[1] + r * top[3], top[2] + x * top[3])
         self.k3 = Complex(c[1][3] + r * c[3][3], c[2][3] + x * c[3][3])
         self.k11, self.k22 = c[1][1] + r * (c[1][3] + self.k3.re), c[2][2] + x * (c[2][3] + self.k3.im)
@@ -74,7 +80,7 @@ class _Root:
 
 
 def _starts(data: _Scaled) -> "list[Complex]":
-    ratio = data.power.scaled(-1.0)
+    ratio = data.ratio
     at = _Shifted(data, ratio)
     a, b = at.step(at.k0), at.step(at.k3)
     alpha, beta, gamma = np.maximum(b.squared(), _SMALL), a.dot(b) * -2 + 1, a.squared()
@@ -86,11 +92,11 @@ def _starts(data: _Scaled) -> "list[Complex]":
 
 
 def _refine(data: _Scaled, z: Complex, wanted: Array, independent: float) -> "Generator[None, None, _Root]":
-    alive, moving, furthest = wanted, wanted, data.power.squared() * _FURTHEST**2
+    alive, moving, furthest = wanted, wanted, data.ratio.squared() * _FURTHEST**2
     at = _Shifted(data, z)
     for _ in range(_MOST_STEPS):
         # The second term minimises the residual over |E|². The residual alone would pull Z towards -U/I.
-        step = at.step(at.k0 - at.power.scaled(at.residual * 0.5 / at.background)).scaled(moving)
+        step = at.step(at.k0 - at.power.scaled(at.k00 * 0.5 / at.background)).scaled(moving)
         z = _bounded(z + step)
         squared = z.squared()
         alive = alive * at.solvable * (squared <= furthest)
@@ -99,11 +105,13 @@ def _refine(data: _Scaled, z: Complex, wanted: Array, independent: float) -> "Ge
         at = _Shifted(data, z)
         if not np.sum(moving):
             break
-    return _Root(data, at, (alive - moving) * (at.background > 2e-7), independent)
+    # Before the first shift, rounding can keep the steps from ever getting that small.
+    settled = step.squared() <= squared * 4e-6
+    return _Root(data, at, alive * settled * (at.background > 2e-7), independent)
 
 
-def estimate(moments: Moments, wanted: Array) -> "Generator[None, None, Estimate]":
-    """`wanted` is 1 in the columns to solve. The rest come out as `no_excitation`."""
+def estimate(moments: Moments, wanted: Array) -> "Generator[None, None, tuple[Estimate, Complex]]":
+    """The estimate, and a better rough Z. `wanted` is 1 in the columns to solve; the rest get `no_excitation`."""
     data = _Scaled(moments)
     independent = max(1, min(moments.count, (moments.end_ms - moments.start_ms) / 500))
     starts = _starts(data)
@@ -125,13 +133,28 @@ def estimate(moments: Moments, wanted: Array) -> "Generator[None, None, Estimate
     result.refuse(z.re < size * -0.005, LOAD_SIDE)
     _accept_clean_supply(data, result, wanted)
     result.z_ohm, result.radius_ohm = result.z_ohm.scaled(data.unit_ohm), result.radius_ohm * data.unit_ohm
-    return result
+    return result, choose(result.passes() + (variation <= 0.3) > 0.5, result.z_ohm, moments.layout.rough_ohm)
+
+
+def shift(block: Block, others: "tuple[Moments, ...]", rough_ohm: Complex) -> None:
+    """Restate a closed block, and the moments that share its layout, for a new rough Z."""
+    for moments in (block,) + others:
+        if moments.count:
+            data = _Scaled(moments)
+            at, units = _Shifted(data, rough_ohm.scaled(data.unit_ohm**-1)), data.units
+            for row, mean in enumerate((at.squared, at.power.re, at.power.im)):
+                moments.mean[V_SQUARED + row] = mean * units[row]
+            sums = (at.k00, at.k0.re, at.k0.im, at.k03, at.k11, at.k12, at.k3.re, at.k22, at.k3.im)
+            for index, values in enumerate(sums):
+                i, j = POWER_PAIRS[index]
+                moments.centred[PHASOR_SUMS + index] = values * units[i] * units[j] * moments.count
+    block.set_rough(rough_ohm)
 
 
 def _accept_clean_supply(data: _Scaled, result: Estimate, wanted: Array) -> None:
     """With no background the two roots merge, and Z is simply -U/I."""
-    ratio, squared = data.power.scaled(-1.0), data.power.squared()
-    background = np.sqrt(np.maximum(-squared + 1, 0.0) + squared * 1e-6)
+    ratio, squared = data.ratio, data.ratio.squared()
+    background = np.sqrt(np.maximum(data.squared - data.power.squared(), 0.0) + squared * 1e-6)
     noise = background / np.sqrt(np.maximum(squared * data.c[3][3] * 0.25, _SMALL))
     radius = np.sqrt(squared) * (noise * 1.5 + 0.005)
     clean = wanted * (result.verdict > 0) * (noise <= 0.03) * (ratio.re >= radius)

@@ -3,13 +3,13 @@
 from pqedge.arrays import np
 from pqedge.config import Config
 from pqedge.estimate.complexes import TINY, Complex
-from pqedge.estimate.moments import ACTIVE, I_SQUARED, U_SQUARED, Moments, pair
+from pqedge.estimate.moments import Moments
 from pqedge.estimate.period import BACKGROUND, EMISSION, VOLTAGE, Period
 from pqedge.estimate.verdicts import Estimate
 
 
 def write_voltage(period: Period, total: Moments) -> None:
-    period.values[VOLTAGE] = np.sqrt(np.maximum(total.mean[U_SQUARED], 0.0))
+    period.values[VOLTAGE] = np.sqrt(total.mean_products()[0])
 
 
 def write_estimates(period: Period, config: Config, total: Moments, estimates: "list[Estimate]") -> None:
@@ -17,8 +17,8 @@ def write_estimates(period: Period, config: Config, total: Moments, estimates: "
         for row, values in enumerate((estimate.verdict, estimate.z_ohm.re, estimate.z_ohm.im, estimate.radius_ohm)):
             period.values[4 * index + row] = values
     z_ohm, radius_ohm = estimates[0].z_ohm, estimates[0].radius_ohm
-    squared_v, power = total.mean[U_SQUARED], pair(total.mean, ACTIVE)
-    emitted = z_ohm.squared() * abs(total.mean[I_SQUARED])
+    squared_v, power, squared_a = total.mean_products()
+    emitted = z_ohm.squared() * squared_a
     period.values[BACKGROUND] = np.sqrt(np.maximum(squared_v + z_ohm.dot(power) * 2 + emitted, 0.0))
     period.values[EMISSION] = np.sqrt(emitted)
 

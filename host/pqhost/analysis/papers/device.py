@@ -84,7 +84,7 @@ def least_squares(voltage: np.ndarray, current: np.ndarray, forgetting: float) -
     return z_ohm, background_v
 
 
-def _result(work: Generator[None, None, Estimate]) -> Estimate:
+def _result(work: Generator[None, None, tuple[Estimate, Complex]]) -> tuple[Estimate, Complex]:
     while True:
         try:
             next(work)
@@ -95,11 +95,15 @@ def _result(work: Generator[None, None, Estimate]) -> Estimate:
 @_float32()
 def phase_free(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
     """Each run's Z, or NaN where the gate refuses. A sample counts as a cycle of 20 ms."""
-    total = moments.Moments(moments.full_layout(voltage.shape[1]))
+    wanted, total = arrays.zeros(voltage.shape[1]) + 1, None
     for block in _blocks(voltage, current, streaming.BLOCK_CYCLES):
+        total = total or moments.Moments(block.layout)
+        if total.count in (100, 200, 400):  # as the assessor does
+            exact.shift(block, (total,), _result(exact.estimate(total, wanted))[1])
         total.merge(block)
-    total.end_ms = 20 * len(voltage)
-    estimate = _result(exact.estimate(total, arrays.zeros(voltage.shape[1]) + 1))
+        total.end_ms = 20 * round(total.count)
+    assert total
+    estimate, _ = _result(exact.estimate(total, wanted))
     return np.where(estimate.passes(), _joined(estimate.z_ohm), np.nan)
 
 
