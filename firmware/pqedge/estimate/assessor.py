@@ -101,13 +101,15 @@ class Assessor:
             self._advance(_SLICES_PER_CYCLE)
 
     def _take_block(self, start_ms: int) -> "Iterator[None]":
+        if not self._total.count and not self._held.count:
+            self._judge.rough_ohm = phase_free.first_rough(self._block)
         if self._judge.rough_ohm:
             phase_free.shift(self._block, (self._held, self._total), self._judge.rough_ohm)
             self._judge.rough_ohm = None
         self._sort_block()
         yield
         held, watch = self._held, self._watch
-        if watch.run >= CONFIRMING_BLOCKS and watch.confirms(self._total, held):
+        if watch.run >= CONFIRMING_BLOCKS and (yield from watch.confirms(self._total, held)):
             self._start_ms = held.start_ms
             yield from self._close(start_ms, held.start_ms)
             return

@@ -2,11 +2,15 @@
 
 from pqedge.arrays import Array, floats, np
 from pqedge.estimate.complexes import TINY
-from pqedge.estimate.judge import LEAST_COHERENCE, Judge
-from pqedge.estimate.least_squares import ReferredFit
+from pqedge.estimate.judge import Judge
+from pqedge.estimate.least_squares import LEAST_COHERENCE, ReferredFit
 from pqedge.estimate.moments import Moments
 from pqedge.estimate.slots import BLOCK_CYCLES, CONFIRMING_BLOCKS, BlockFits, Slot, Slots
 from pqedge.estimate.verdicts import Estimate
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator
 
 _WATCHED = 5
 _SMALLEST_CHANGE = 0.08  # of |Z|
@@ -67,17 +71,23 @@ class Watch:
             lane.away, lane.run = None, 0
         self.run = 0
 
-    def confirms(self, before: Moments, after: Moments) -> bool:
-        old, new = self._fit(before), self._fit(after)
-        apart = (old.z_ohm - new.z_ohm).size() > old.radius_ohm + new.radius_ohm
-        changed = old.passes() * new.passes() * apart
+    def confirms(self, before: Moments, after: Moments) -> "Generator[None, None, bool]":
+        """The fits to the differences must move too, since a drifting background can mislead those to the levels."""
+        changed: Array = 1.0
+        for sums, cycles_per_sample in (("centred", BLOCK_CYCLES / 2), ("steps", 2)):
+            old = self._fit(before, getattr(before, sums), before.count / cycles_per_sample)
+            yield
+            new = self._fit(after, getattr(after, sums), after.count / cycles_per_sample)
+            yield
+            apart = (old.z_ohm - new.z_ohm).size() > old.radius_ohm + new.radius_ohm
+            changed = old.passes() * new.passes() * apart * changed
         return any(changed[lane.slots.column] for lane in self._lanes if lane.run >= CONFIRMING_BLOCKS)
 
-    def _fit(self, moments: Moments) -> Estimate:
-        """Three blocks are too few for a jackknife, so each counts as two independent samples."""
-        referred = ReferredFit(moments, moments.centred, self._judge.orders, self._judge.source)
+    def _fit(self, moments: Moments, sums: Array, independent: float) -> Estimate:
+        """Three blocks are too few for a jackknife."""
+        referred = ReferredFit(moments, sums, self._judge.orders, self._judge.source)
         fit = referred.fit
-        error: Array = np.sqrt(fit.unexplained() * (BLOCK_CYCLES / 2 / moments.count))
+        error: Array = np.sqrt(fit.unexplained() / independent)
         result = Estimate(fit.z_ohm, fit.size_ohm * (error * 2 + fit.unexplained() + 0.02) + referred.reference_ohm)
         result.verdict = floats(fit.coherence <= LEAST_COHERENCE) + (fit.z_ohm.re <= 0)
         return result

@@ -7,9 +7,14 @@ from pqedge.estimate.verdicts import Estimate
 
 _LEAST_MOVEMENT = 0.001  # of the mean current
 _LEAKAGE = 0.15  # of the next order's movement
-_FAR_LEAKAGE = 0.05  # of any order's
+_FAR_LEAKAGE = 0.1  # of any order's
 _ANGLE_ALLOWANCE_RAD = 0.05  # what ordinary sensors can add to a reactance's angle
 _WEAKEST_SUPPLY = 4  # short-circuit current over load current
+
+
+def aimless(moments: Moments) -> Array:
+    """An emitted harmonic keeps to an angle. What leaks from further off, like noise, averages to nothing."""
+    return floats(moments.current().squared() * (4 * moments.count) < moments.centred[II])
 
 
 def excited(moments: Moments, fit: Fit, orders: int) -> Array:
@@ -23,10 +28,9 @@ def excited(moments: Moments, fit: Fit, orders: int) -> Array:
         largest[first:end], typical[first:end] = float(np.max(phase)), float(np.median(phase))
         load[first:end] = float(np.max(level[first:end]))
     moves = floats(np.minimum(variance, fit.ii / moments.count) > level * _LEAST_MOVEMENT**2 + load * 1e-11 + 1e-16)
-    # An emitted harmonic keeps to an angle. What leaks from further off, like noise, averages to nothing.
-    aimless = floats(level < variance * 0.25)
-    leaks = floats(variance < neighbour * _LEAKAGE**2) + aimless * (variance < largest * _FAR_LEAKAGE**2)
-    at_floor = floats(variance < typical * 6) * (variance < load * 1e-4) + aimless
+    no_mean = aimless(moments)
+    leaks = floats(variance < neighbour * _LEAKAGE**2) + no_mean * (variance < largest * _FAR_LEAKAGE**2)
+    at_floor = floats(variance < typical * 6) * (variance < load * 1e-4) + no_mean
     noise = at_floor * (fit.coherence < 0.5) * (moments.steps[II] > moments.centred[II] * 1.2)
     return moves * (leaks + noise < 0.5)
 
@@ -44,8 +48,10 @@ def load_side(best: Estimate, orders: int, load_siemens: float) -> Array:
             if r[column] > radius[column] + _ANGLE_ALLOWANCE_RAD * abs(x[column]):
                 continue
             order = column - first + 1
-            near = [(other - first + 1, x[other]) for other in columns[max(0, at - 2) : at + 3] if other != column]
-            trend = _trend(order, x[column], near)
+            near = [other for other in columns[max(0, at - 2) : at + 3] if other != column]
+            trend = _trend(order, x[column], [(other - first + 1, x[other]) for other in near])
+            if trend > 0 and all(r[other] - radius[other] > r[column] + radius[column] / 2 for other in near):
+                trend = 0  # a supply's resistance does not vanish at one order
             too_large = x[column] / order * load_siemens * _WEAKEST_SUPPLY > 1
             if too_large or trend < 0 or r[column] < (-radius[column] if trend else radius[column]):
                 found[column] = 1
@@ -60,6 +66,6 @@ def _trend(order: int, x_ohm: float, near: "list[tuple[int, float]]") -> int:
             continue
         if (other_ohm - x_ohm) * (other_order - order) < 0:
             trend = -1
-        elif 0.6 < other_ohm / x_ohm * (order / other_order if x_ohm > 0 else other_order / order) < 1.7:
+        elif 0.8 < other_ohm / x_ohm * (order / other_order if x_ohm > 0 else other_order / order) < 1.25:
             return 1
     return trend

@@ -6,6 +6,11 @@ from pqedge.config import Config
 from pqedge.estimate.moments import F_IM, F_RE, U_IM, U_RE, Block, full_layout
 from pqedge.measure.cycle import Cycle
 
+_LONGEST_SWITCHING_CYCLES = 4
+_SUDDEN = 5**2  # times the usual squared step
+_SMALLEST_SWITCHING = 0.01**2  # of the load
+_USUAL_CYCLES = 32
+
 
 class Intake:
     def __init__(self, config: Config) -> None:
@@ -21,6 +26,8 @@ class Intake:
         self._re, self._im = (block.values[row : row + 2].reshape((2 * phases, orders)) for row in (U_RE, U_IM))
         self._f_re, self._f_im = block.values[F_RE], block.values[F_IM]
         self._phases = phases
+        self._last_re = self._last_im = self._usual_step = 0.0
+        self._seen = self._skipped = 0
         self._pairs = None
         if block.powers is not None:
             self._pairs = np.array([[pair[side] for pair in pairs] for side in (0, 1)], dtype=np.uint16)
@@ -32,11 +39,29 @@ class Intake:
         kernels.mix_rows(im, self._weights, cycle.im)
         u_re, u_im, i_re, i_im = re[0, 0], im[0, 0], re[self._phases, 0], im[self._phases, 0]
         squared = u_re * u_re + u_im * u_im + 1e-12
-        self._f_re[:] = (i_re * u_re + i_im * u_im) / squared
-        self._f_im[:] = (i_im * u_re - i_re * u_im) / squared
+        f_re, f_im = (i_re * u_re + i_im * u_im) / squared, (i_im * u_re - i_re * u_im) / squared
+        if self._switching(f_re, f_im):
+            return
+        self._f_re[:], self._f_im[:] = f_re, f_im
         if self._pairs is not None:
             kernels.add_powers(self._active, self._reactive, cycle.re, cycle.im, self._pairs)
         if not block.count:
             block.start_ms = cycle.start_ms
         block.end_ms = cycle.end_ms
         block.add()
+
+    def _switching(self, f_re: float, f_im: float) -> bool:
+        """Whether the load stepped within this cycle's window. Such a step leaks into every order, so the estimators
+        compare the cycles on its two sides instead."""
+        step = (f_re - self._last_re) ** 2 + (f_im - self._last_im) ** 2 if self._seen else 0.0
+        self._last_re, self._last_im = f_re, f_im
+        self._seen = min(self._seen + 1, _USUAL_CYCLES)
+        limit = _SUDDEN * self._usual_step + _SMALLEST_SWITCHING * (f_re * f_re + f_im * f_im)
+        sudden = step > limit and self._seen > 8
+        if sudden and self._skipped < _LONGEST_SWITCHING_CYCLES:
+            self._skipped += 1
+            return True
+        self._usual_step += (step - self._usual_step) / self._seen
+        if not sudden:
+            self._skipped = 0
+        return False

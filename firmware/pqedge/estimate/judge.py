@@ -2,10 +2,10 @@
 
 from pqedge.arrays import Array, floats, np, where
 from pqedge.config import Config
-from pqedge.estimate import gates, phase_free
+from pqedge.estimate import gates, phase_free, source
 from pqedge.estimate.complexes import Complex
 from pqedge.estimate.jackknife import Jackknife
-from pqedge.estimate.least_squares import Fit, ReferredFit, Source
+from pqedge.estimate.least_squares import LEAST_COHERENCE, Fit, ReferredFit, Source
 from pqedge.estimate.moments import F_RE, FF, Moments, pair
 from pqedge.estimate.verdicts import BACKGROUND_MOVES, INDICATIVE, LOAD_SIDE, NO_EXCITATION, UNCERTAIN, Estimate
 
@@ -14,11 +14,9 @@ if TYPE_CHECKING:
     from collections.abc import Generator
 
 LEAST_CYCLES = 100
-LEAST_COHERENCE = 0.95
 _STANDARD_ERRORS = 2.4
 _FLOOR = 0.005  # of |Z|
 _WIDEST_IDENTIFIED, _WIDEST_INDICATIVE = 0.15, 0.30
-_NAMEPLATE_DOUBT = 0.3
 
 
 class Judge:
@@ -27,7 +25,7 @@ class Judge:
     def __init__(self, config: Config, referenced: bool) -> None:
         self._config, self._referenced = config, referenced
         self.orders = floats(list(range(1, config.assess_order + 1)) * len(config.phase_names))
-        self.source = self._nameplate()
+        self.source: Source | None = None
         self.rough_ohm: Complex | None = None  # for the moments to take up at the end of the next block
 
     def estimates(self, total: Moments, jackknife: Jackknife) -> "Generator[None, None, list[Estimate]]":
@@ -36,7 +34,9 @@ class Judge:
         excited = gates.excited(total, Fit(total, total.centred), orders) * harmonic
         yield
         free, self.rough_ohm = yield from phase_free.estimate(total, excited)
-        self.source = self._source_from(free) or self._nameplate()
+        self.source = source.by_median(free, self.orders) or source.by_nameplate(self._config)
+        if not self.source and self._referenced:
+            self.source = source.by_best_order(total, self.orders, excited)
         yield
         levels = ReferredFit(total, total.centred, self.orders, self.source)
         yield
@@ -47,8 +47,11 @@ class Judge:
         squares = _by_levels(levels, level_error_ohm)
         differences = self._by_differences(total, steps, step_error_ohm, load_siemens)
         methods = [squares, free, differences]
+        # A current with no steady part may lie anywhere in the order's bin, and Z changes across that.
+        allowance = gates.aimless(total) * 0.4 / self.orders + self._config.sensor_error_pct / 100
         for method in methods:
-            method.radius_ohm = method.radius_ohm + method.z_ohm.size() * (self._config.sensor_error_pct / 100)
+            method.radius_ohm = method.radius_ohm + method.z_ohm.size() * allowance
+        differences.refuse(differences.radius_ohm >= differences.z_ohm.size() * _WIDEST_INDICATIVE, UNCERTAIN)
         if self._referenced:
             excited = excited * gates.excited(total, levels.fit, orders)
         else:
@@ -69,21 +72,6 @@ class Judge:
         differences.refuse(harmonic, INDICATIVE)
         return [_headline(squares, free, differences) if self._referenced else free] + methods
 
-    def _nameplate(self) -> "Source | None":
-        known = self._config.short_circuit_ohm
-        return Source(known[0], known[1], _NAMEPLATE_DOUBT) if known else None
-
-    def _source_from(self, free: Estimate) -> "Source | None":
-        """The median of (R, X/h) over the inductive orders that the phase-free method has identified."""
-        rows = zip(free.passes(), free.z_ohm.re, free.z_ohm.im / self.orders)
-        found = [(float(r_ohm), float(x_ohm)) for passes, r_ohm, x_ohm in rows if passes and x_ohm > -0.1 * r_ohm]
-        if not found:
-            return None
-        z_ohm = Complex(floats([row[0] for row in found]), floats([row[1] for row in found]))
-        r_ohm, x_ohm = float(np.median(z_ohm.re)), float(np.median(z_ohm.im))
-        scatter_ohm = float(np.median(Complex(z_ohm.re - r_ohm, z_ohm.im - x_ohm).size()))
-        return Source(r_ohm, x_ohm, 0.02 + 0.1 / len(found) + 2 * scatter_ohm / (r_ohm**2 + x_ohm**2 + 1e-18) ** 0.5)
-
     def _by_differences(self, total: Moments, steps: ReferredFit, error_ohm: Array, load_siemens: float) -> Estimate:
         fit = steps.fit
         size_ohm, unexplained = fit.size_ohm, fit.unexplained()
@@ -91,10 +79,7 @@ class Judge:
         # The background drives some current of its own: at most that of a capacitor as large as the whole load.
         driven = np.minimum(size_ohm * self.orders * load_siemens, 1.0) if load_siemens else 1.0
         bias_ohm = size_ohm * (unexplained * driven + _FLOOR) + steps.reference_ohm
-        result = Estimate(fit.z_ohm, error_ohm * _STANDARD_ERRORS + bias_ohm)
-        widest_ohm = size_ohm * (_WIDEST_INDICATIVE - self._config.sensor_error_pct / 100)
-        result.refuse(result.radius_ohm >= widest_ohm, UNCERTAIN)
-        return result
+        return Estimate(fit.z_ohm, error_ohm * _STANDARD_ERRORS + bias_ohm)
 
 
 def _largest_load_siemens(total: Moments) -> float:

@@ -8,6 +8,7 @@ from pqedge.arrays import Array, np
 from pqedge.estimate.complexes import TINY, Complex
 from pqedge.estimate.moments import F_RE, FF, I_F_IM, I_F_RE, II, U_F_IM, U_F_RE, UI, UU, Moments, pair
 
+LEAST_COHERENCE = 0.95
 _ROUNDING = 1e-6  # of a float32 sum
 
 
@@ -58,10 +59,11 @@ class Fit:
 
 
 class Source:
-    """The supply's impedance at the fundamental, and the part of it that is in doubt."""
+    """The supply's R and X at the fundamental, and how far off each may be."""
 
-    def __init__(self, r_ohm: float, x_ohm: float, doubt: float) -> None:
-        self._r_ohm, self._x_ohm, self.doubt = r_ohm, x_ohm, doubt
+    def __init__(self, r_ohm: float, x_ohm: float, r_doubt_ohm: float, x_doubt_ohm: float) -> None:
+        self._r_ohm, self._x_ohm = r_ohm, x_ohm
+        self.r_doubt_ohm, self.x_doubt_ohm = r_doubt_ohm, x_doubt_ohm
 
     def turning(self, moments: Moments, orders: Array) -> Turning:
         nothing = orders * 0
@@ -73,12 +75,19 @@ class ReferredFit:
 
     def __init__(self, moments: Moments, sums: Array, orders: Array, source: "Source | None") -> None:
         plain = self.plain = Fit(moments, sums)
-        if source:
-            turning = source.turning(moments, orders)
-        else:
-            turning = Turning(moments, orders, Complex(plain.z_ohm.re, plain.z_ohm.im / orders))
+        own_ohm = Complex(plain.z_ohm.re, plain.z_ohm.im / orders)
+        turning = source.turning(moments, orders) if source else Turning(moments, orders, own_ohm)
         referred = Fit(moments, sums, turning)
         self.fit, self.turning = (referred, turning) if source else (plain, None)
-        # The first-order form leaves out a part of about θ itself.
-        doubt = np.sqrt(turning.squared(moments.centred) / moments.count) * 0.5 + (source.doubt if source else 1.25)
-        self.reference_ohm = (referred.z_ohm - plain.z_ohm).size() * doubt
+        correction_ohm = (referred.z_ohm - plain.z_ohm).size()
+        # How far Z moves for each ohm of R₁ and of X₁. Taken apart, they cannot hide each other.
+        gain = (moments.voltage() + self.fit.z_ohm * moments.current()).size() * orders / self.fit.ii
+        by_r, by_x = pair(sums, I_F_IM).size() * gain, pair(sums, I_F_RE).size() * gain
+        if source:
+            # The first-order form leaves out a part of about θ itself.
+            left_out = np.sqrt(turning.squared(moments.centred) / moments.count) * 0.5 + 0.03
+            self.reference_ohm = by_r * source.r_doubt_ohm + by_x * source.x_doubt_ohm + correction_ohm * left_out
+        else:
+            # The order's own Z stands in for Z₁, so its error feeds back.
+            once_ohm = np.maximum(by_r * abs(own_ohm.re) + by_x * abs(own_ohm.im), correction_ohm)
+            self.reference_ohm = once_ohm / np.maximum(-by_r - by_x / orders + 1, 0.2)

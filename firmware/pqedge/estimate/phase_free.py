@@ -6,6 +6,7 @@ The names follow docs/methods.md.
 
 from pqedge.arrays import Array, floats, np, where
 from pqedge.estimate.complexes import TINY, Complex, choose
+from pqedge.estimate.least_squares import Fit
 from pqedge.estimate.moments import ACTIVE, PHASOR_SUMS, POWER_PAIRS, V_SQUARED, Block, Moments, pair
 from pqedge.estimate.verdicts import BACKGROUND_MOVES, LOAD_SIDE, NO_EXCITATION, UNCERTAIN, Estimate
 
@@ -134,6 +135,12 @@ def estimate(moments: Moments, wanted: Array) -> "Generator[None, None, tuple[Es
     _accept_clean_supply(data, result, wanted)
     result.z_ohm, result.radius_ohm = result.z_ohm.scaled(data.unit_ohm), result.radius_ohm * data.unit_ohm
     return result, choose(result.passes() + (variation <= 0.3) > 0.5, result.z_ohm, moments.layout.rough_ohm)
+
+
+def first_rough(block: Moments) -> Complex:
+    """A rough Z from a period's first block, where least squares gives one."""
+    fit = Fit(block, block.centred)
+    return choose(floats(fit.coherence > 0.9) * (fit.z_ohm.re > 0), fit.z_ohm, block.layout.rough_ohm)
 
 
 def shift(block: Block, others: "tuple[Moments, ...]", rough_ohm: Complex) -> None:

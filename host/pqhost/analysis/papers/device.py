@@ -98,7 +98,9 @@ def phase_free(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
     wanted, total = arrays.zeros(voltage.shape[1]) + 1, None
     for block in _blocks(voltage, current, streaming.BLOCK_CYCLES):
         total = total or moments.Moments(block.layout)
-        if total.count in (100, 200, 400):  # as the assessor does
+        if not total.count:  # on the assessor's schedule
+            exact.shift(block, (), exact.first_rough(block))
+        elif total.count in (100, 200, 400):
             exact.shift(block, (total,), _result(exact.estimate(total, wanted))[1])
         total.merge(block)
         total.end_ms = 20 * round(total.count)
