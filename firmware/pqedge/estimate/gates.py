@@ -9,6 +9,7 @@ _LEAST_MOVEMENT = 0.001  # of the mean current
 _LEAKAGE = 0.15  # of the next order's movement
 _FAR_LEAKAGE = 0.1  # of any order's
 _ANGLE_ALLOWANCE_RAD = 0.05  # what ordinary sensors can add to a reactance's angle
+_NOT_SCATTER = 0.004  # of |Z|: most of every radius's floor
 _WEAKEST_SUPPLY = 4  # short-circuit current over load current
 
 
@@ -53,7 +54,8 @@ def load_side(best: Estimate, orders: int, load_siemens: float) -> Array:
             if trend > 0 and all(r[other] - radius[other] > r[column] + radius[column] / 2 for other in near):
                 trend = 0  # a supply's resistance does not vanish at one order
             too_large = x[column] / order * load_siemens * _WEAKEST_SUPPLY > 1
-            if too_large or trend < 0 or r[column] < (-radius[column] if trend else radius[column]):
+            scatter_ohm = radius[column] - _NOT_SCATTER * abs(x[column])
+            if too_large or trend < 0 or r[column] < (-radius[column] if trend else 2 * scatter_ohm):
                 found[column] = 1
     return found
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 LEAST_CYCLES = 100
 _STANDARD_ERRORS = 2.4
 _FLOOR = 0.005  # of |Z|
-_WIDEST_IDENTIFIED, _WIDEST_INDICATIVE = 0.15, 0.30
+_WIDEST_IDENTIFIED, _WIDEST_INDICATIVE = 0.10, 0.30
 
 
 class Judge:
@@ -31,9 +31,13 @@ class Judge:
     def estimates(self, total: Moments, jackknife: Jackknife) -> "Generator[None, None, list[Estimate]]":
         """The headline, and then each method's own."""
         orders, harmonic = self._config.assess_order, floats(self.orders > 1)
-        excited = gates.excited(total, Fit(total, total.centred), orders) * harmonic
+        plain = Fit(total, total.centred)
+        excited = gates.excited(total, plain, orders) * harmonic
+        independent: Array = max(1, min(total.count, (total.end_ms - total.start_ms) / 500))
+        if self._referenced:
+            independent = np.minimum(_independent(total, plain, Fit(total, total.steps))[0], float(independent))
         yield
-        free, self.rough_ohm = yield from phase_free.estimate(total, excited)
+        free, self.rough_ohm = yield from phase_free.estimate(total, excited, independent)
         self.source = source.by_median(free, self.orders) or source.by_nameplate(self._config)
         if not self.source and self._referenced:
             self.source = source.by_best_order(total, self.orders, excited)
@@ -44,7 +48,7 @@ class Judge:
         yield
         level_error_ohm, step_error_ohm = yield from jackknife.errors_ohm(total, levels, steps.plain)
         load_siemens = _largest_load_siemens(total)
-        squares = _by_levels(levels, level_error_ohm)
+        squares = _by_levels(total, levels, steps.fit, level_error_ohm)
         differences = self._by_differences(total, steps, step_error_ohm, load_siemens)
         methods = [squares, free, differences]
         # A current with no steady part may lie anywhere in the order's bin, and Z changes across that.
@@ -87,8 +91,17 @@ def _largest_load_siemens(total: Moments) -> float:
     return float((pair(total.mean, F_RE).size() + spread * 2)[0])
 
 
-def _by_levels(levels: ReferredFit, error_ohm: Array) -> Estimate:
+def _independent(total: Moments, levels: Fit, steps: Fit) -> "list[Array]":
+    """How many independent samples the residual has, and the current, judging by how smooth each is."""
+    residual = levels.residual(steps) / (levels.uu * np.maximum(-levels.coherence + 1, 1e-6))
+    return [np.clip(np.sqrt(abs(rough)) * (total.count / 4), 1.0, 1e6) for rough in (residual, steps.ii / levels.ii)]
+
+
+def _by_levels(total: Moments, levels: ReferredFit, steps: Fit, error_ohm: Array) -> Estimate:
     fit = levels.fit
+    # Eight parts can agree by chance, and a drift slower than a part escapes them.
+    of_residual, of_current = _independent(total, fit, steps)
+    error_ohm = np.maximum(error_ohm, fit.size_ohm * np.sqrt(fit.unexplained() / np.maximum(of_residual, of_current)))
     bias_ohm = fit.size_ohm * (fit.unexplained() + _FLOOR) + levels.reference_ohm
     result = Estimate(fit.z_ohm, error_ohm * _STANDARD_ERRORS + bias_ohm)
     result.refuse(fit.coherence <= LEAST_COHERENCE, BACKGROUND_MOVES)
@@ -105,7 +118,8 @@ def _narrower(squares: Estimate, free: Estimate) -> Estimate:
 
 def _headline(squares: Estimate, free: Estimate, differences: Estimate) -> Estimate:
     result = _narrower(squares, free)
-    apart = (squares.z_ohm - free.z_ohm).size() > squares.radius_ohm + free.radius_ohm
-    result.refuse(squares.passes() * free.passes() * apart, UNCERTAIN)
+    for other in (squares, free, differences):
+        apart = (result.z_ohm - other.z_ohm).size() > result.radius_ohm + other.radius_ohm
+        result.refuse(floats(other.verdict <= INDICATIVE) * apart, UNCERTAIN)
     result.take(floats(result.verdict >= BACKGROUND_MOVES) * (differences.verdict == INDICATIVE), differences)
     return result

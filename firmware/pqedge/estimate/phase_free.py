@@ -69,7 +69,7 @@ def _bounded(z: Complex) -> Complex:
 
 
 class _Root:
-    def __init__(self, data: _Scaled, at: _Shifted, found: Array, independent: float) -> None:
+    def __init__(self, data: _Scaled, at: _Shifted, found: Array, independent: "Array | float") -> None:
         self.z, self.found = at.z, found
         size, spread = np.maximum(at.z.size(), _SMALL), np.sqrt(at.residual)
         self.variation = where(found, np.minimum(spread / at.background, 1e3), 1e4)
@@ -77,7 +77,7 @@ class _Root:
         weakest = np.sqrt(np.maximum(np.minimum((middle - half) / at.background, data.c[3][3] * 0.25), _SMALL))
         self.excited = found * (weakest >= 0.002) * (middle - half >= (middle + half) * 0.0025)
         self.noise = np.minimum(spread * 0.5 / np.sqrt(at.background) / weakest / size, 1e3)
-        self.radius = size * (self.noise * (3 / independent**0.5) + self.noise * self.noise + 0.005)
+        self.radius = size * (self.noise * (independent**-0.5 * 3) + self.noise * self.noise + 0.005)
 
 
 def _starts(data: _Scaled) -> "list[Complex]":
@@ -92,7 +92,7 @@ def _starts(data: _Scaled) -> "list[Complex]":
     return [_bounded(ratio + a + b.scaled(np.minimum(root, 1e9))) for root in roots]
 
 
-def _refine(data: _Scaled, z: Complex, wanted: Array, independent: float) -> "Generator[None, None, _Root]":
+def _refine(data: _Scaled, z: Complex, wanted: Array, independent: "Array | float") -> "Generator[None, None, _Root]":
     alive, moving, furthest = wanted, wanted, data.ratio.squared() * _FURTHEST**2
     at = _Shifted(data, z)
     for _ in range(_MOST_STEPS):
@@ -111,10 +111,12 @@ def _refine(data: _Scaled, z: Complex, wanted: Array, independent: float) -> "Ge
     return _Root(data, at, alive * settled * (at.background > 2e-7), independent)
 
 
-def estimate(moments: Moments, wanted: Array) -> "Generator[None, None, tuple[Estimate, Complex]]":
-    """The estimate, and a better rough Z. `wanted` is 1 in the columns to solve; the rest get `no_excitation`."""
+def estimate(moments: Moments, wanted: Array, independent: "Array | float") -> "Generator[None, None, tuple[Estimate, Complex]]":
+    """The estimate, and a better rough Z. `wanted` is 1 in the columns to solve; the rest get `no_excitation`.
+
+    `independent` is the number of independent samples of the residual.
+    """
     data = _Scaled(moments)
-    independent = max(1, min(moments.count, (moments.end_ms - moments.start_ms) / 500))
     starts = _starts(data)
     yield
     one = yield from _refine(data, starts[0], wanted, independent)

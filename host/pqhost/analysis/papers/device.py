@@ -94,18 +94,17 @@ def _result(work: Generator[None, None, tuple[Estimate, Complex]]) -> tuple[Esti
 
 @_float32()
 def phase_free(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
-    """Each run's Z, or NaN where the gate refuses. A sample counts as a cycle of 20 ms."""
+    """Each run's Z, or NaN where the gate refuses. A sample counts as 20 ms, so 25 make an independent one."""
     wanted, total = arrays.zeros(voltage.shape[1]) + 1, None
     for block in _blocks(voltage, current, streaming.BLOCK_CYCLES):
         total = total or moments.Moments(block.layout)
         if not total.count:  # on the assessor's schedule
             exact.shift(block, (), exact.first_rough(block))
         elif total.count in (100, 200, 400):
-            exact.shift(block, (total,), _result(exact.estimate(total, wanted))[1])
+            exact.shift(block, (total,), _result(exact.estimate(total, wanted, total.count / 25))[1])
         total.merge(block)
-        total.end_ms = 20 * round(total.count)
     assert total
-    estimate, _ = _result(exact.estimate(total, wanted))
+    estimate, _ = _result(exact.estimate(total, wanted, total.count / 25))
     return np.where(estimate.passes(), _joined(estimate.z_ohm), np.nan)
 
 

@@ -1,0 +1,48 @@
+"""The sums and the two estimators on bare phasors, against numpy and against Ohm's law."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pqedge.estimate import moments
+from pqedge.estimate.least_squares import Fit
+from pqhost.analysis.papers import device
+
+STEPS = np.arange(200)[:, None]
+CURRENT = 2 + 1j + 0.2 * np.exp(0.7j * STEPS) + 0.1 * np.cos(1.9 * STEPS)
+
+
+@given(st.integers(0, 2**32), st.integers(1, 40), st.floats(-3, 5))
+def test_merged_blocks_give_the_least_squares_slope(seed, block_length, decades):
+    rng = np.random.default_rng(seed)
+    voltage, current = (rng.normal(size=(2, 90, 3, 2)) @ [1, 1j] + 5) * 10**decades
+    total = moments.Moments(moments.full_layout(3))
+    for block in device._blocks(voltage, current, block_length):
+        total.merge(block)
+    fit = Fit(total, total.centred)
+    for column in range(3):
+        slope = np.polyfit(current[:, column], voltage[:, column], 1)[0]
+        assert complex(fit.z_ohm.re[column], fit.z_ohm.im[column]) == pytest.approx(-slope, abs=1e-9)
+
+
+@given(st.floats(0.05, 1.5), st.floats(-3, 3), st.floats(-2, 4), st.floats(-2, 3))
+def test_the_phase_free_estimator_needs_no_reference_at_any_scale(angle, background_angle, volts, amperes):
+    z_ohm, turns = 4 * np.exp(1j * angle), np.exp(1j * STEPS**2)
+    voltage = 20 * np.exp(1j * background_angle) - z_ohm * CURRENT
+    (found,) = device.phase_free(voltage * turns * 10**volts, CURRENT * turns * 10**amperes)
+    assert found == pytest.approx(z_ohm * 10 ** (volts - amperes), rel=2e-3)
+
+
+@pytest.mark.parametrize("background_v", [10, 0])
+def test_the_phase_free_estimator_with_and_without_a_background(background_v):
+    assert device.phase_free(background_v - (1 + 4j) * CURRENT, CURRENT)[0] == pytest.approx(1 + 4j, abs=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("z_ohm", "current"),
+    [(-20 - 5j, CURRENT), (1 + 4j, CURRENT * 0 + 2), (1 + 4j, (2 + 1j) * (1 + 0.1 * np.cos(1.9 * STEPS))), (1, 0 * CURRENT)],
+    ids=["the customer's side", "steady", "along one line", "no current"],
+)
+def test_the_phase_free_estimator_refuses(z_ohm, current):
+    assert np.isnan(device.phase_free(10 - z_ohm * current, current)[0])
