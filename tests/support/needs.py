@@ -1,4 +1,7 @@
-"""What a test needs from outside the project. Without it the test skips, and conftest.py fails a skip in CI."""
+"""What a test needs from outside the project. Without it the test skips.
+
+CI fails a skip, unless it is for the reference files, which CI cannot install.
+"""
 
 import os
 import shutil

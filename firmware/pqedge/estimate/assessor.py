@@ -1,5 +1,6 @@
 """Cuts time into periods, by the clock and where the impedance changes, and has each one judged."""
 
+from pqedge import kernels
 from pqedge.config import Config
 from pqedge.estimate import phase_free
 from pqedge.estimate.changes import Watch
@@ -131,6 +132,8 @@ class Assessor:
             # The change itself is likely in that block, which then belongs to neither side.
             held.clear()
             self._dropped += 1
+        if watch.run == 1:
+            kernels.clear(block.steps)  # its first difference may span the change
         if watch.run or watch.doubtful:
             held.merge(block)
             block.clear()

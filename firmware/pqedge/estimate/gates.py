@@ -13,27 +13,29 @@ _NOT_SCATTER = 0.004  # of |Z|: most of every radius's floor
 _WEAKEST_SUPPLY = 4  # short-circuit current over load current
 
 
-def aimless(moments: Moments) -> Array:
-    """An emitted harmonic keeps to an angle. What leaks from further off, like noise, averages to nothing."""
-    return floats(moments.current().squared() * (4 * moments.count) < moments.centred[II])
+class Excitation:
+    """What the current at each order is made of. Each attribute is 1 or 0 in every column."""
 
+    def __init__(self, moments: Moments, fit: Fit, orders: int) -> None:
+        variance, level = np.maximum(moments.centred[II], 0.0) / moments.count, moments.current().squared()
+        neighbour, largest, typical, load = (zeros(len(variance)) for _ in range(4))
+        for first in range(0, len(variance), orders):
+            end, phase = first + orders, variance[first : first + orders]
+            neighbour[first + 1 : end] = phase[:-1]
+            neighbour[first : end - 1] = np.maximum(neighbour[first : end - 1], phase[1:])
+            largest[first:end], typical[first:end] = float(np.max(phase)), float(np.median(phase))
+            load[first:end] = float(np.max(level[first:end]))
+        self._least = (level * _LEAST_MOVEMENT**2 + load * 1e-11 + 1e-16) * moments.count
+        rough = floats(moments.steps[II] > moments.centred[II] * 1.2)
+        # An emitted harmonic keeps to an angle, or else turns slowly and stands above its neighbours.
+        self.stray = floats(level * 4 < variance) * (rough + (variance < neighbour * 4) > 0.5)
+        leaks = floats(variance < neighbour * _LEAKAGE**2) + self.stray * (variance < largest * _FAR_LEAKAGE**2)
+        at_floor = floats(variance < typical * 6) * (variance < load * 1e-4) + self.stray
+        noise = at_floor * rough * (fit.coherence < 0.5)
+        self.excited = self.moves(fit) * (leaks + noise < 0.5)
 
-def excited(moments: Moments, fit: Fit, orders: int) -> Array:
-    """1 in the columns whose current moves of itself, and 0 where it is steady, leakage or noise."""
-    variance, level = np.maximum(moments.centred[II], 0.0) / moments.count, moments.current().squared()
-    neighbour, largest, typical, load = (zeros(len(variance)) for _ in range(4))
-    for first in range(0, len(variance), orders):
-        end, phase = first + orders, variance[first : first + orders]
-        neighbour[first + 1 : end] = phase[:-1]
-        neighbour[first : end - 1] = np.maximum(neighbour[first : end - 1], phase[1:])
-        largest[first:end], typical[first:end] = float(np.max(phase)), float(np.median(phase))
-        load[first:end] = float(np.max(level[first:end]))
-    moves = floats(np.minimum(variance, fit.ii / moments.count) > level * _LEAST_MOVEMENT**2 + load * 1e-11 + 1e-16)
-    no_mean = aimless(moments)
-    leaks = floats(variance < neighbour * _LEAKAGE**2) + no_mean * (variance < largest * _FAR_LEAKAGE**2)
-    at_floor = floats(variance < typical * 6) * (variance < load * 1e-4) + no_mean
-    noise = at_floor * (fit.coherence < 0.5) * (moments.steps[II] > moments.centred[II] * 1.2)
-    return moves * (leaks + noise < 0.5)
+    def moves(self, fit: Fit) -> Array:
+        return floats(fit.ii > self._least)
 
 
 def load_side(best: Estimate, orders: int, load_siemens: float) -> Array:

@@ -32,7 +32,8 @@ class Judge:
         """The headline, and then each method's own."""
         orders, harmonic = self._config.assess_order, floats(self.orders > 1)
         plain = Fit(total, total.centred)
-        excited = gates.excited(total, plain, orders) * harmonic
+        excitation = gates.Excitation(total, plain, orders)
+        excited = excitation.excited * harmonic
         independent: Array = max(1, min(total.count, (total.end_ms - total.start_ms) / 500))
         if self._referenced:
             independent = np.minimum(_independent(total, plain, Fit(total, total.steps))[0], float(independent))
@@ -51,13 +52,13 @@ class Judge:
         squares = _by_levels(total, levels, steps.fit, level_error_ohm)
         differences = self._by_differences(total, steps, step_error_ohm, load_siemens)
         methods = [squares, free, differences]
-        # A current with no steady part may lie anywhere in the order's bin, and Z changes across that.
-        allowance = gates.aimless(total) * 0.4 / self.orders + self._config.sensor_error_pct / 100
+        # A stray current may lie anywhere in the order's bin, and Z changes across that.
+        allowance = excitation.stray * 0.4 / self.orders + self._config.sensor_error_pct / 100
         for method in methods:
             method.radius_ohm = method.radius_ohm + method.z_ohm.size() * allowance
         differences.refuse(differences.radius_ohm >= differences.z_ohm.size() * _WIDEST_INDICATIVE, UNCERTAIN)
         if self._referenced:
-            excited = excited * gates.excited(total, levels.fit, orders)
+            excited = excited * excitation.moves(levels.fit)
         else:
             for method in (squares, differences):
                 method.overrule(harmonic, UNCERTAIN)

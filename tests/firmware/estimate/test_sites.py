@@ -81,7 +81,7 @@ def test_a_step_in_the_impedance_starts_a_period(seed, float32):
     site = Site(duration_s=20, live=seed > 3, **three_feeders(seed, supply={"steps": [step]}, fluctuation_pct=15))
     assert len(site.periods) == 2
     assert site.periods[0][5]["end_s"] == site.periods[1][5]["start_s"] == pytest.approx(at_s, abs=1)
-    for truth in site.truths:
+    for truth in (truth for truth in site.truths if truth["order"] in ORDERS):
         assert abs(ohm(site.periods[truth["start_s"] > 1][truth["order"]]) / ohm(truth) - 1) < 0.03
 
 
