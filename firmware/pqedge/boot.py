@@ -19,7 +19,7 @@ def run(board: "Board") -> None:
         board.start_watchdog()
         monitor = Monitor(board, selftest.run())
         gc.collect()
-        while monitor.running:
+        while monitor.running or monitor.sending:
             if not monitor.step():
                 board.idle()
         board.reset()

@@ -28,6 +28,10 @@ class Adc:
     def check(self, config: "Config") -> None:
         """Raise ConfigError if it cannot sample at this rate or this many channels. Changes nothing."""
 
+    def response(self, rate_hz: float) -> "list[Any]":
+        """Its filters' [frequency_hz, gain, phase_deg] points, which apply unless the settings give their own."""
+        return []
+
     def start(self, config: "Config") -> None:
         """Reset the converter and sample. Called again, after `stop`, on new settings and to free a stuck ADC."""
 

@@ -72,6 +72,10 @@ class Monitor:
     def mode(self) -> str:
         return "safe" if self.analyser is None else "test" if self.test else "measuring"
 
+    @property
+    def sending(self) -> bool:
+        return self.service.sending
+
     def step(self) -> bool:
         """Do a little of everything that is due. False if there was nothing to do."""
         clock = self.clock
@@ -224,6 +228,7 @@ class Monitor:
         from_adc = not (test and test.samples)
         if from_adc:
             self.board.adc.check(config)
+            config.response = config.response or self.board.adc.response(config.rate_hz)
         self.analyser = Analyser(config, by_name, self._on_result, live=test is None)
         self.config, self.test = config, test
         if from_adc:

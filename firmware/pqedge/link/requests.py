@@ -2,6 +2,8 @@
 
 import gc
 
+import struct
+
 from pqedge import __version__, results
 from pqedge.arrays import ON_MICROPYTHON, np, runtime_name
 from pqedge.clock import EARLIEST_UTC_MS, LATEST_UTC_MS
@@ -75,11 +77,12 @@ class Requests:
         monitor = self._monitor
         parts: list[Any] = [("monitor", self.do_info()), ("health", self.do_health())]
         if monitor.analyser:
-            config, view, period = monitor.config, results.snapshot(monitor.analyser), monitor.analyser.assessor.running
+            config, view, period = monitor.config, results.Snapshot(monitor.analyser), monitor.analyser.assessor.running
             orders = fields.items("orders", 0, 64, range(2, config.assess_order + 1))
+            boot_utc_ms = monitor.sampler and monitor.clock.boot_utc_ms
             parts += results.overview(monitor.analyser).items()
             parts += (
-                ("origin_utc_ms", monitor.sampler and monitor.clock.boot_utc_ms and monitor.clock.boot_utc_ms + monitor.sampler.origin_ms),
+                ("origin_utc_ms", boot_utc_ms and boot_utc_ms + monitor.sampler.origin_ms),
                 ("site", monitor.recorder.site()),
                 ("events", monitor.events),
                 ("channels", Members((name, results.channel(view, i)) for i, name in enumerate(config.channel_names))),
@@ -111,6 +114,12 @@ class Requests:
 
     def do_get_settings(self, fields: Fields) -> "Any":
         return masked(self._settings())
+
+    def do_get_measurement(self, fields: Fields) -> "Any":
+        self._analyser()
+        if self._monitor.test:
+            raise ValueError("it is under test; wait until the bench has finished")
+        return dict(self._monitor.settings.document["measurement"], response=self._monitor.config.response)
 
     def do_set_settings(self, fields: Fields) -> None:
         self._monitor.change_settings(unmasked(fields.get("document"), self._settings()))
@@ -152,6 +161,8 @@ class Requests:
             raise ValueError("it is under test; wait until the bench has finished")
         tap = monitor.sampler.open_tap()
         try:
+            origin_ms = monitor.clock.boot_utc_ms and monitor.clock.boot_utc_ms + monitor.sampler.origin_ms
+            yield struct.pack("<q", origin_ms and origin_ms + monitor.analyser.now_ms)
             while monitor.sampler and monitor.sampler.tap is tap and "adc_stuck" not in monitor.health.details:
                 yield tap.pop() if tap else None
             raise ValueError("its ADC has stopped; see `pqedge status`")

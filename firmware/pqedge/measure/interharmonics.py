@@ -14,7 +14,7 @@ class Interharmonics:
         self._channels = config.voltage_channels
         lanes = len(self._channels) + len(self._channels) % 2  # the tuned FFT takes lanes in pairs
         self._points = zeros((POINTS, lanes))
-        self._columns = [(self._points[:, lane], channel) for lane, channel in enumerate(self._channels)]
+        self._lanes = bytes((self._channels + self._channels[-1:])[:lanes])
         self._sidebands = [Sideband(offset, cycles, lanes, 1 / cycles) for offset in range(2, cycles // 2 + 1)]
         self._spectrum = kernels.Spectrum(lanes)
         shape = (len(self._channels), config.max_order)
@@ -24,8 +24,7 @@ class Interharmonics:
         self._tunings = 0
 
     def add(self, cycle: int, points: Array) -> None:
-        for column, channel in self._columns:
-            column[:] = points[:, channel]
+        kernels.take_lanes(self._points, points, self._lanes)
         for sideband in self._sidebands:
             sideband.add(cycle, self._points)
 

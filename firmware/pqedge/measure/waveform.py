@@ -1,8 +1,8 @@
 """Keeps the few cycles around the start of an event."""
 
+from pqedge import kernels
 from pqedge.arrays import np, zeros
 from pqedge.config import Config
-from pqedge.kernels import POINTS
 from pqedge.measure.events import Event
 from pqedge.measure.meter import Meter
 
@@ -22,6 +22,8 @@ class WaveformRecorder:
         self._config = config
         self._on_event = on_event
         self._ring = zeros((_CYCLES * _POINTS_KEPT, len(config.channels)))
+        self._slots = [self._ring[slot * _POINTS_KEPT : (slot + 1) * _POINTS_KEPT] for slot in range(_CYCLES)]
+        self._lanes = bytes(range(len(config.channels)))
         self._starts_ms = [0] * _CYCLES
         self._cycles = 0  # in this run, less whole turns of the ring once it is full
         self._cycles_to_go = 0
@@ -41,8 +43,7 @@ class WaveformRecorder:
 
     def add(self, meter: Meter) -> None:
         slot = self._cycles % _CYCLES
-        kept = meter.points[:: POINTS // _POINTS_KEPT, : len(self._config.channels)]
-        self._ring[slot * _POINTS_KEPT : (slot + 1) * _POINTS_KEPT] = kept
+        kernels.take_lanes(self._slots[slot], meter.points, self._lanes)
         self._starts_ms[slot] = meter.start_ms
         self._cycles = self._cycles + 1 if self._cycles < 2 * _CYCLES else _CYCLES + 1
         if self._waiting:

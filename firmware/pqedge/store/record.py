@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 VERSION = 1
 KINDS = ("site", "interval", "period", "event", "waveform")
 SITE, INTERVAL, PERIOD, EVENT, WAVEFORM = range(5)
+MAX_PAYLOAD_BYTES = 16384
 _MAGIC = b"\xa7Q"
 _HEADER = "<2sBBHIIIqqI"
 _HEADER_BYTES = 38
@@ -55,7 +56,7 @@ def read_record(read: "Callable[[int, int], bytes]", offset: int) -> "tuple[Reco
     if len(head) < _HEADER_BYTES:
         return None, offset
     magic, version, kind, length, seq, boot, site_id, boot_utc_ms, start_ms, duration_ms = struct.unpack(_HEADER, head)
-    if magic == _MAGIC and length <= 16384:
+    if magic == _MAGIC and length <= MAX_PAYLOAD_BYTES:
         rest = read(offset + _HEADER_BYTES, length + 4)
         payload = rest[:length]
         if rest[length:] == struct.pack("<I", binascii.crc32(payload, binascii.crc32(head))):

@@ -65,6 +65,10 @@ class Client:
     def health(self) -> Document:
         return complete_health(self._ask("health"))
 
+    def raw_health(self) -> Document:
+        """As the monitor itself publishes it."""
+        return self._ask("health")
+
     def progress(self) -> Document:
         return self._ask("progress")
 

@@ -62,7 +62,7 @@ def add_reasons(assessments: list[dict[str, Any]]) -> None:
 
 
 def site_document(site: dict[str, Any]) -> dict[str, Any]:
-    return site | {"feeders": dict(site["feeders"])}
+    return site | {key: dict(site[key]) for key in ("channels", "feeders")}
 
 
 def _in_order(value: Any) -> Any:
@@ -81,5 +81,6 @@ def complete_status(reply: dict[str, Any]) -> dict[str, Any]:
     status["warnings"] = health_warnings(status["health"]) + status["warnings"]
     for part in ("channels", "feeders"):
         status[part] = {name: _in_order(values) for name, values in status[part].items()}
+    status["site"] = status["site"] and site_document(status["site"])
     add_reasons(status["assessments"])
     return status

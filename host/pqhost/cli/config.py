@@ -1,0 +1,65 @@
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pqhost.cli._port import JsonOption, PortOption
+from pqhost.errors import InputError
+
+app = typer.Typer(no_args_is_help=True)
+
+
+@app.callback()
+def _group(context: typer.Context, port: PortOption = None) -> None:
+    """Read or change a monitor's settings, and set its clock."""
+    context.obj = port
+
+
+@app.command("get")
+def get(
+    context: typer.Context,
+    key: Annotated[str | None, typer.Argument(help="One value, such as measurement.nominal_v.")] = None,
+    port: PortOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Print the settings as JSON. Passwords are masked."""
+    from pqhost.device.client import Client
+    from pqhost.device.edits import look_up
+
+    with Client(context.obj or port) as client:
+        settings = client.settings()
+    print(json.dumps(look_up(settings, key) if key else settings, indent=None if as_json else 2))
+
+
+@app.command("set")
+def set_(
+    context: typer.Context,
+    changes: Annotated[list[str] | None, typer.Argument(metavar="[KEY=VALUE]...", help="null removes a key.")] = None,
+    file: Annotated[Path | None, typer.Option(metavar="FILE.json", help="Replace all the settings with these.")] = None,
+    port: PortOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Change the settings. The monitor checks and tries them first, and keeps the old ones if they fail."""
+    from pqhost.device.client import Client
+    from pqhost.device.edits import assign, read_document
+
+    if not changes and not file:
+        raise InputError("Nothing to set. Give KEY=VALUE, such as measurement.nominal_v=230, or --file.")
+    given = read_document(file) if file else None
+    with Client(context.obj or port) as client:
+        settings = client.settings() if given is None else given
+        for change in changes or ():
+            assign(settings, change)
+        client.set_settings(settings)
+        print(json.dumps(client.settings()) if as_json else "The settings are stored and in force.")
+
+
+@app.command("set-time")
+def set_time(context: typer.Context, port: PortOption = None) -> None:
+    """Set the monitor's clock from this computer's."""
+    from pqhost.device.client import Client
+
+    with Client(context.obj or port) as client:
+        client.set_time()
+        print(f"The monitor's time is {client.health()['time_utc']}.")

@@ -1,0 +1,54 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pqhost.cli._port import JsonOption, PortOption
+from pqhost.errors import InputError
+
+
+def command(
+    port: PortOption = None,
+    since: Annotated[int, typer.Option(metavar="N", min=1, help="Start at this record number.")] = 1,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write a .json or .csv file.")
+    ] = None,
+    waveform: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Save the waveform of the event in record N to -o FILE.cfg.")
+    ] = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, with one value to a row.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Download a monitor's log."""
+    import sys
+
+    from pqhost.device import capture, logviews
+    from pqhost.device.client import Client
+    from pqhost.output import check_output, print_json, replacing, to_json
+
+    suffixes = (".cfg",) if waveform else (".json", ".csv")
+    if (waveform or output) and (output is None or output.suffix.lower() not in suffixes):
+        raise InputError(f"Name the file to write with -o, ending in {' or '.join(suffixes)}.")
+    if as_csv and as_json:
+        raise InputError("Give --csv or --json, not both.")
+    if output:
+        check_output(output)
+    with Client(port) as client:
+        if waveform and output:
+            capture.save_waveform(client, output, waveform)
+            print(to_json({"file": str(output)}) if as_json else f"Wrote {output}.")
+            return
+        log = client.log(since)
+    if output:
+        with replacing(output) as path, path.open("w", encoding="utf-8", newline="") as file:
+            if output.suffix.lower() == ".csv":
+                logviews.write_csv(log["records"], file)
+            else:
+                file.write(to_json(log))
+        print(f"Wrote {len(log['records'])} records to {output}.", file=sys.stderr)
+    if as_json:
+        print_json(log)
+    elif as_csv:
+        logviews.write_csv(log["records"], sys.stdout)
+    elif not output:
+        logviews.print_table(log["records"])

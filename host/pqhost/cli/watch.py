@@ -1,0 +1,37 @@
+from typing import Annotated
+
+import typer
+
+from pqhost.cli._port import PortOption
+
+
+def command(
+    port: PortOption = None,
+    every: Annotated[float, typer.Option(metavar="S", min=0.1, max=3600, help="Seconds between updates.")] = 1.0,
+    count: Annotated[int | None, typer.Option(metavar="N", min=1, help="Stop after N updates.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print each update as one line of JSON.")] = False,
+) -> None:
+    """Show a monitor's status live, until Ctrl-C."""
+    import contextlib
+    import itertools
+    import time
+
+    from rich.console import Console
+    from rich.live import Live
+
+    from pqhost.device.client import Client
+    from pqhost.device.display import render_status
+    from pqhost.output import print_json
+
+    console = Console(highlight=False)
+    with Client(port) as client, contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
+        live = stack.enter_context(Live(console=console, auto_refresh=False)) if console.is_terminal and not as_json else None
+        for update in range(count) if count else itertools.count():
+            time.sleep(every if update else 0)
+            status = client.status()
+            if as_json:
+                print_json(status)
+            elif live:
+                live.update(render_status(status, console), refresh=True)
+            else:
+                console.print(render_status(status, console), "")

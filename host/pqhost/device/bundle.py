@@ -1,0 +1,50 @@
+"""The files that go on a board: the firmware and one board's drivers, compiled by mpy-cross."""
+
+import shutil
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from pqhost.errors import InputError, import_extra
+from pqhost.resources import firmware_package, shipped
+
+MPY_VERSION = 6
+DEFAULT_BOARD = "pico2_ad7606"
+FOLDERS = ("lib/pqedge", "lib/boards")
+
+
+def board_names() -> list[str]:
+    return sorted(path.parent.name for path in shipped("boards").glob("*/board.py"))
+
+
+def _sources(board: str) -> dict[str, Path]:
+    firmware, boards = firmware_package(), shipped("boards")
+    sources = {f"pqedge/{path.relative_to(firmware).as_posix()}": path for path in firmware.rglob("*.py")}
+    del sources["pqedge/kernels/host.py"]
+    for path in [boards / "__init__.py", *boards.glob("pico2/*.py"), *boards.glob(f"{board}/*.py")]:
+        if path.name != "board.py":
+            sources[f"boards/{path.relative_to(boards).as_posix()}"] = path
+    return sources
+
+
+def write_bundle(folder: Path, board: str = DEFAULT_BOARD) -> None:
+    """Into an empty folder, laid out as the board's file system is."""
+    if board not in board_names():
+        raise InputError(f"There is no board {board!r}. Give one of {', '.join(board_names())}.")
+    mpy_cross = import_extra("mpy_cross", "deploy")
+
+    def compile_one(item: tuple[str, Path]) -> None:
+        name, source = item
+        target = (folder / "lib" / name).with_suffix(".mpy")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        # -O3 leaves out the line numbers, which would take heap.
+        arguments = ["-march=armv7emsp", "-O3", "-s", source.name, "-o", str(target), str(source)]
+        process = mpy_cross.run(*arguments, stderr=subprocess.PIPE)
+        complaint = process.communicate()[1].decode(errors="replace").strip()
+        if process.returncode:
+            raise InputError(f"mpy-cross cannot compile {name}: {complaint}. Upgrade mpy-cross.")
+
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(compile_one, _sources(board).items()))
+    shutil.copyfile(shipped(f"boards/{board}/board.py"), folder / "board.py")
+    shutil.copyfile(shipped("firmware/main.py"), folder / "main.py")

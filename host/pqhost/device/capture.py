@@ -1,0 +1,53 @@
+"""Saves a monitor's raw samples, or an event's waveform, as COMTRADE."""
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+
+from pqhost.device.client import Client
+from pqhost.errors import InputError
+from pqhost.output import check_output, replacing, to_json
+from pqhost.playback import sidecar
+from pqhost.recordings.comtrade_writer import write_comtrade
+from pqhost.recordings.model import Block, ChannelInfo
+
+
+def save_samples(client: Client, path: Path, seconds: float) -> tuple[int, int]:
+    """The frames written, and how many of them were lost. The settings go beside them, for `replay`."""
+    check_output(path)
+    measurement, calibration, lost = client.measurement(), client.calibration(), 0
+    blocks = client.capture(seconds)
+
+    def counted(first: Block) -> Iterator[Block]:
+        nonlocal lost
+        for block in itertools.chain([first], blocks):
+            lost += block.lost_before
+            yield block
+
+    settings = {"version": sidecar.VERSION, "config": measurement, "calibration": calibration and calibration["channels"]}
+    name = client.info()["name"]
+    with replacing(sidecar.sidecar_path(path)) as beside:
+        beside.write_text(to_json(settings), encoding="utf-8")
+        frames = write_comtrade(
+            path,
+            [ChannelInfo(**channel) for channel in measurement["channels"]],
+            measurement["rate_hz"],
+            counted(next(blocks)),  # the start time comes with the first block
+            nominal_hz=measurement.get("nominal_hz", 50),
+            start_utc=client.capture_start_utc,
+            station=name,
+        )
+    return frames, lost
+
+
+def save_waveform(client: Client, path: Path, seq: int) -> None:
+    waveform = client.waveform(seq)
+    if waveform is None:
+        kept = ", ".join(map(str, client.files()["waves"])) or "none"
+        raise InputError(f"Record {seq} has no waveform on the monitor. The records that have one: {kept}.")
+    units = waveform.site["channels"].items()
+    channels = [ChannelInfo(name, unit, scale=scale) for (name, unit), scale in zip(units, waveform.scales, strict=False)]
+    blocks = [Block(waveform.frames)]
+    write_comtrade(
+        path, channels, waveform.rate_hz, blocks, nominal_hz=waveform.site["nominal_hz"], start_utc=waveform.start_utc
+    )
