@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from pqedge.hardware import Board
 
 RECENT_EVENTS = 16
+_OUR_FAULTS = (ArithmeticError, AttributeError, LookupError, MemoryError, RuntimeError, TypeError, ValueError)
 _NO_MAINS_S = 2
 _ERROR_HOLD_S = 60
 
@@ -86,7 +87,7 @@ class Monitor:
             worked |= self.recorder.poll(sampler is None or sampler.drained)
             if clock.uptime_s != self._second:
                 self._each_second()
-        except (ArithmeticError, LookupError, MemoryError, TypeError, ValueError, AttributeError) as error:
+        except _OUR_FAULTS as error:
             sampler = None
             worked = self._recover_from(error)
         tap = sampler and sampler.tap

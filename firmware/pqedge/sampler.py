@@ -2,6 +2,7 @@
 
 import struct
 
+from pqedge.arrays import np
 from pqedge.hardware import SEAM, ticks_since
 
 TYPE_CHECKING = False
@@ -19,6 +20,7 @@ CHUNK_HEADER = "<iIB"  # of a captured block: frames lost before it or SEAM, its
 _STUCK_MS = 1000
 _DRIFT_MS = 100
 _FROZEN_S = 3
+_NOISE_COUNTS = 3
 _OVERRUN_HOLD_S = 10
 
 
@@ -26,7 +28,6 @@ class Sampler:
     def __init__(self, adc: "Adc", analyser: "Analyser", config: "Config", clock: "Clock", health: "Health") -> None:
         self.origin_ms = clock.uptime_ms()  # when the analyser's time began
         self.drained = True
-        self.whole_counts = True  # the samples are integers
         # While a capture runs: the one block that waits for the service port.
         self.tap: list[bytes] | None = None
         self._tap_lost = 0
@@ -38,6 +39,7 @@ class Sampler:
         self._block_ticks = self._drained_ticks = clock.ticks
         self._check_time = self._check_block = False
         self._frozen_s = 0
+        self._silent_s = [0] * len(config.channels)
         self._utc_at_origin_ms = 0
 
     def start(self) -> None:
@@ -58,6 +60,12 @@ class Sampler:
 
     def each_second(self) -> None:
         self._check_time = self._check_block = True
+
+    def dead_channels(self) -> "list[str]":
+        """The wired ones that carry only noise. A neutral often does, and rightly."""
+        config = self._config
+        silent = [index for index in config.wired_channels if self._silent_s[index] == _FROZEN_S]
+        return [config.channel_names[index] for index in silent if index != config.neutral_row]
 
     def poll(self) -> bool:
         """Analyse one block, if there is one."""
@@ -108,7 +116,9 @@ class Sampler:
 
     def _look_at(self, block: "Array") -> None:
         """A working converter's noise moves its last bit, even with no signal."""
-        self.whole_counts = block.itemsize == 2
+        least = _NOISE_COUNTS if block.itemsize == 2 else 0
+        spreads = np.std(block, axis=0) if block.shape[1] > 1 else [np.std(block)]
+        self._silent_s = [0 if spread > least else min(past + 1, _FROZEN_S) for spread, past in zip(spreads, self._silent_s)]
         first = bytes(block[0].tobytes())
         if bytes(block[-1].tobytes()) == first and bytes(block.tobytes()) == first * len(block):
             self._frozen_s += 1

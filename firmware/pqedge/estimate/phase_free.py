@@ -23,7 +23,8 @@ class _Scaled:
     """The means, and the covariances c[i][j], of the four products that the moments keep for a rough Z."""
 
     def __init__(self, moments: Moments) -> None:
-        volts, amperes = (np.sqrt(np.maximum(squared, 1e-18)) for squared in moments.mean_products()[::2])
+        squared_v, _, squared_a = moments.mean_products()
+        volts, amperes = np.sqrt(np.maximum(squared_v, 1e-18)), np.sqrt(np.maximum(squared_a, 1e-18))
         self.units = units = (volts * volts, volts * amperes, volts * amperes, amperes * amperes)
         self.unit_ohm = volts / amperes
         self.power = pair(moments.mean, ACTIVE).scaled(units[1] ** -1)
