@@ -2,6 +2,8 @@
 
 import board
 
-from pqedge import boot
+hardware = board.create()  # first, so that the sample buffer finds the heap in one piece
 
-boot.run(board.create())
+from pqedge import boot  # noqa: E402
+
+boot.run(hardware)

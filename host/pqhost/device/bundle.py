@@ -27,24 +27,22 @@ def _sources(board: str) -> dict[str, Path]:
     return sources
 
 
+def compile_source(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    # -O3 leaves out the line numbers, which would take heap.
+    arguments = ["-march=armv7emsp", "-O3", "-s", source.name, "-o", str(target), str(source)]
+    process = import_extra("mpy_cross", "deploy").run(*arguments, stderr=subprocess.PIPE)
+    complaint = process.communicate()[1].decode(errors="replace").strip()
+    if process.returncode:
+        raise InputError(f"mpy-cross cannot compile {source.name}: {complaint}. Upgrade mpy-cross.")
+
+
 def write_bundle(folder: Path, board: str = DEFAULT_BOARD) -> None:
     """Into an empty folder, laid out as the board's file system is."""
     if board not in board_names():
         raise InputError(f"There is no board {board!r}. Give one of {', '.join(board_names())}.")
-    mpy_cross = import_extra("mpy_cross", "deploy")
-
-    def compile_one(item: tuple[str, Path]) -> None:
-        name, source = item
-        target = (folder / "lib" / name).with_suffix(".mpy")
-        target.parent.mkdir(parents=True, exist_ok=True)
-        # -O3 leaves out the line numbers, which would take heap.
-        arguments = ["-march=armv7emsp", "-O3", "-s", source.name, "-o", str(target), str(source)]
-        process = mpy_cross.run(*arguments, stderr=subprocess.PIPE)
-        complaint = process.communicate()[1].decode(errors="replace").strip()
-        if process.returncode:
-            raise InputError(f"mpy-cross cannot compile {name}: {complaint}. Upgrade mpy-cross.")
-
+    sources = _sources(board)
     with ThreadPoolExecutor() as pool:
-        list(pool.map(compile_one, _sources(board).items()))
+        list(pool.map(compile_source, sources.values(), [(folder / "lib" / name).with_suffix(".mpy") for name in sources]))
     shutil.copyfile(shipped(f"boards/{board}/board.py"), folder / "board.py")
     shutil.copyfile(shipped("firmware/main.py"), folder / "main.py")

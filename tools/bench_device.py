@@ -1,0 +1,167 @@
+"""Counts the firmware's instructions and heap on an emulated Cortex-M4F. docs/performance.md gives the method."""
+
+import argparse
+import json
+import os
+import struct
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from cortex import emulator, loads
+
+from pqedge.link.modbus import crc16
+from pqhost.device.bundle import compile_source, write_bundle
+from pqhost.errors import InputError
+from pqhost.output import print_json
+
+_HERE = Path(__file__).parent / "cortex"
+_BLOCK_INSTRUCTIONS = 2_000_000  # in 20 ms, at 100 M a second
+_FLASH_BYTES = 2 << 20
+_WORST_Z_ERROR_PCT = 1.0
+Figures = dict[str, Any]
+
+
+class Load:
+    def __init__(self, options: argparse.Namespace) -> None:
+        three_phase, full = options.three_phase, not options.core
+        feeders = 1 if three_phase else options.channels - 1
+        simulation = loads.simulate(feeders, options.seconds, options.rate, three_phase, dip=full)
+        self.truth, samples, measurement = simulation.truth(), simulation.samples(), simulation.config()
+        if three_phase:  # a neutral and a spare voltage fill the eight inputs
+            samples = np.column_stack([samples, samples[:, 3] // 8, samples[:, 0] // 64])
+            measurement["channels"] += [{"name": "IN", "unit": "A"}, {"name": "UN", "unit": "V"}]
+            measurement["neutral"] = "IN"
+        measurement["assess_order"] = options.assess_order or (25 if three_phase else 50)
+        # Far more often than on a site, so that the run includes the end of a period and of several intervals.
+        measurement |= {"period_s": 10, "interval_s": 5}
+        settings = {"measurement": measurement}
+        if full:
+            measurement |= {"interharmonics": True, "isc_a": 1400, "il_a": 50, "admittance": {"orders": [1, 5, 7]}}
+            settings |= {"modbus": {}, "mqtt": {"host": "127.0.0.1"}}
+        reads = [struct.pack(">BBHH", 1, 4, *span) for span in ((0, 36), (1000, 110), (8000, 34), (10500, 60))]
+        self.nominal_hz, self._samples = measurement["nominal_hz"], samples.astype("<i2").tobytes()
+        frames = options.rate // 50
+        self.job = {
+            "settings": settings,
+            "frames": frames,
+            "channels": samples.shape[1],
+            "blocks": len(samples) // frames,
+            "block_us": _BLOCK_INSTRUCTIONS // 1000,
+            "orders": [order for order in loads.ORDERS if order <= measurement["assess_order"]],
+            "modbus": [list(read + struct.pack("<H", crc16(read))) for read in reads] * full,
+            "flash": emulator.SPARE_RAM + emulator.SPARE_RAM_BYTES - _FLASH_BYTES,
+            "samples": emulator.SPARE_RAM,
+        }
+        self.ram, self.index = self._with_firmware()
+        if len(self.ram) > emulator.SPARE_RAM_BYTES - _FLASH_BYTES:
+            raise InputError("The samples do not fit the emulated board's spare RAM. Give fewer --seconds.")
+
+    def _with_firmware(self) -> tuple[bytes, tuple[int, int]]:
+        ram, index = self._samples, "\n"
+        with tempfile.TemporaryDirectory() as scratch:
+            write_bundle(Path(scratch))
+            compile_source(_HERE / "guest.py", Path(scratch, "lib/guest.mpy"))
+            for path in Path(scratch).rglob("*"):
+                data = path.read_bytes() if path.is_file() else b""
+                address = emulator.SPARE_RAM + len(ram) if path.is_file() else 0
+                index += f"/{path.relative_to(scratch).as_posix()} {address} {len(data)}\n"
+                ram += data
+        return ram + index.encode(), (emulator.SPARE_RAM + len(ram), len(index))
+
+    def run(self, image: Path, kernels: str, kind: str) -> tuple[np.ndarray, Figures]:
+        with emulator.emulate(image, self.ram) as repl:
+            repl.run((_HERE / "loader.py").read_text(encoding="utf-8"))
+            repl.run(f"mount{self.index}\nimport __main__, guest")
+            repl.run(f"job = {self.job | {'kernels': kernels, 'pass': kind}!r}")
+            *lines, end = repl.run("guest.run(__main__, job)").splitlines()
+        return np.array([line.split() for line in lines], dtype=float), json.loads(end)
+
+
+def _figures(load: Load, kernels: str, passes: dict[str, tuple[np.ndarray, Figures]]) -> Figures:
+    (spent_us, end), (heap, _), (_, staged) = passes["time"], passes["heap"], passes["stages"]
+    blocks, per_cycle = spent_us[:, 0] * 1000, 50 / load.nominal_hz
+    backlog = worst_backlog = 0.0
+    for instructions in blocks:
+        backlog = max(0.0, backlog - _BLOCK_INSTRUCTIONS) + instructions
+        worst_backlog = max(worst_backlog, backlog)
+    stages = {name: round(us * 1000 / len(blocks) * per_cycle) for name, us in staged["stages"]}
+    error_pct = loads.worst_z_error_pct(load.truth, end["z"])
+    failures = [f"the monitor reported {found['health']['details']}" for _, found in passes.values() if found["health"]["faults"]]
+    failures += [f"Z is {error_pct:.2f} % wrong"] * bool(error_pct > _WORST_Z_ERROR_PCT)
+    failures += ["the tuned kernels were not selected"] * ((end["kernels"] == "thumb") != (kernels == "tuned"))
+    failures += ["a link stayed silent"] * bool(load.job["modbus"] and not (end["modbus_bytes"] and end["mqtt_packets"] > 2))
+    return {
+        "instructions_per_cycle": round(blocks.mean() * per_cycle),
+        "instructions_per_20_ms": round(blocks.mean()),
+        "worst_instructions_per_20_ms": round(blocks.max()),
+        "stages": stages | {"the rest": round(blocks.mean() * per_cycle) - sum(stages.values())},
+        "worst_backlog_ms": round(20 * worst_backlog / _BLOCK_INSTRUCTIONS, 1),
+        "allocated_bytes_per_cycle": round(heap[:, 1].mean() * per_cycle),
+        "peak_heap_bytes": round(heap[:, 0].max()),
+        "resting_heap_bytes_by_quarter": [round(part.min()) for part in np.array_split(heap[:, 0], 4)],
+        "worst_z_error_pct": round(error_pct, 3) if np.isfinite(error_pct) else None,
+        "failures": failures,
+    }
+
+
+def measure(options: argparse.Namespace) -> Figures:
+    result: Figures = {"image": emulator.describe(options.image)}
+    load = Load(options)
+    result["cycles"] = round(options.seconds * load.nominal_hz)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        runs = {
+            kernels: {kind: pool.submit(load.run, options.image, kernels, kind) for kind in ("heap", "time", "stages")}
+            for kernels in ([options.only] if options.only else ["portable", "tuned"])
+        }
+    for kernels, passes in runs.items():
+        result[kernels] = _figures(load, kernels, {kind: run.result() for kind, run in passes.items()})
+    return result
+
+
+def _print(result: Figures, columns: list[str]) -> None:
+    print("Emulated Cortex-M4F, MicroPython {micropython}, ulab {ulab}".format(**result["image"]), f"· {result['cycles']} cycles")
+    print(f"{'':34}" + "".join(f"{name:>14}" for name in columns))
+    for key, value in result[columns[0]].items():
+        if key == "stages":
+            for stage in value:
+                print(f"  {stage:32}" + "".join(f"{result[name][key][stage]:>14,}" for name in columns))
+        elif not isinstance(value, list):
+            print(f"{key.replace('_', ' '):34}" + "".join(f"{result[name][key] or 0:>14,}" for name in columns))
+    for name in columns:
+        print(f"{name}: resting heap by quarter {result[name]['resting_heap_bytes_by_quarter']}")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--image", type=Path, required=True, metavar="ELF", help="MicroPython with ulab, for mps2-an386")
+    parser.add_argument("--json", action="store_true")
+    parser.add_argument("--three-phase", action="store_true", help="three-phase at 60 Hz, assessed to order 25")
+    parser.add_argument("--core", action="store_true", help="no interharmonics, admittance, event, Modbus or MQTT")
+    parser.add_argument("--only", choices=("tuned", "portable"), help="one set of kernels")
+    parser.add_argument("--channels", type=int, default=8, choices=range(2, 9))
+    parser.add_argument("--rate", type=int, default=25600, choices=(10000, 12800, 25600))
+    parser.add_argument("--assess-order", type=int, choices=range(7, 51), metavar="7..50")
+    parser.add_argument("--seconds", type=int, default=16, choices=range(6, 35), metavar="6..34")
+    options = parser.parse_args()
+    try:
+        result = measure(options)
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+    columns = [name for name in ("tuned", "portable") if name in result]
+    if options.json:
+        print_json(result)
+    else:
+        _print(result, columns)
+    failures = [f"{name}: {failure}" for name in columns for failure in result[name]["failures"]]
+    for failure in failures:
+        print(f"Failed, {failure}", file=sys.stderr)
+    return int(bool(failures))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,208 @@
+"""A board for the emulator: samples and flash in RAM outside the heap, a Modbus master, and an MQTT broker.
+
+Under qemu's -icount, a microsecond is 1000 instructions. A line of figures is printed for each block of samples.
+"""
+
+import gc
+import json
+import struct
+import time
+
+from pqedge.arrays import np
+from pqedge.hardware import Adc, Board, Flash, Port, Rtc
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    time: Any  # type: ignore[no-redef]
+
+_FILE_BYTES = 65536
+_BUFFER_MS = 160
+
+
+class _Flash(Flash):
+    def __init__(self, loader: "Any", address: int) -> None:
+        self._loader, self._free = loader, address
+        self._files: dict[str, list[int]] = {}
+
+    def names(self) -> "list[str]":
+        return list(self._files)
+
+    def size(self, name: str) -> int:
+        return self._files[name][1]
+
+    def read(self, name: str, offset: int, count: int) -> bytes:
+        address, size = self._files[name]
+        return self._loader.fetch(address + offset, max(0, min(count, size - offset)))
+
+    def append(self, name: str, data: "Any") -> None:
+        if name not in self._files:
+            self._files[name] = [self._free, 0]
+            self._free += _FILE_BYTES
+        self._loader.copy(sum(self._files[name]), data, len(data))
+        self._files[name][1] += len(data)
+
+    def rename(self, old: str, new: str) -> None:
+        self._files[new] = self._files.pop(old)
+
+    def remove(self, name: str) -> None:
+        del self._files[name]
+
+
+class _Adc(Adc):
+    buffer_ms = _BUFFER_MS
+
+    def __init__(self, frames: int, channels: int) -> None:
+        self.block = np.zeros((frames, channels), dtype=np.int16)
+        self._ring = bytearray(self.block.size * 2 * _BUFFER_MS // 20)
+        self.ready = False
+
+    def read(self) -> "Any":
+        ready, self.ready = self.ready, False
+        return self.block if ready else None
+
+
+class _Port(Port):
+    waiting = b""
+    sent = 0
+
+    def readinto(self, buffer: "Any") -> int:
+        count = len(self.waiting)
+        if count:
+            buffer[:count], self.waiting = self.waiting, b""
+        return count
+
+    def write(self, data: "Any") -> int:
+        self.sent += len(data)
+        return len(data)
+
+
+class _Broker:
+    """The network and its one connection. It acknowledges whatever the client waits for."""
+
+    packets = 0
+    _reply = b""
+
+    def is_up(self) -> bool:
+        return True
+
+    def connect(self, address: str, port: int) -> "_Broker":
+        return self
+
+    def send(self, data: bytes) -> int:
+        return len(data)
+
+    def receive(self, count: int) -> bytes:
+        self.packets += 1
+        return struct.pack(">BBH", 0x40 if self.packets > 1 else 0x20, 2, self.packets - 1)
+
+
+class _Rtc(Rtc):
+    def read(self) -> int:
+        return 1_800_000_000_000
+
+
+class _Board(Board):
+    adc: _Adc
+    ticks = 0
+
+    def __init__(self, loader: "Any", job: "Any") -> None:
+        self.adc = _Adc(job["frames"], job["channels"])
+        self.flash = _Flash(loader, job["flash"])
+        self.service_port, self.modbus, self.broker, self.rtc = _Port(), _Port(), _Broker(), _Rtc()
+        self._settings = job.pop("settings")
+
+    def default_settings(self) -> "Any":
+        return self._settings
+
+    def ticks_ms(self) -> int:
+        return self.ticks
+
+    def modbus_port(self, baud: int, parity: str) -> Port:
+        return self.modbus
+
+    def network(self, wifi: "Any") -> _Broker:
+        return self.broker
+
+
+def _time_calls(owner: "Any", method: str, spent_us: "list[int]", stage: int) -> None:
+    inner = getattr(owner, method)
+
+    def timed(*arguments: "Any") -> "Any":
+        began = time.ticks_us()
+        result = inner(*arguments)
+        spent_us[stage] += time.ticks_diff(time.ticks_us(), began)
+        return result
+
+    setattr(owner, method, timed)
+
+
+def _time_stages(monitor: "Any") -> "tuple[list[str], list[int]]":
+    analyser = monitor.analyser
+    stages = [
+        ("resampling", analyser.meter.cutter, "resample"),
+        ("DFT and tracking", analyser.meter, "_take_phasors"),
+        ("summary", analyser, "_summarise"),
+        ("events", analyser.events, "add"),
+        ("standard values", analyser.aggregation, "add"),
+        ("estimators", analyser.assessor, "add"),
+        ("log", monitor.recorder, "poll"),
+    ]
+    stages += [("admittance", analyser.admittance, "add")] if analyser.admittance else []
+    stages += [(name, link, "poll") for name, link in monitor._links]
+    spent_us = [0] * len(stages)
+    for stage, (_, owner, method) in enumerate(stages):
+        _time_calls(owner, method, spent_us, stage)
+    return [stage[0] for stage in stages], spent_us
+
+
+def _weigh(monitor: "Any") -> "tuple[int, int]":
+    """Run until idle, collecting after each step: the largest live heap, and the bytes that were allocated."""
+    gc.collect()
+    live = peak = gc.mem_alloc()
+    allocated, worked = 0, True
+    while worked:
+        worked = monitor.step()
+        used = gc.mem_alloc()
+        if used > live:
+            allocated += used - live
+            gc.collect()
+            live = gc.mem_alloc()
+            peak = max(peak, live)
+    return peak, allocated
+
+
+def run(loader: "Any", job: "Any") -> None:
+    board = _Board(loader, job)
+    from pqedge import kernels  # after the sample buffer, as in main.py
+    from pqedge.monitor import Monitor
+
+    if job["kernels"] == "portable":
+        kernels.select(False)
+    monitor = Monitor(board)
+    if monitor.analyser is None:
+        raise ValueError(monitor.health.details)
+    names, spent_us = _time_stages(monitor) if job["pass"] == "stages" else ([], [])
+    block, size = board.adc.block, board.adc.block.size * 2
+    gc.collect()
+    for number in range(job["blocks"]):
+        board.ticks += 20
+        if job["modbus"] and number % 25 == 0:
+            board.modbus.waiting = bytes(job["modbus"][number // 25 % len(job["modbus"])])
+        began = time.ticks_us()
+        loader.copy_words(block, job["samples"] + number * size, size)
+        board.adc.ready = True
+        if job["pass"] == "heap":
+            print(*_weigh(monitor))
+            continue
+        # As on a board, the next block is read as soon as it is due, whatever else there is to do.
+        while monitor.step() and time.ticks_diff(time.ticks_us(), began) < job["block_us"]:
+            pass
+        print(time.ticks_diff(time.ticks_us(), began))
+    config, period = monitor.config, monitor.analyser.assessor.running
+    found = [period.assessment(phase, order, False) for phase in range(len(config.phase_names)) for order in job["orders"]]
+    end = {"kernels": kernels.selected, "stages": list(zip(names, spent_us)), "health": monitor.health_report()}
+    end.update({"modbus_bytes": board.modbus.sent, "mqtt_packets": board.broker.packets})
+    end["z"] = [[entry["voltage"], entry["order"], entry["z_utility_ohm"]] for entry in found]
+    print(json.dumps(end))
