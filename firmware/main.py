@@ -1,6 +1,10 @@
 """What MicroPython runs at power-up. `board.py`, beside this file on the board, comes from boards/<name>/."""
 
-import board
+from pqedge import heap
+
+heap.building(True)
+
+import board  # noqa: E402
 
 hardware = board.create()  # first, so that the sample buffer finds the heap in one piece
 

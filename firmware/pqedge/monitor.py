@@ -2,7 +2,7 @@
 
 import gc
 
-from pqedge import results
+from pqedge import heap, results
 from pqedge.analyser import Analyser
 from pqedge.clock import Clock
 from pqedge.hardware import ticks_since
@@ -230,7 +230,11 @@ class Monitor:
         if from_adc:
             self.board.adc.check(config)
             config.response = config.response or self.board.adc.response(config.rate_hz)
-        self.analyser = Analyser(config, by_name, self._on_result, live=test is None)
+        heap.building(True)
+        try:
+            self.analyser = Analyser(config, by_name, self._on_result, live=test is None)
+        finally:
+            heap.building(False)
         self.config, self.test = config, test
         if from_adc:
             self.sampler = Sampler(self.board.adc, self.analyser, config, self.clock, self.health)

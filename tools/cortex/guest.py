@@ -8,6 +8,7 @@ import json
 import struct
 import time
 
+from pqedge import heap
 from pqedge.arrays import np
 from pqedge.hardware import Adc, Board, Flash, Port, Rtc
 
@@ -174,6 +175,7 @@ def _weigh(monitor: "Any") -> "tuple[int, int]":
 
 
 def run(loader: "Any", job: "Any") -> None:
+    heap.building(True)
     board = _Board(loader, job)
     from pqedge import kernels  # after the sample buffer, as in main.py
     from pqedge.monitor import Monitor
