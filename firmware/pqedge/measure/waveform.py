@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _CYCLES = 6
 _CYCLES_AFTER_DETECTION = 3
-_POINTS_KEPT = 64  # per cycle
+_POINTS_KEPT = 32  # per cycle
 
 
 class WaveformRecorder:

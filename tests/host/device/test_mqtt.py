@@ -1,0 +1,103 @@
+"""The firmware's client and the bridge, against a real mosquitto on loopback."""
+
+import getpass
+import json
+import os
+import socket
+import subprocess
+from contextlib import ExitStack, contextmanager
+
+import paho.mqtt.client as mqtt
+import pytest
+
+from support.cli import COMMAND, run, run_json, run_refused
+from support.needs import program
+from support.virtual import eventually, virtual
+
+PASSWORD = "s3cret-word"
+SCENARIO = '[[feeders]]\nname = "<script>/+#"\namps = 9\nharmonics = { 5 = 30 }\nfluctuation_pct = 15\n'
+
+
+def _free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+class Broker:
+    def __init__(self, folder):
+        self.port, self.tls_port, self.certificate, self.heard = _free_port(), _free_port(), folder / "ca.pem", []
+        request = "req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out ca.pem -subj /CN=test"
+        subprocess.run([program("openssl"), *request.split(), "-addext", "subjectAltName=IP:127.0.0.1"], cwd=folder, check=True)
+        subprocess.run([program("mosquitto_passwd"), "-b", "-c", "users", "pq", PASSWORD], cwd=folder, check=True)
+        lines = [f"user {getpass.getuser()}", "password_file users", f"listener {self.port} 127.0.0.1"]
+        lines += [f"listener {self.tls_port} 127.0.0.1", "certfile ca.pem", "keyfile key.pem"]
+        (folder / "conf").write_text("\n".join(lines) + "\n")
+        self._folder = folder
+
+    @contextmanager
+    def running(self):
+        subscriber = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+        subscriber.username_pw_set("pq", PASSWORD)
+        subscriber.on_connect = lambda client, *_: client.subscribe("#", 1)
+        subscriber.on_message = lambda _, __, message: self.heard.append((message.topic, json.loads(message.payload)))
+        with subprocess.Popen([program("mosquitto"), "-c", "conf"], cwd=self._folder) as process:
+            try:
+                eventually(self._listens)
+                subscriber.connect("127.0.0.1", self.port)
+                subscriber.loop_start()
+                yield
+                process.terminate()
+                eventually(lambda: not subscriber.is_connected())  # so that it has all that the broker sent
+            finally:
+                process.terminate()
+                subscriber.loop_stop()
+
+    def _listens(self):
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+    def on(self, ending):
+        return [payload for topic, payload in list(self.heard) if topic.endswith(ending)]
+
+    def seqs(self):
+        return {record["seq"] for record in self.on("/records/interval")}
+
+
+@pytest.mark.parametrize("publisher", ["firmware", "bridge"])
+def test_every_record_arrives_across_an_outage(publisher, tmp_path):
+    broker = Broker(tmp_path)
+    (tmp_path / "site.toml").write_text(SCENARIO)
+    with ExitStack() as stack:
+        victim = stack.enter_context(virtual("--scenario", tmp_path / "site.toml", "--log-interval", 1))
+        port = ("--port", victim.ports["service"])
+        with broker.running():
+            if publisher == "firmware":
+                login = ("mqtt.host=127.0.0.1", f"mqtt.port={broker.port}", "mqtt.username=pq", f"mqtt.password={PASSWORD}")
+                assert PASSWORD not in json.dumps(run_json("config", "set", *login, "mqtt.every_s=1", *port))
+            else:
+                command = ["bridge", *port, "--broker", f"127.0.0.1:{broker.tls_port}", "--ca-file", broker.certificate]
+                command += ["--username", "pq", "--every", "1", "--state", tmp_path]
+                environment = os.environ | {"PQEDGE_MQTT_PASSWORD": PASSWORD}
+                victim = stack.enter_context(subprocess.Popen([*COMMAND, *command], env=environment))
+                stack.callback(victim.kill)
+            eventually(lambda: broker.on("pqedge/pqedge/feeders/%3Cscript%3E%2F%2B%23") and broker.on("assessments/U/5"))
+        before = max(broker.seqs())
+        if publisher == "firmware":
+            eventually(lambda: run_json("status", *port)["health"]["links"]["mqtt"]["records_waiting"] >= 2)
+        with broker.running():
+            eventually(lambda: max(broker.seqs()) >= before + 8)
+            assert broker.on("/online")[-1] is True
+            victim.kill()
+            eventually(lambda: broker.on("/online")[-1] is False)
+    assert broker.seqs() == set(range(1, max(broker.seqs()) + 1))
+    assert broker.on("/health")[-1]["overruns"] == 0 and PASSWORD not in json.dumps(broker.heard)
+
+
+def test_the_bridge_names_what_is_wrong(tmp_path):
+    broker = Broker(tmp_path)
+    with virtual() as monitor, broker.running():
+        bridge = ("bridge", "--port", monitor.ports["service"], "--state", tmp_path, "--username", "pq", "--broker")
+        message = run_refused(*bridge, f"127.0.0.1:{broker.port}", env=os.environ | {"PQEDGE_MQTT_PASSWORD": "wr0ng"})
+        assert "password" in message and "wr0ng" not in message
+        assert "certificate" in run_refused(*bridge, f"127.0.0.1:{broker.tls_port}", "--tls")
+        assert PASSWORD not in run(*bridge, f"pq:{PASSWORD}@127.0.0.1").stderr
