@@ -123,7 +123,8 @@ def test_a_week_fits_and_keeps_its_precision(phases, feeders):
             floor = 2e-7 * max(value) if isinstance(value, list) else 0
             assert stored[key] == (value and pytest.approx(value, rel=0.0025, abs=floor)), key
     for name, feeder in exact["feeders"].items():
-        assert interval["feeders"][name] == pytest.approx(feeder, rel=0.001)
+        for key, value in feeder.items():
+            assert interval["feeders"][name][key] == (value and pytest.approx(value, rel=0.001)), key
     assert interval["unbalance"] == (exact["unbalance"] and pytest.approx(exact["unbalance"], rel=1e-4))
     for stored in period["assessments"][:49]:
         entry = site.found[stored["order"]]

@@ -1,0 +1,154 @@
+"""Where the rows of a delimited file begin and end, what each column holds, and what the lines above them say."""
+
+import re
+from collections import Counter
+from pathlib import Path
+
+from pqhost.errors import InputError
+from pqhost.recordings.cells import CellReader, Dialect
+from pqhost.recordings.dates import Dates, has_clock
+from pqhost.recordings.dialects import find_dialect, kind_of, trimmed
+from pqhost.recordings.model import MAX_CHANNELS, MAX_HEADER_BYTES, MAX_LINE_BYTES, ReadOptions
+from pqhost.recordings.text import TextFile
+from pqhost.recordings.units import is_unit
+
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 30_000
+_MOST_FOOTER_LINES = 20
+_COMMENT = re.compile(r"\s*(?:#(?![A-Z#,;\t])|//|%)+\s*")
+_NO_UNIT = re.compile(r"values?|sequence|samples?|index|counts?|[-/]|\[?-?\]?|\(\)|[ydmhs:./ -]{5,}f*", re.IGNORECASE)
+
+
+def _is_blank(line: str) -> bool:
+    return not line.strip(' \t,;|"') or bool(_COMMENT.match(line))
+
+
+def _last(lines: list[str]) -> list[str]:
+    """A sample of the last lines, of bounded size however wide they are."""
+    filled = [line for line in lines[-20 * _SAMPLE_LINES :] if not _is_blank(line)]
+    return filled[-max(3, min(_SAMPLE_LINES, _SAMPLE_CHARACTERS // max(map(len, filled[-3:]), default=1))) :]
+
+
+class Layout:
+    """`text` is narrowed to the rows of data. `kinds`, `headings` and `units` have an entry for each column."""
+
+    def __init__(self, path: Path, options: ReadOptions, name: str | None = None) -> None:
+        self.text = text = TextFile(path, options.encoding, name=name)
+        self.name, self._options = text.name, options
+        if text.is_binary:
+            raise InputError(f"{self.name} is in no known format. Export it as COMTRADE, CSV, WAV, .npz or xlsx.")
+        for size in (1 << 17, MAX_HEADER_BYTES):
+            data, after = text.read(text.begin, size)
+            lines = text.decode(data).split("\n")[:-1]
+            first = self._find_rows(lines)
+            if first is not None or after >= text.end:
+                break
+        if first is None:
+            place = "" if after >= text.end else f" in its first {MAX_HEADER_BYTES >> 20} MiB"
+            raise InputError(f"{self.name} has no rows of numbers{place}. Give a recording or a table, or --encoding.")
+        self.preamble = [self.dialect.split(_COMMENT.sub("", line, 1) if _is_blank(line) else line) for line in lines[:first]]
+        self.preamble = [row for row in self.preamble if any(row)][-500:]
+        self.opening = [self.dialect.split(line) for line in lines[first : first + 400] if not _is_blank(line)]
+        self._read_headings()
+        text.begin = text.skip_lines(text.begin, first)
+        self._drop_footer()
+        above = frozenset([line for line in data.split(b"\n")[:first] if line.strip()][-40:])
+        self.reader = CellReader(self.dialect, len(self.kinds), text.decode, above)
+
+    def _find_rows(self, lines: list[str]) -> int | None:
+        sample = _last(lines)
+        opening = [line for line in lines[:40] if line.strip() and len(line) < _SAMPLE_CHARACTERS]
+        if sample and max(sample[-1].count(mark) for mark in ",;\t") > 2 * MAX_CHANNELS + 8:
+            raise InputError(f"{self.name} has over {MAX_CHANNELS} columns. Export fewer, with one sample to a row.")
+        dialect = find_dialect(sample, opening, self._options.decimal, self.name) if sample else None
+        if dialect is None:
+            return None
+        self.dialect: Dialect = dialect
+        rows = [dialect.split(line) for line in sample]
+        width = Counter(map(len, rows)).most_common(1)[0][0]
+        self.kinds = []
+        for column in zip(*(row for row in rows if len(row) == width), strict=True):
+            counts = Counter(kind_of(cell, dialect) for cell in column)
+            filled = Counter({kind: count for kind, count in counts.items() if kind})
+            # A lone word above an empty column is its heading, and not its content.
+            lone_word = set(filled) == {"text"} and counts[""] > filled["text"]
+            self.kinds.append(filled.most_common(1)[0][0] if filled and not lone_word else "")
+        if "number" not in self.kinds:
+            return None
+        return next((at for at, line in enumerate(lines) if not _is_blank(line) and self._is_row(line)), None)
+
+    def _is_row(self, line: str) -> bool:
+        cells = self.dialect.split(line)
+        if len(cells) < len(self.kinds) - (self.kinds[-1] == "") or any(cells[len(self.kinds) :]):
+            return False
+        # Some oscilloscopes write their settings beside the first rows, in three columns that are otherwise empty.
+        if cells[0] and not self.kinds[0] and any(self.kinds[:3]) and kind_of(cells[0], self.dialect) == "text":
+            return False
+        found = [(kind_of(cell, self.dialect), kind) for cell, kind in zip(cells, self.kinds, strict=False)]
+        valued = [(have, want) for have, want in found if have and want in ("number", "stamp")]
+        right = sum(have == want for have, want in valued)
+        return right > len(valued) / 2 and valued[0][0] == valued[0][1]
+
+    def _read_headings(self) -> None:
+        width = len(self.kinds)
+        filled = [column for column, kind in enumerate(self.kinds) if kind]
+        self.headings, self.units = [""] * width, [""] * width
+        for row in reversed(self.preamble[-4:]):
+            if self.dialect.delimiter is None:
+                row = _rejoined(row)
+            cells = (row + [""] * width)[:width]
+            named = [cells[column] for column in filled if cells[column]]
+            units = [cell for cell in named if is_unit(cell) or _NO_UNIT.fullmatch(cell)]
+            if any(map(is_unit, units)) and len(units) >= max(len(named) * 0.6, min(2, len(named))) and not any(self.units):
+                self.units = [cell if is_unit(cell) else "" for cell in cells]
+            elif len(row) > filled[-1] and len(named) >= len(filled) - 1 and named and (self.kinds[0] or not cells[0]):
+                self.headings = cells
+                break
+            else:
+                break
+        while len(self.kinds) > filled[-1] + 1 and not self.headings[-1]:  # a delimiter at the end of each line
+            del self.kinds[-1], self.headings[-1], self.units[-1]
+
+    def _drop_footer(self) -> None:
+        text = self.text
+        start = text.line_start(text.end - 2 * MAX_LINE_BYTES)
+        lines = text.decode(text.read(start, text.end - start)[0]).split("\n")[:-1]
+        kept = len(lines)
+        while kept > max(0, len(lines) - _MOST_FOOTER_LINES) and self._is_note(lines[kept - 1]):
+            kept -= 1
+        if kept < len(lines):
+            text.end = text.skip_lines(start, kept)
+        self.closing = [self.dialect.split(line) for line in _last(lines[:kept])]
+
+    def _is_note(self, line: str) -> bool:
+        first = next((at for at, kind in enumerate(self.kinds) if kind in ("number", "stamp")), 0)
+        cells = trimmed(self.dialect.split(line))
+        return _is_blank(line) or (bool(re.match(r'[\s"*=<\[-]*[^\W\d]', line)) and not self._is_row(line) and (first == 0 or len(cells) <= first))
+
+    def column(self, index: int) -> list[str]:
+        """Its cells in the first and the last rows."""
+        return [row[index] for row in self.opening + self.closing if len(row) >= len(self.kinds)]
+
+    def dates(self) -> tuple[list[int], Dates] | None:
+        """The column of dates, or those of the date and the time of day, and their reader."""
+        stamps = [index for index, kind in enumerate(self.kinds) if kind == "stamp"]
+        clocks = [index for index in stamps if any(map(has_clock, self.column(index)))]
+        if not stamps:
+            return None
+        columns = clocks[:1] or stamps[:1]
+        if clocks and not re.search(r"\d[-/.]\w+[-/.]\d", "".join(self.column(clocks[0])[:1])):
+            columns = [index for index in stamps if index not in clocks][:1] + columns
+        sample = [" ".join(cells).strip() for cells in zip(*map(self.column, columns), strict=True)]
+        if not any(kind_of(cell, self.dialect) == "stamp" for cell in sample):
+            raise InputError(f"The dates of {self.name} are in no known form. Write them as 2024-01-31 12:00:00.")
+        return columns, Dates(sample, self._options.date_order, self.headings[columns[-1]], self.name)
+
+
+def _rejoined(words: list[str]) -> list[str]:
+    """Where blanks delimit, "Time (s)" is still one heading."""
+    joined: list[str] = []
+    for word in words:
+        if joined and word[:1] in ("(", "[") and not is_unit(joined[-1]):
+            joined[-1] += " " + word
+        else:
+            joined.append(word)
+    return joined
