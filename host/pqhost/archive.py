@@ -37,7 +37,7 @@ def find_recordings(folder: Path) -> list[Path]:
         lower = {name.lower() for name in names}
         for path in (Path(parent, name) for name in names if not name.startswith(".")):
             suffix = path.suffix.lower()
-            if path.stem.lower() in ("readme", "license", "licence", "notice"):
+            if path.name.lower().startswith(("readme", "license", "licence", "notice")):
                 continue
             if suffix in _SUFFIXES or (suffix == ".dat" and path.stem.lower() + ".cfg" not in lower):
                 found.append(path)
@@ -158,12 +158,12 @@ def print_archive(summary: Json) -> None:
             fixed(row["voltage_thd_pct"], 2),
             str(len(row["events"])),
             str(len(row["warnings"])),
-            order_list({entry["order"] for entry in row["assessments"]})[:40] if row["assessments"] else "none",
+            order_list({entry["order"] for entry in row["assessments"]}).partition(" ")[2] if row["assessments"] else "none",
         ]
         for row in read
     ]
     if cells:
-        page.rows(["File", "Length", "Hz", "THD, %", "Events", "Warnings", "Impedance at"], cells, left=(0, 6))
+        page.rows(["File", "Length", "Hz", "THD, %", "Events", "Notes", "Z at orders"], cells, left=(0, 6))
     if summary["failed"]:
         page.heading("Not read", "bold yellow")
     for row in summary["files"]:

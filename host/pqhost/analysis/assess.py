@@ -74,7 +74,7 @@ def assess_table(
         "events": [],
         "assessments": _assessments(table, phasors, usable, step_s),
     }
-    result["warnings"] += [*_table_warnings(table, phasors, result), *wiring_warnings(result, config)]
+    result["warnings"] += [*_table_warnings(table, phasors, result), *_wiring_warnings(result, config)]
     for method in dict.fromkeys(methods):
         apply(method, result, table, config)
     if plot:
@@ -132,6 +132,13 @@ def _assessments(table: PhasorTable, phasors: Phasors, usable: np.ndarray, step_
         elif entry["verdict"] == "too_short":
             entry["reason"] = "The period has too few complete rows. Export a longer time, or rows closer together."
     return sorted(entries, key=lambda at: (at["start_s"], config.phase_names.index(at["voltage"]), at["order"]))
+
+
+def _wiring_warnings(result: dict[str, Any], config: Config) -> list[str]:
+    firsts = [result["channels"][name]["harmonics"].get("1") or {} for name in config.channel_names]
+    if any(first.get("rms") is None or first.get("angle_deg") is None for first in firsts):
+        return []
+    return wiring_warnings(config, [first["rms"] * np.exp(1j * np.radians(first["angle_deg"])) for first in firsts])
 
 
 def _table_warnings(table: PhasorTable, phasors: Phasors, result: dict[str, Any]) -> Iterator[str]:
