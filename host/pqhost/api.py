@@ -74,6 +74,27 @@ def replay(
     return json.loads(to_json(result))
 
 
+def assess(
+    path: File,
+    *,
+    voltage: Channels | None = None,
+    feeders: Mapping[str, Channels] | None = None,
+    incomer: Channels | None = None,
+    site: File | None = None,
+    methods: str | Sequence[str] = (),
+    **reading: Any,
+) -> dict[str, Any]:
+    """Run the estimators on a phasor table, as `pqedge assess` does."""
+    from pqhost.analysis.assess import assess_table
+    from pqhost.recordings import ReadOptions
+    from pqhost.wiring import make_wiring
+
+    with _one_kind_of_error():
+        wiring = make_wiring(voltage, feeders, incomer, site)
+        result = assess_table(path, wiring, ReadOptions(**reading), methods=_methods(methods))
+    return json.loads(to_json(result))
+
+
 def inspect(
     path: File,
     *,

@@ -88,14 +88,15 @@ def from_table(table: PhasorTable, config: Config) -> Phasors:
 
 def _settle_blank_angles(rms: np.ndarray, angle_rad: np.ndarray, rows: list[int], orders: list[int]) -> list[bool]:
     """Which orders of a phase have voltage angles. In the others, blanks become the zero that the currents refer to."""
+    # Some monitors write 0 for the angles that they do not have. No measured angle stands so still.
+    sizes, stated = (values[:, rows[0], np.array(orders) > 1] for values in (rms, angle_rad))
+    placeholders = not np.nan_to_num(stated[sizes > 0]).any() and bool((abs(np.diff(sizes, axis=0)) > 0).any())
     referenced = []
     for column, order in enumerate(orders):
         size, angles = rms[:, rows[0], column], angle_rad[:, rows[0], column]
         given = angles[(size > 0) & np.isfinite(angles)]
         blank = len(given) < (1 - _MOST_BLANK) * np.count_nonzero(size > 0)
-        # Some monitors write 0 for the angle that they do not have. No measured angle stands so still.
-        placeholder = order > 1 and len(given) > 2 and np.ptp(given) == 0
-        referenced.append(not (blank or placeholder))
+        referenced.append(not (blank or (placeholders and order > 1)))
         if not referenced[-1]:
             angles[np.isnan(angles)] = 0
     return referenced

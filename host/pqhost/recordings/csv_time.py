@@ -48,7 +48,7 @@ class TimeColumns:
 
     def _named_time(self, index: int) -> bool:
         heading = self._layout.headings[index]
-        if electrical_unit(self._unit(index)) or (unit_from_name(heading) and heading.lower() not in ("us", "t")):
+        if electrical_unit(self._unit(index)) or (unit_from_name(heading) and not _TIME.fullmatch(heading.lower()) and heading != "us"):
             return False
         if not (_TIME.fullmatch(heading.lower()) or time_unit_s(self._unit(index))):
             return False

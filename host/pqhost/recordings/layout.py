@@ -15,6 +15,7 @@ from pqhost.recordings.units import is_unit
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 30_000
 _MOST_FOOTER_LINES = 20
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z#,;\t])|//|%)+\s*")
+_SETTING = re.compile("|Start|Increment|.*=.*")
 _NO_UNIT = re.compile(r"values?|sequence|samples?|index|counts?|[-/]|\[?-?\]?|\(\)|[ydmhs:./ -]{5,}f*", re.IGNORECASE)
 
 
@@ -95,17 +96,20 @@ class Layout:
         for row in reversed(self.preamble[-4:]):
             if self.dialect.delimiter is None:
                 row = _rejoined(row)
+            if row[0] and not self.kinds[0]:  # a key and its values, beside a column that the data leaves empty
+                break
             cells = (row + [""] * width)[:width]
             named = [cells[column] for column in filled if cells[column]]
             units = [cell for cell in named if is_unit(cell) or _NO_UNIT.fullmatch(cell)]
             if any(map(is_unit, units)) and len(units) >= max(len(named) * 0.6, min(2, len(named))) and not any(self.units):
                 self.units = [cell if is_unit(cell) else "" for cell in cells]
-            elif len(row) > filled[-1] and len(named) >= len(filled) - 1 and named and (self.kinds[0] or not cells[0]):
+            elif len(row) > filled[-1] and len(named) >= len(filled) - 1 and named:
                 self.headings = cells
                 break
             else:
                 break
-        while len(self.kinds) > filled[-1] + 1 and not self.headings[-1]:  # a delimiter at the end of each line
+        # A delimiter at the end of each line, perhaps below an oscilloscope's settings.
+        while len(self.kinds) > filled[-1] + 1 and _SETTING.fullmatch(self.headings[-1]):
             del self.kinds[-1], self.headings[-1], self.units[-1]
 
     def _drop_footer(self) -> None:

@@ -37,9 +37,9 @@ def test_assess_on_the_export_gives_what_replay_does(recording, tmp_path):
 
 @pytest.mark.parametrize(("method", "tolerance"), [("liu", 0.03), ("pls", 0.5)])
 def test_the_papers_methods_on_a_recording(recording, method, tolerance):
-    fifth = next(entry for entry in run_json("replay", recording, "--method", method)["assessments"] if entry["order"] == 5)
-    (added,) = set(fifth["methods"]) - {"recursive_lse", "phase_free", "differences"}
-    assert ohm(fifth["methods"][added]) == pytest.approx(ohm(fifth), rel=tolerance)
+    result = run_json("replay", recording, "--method", method)
+    fifth = next(entry for entry in result["host_methods"][method]["findings"] if entry["order"] == 5)
+    assert ohm(fifth) == pytest.approx(_valued(result)[5], rel=tolerance)
 
 
 def test_demo_shows_the_truth_beside_the_estimate():
