@@ -37,11 +37,11 @@ def plot_result(result: Json, path: Path | str, inputs: Iterable[Path] = (), tru
         if finding.voltage_v is None:
             finding.voltage_v = found.harmonic_rms(result.get("channels") or {}, finding.voltage, finding.order)
     with charts.style(), output.replacing(path, inputs) as partial:
-        figure = _assessment_figure(result, findings, truth) if findings else _spectrum_figure(result)
+        figure = assessment_figure(result, findings, truth) if findings else _spectrum_figure(result)
         figure.savefig(partial, dpi=110)
 
 
-def _assessment_figure(result: Json, findings: list[Finding], truth: Json | None) -> "Figure":
+def assessment_figure(result: Json, findings: list[Finding], truth: Json | None) -> "Figure":
     from matplotlib.figure import Figure
 
     from pqhost.report import charts

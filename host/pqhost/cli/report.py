@@ -1,0 +1,58 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pqhost.cli import _reading as reading
+from pqhost.cli._wiring import FeederOption, IncomerOption, NominalVoltsOption, SiteOption, VoltageOption
+from pqhost.errors import InputError
+
+
+def command(
+    source: Annotated[Path, typer.Argument(help="A recording or table, a saved --json result or log, or a --state folder.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.html", help="The page to write.")],
+    voltage: VoltageOption = None,
+    feeder: FeederOption = None,
+    incomer: IncomerOption = None,
+    site: SiteOption = None,
+    nominal_volts: NominalVoltsOption = None,
+    start: Annotated[float | None, typer.Option(metavar="S", help="Begin this far into a recording.")] = None,
+    end: Annotated[float | None, typer.Option(metavar="S", help="Stop this far into a recording.")] = None,
+    en50160: Annotated[int, typer.Option("--en50160", metavar="2010|2022", help="The edition of its limits.")] = 2010,
+    encoding: reading.EncodingOption = None,
+    rate: reading.RateOption = None,
+    scale: reading.ScaleOption = None,
+    time_unit: reading.TimeUnitOption = None,
+    decimal: reading.DecimalOption = None,
+    date_order: reading.DateOrderOption = None,
+    missing: reading.MissingOption = None,
+    sheet: reading.SheetOption = None,
+    allow_truncated: reading.AllowTruncatedOption = False,
+) -> None:
+    """Write one HTML page: who causes the distortion, spectra, trends, events and the standards' limits."""
+    from pqhost.output import check_output, replacing
+    from pqhost.report import html, limits, sources, subject
+    from pqhost.wiring import make_wiring
+
+    check_output(output, [source, *filter(None, [site])])
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"A report is a web page. Name it {output.with_suffix('.html').name}.")
+    if en50160 not in limits.EDITIONS:
+        raise InputError(f"--en50160 is {en50160}. Give 2010 or 2022.")
+    if not sources.is_document(source):
+        options = reading.read_options(encoding, rate, scale, time_unit, decimal, date_order, missing, sheet, allow_truncated)
+        result = sources.measure(source, make_wiring(voltage, feeder, incomer, site, nominal_volts), options, start, end)
+        page = html.render(subject.from_result(result, source.name), en50160)
+    elif voltage or feeder or incomer or site or start or end:
+        raise InputError(f"{source} is already measured, so wiring and spans do not apply. Leave those flags out.")
+    else:
+        document = sources.read_document(source)
+        try:
+            found = (subject.from_log if "records" in document else subject.from_result)(document, source.name)
+            found.site |= {"nominal_v": nominal_volts, "nominal_v_declared": True} if nominal_volts else {}
+            page = html.render(found, en50160)
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+            raise InputError(f"{source} is not as pqedge wrote it ({error!r}). Save it again with --json.") from error
+    with replacing(output) as partial:
+        partial.write_text(page, encoding="utf-8", errors="replace")
+    print(f"Wrote {output}.")
