@@ -29,7 +29,7 @@ class Load:
     def __init__(self, options: argparse.Namespace) -> None:
         three_phase, full = options.three_phase, not options.core
         feeders = 1 if three_phase else options.channels - 1
-        simulation = loads.simulate(feeders, options.seconds, options.rate, three_phase, dip=full)
+        simulation = loads.simulate(feeders, options.seconds, options.rate, three_phase, dip=full, nominal_hz=60 if three_phase else 50)
         self.truth, samples, measurement = simulation.truth(), simulation.samples(), simulation.config()
         if three_phase:  # a neutral and a spare voltage fill the eight inputs
             samples = np.column_stack([samples, samples[:, 3] // 8, samples[:, 0] // 64])

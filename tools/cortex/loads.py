@@ -9,13 +9,12 @@ from pqhost.simulate import Simulation, make_scenario
 ORDERS = (5, 7, 11, 13, 17, 19, 23, 25)
 
 
-def simulate(feeders: int, seconds: float, rate_hz: float = 25600, three_phase: bool = False, dip: bool = False) -> Simulation:
+def simulate(feeders: int, seconds: float, rate_hz: float = 25600, three_phase: bool = False, dip: bool = False, nominal_hz: int = 50) -> Simulation:
     rng = np.random.default_rng(1)
 
     def harmonics(size_pct: float) -> dict[str, list[float]]:
         return {str(order): [size_pct / order, rng.uniform(-180, 180)] for order in ORDERS}
 
-    nominal_hz = 60 if three_phase else 50
     fields: dict[str, Any] = {"duration_s": seconds, "nominal_hz": nominal_hz, "phases": 3 if three_phase else 1}
     fields["supply"] = {"frequency_hz": nominal_hz - 0.04, "harmonics": harmonics(6)}
     fields["feeders"] = [

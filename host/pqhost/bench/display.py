@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
-from rich.console import Console
+from rich.console import Console, Group
 from rich.text import Text
 
 from pqhost.bench.plan import Plan
 from pqhost.bench.record import Files, Record
 from pqhost.bench.verdicts import FAILED, PASSED, SKIPPED, Outcome
 from pqhost.output import print_json
+from pqhost.report.page import Page
 from pqhost.report.wording import plain
 
 _STYLES = {PASSED: "green", FAILED: "bold red", SKIPPED: "yellow"}
@@ -74,3 +76,22 @@ def print_points(plan: Plan, as_json: bool) -> None:
         return
     for point in plan.points:
         print(f"{plain(point.name):<{_MOST_NAME_CHARS}}  {', '.join(point.check)}")
+
+
+def print_calibration(calibration: dict[str, Any] | None) -> None:
+    console = Console(highlight=False)
+    page = Page(console)
+    if calibration is None:
+        page.text("The monitor has no calibration.")
+    else:
+        date, method, reference = (plain(calibration.get(key) or "unknown") for key in ("date", "method", "reference"))
+        page.text(f"Calibrated {date}, {method}, against {reference}. The errors that it corrects:")
+        rows = [
+            [plain(name), f"{entry.get('offset', 0):+.1f}"]
+            + [f"{100 * gain - 100:+.3f} %, {angle:+.3f}° at {hz:g} Hz" for hz, gain, angle in (points[0], points[-1])]
+            for name, entry in calibration["channels"].items()
+            if (points := entry.get("response"))
+        ]
+        if rows:
+            page.rows(["Input", "Offset, counts", "Lowest point", "Highest point"], rows)
+    console.print(Group(*page.items))

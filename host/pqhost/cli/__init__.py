@@ -1,7 +1,6 @@
 """The `pqedge` command. Each module here holds one command, as a function `command` or a Typer group `app`."""
 
 import importlib
-import os
 import signal
 import sys
 from typing import Annotated
@@ -36,8 +35,6 @@ def build_app() -> typer.Typer:
     app.callback()(_options)
     for panel, names in _COMMANDS.items():
         for name in names:
-            if not os.path.exists(os.path.join(os.path.dirname(__file__), name + ".py")):
-                continue
             module = importlib.import_module(f"{__name__}.{name}")
             if hasattr(module, "app"):
                 app.add_typer(module.app, name=name, rich_help_panel=panel)

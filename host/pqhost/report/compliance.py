@@ -11,6 +11,7 @@ from pqhost.report import limits
 from pqhost.report.subject import Json, Subject
 
 WEEK_S, DAY_S, TEN_MINUTES_S = 7 * 86400, 86400, 600
+_FEW_FLAGGED = 0.1
 PASS, FAIL, NOT_ASSESSED = "pass", "fail", "not assessed"
 
 
@@ -53,6 +54,11 @@ class TenMinutes:
             groups[int((offset_s + (values["start_s"] + values["end_s"]) / 2) // TEN_MINUTES_S)].append(values)
         self._groups = [group for group in groups.values() if not any(values["flags"] for values in group)]
         self.count, self.flagged = len(self._groups), len(groups) - len(self._groups)
+        # A short recording with one dip would otherwise be left with nothing.
+        windows, flagged = (sum(values[key] for values in subject.intervals) for key in ("windows", "flagged_windows"))
+        self.uses_flagged = not self.count and flagged < _FEW_FLAGGED * windows
+        if self.uses_flagged:
+            self._groups, self.count = list(groups.values()), len(groups)
         times_s = np.array([group[0]["start_s"] for group in self._groups] or [0])
         last_week_s = max(times_s[0], times_s[-1] + TEN_MINUTES_S - WEEK_S)
         starts_s = [*np.arange(times_s[0], last_week_s, WEEK_S), last_week_s]

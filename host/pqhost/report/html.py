@@ -50,7 +50,7 @@ def render(subject: Subject, edition: int) -> str:
         "subject": subject,
         "lead": lead,
         "statements": statements,
-        "provisional": subject.span_s < compliance.WEEK_S - compliance.TEN_MINUTES_S or values.count < _ENOUGH_OF_WEEK * week_values,
+        "provisional": subject.span_s < compliance.WEEK_S - compliance.TEN_MINUTES_S or values.uses_flagged or values.count < _ENOUGH_OF_WEEK * week_values,
         "values": values,
         "valued": valued,
         "parties": found.parties(valued),

@@ -38,7 +38,8 @@ def test_assess_on_the_export_gives_what_replay_does(recording, tmp_path):
 @pytest.mark.parametrize(("method", "tolerance"), [("liu", 0.03), ("pls", 0.5)])
 def test_the_papers_methods_on_a_recording(recording, method, tolerance):
     result = run_json("replay", recording, "--method", method)
-    fifth = next(entry for entry in result["host_methods"][method]["findings"] if entry["order"] == 5)
+    findings = result["host_methods"][method]["findings"]
+    fifth = next(entry for entry in findings[0].get("orders", findings) if entry["order"] == 5)
     assert ohm(fifth) == pytest.approx(_valued(result)[5], rel=tolerance)
 
 
