@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from cortex import emulator, loads
 
+from cortex import emulator, loads
 from pqedge.link.modbus import crc16
 from pqhost.device.bundle import compile_source, write_bundle
 from pqhost.errors import InputError
@@ -29,7 +29,9 @@ class Load:
     def __init__(self, options: argparse.Namespace) -> None:
         three_phase, full = options.three_phase, not options.core
         feeders = 1 if three_phase else options.channels - 1
-        simulation = loads.simulate(feeders, options.seconds, options.rate, three_phase, dip=full, nominal_hz=60 if three_phase else 50)
+        simulation = loads.simulate(
+            feeders, options.seconds, options.rate, three_phase, dip=full, nominal_hz=60 if three_phase else 50
+        )
         self.truth, samples, measurement = simulation.truth(), simulation.samples(), simulation.config()
         if three_phase:  # a neutral and a spare voltage fill the eight inputs
             samples = np.column_stack([samples, samples[:, 3] // 8, samples[:, 0] // 64])
@@ -90,10 +92,16 @@ def _figures(load: Load, kernels: str, passes: dict[str, tuple[np.ndarray, Figur
         worst_backlog = max(worst_backlog, backlog)
     stages = {name: round(us * 1000 / len(blocks) * per_cycle) for name, us in staged["stages"]}
     error_pct = loads.worst_z_error_pct(load.truth, end["z"])
-    failures = [f"the monitor reported {found['health']['details']}" for _, found in passes.values() if found["health"]["faults"]]
+    failures = [
+        f"the monitor reported {found['health']['details']}"
+        for _, found in passes.values()
+        if found["health"]["faults"]
+    ]
     failures += [f"Z is {error_pct:.2f} % wrong"] * bool(error_pct > _WORST_Z_ERROR_PCT)
     failures += ["the tuned kernels were not selected"] * ((end["kernels"] == "thumb") != (kernels == "tuned"))
-    failures += ["a link stayed silent"] * bool(load.job["modbus"] and not (end["modbus_bytes"] and end["mqtt_packets"] > 2))
+    failures += ["a link stayed silent"] * bool(
+        load.job["modbus"] and not (end["modbus_bytes"] and end["mqtt_packets"] > 2)
+    )
     return {
         "instructions_per_cycle": round(blocks.mean() * per_cycle),
         "instructions_per_20_ms": round(blocks.mean()),
@@ -123,7 +131,10 @@ def measure(options: argparse.Namespace) -> Figures:
 
 
 def _print(result: Figures, columns: list[str]) -> None:
-    print("Emulated Cortex-M4F, MicroPython {micropython}, ulab {ulab}".format(**result["image"]), f"· {result['cycles']} cycles")
+    print(
+        "Emulated Cortex-M4F, MicroPython {micropython}, ulab {ulab}".format(**result["image"]),
+        f"· {result['cycles']} cycles",
+    )
     print(f"{'':34}" + "".join(f"{name:>14}" for name in columns))
     for key, value in result[columns[0]].items():
         if key == "stages":
@@ -137,7 +148,9 @@ def _print(result: Figures, columns: list[str]) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--image", type=Path, required=True, metavar="ELF", help="MicroPython with ulab, for mps2-an386")
+    parser.add_argument(
+        "--image", type=Path, required=True, metavar="ELF", help="MicroPython with ulab, for mps2-an386"
+    )
     parser.add_argument("--json", action="store_true")
     parser.add_argument("--three-phase", action="store_true", help="three-phase at 60 Hz, assessed to order 25")
     parser.add_argument("--core", action="store_true", help="no interharmonics, admittance, event, Modbus or MQTT")

@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from cortex import loads
 
 import pqhost
+from cortex import loads
 from pqhost.output import print_json
 from pqhost.recordings import ChannelInfo
 from pqhost.recordings.comtrade_writer import write_comtrade
@@ -27,7 +27,9 @@ Figures = dict[str, Any]
 
 
 def _write(simulation: Simulation, path: Path) -> Path:
-    write_comtrade(path, [ChannelInfo(**channel) for channel in simulation.config()["channels"]], _RATE_HZ, simulation.blocks())
+    write_comtrade(
+        path, [ChannelInfo(**channel) for channel in simulation.config()["channels"]], _RATE_HZ, simulation.blocks()
+    )
     return path
 
 
@@ -65,7 +67,9 @@ def _peer(simulation: Simulation) -> Figures:
     spent_s = time.process_time() - began
     subgroups = {}
     for index, channel in enumerate(channels):
-        windows, _ = system.output_channels[f"{'UI'[index // 3]}{index % 3 + 1}_H_rms"].read_data_by_acq_sidx(0, len(values))
+        windows, _ = system.output_channels[f"{'UI'[index // 3]}{index % 3 + 1}_H_rms"].read_data_by_acq_sidx(
+            0, len(values)
+        )
         subgroups[channel["name"]] = np.sqrt(np.mean(np.square(windows), axis=0))[1:]
     return {"cpu_s": spent_s, "subgroups": subgroups}
 

@@ -118,7 +118,9 @@ class Sampler:
         """A working converter's noise moves its last bit, even with no signal."""
         least = _NOISE_COUNTS if block.itemsize == 2 else 0
         spreads = np.std(block, axis=0) if block.shape[1] > 1 else [np.std(block)]
-        self._silent_s = [0 if spread > least else min(past + 1, _FROZEN_S) for spread, past in zip(spreads, self._silent_s)]
+        self._silent_s = [
+            0 if spread > least else min(past + 1, _FROZEN_S) for spread, past in zip(spreads, self._silent_s)
+        ]
         first = bytes(block[0].tobytes())
         if bytes(block[-1].tobytes()) == first and bytes(block.tobytes()) == first * len(block):
             self._frozen_s += 1

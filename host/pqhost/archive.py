@@ -57,7 +57,9 @@ def _replay_one(job: Callable[[Path], Json], path: Path) -> Json:
     kept = {key: result[key] for key in ("start_utc", "duration_s", "frequency_hz", "coverage", "warnings", "events")}
     return kept | {
         "error": None,
-        "voltage_thd_pct": max((channel["thd_pct"] for channel in voltages if channel["thd_pct"] is not None), default=None),
+        "voltage_thd_pct": max(
+            (channel["thd_pct"] for channel in voltages if channel["thd_pct"] is not None), default=None
+        ),
         "feeders_complete": result["feeders_complete"],
         "assessments": [entry for entry in result["assessments"] if findings.is_valued(entry)],
     }
@@ -102,7 +104,9 @@ def _cluster(scheduler: str | None, workers: int) -> Iterator[Any]:
     distributed = import_extra("distributed", "archive")
     with contextlib.ExitStack() as stack:
         local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL, "memory_limit": 0}
-        target = scheduler or stack.enter_context(distributed.LocalCluster(n_workers=workers, threads_per_worker=1, **local))
+        target = scheduler or stack.enter_context(
+            distributed.LocalCluster(n_workers=workers, threads_per_worker=1, **local)
+        )
         try:
             client = stack.enter_context(distributed.Client(target, timeout=_CONNECT_S))
             client.wait_for_workers(1, timeout=3 * _CONNECT_S)
@@ -143,7 +147,13 @@ def replay_archive(
                     on_progress(len(rows) / len(paths))
     files = [{"file": path.relative_to(root).as_posix(), **rows[path]} for path in paths]
     failed = sum(row["error"] is not None for row in files)
-    return {"schema": SCHEMA, "files": files, "failed": failed, "resumed": resumed, "elapsed_s": time.monotonic() - began}
+    return {
+        "schema": SCHEMA,
+        "files": files,
+        "failed": failed,
+        "resumed": resumed,
+        "elapsed_s": time.monotonic() - began,
+    }
 
 
 def print_archive(summary: Json) -> None:
@@ -158,7 +168,9 @@ def print_archive(summary: Json) -> None:
             fixed(row["voltage_thd_pct"], 2),
             str(len(row["events"])),
             str(len(row["warnings"])),
-            order_list({entry["order"] for entry in row["assessments"]}).partition(" ")[2] if row["assessments"] else "none",
+            order_list({entry["order"] for entry in row["assessments"]}).partition(" ")[2]
+            if row["assessments"]
+            else "none",
         ]
         for row in read
     ]
@@ -170,5 +182,7 @@ def print_archive(summary: Json) -> None:
         if row["error"]:
             page.text(f"- {plain(row['file'])}: {plain(row['error'])}", hanging=True)
     page.blank()
-    page.text(f"{counted(len(read), 'file')} read, {summary['resumed']} of them in an earlier run; {summary['failed']} failed.")
+    page.text(
+        f"{counted(len(read), 'file')} read, {summary['resumed']} of them in an earlier run; {summary['failed']} failed."
+    )
     console.print(Group(*page.items))

@@ -13,4 +13,6 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise InputError(f"This needs {module}, which is not installed. In pqedge's folder, run: pip install '.[{extra}]'") from error
+        raise InputError(
+            f"This needs {module}, which is not installed. In pqedge's folder, run: pip install '.[{extra}]'"
+        ) from error

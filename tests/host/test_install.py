@@ -21,7 +21,7 @@ def test_the_commands_work_when_installed(source, tmp_path):
         requirement = f"{next(tmp_path.glob('*.whl'))}[all]"
     else:
         program("git")
-        requirement = f"pqedge[all] @ git+{ROOT.as_uri()}"
+        requirement = f"pqedge[all] @ git+file://localhost{ROOT}"
     run(sys.executable, "-m", "venv", "env")
     run(tmp_path / "env/bin/pip", "install", "--quiet", "--no-compile", requirement)
     pqedge = tmp_path / "env/bin/pqedge"
@@ -35,7 +35,9 @@ def test_the_commands_work_when_installed(source, tmp_path):
     run(pqedge, "hil", "--bench", "virtual", "--only", "power", "--html", "record.html")
     run(pqedge, "deploy", "--to", "bundle")
     assert (tmp_path / "bundle/lib/boards/pico2/base.mpy").exists()
-    with subprocess.Popen([pqedge, "virtual", "--recording", "site.cfg", "--json"], cwd=tmp_path, stdout=subprocess.PIPE) as monitor:
+    with subprocess.Popen(
+        [pqedge, "virtual", "--recording", "site.cfg", "--json"], cwd=tmp_path, stdout=subprocess.PIPE
+    ) as monitor:
         try:
             assert "measuring" in run(pqedge, "status", "--port", json.loads(monitor.stdout.readline())["service"])
         finally:

@@ -58,7 +58,11 @@ def fluctuating(seconds=6, rate_hz=6400, z_ohm=0.1 + 0.5j):
     bus = Bus(seconds, rate_hz, 49.9)
     wander = np.random.default_rng(1)
     fifths = [
-        size * (1 + sum(0.08 * np.sin(2 * np.pi * (wander.uniform(0.2, 3) * bus.time_s + turn)) for turn in wander.random(6)))
+        size
+        * (
+            1
+            + sum(0.08 * np.sin(2 * np.pi * (wander.uniform(0.2, 3) * bus.time_s + turn)) for turn in wander.random(6))
+        )
         for size in (polar(6, 200), polar(3, 140))
     ]
     bus.waves["U"] = tones(bus.turns, {1: 230, 5: polar(4, 30) - z_ohm * sum(fifths)})

@@ -44,7 +44,9 @@ class Site:
 
 
 def harmonics(rng, sizes_pct):
-    return {str(order): [float(size), float(rng.uniform(-180, 180))] for order, size in zip(ORDERS, sizes_pct)}
+    return {
+        str(order): [float(size), float(rng.uniform(-180, 180))] for order, size in zip(ORDERS, sizes_pct, strict=False)
+    }
 
 
 def three_feeders(seed, background_pct=(1, 2, 1.2, 0.6, 0.4), supply=(), **motion):
@@ -55,7 +57,7 @@ def three_feeders(seed, background_pct=(1, 2, 1.2, 0.6, 0.4), supply=(), **motio
         "supply": {"frequency_hz": 49.93, "harmonics": harmonics(rng, background_pct), **dict(supply)},
         "feeders": [
             {"name": f"F{index + 1}", "amps": amps, "linear_kw": 1, "harmonics": harmonics(rng, spectrum), **motion}
-            for index, (amps, spectrum) in enumerate(zip((30, 12, 20), spectra))
+            for index, (amps, spectrum) in enumerate(zip((30, 12, 20), spectra, strict=False))
         ],
     }
 
@@ -83,7 +85,10 @@ def random_site(seed):
     if rng.random() < 0.25:
         feeders.append({"name": "Bank", "capacitor_kvar": spread(1, 8), "detuning_pct": float(rng.choice([0, 0, 7]))})
     supply = {"r_ohm": spread(0.02, 0.3), "l_mh": spread(0.1, 0.8), "frequency_hz": rng.uniform(49.8, 50.2)}
-    supply |= {"harmonics": harmonics(rng, [spread(0.1, 3.5) for _ in ORDERS]), "wander_hz": sometimes(0.5, 0.005, 0.05)}
+    supply |= {
+        "harmonics": harmonics(rng, [spread(0.1, 3.5) for _ in ORDERS]),
+        "wander_hz": sometimes(0.5, 0.005, 0.05),
+    }
     supply |= {"fluctuation_pct": sometimes(0.7, 0.1, 30), "fluctuation_s": spread(0.1, 10)}
     adc = {"noise_counts": spread(0.5, 10), "rate_hz": int(rng.choice([10000, 12800]))}
     return {"seed": seed, "duration_s": 12, "supply": supply, "feeders": feeders, "adc": adc}

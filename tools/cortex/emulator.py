@@ -48,7 +48,9 @@ class Repl:
             while not received.endswith(ending):
                 if not (byte := self._process.stdout.read(1)):
                     last = received[-200:].decode(errors="replace")
-                    raise InputError(f"The image gave no MicroPython prompt on qemu's mps2-an386 ({last!r}). Check --image.")
+                    raise InputError(
+                        f"The image gave no MicroPython prompt on qemu's mps2-an386 ({last!r}). Check --image."
+                    )
                 received += byte
         finally:
             timer.cancel()
@@ -71,9 +73,29 @@ def emulate(image: Path, spare_ram: bytes = b"\0") -> Iterator[Repl]:
         raise InputError(f"{image} does not exist. Give the ELF file of a MicroPython image: see docs/performance.md.")
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "ram").write_bytes(spare_ram)
-        command = [qemu, "-M", "mps2-an386", "-icount", "shift=0", "-semihosting", "-display", "none", "-monitor", "none"]
-        command += ["-serial", "stdio", "-kernel", str(image.resolve()), "-device", f"loader,file=ram,addr={SPARE_RAM},force-raw=on"]
-        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, cwd=folder) as process:
+        command = [
+            qemu,
+            "-M",
+            "mps2-an386",
+            "-icount",
+            "shift=0",
+            "-semihosting",
+            "-display",
+            "none",
+            "-monitor",
+            "none",
+        ]
+        command += [
+            "-serial",
+            "stdio",
+            "-kernel",
+            str(image.resolve()),
+            "-device",
+            f"loader,file=ram,addr={SPARE_RAM},force-raw=on",
+        ]
+        with subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, cwd=folder
+        ) as process:
             try:
                 yield Repl(process)
             finally:

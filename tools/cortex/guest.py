@@ -203,7 +203,9 @@ def run(loader: "Any", job: "Any") -> None:
             pass
         print(time.ticks_diff(time.ticks_us(), began))
     config, period = monitor.config, monitor.analyser.assessor.running
-    found = [period.assessment(phase, order, False) for phase in range(len(config.phase_names)) for order in job["orders"]]
+    found = [
+        period.assessment(phase, order, False) for phase in range(len(config.phase_names)) for order in job["orders"]
+    ]
     end = {"kernels": kernels.selected, "stages": list(zip(names, spent_us)), "health": monitor.health_report()}
     end.update({"modbus_bytes": board.modbus.sent, "mqtt_packets": board.broker.packets})
     end["z"] = [[entry["voltage"], entry["order"], entry["z_utility_ohm"]] for entry in found]

@@ -9,7 +9,14 @@ from pqhost.simulate import Simulation, make_scenario
 ORDERS = (5, 7, 11, 13, 17, 19, 23, 25)
 
 
-def simulate(feeders: int, seconds: float, rate_hz: float = 25600, three_phase: bool = False, dip: bool = False, nominal_hz: int = 50) -> Simulation:
+def simulate(
+    feeders: int,
+    seconds: float,
+    rate_hz: float = 25600,
+    three_phase: bool = False,
+    dip: bool = False,
+    nominal_hz: int = 50,
+) -> Simulation:
     rng = np.random.default_rng(1)
 
     def harmonics(size_pct: float) -> dict[str, list[float]]:
@@ -18,7 +25,13 @@ def simulate(feeders: int, seconds: float, rate_hz: float = 25600, three_phase: 
     fields: dict[str, Any] = {"duration_s": seconds, "nominal_hz": nominal_hz, "phases": 3 if three_phase else 1}
     fields["supply"] = {"frequency_hz": nominal_hz - 0.04, "harmonics": harmonics(6)}
     fields["feeders"] = [
-        {"name": f"F{number + 1}", "amps": 42 / feeders, "harmonics": harmonics(120), "fluctuation_pct": 15, "swing_pct": 3}
+        {
+            "name": f"F{number + 1}",
+            "amps": 42 / feeders,
+            "harmonics": harmonics(120),
+            "fluctuation_pct": 15,
+            "swing_pct": 3,
+        }
         for number in range(feeders)
     ]
     fields["events"] = [{"start_s": 3, "duration_s": 0.1, "level_pct": 70}] * dip
@@ -29,6 +42,8 @@ def worst_z_error_pct(truth: dict[str, Any], found: list[tuple[str, int, dict[st
     """Infinite if an order has no value."""
     true = {(entry["voltage"], entry["order"]): entry["z_utility_ohm"] for entry in truth["assessments"]}
     return max(
-        100 * abs(complex(z["re"], z["im"]) / complex(true[voltage, order]["re"], true[voltage, order]["im"]) - 1) if z else np.inf
+        100 * abs(complex(z["re"], z["im"]) / complex(true[voltage, order]["re"], true[voltage, order]["im"]) - 1)
+        if z
+        else np.inf
         for voltage, order, z in found
     )

@@ -44,7 +44,9 @@ def load_side(best: Estimate, orders: int, load_siemens: float) -> Array:
     A passive network has R ≥ 0 and, where it has little loss, an X that rises with the order. Its negative has neither.
     """
     found = zeros(len(best.verdict))
-    passes, r, x, radius = (values.tolist() for values in (best.passes(), best.z_ohm.re, best.z_ohm.im, best.radius_ohm))
+    passes, r, x, radius = (
+        values.tolist() for values in (best.passes(), best.z_ohm.re, best.z_ohm.im, best.radius_ohm)
+    )
     for first in range(0, len(found), orders):
         columns = [column for column in range(first + 1, first + orders) if passes[column]]
         for at, column in enumerate(columns):

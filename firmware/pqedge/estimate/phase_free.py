@@ -112,7 +112,9 @@ def _refine(data: _Scaled, z: Complex, wanted: Array, independent: "Array | floa
     return _Root(data, at, alive * settled * (at.background > 2e-7), independent)
 
 
-def estimate(moments: Moments, wanted: Array, independent: "Array | float") -> "Generator[None, None, tuple[Estimate, Complex]]":
+def estimate(
+    moments: Moments, wanted: Array, independent: "Array | float"
+) -> "Generator[None, None, tuple[Estimate, Complex]]":
     """The estimate, and a better rough Z. `wanted` is 1 in the columns to solve; the rest get `no_excitation`.
 
     `independent` is the number of independent samples of the residual.

@@ -1,11 +1,9 @@
 """What each request of the service protocol does. docs/protocol.md lists them."""
 
-import gc
-
 import struct
 
 from pqedge import __version__, results
-from pqedge.arrays import ON_MICROPYTHON, np, runtime_name
+from pqedge.arrays import np, runtime_name
 from pqedge.clock import EARLIEST_UTC_MS, LATEST_UTC_MS
 from pqedge.config import Config
 from pqedge.fields import Fields
@@ -144,7 +142,9 @@ class Requests:
 
     def do_read(self, fields: Fields) -> "Any":
         prefix = PREFIX if fields.choice("kind", ("log", "waves")) == "log" else WAVE_PREFIX
-        return self._read(file_name(prefix, fields.integer("seq", 1, 0xFFFFFFFF)), fields.integer("offset", 0, 1 << 24, 0))
+        return self._read(
+            file_name(prefix, fields.integer("seq", 1, 0xFFFFFFFF)), fields.integer("offset", 0, 1 << 24, 0)
+        )
 
     def _read(self, name: str, offset: int) -> "Iterator[bytes]":
         """A file that has expired reads as empty."""

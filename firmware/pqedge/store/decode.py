@@ -139,7 +139,10 @@ def _assessment(cursor: _Cursor, voltage: str, order: int, parties: "list[str]")
         return entry
     fields = cursor.take(layout.ESTIMATE)
     size_ohm, angle = _size(fields[0]), fields[1] / layout.ANGLE_STEPS
-    entry["z_utility_ohm"] = {"re": _rounded(size_ohm * math.cos(angle), 5), "im": _rounded(size_ohm * math.sin(angle), 5)}
+    entry["z_utility_ohm"] = {
+        "re": _rounded(size_ohm * math.cos(angle), 5),
+        "im": _rounded(size_ohm * math.sin(angle), 5),
+    }
     entry.update({key: _size(code) for key, code in zip(sizes, fields[2:])})
     shares = [(party, cursor.take(layout.SHARE)) for party in parties]
     entry["responsibility_pct"] = {party: codes[0] / layout.SHARE_STEPS for party, codes in shares}

@@ -94,7 +94,9 @@ def _channel(config: Config, values: Aggregate, index: int) -> bytes:
     packed = struct.pack(layout.CHANNEL, values.rms(index), extremes[0], extremes[1], count)
     packed += over + _spectrum(values.subgroups(index))
     if config.interharmonics and index in config.voltage_channels:
-        packed += _spectrum(np.sqrt(values.interharmonic_squares[config.voltage_channels.index(index)] / values.windows))
+        packed += _spectrum(
+            np.sqrt(values.interharmonic_squares[config.voltage_channels.index(index)] / values.windows)
+        )
     return packed
 
 

@@ -22,7 +22,9 @@ def file_name(prefix: str, seq: int) -> str:
 
 def file_seqs(flash: "Flash", prefix: str) -> "list[int]":
     skip = len(prefix)
-    return sorted(int(n[skip:]) for n in flash.names() if n[:skip] == prefix and len(n) == skip + 10 and n[skip:].isdigit())
+    return sorted(
+        int(n[skip:]) for n in flash.names() if n[:skip] == prefix and len(n) == skip + 10 and n[skip:].isdigit()
+    )
 
 
 def make_room(flash: "Flash", prefix: str, seqs: "list[int]", blocks: int) -> None:

@@ -81,7 +81,9 @@ class Recorder:
 
     def _new_record(self, kind: int, start_ms: int, duration_ms: int) -> Record:
         monitor = self._monitor
-        record = Record(kind, monitor.boot, monitor.clock.boot_utc_ms, monitor.sampler.origin_ms + start_ms, duration_ms)
+        record = Record(
+            kind, monitor.boot, monitor.clock.boot_utc_ms, monitor.sampler.origin_ms + start_ms, duration_ms
+        )
         nominal_v = monitor.analyser.events.nominal_v
         if not self._site[1] or self._site[0] != nominal_v:
             self._site = (nominal_v, dumps(self.site()).encode())
@@ -128,4 +130,6 @@ class Recorder:
         if 0 < event.seq < self._monitor.log.next_seq:
             wave.seq = event.seq
             make_room(flash, WAVE_PREFIX, file_seqs(flash, WAVE_PREFIX), WAVE_BLOCKS - 2)
-            flash.append(file_name(WAVE_PREFIX, wave.seq), wave.pack(SITE, wave.site) + wave.pack(WAVEFORM, wave.payload))
+            flash.append(
+                file_name(WAVE_PREFIX, wave.seq), wave.pack(SITE, wave.site) + wave.pack(WAVEFORM, wave.payload)
+            )

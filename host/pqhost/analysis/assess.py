@@ -16,8 +16,8 @@ from pqhost.analysis.methods import apply
 from pqhost.analysis.phasors import Phasors, from_table, phase_rows
 from pqhost.analysis.tables import FORMAT, wired_table
 from pqhost.errors import InputError
-from pqhost.playback.mistakes import wiring_warnings
 from pqhost.playback.document import describe_site, utc_text
+from pqhost.playback.mistakes import wiring_warnings
 from pqhost.recordings import ReadOptions
 from pqhost.recordings.phasor_table import PhasorTable
 from pqhost.report.plots import check_plot, plot_result

@@ -39,12 +39,17 @@ class _Splitter:
         nominal_v = min(bench.nominal(name) / wired.scale for name, wired in bench.inputs.items())
         self._level_v = min(nominal_v, bench.max_peak_v / 2.2)
 
-    def measure(self, calibration: Document, level: float, frequency: float, orders: tuple[int, ...]) -> tuple[Reading, dict[int, complex]]:
+    def measure(
+        self, calibration: Document, level: float, frequency: float, orders: tuple[int, ...]
+    ) -> tuple[Reading, dict[int, complex]]:
         """The reading, and the true phasors in the generator's volts."""
         rig, frequency_hz = self._rig, frequency * self._rig.bench.nominal_hz
         highest = min(rig.config.max_order, int(_BAND * rig.config.rate_hz / frequency_hz))
         # Angles that grow with the square of the order keep the peak low.
-        phasors = {order: cmath.rect(_HARMONIC_LEVEL, order**2 * math.pi / 11) for order in {min(order, highest) for order in orders}}
+        phasors = {
+            order: cmath.rect(_HARMONIC_LEVEL, order**2 * math.pi / 11)
+            for order in {min(order, highest) for order in orders}
+        }
         phasors = {order: level * self._level_v * phasor for order, phasor in sorted((phasors | {1: 1}).items())}
         waveform = Waveform.of(frequency_hz, {float(order): phasor for order, phasor in phasors.items()})
         rig.play({self.output: waveform})
@@ -71,7 +76,9 @@ def _corrections(rig: Rig, splitter: _Splitter, kept: Document) -> Document:
         if name in kept:
             continue
         ratios = {order: (reading.phasor(name, order) or 0j) / (wired.scale * true) for order, true in true_v.items()}
-        if abs(abs(ratios[1]) - 1) > _LARGEST_GAIN_ERROR or abs(cmath.phase(ratios[1])) > math.radians(_LARGEST_PHASE_ERROR_DEG):
+        if abs(abs(ratios[1]) - 1) > _LARGEST_GAIN_ERROR or abs(cmath.phase(ratios[1])) > math.radians(
+            _LARGEST_PHASE_ERROR_DEG
+        ):
             raise InputError(
                 f"{name} reads {abs(ratios[1]):.3f} times the reference, at {math.degrees(cmath.phase(ratios[1])):.0f}°. "
                 "That is a fault, so nothing was stored. Check its cable, and its scale in the bench file."
@@ -102,11 +109,15 @@ def _verify(rig: Rig, splitter: _Splitter, calibration: Document, point: str) ->
             limit = size * (limits.voltage_pct if order == 1 else _HARMONIC_LIMIT_PCT) / 100
             checks.append(Check(f"{name} order {order}", wired.unit, size, limit, reader(name, order, abs)))
             limit = limits.phase_deg + limits.phase_per_order_deg * (order - 1)
-            checks.append(Check(f"{name} angle of order {order}", "°", degrees(true), limit, reader(name, order, degrees)))
+            checks.append(
+                Check(f"{name} angle of order {order}", "°", degrees(true), limit, reader(name, order, degrees))
+            )
     return Outcome.of(point, [judge(check, reading, 0, 1) for check in checks], reading.problem, 1)
 
 
-def calibrate(setup: Setup, bench: Bench, reference: str | None, record: Record, on_outcome: Callable[[Outcome], None]) -> None:
+def calibrate(
+    setup: Setup, bench: Bench, reference: str | None, record: Record, on_outcome: Callable[[Outcome], None]
+) -> None:
     """The calibration is stored only if it passes at every point."""
     if bench.meter is None and len(bench.inputs) < 2:
         raise InputError("One input has nothing to be compared with. Add a [meter] to the bench file, or more inputs.")
@@ -120,7 +131,8 @@ def calibrate(setup: Setup, bench: Bench, reference: str | None, record: Record,
         record.corrections = calibration = {
             "version": VERSION,
             "date": f"{datetime.now(UTC):%Y-%m-%d}",
-            "reference": reference or (rig.rack.meter.identity[:60] if rig.rack.meter else f"the input {splitter.first}"[:60]),
+            "reference": reference
+            or (rig.rack.meter.identity[:60] if rig.rack.meter else f"the input {splitter.first}"[:60]),
             "method": "absolute" if rig.rack.meter else "relative",
             "channels": _corrections(rig, splitter, kept),
         }

@@ -60,7 +60,9 @@ class Setup:
 
     def new_record(self, bench: Bench, title: str, points: Sequence[str]) -> Record:
         kind = WIRE if self.over_wire else "simulated" if bench.simulated else "real"
-        return Record(title, bench.name, kind, [Outcome(name) for name in points], parse_faults(self.inject, bench).texts)
+        return Record(
+            title, bench.name, kind, [Outcome(name) for name in points], parse_faults(self.inject, bench).texts
+        )
 
 
 def _refuse(kind: str, **options: object) -> None:

@@ -13,7 +13,9 @@ _STORED = "The stored calibration"
 
 def command(
     bench: Annotated[str | None, option("--bench", "FILE|virtual", "The bench to calibrate on.")] = None,
-    reference: Annotated[str | None, option("--reference", "TEXT", "The meter or its certificate, for the record.")] = None,
+    reference: Annotated[
+        str | None, option("--reference", "TEXT", "The meter or its certificate, for the record.")
+    ] = None,
     port: _bench.PortOption = None,
     junit: _bench.JunitOption = None,
     html: _bench.HtmlOption = None,
@@ -47,7 +49,9 @@ def command(
     with reporting(record, files, as_json) as display:
         calibrate(setup, described, reference, record, display.outcome)
     if not as_json:
-        print("The calibration is stored." if record.stored else "The calibration did not verify, so the old one stays.")
+        print(
+            "The calibration is stored." if record.stored else "The calibration did not verify, so the old one stays."
+        )
     if not record.stored:
         raise typer.Exit(1)
 

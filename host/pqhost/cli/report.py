@@ -9,7 +9,9 @@ from pqhost.errors import InputError
 
 
 def command(
-    source: Annotated[Path, typer.Argument(help="A recording or table, a saved --json result or log, or a --state folder.")],
+    source: Annotated[
+        Path, typer.Argument(help="A recording or table, a saved --json result or log, or a --state folder.")
+    ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.html", help="The page to write.")],
     voltage: VoltageOption = None,
     feeder: FeederOption = None,
@@ -40,8 +42,12 @@ def command(
     if en50160 not in limits.EDITIONS:
         raise InputError(f"--en50160 is {en50160}. Give 2010 or 2022.")
     if not sources.is_document(source):
-        options = reading.read_options(encoding, rate, scale, time_unit, decimal, date_order, missing, sheet, allow_truncated)
-        result = sources.measure(source, make_wiring(voltage, feeder, incomer, site, nominal_volts), options, start, end)
+        options = reading.read_options(
+            encoding, rate, scale, time_unit, decimal, date_order, missing, sheet, allow_truncated
+        )
+        result = sources.measure(
+            source, make_wiring(voltage, feeder, incomer, site, nominal_volts), options, start, end
+        )
         page = html.render(subject.from_result(result, source.name), en50160)
     elif voltage or feeder or incomer or site or start or end:
         raise InputError(f"{source} is already measured, so wiring and spans do not apply. Leave those flags out.")

@@ -77,5 +77,7 @@ def command(
             print_json({"service": monitor.service_port, "modbus": monitor.modbus_port})
         else:
             print(f"Service port: {monitor.service_port}\nModbus port:  {monitor.modbus_port}")
-            print(f"In another terminal, try: pqedge status --port {monitor.service_port}\nCtrl-C stops it.", flush=True)
+            print(
+                f"In another terminal, try: pqedge status --port {monitor.service_port}\nCtrl-C stops it.", flush=True
+            )
         monitor.run()

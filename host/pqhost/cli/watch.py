@@ -25,7 +25,11 @@ def command(
 
     console = Console(highlight=False)
     with Client(port) as client, contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
-        live = stack.enter_context(Live(console=console, auto_refresh=False)) if console.is_terminal and not as_json else None
+        live = (
+            stack.enter_context(Live(console=console, auto_refresh=False))
+            if console.is_terminal and not as_json
+            else None
+        )
         for update in range(count) if count else itertools.count():
             time.sleep(every if update else 0)
             status = client.status()

@@ -38,7 +38,9 @@ def tls_context(ca_file: Path | None, cert_file: Path | None, key_file: Path | N
         if cert_file:
             context.load_cert_chain(cert_file, key_file)
     except OSError as error:
-        raise InputError(f"The TLS files cannot be used ({error.strerror}). Give readable files in PEM form.") from error
+        raise InputError(
+            f"The TLS files cannot be used ({error.strerror}). Give readable files in PEM form."
+        ) from error
     return context
 
 

@@ -43,6 +43,10 @@ def write_bundle(folder: Path, board: str = DEFAULT_BOARD) -> None:
         raise InputError(f"There is no board {board!r}. Give one of {', '.join(board_names())}.")
     sources = _sources(board)
     with ThreadPoolExecutor() as pool:
-        list(pool.map(compile_source, sources.values(), [(folder / "lib" / name).with_suffix(".mpy") for name in sources]))
+        list(
+            pool.map(
+                compile_source, sources.values(), [(folder / "lib" / name).with_suffix(".mpy") for name in sources]
+            )
+        )
     shutil.copyfile(shipped(f"boards/{board}/board.py"), folder / "board.py")
     shutil.copyfile(shipped("firmware/main.py"), folder / "main.py")

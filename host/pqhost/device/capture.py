@@ -24,7 +24,11 @@ def save_samples(client: Client, path: Path, seconds: float) -> tuple[int, int]:
             lost += block.lost_before
             yield block
 
-    settings = {"version": sidecar.VERSION, "config": measurement, "calibration": calibration and calibration["channels"]}
+    settings = {
+        "version": sidecar.VERSION,
+        "config": measurement,
+        "calibration": calibration and calibration["channels"],
+    }
     name = client.info()["name"]
     with replacing(sidecar.sidecar_path(path)) as beside:
         beside.write_text(to_json(settings), encoding="utf-8")
@@ -46,7 +50,9 @@ def save_waveform(client: Client, path: Path, seq: int) -> None:
         kept = ", ".join(map(str, client.files()["waves"])) or "none"
         raise InputError(f"Record {seq} has no waveform on the monitor. The records that have one: {kept}.")
     units = waveform.site["channels"].items()
-    channels = [ChannelInfo(name, unit, scale=scale) for (name, unit), scale in zip(units, waveform.scales, strict=False)]
+    channels = [
+        ChannelInfo(name, unit, scale=scale) for (name, unit), scale in zip(units, waveform.scales, strict=False)
+    ]
     blocks = [Block(waveform.frames)]
     write_comtrade(
         path, channels, waveform.rate_hz, blocks, nominal_hz=waveform.site["nominal_hz"], start_utc=waveform.start_utc

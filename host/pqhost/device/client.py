@@ -122,7 +122,9 @@ class Client:
         timeout_s: int = 600,
     ) -> None:
         """Measure afresh without logging. With `samples`, `feed` takes the ADC's place. None means the stored one."""
-        self._change("begin_test", measurement=measurement, calibration=calibration, samples=samples, timeout_s=timeout_s)
+        self._change(
+            "begin_test", measurement=measurement, calibration=calibration, samples=samples, timeout_s=timeout_s
+        )
         self._frames_fed = 0
 
     def feed(self, block: np.ndarray) -> None:

@@ -35,7 +35,9 @@ def find_port() -> str:
     """The one attached MicroPython board. It goes by USB ids and opens nothing."""
     found = sorted(port.device for port in list_ports.comports() if (port.vid, port.pid) in MICROPYTHON_USB_IDS)
     if not found:
-        raise DeviceError("No monitor is attached by USB. Plug one in, or give --port; `pqedge virtual` prints its own.")
+        raise DeviceError(
+            "No monitor is attached by USB. Plug one in, or give --port; `pqedge virtual` prints its own."
+        )
     if len(found) > 1:
         raise DeviceError(f"Several boards are attached: {', '.join(found)}. Choose one with --port.")
     return found[0]
@@ -99,7 +101,9 @@ class Connection:
 
     def _send(self, message: bytes) -> None:
         if len(message) > frames.MAX_REQUEST_BYTES:
-            raise DeviceError(f"A monitor takes at most {frames.MAX_REQUEST_BYTES} bytes, not {len(message)}. Send less.")
+            raise DeviceError(
+                f"A monitor takes at most {frames.MAX_REQUEST_BYTES} bytes, not {len(message)}. Send less."
+            )
         self._id = (self._id + 1) & 0xFFFF
         size = frames.MAX_PAYLOAD_BYTES
         for index, start in enumerate(range(0, len(message), size)):
@@ -123,7 +127,9 @@ class Connection:
                     return
                 expected, overdue, deadline = expected + 1, False, time.monotonic() + patience_s
             if overdue:
-                raise _Silent(f"No answer from {self.name}. Check that it is a monitor's service port and that it runs.")
+                raise _Silent(
+                    f"No answer from {self.name}. Check that it is a monitor's service port and that it runs."
+                )
             if not received:
                 time.sleep(0.001)
 

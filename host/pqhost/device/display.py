@@ -14,7 +14,10 @@ def render_status(status: dict[str, Any], console: Console) -> Group:
     state = monitor["mode"] + (f", {counted(len(health['faults']), 'fault')}" if health["faults"] else ", no faults")
     page.text(f"Monitor: {state}", "bold red" if health["faults"] else "bold green")
     parts = [f"{monitor['board']}, firmware {monitor['firmware']}", f"boot {health['boot']}"]
-    parts += [f"up {duration(health['uptime_s'])}", counted(health["log"]["next_seq"] - health["log"]["first_seq"], "record")]
+    parts += [
+        f"up {duration(health['uptime_s'])}",
+        counted(health["log"]["next_seq"] - health["log"]["first_seq"], "record"),
+    ]
     parts += [f"calibrated {health['calibration']}" if health["calibration"] else "not calibrated"]
     page.text(plain(" · ".join(parts)), "dim")
     for warning in status["warnings"]:

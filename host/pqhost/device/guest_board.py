@@ -50,7 +50,9 @@ class _Adc(Adc):
 
     def check(self, config: "Any") -> None:
         if config.rate_hz != self.rate_hz or len(config.channels) != self.channels:
-            raise ConfigError("the measurement must have the source's %d channels at %r Hz" % (self.channels, self.rate_hz))
+            raise ConfigError(
+                "the measurement must have the source's %d channels at %r Hz" % (self.channels, self.rate_hz)
+            )
 
     def start(self, config: "Any") -> None:
         self.block = None

@@ -77,7 +77,9 @@ def _reach_repl(port: str, say: Callable[[str], None]) -> Any:
             return transport.SerialTransport(port, timeout=5)
         except transport.TransportError as error:
             if time.monotonic() > deadline:
-                raise DeviceError(f"Cannot open {port}. Check the cable, and close any program that uses it.") from error
+                raise DeviceError(
+                    f"Cannot open {port}. Check the cable, and close any program that uses it."
+                ) from error
             time.sleep(0.5)
 
 

@@ -66,7 +66,8 @@ def print_table(records: list[Document]) -> None:
     rows = [
         [
             str(record["seq"]),
-            (record["start_utc"] or "")[:19].replace("T", " ") or f"boot {record['boot']}, {record['uptime_ms'] // 1000} s",
+            (record["start_utc"] or "")[:19].replace("T", " ")
+            or f"boot {record['boot']}, {record['uptime_ms'] // 1000} s",
             duration(record["duration_s"]),
             record["kind"],
             plain(_summary(record)),

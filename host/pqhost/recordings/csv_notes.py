@@ -7,7 +7,9 @@ from pqhost.recordings.cells import Dialect
 from pqhost.recordings.layout import Layout
 from pqhost.recordings.units import electrical_unit, time_unit_s
 
-_RATE = re.compile(r"(?:sampl(?:e|es|ing)|scan|acquisition)?(?:rate|persecond)|sampl(?:e|ing)freq(?:uency)?|fs|abtastrate")
+_RATE = re.compile(
+    r"(?:sampl(?:e|es|ing)|scan|acquisition)?(?:rate|persecond)|sampl(?:e|ing)freq(?:uency)?|fs|abtastrate"
+)
 _INTERVAL = re.compile(r"(?:sampl(?:e|ing)|time)(?:interval|period|step)|x?increment|tinc|dt|hresolution|delta[xt]")
 _QUANTITY = re.compile(r"(?:\w+:)?\s*([-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(.*)")
 _PER_SECOND = re.compile(r"([kKMG]?)(?:hz|sa?/s|sps|samples/s(?:ec(?:ond)?)?)", re.IGNORECASE)
@@ -17,7 +19,9 @@ _MULTIPLES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 def _pairs(layout: Layout) -> Iterator[tuple[str, list[str]]]:
     """Each key with the cells that give its value: beside it, after a colon or an equals sign, or below it."""
     beside = [] if any(layout.kinds[:3]) else [row[:3] for row in layout.opening[:30]]
-    rows = [[" ".join(row)] for row in layout.preamble] if layout.dialect.delimiter is None else layout.preamble + beside
+    rows = (
+        [[" ".join(row)] for row in layout.preamble] if layout.dialect.delimiter is None else layout.preamble + beside
+    )
     for row, below in zip(rows, [*rows[1:], []], strict=False):
         yield row[0], row[1:]
         for column, cell in enumerate(row):

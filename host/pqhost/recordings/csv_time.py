@@ -8,8 +8,12 @@ from pqhost.recordings.layout import Layout
 from pqhost.recordings.model import ReadOptions
 from pqhost.recordings.units import bare, electrical_unit, split_heading, time_unit_s, unit_from_name
 
-_TIME = re.compile(r"(?:.*[ _])?(?:t|x|x[ _-]?(?:axis|value)|(?:date)?time|time ?stamp|ts|zeit|temps|tiempo|время|时间|elapsed|epoch)(?:[ _(\[].*)?")
-_COUNTER = re.compile(r"|#|n|no\.?|nr\.?|num(?:ber)?|idx|index|id|row|seq(?:uence)?|points?|samples?(?:[ _]?(?:no\.?|number|index|#))?|unnamed: 0")
+_TIME = re.compile(
+    r"(?:.*[ _])?(?:t|x|x[ _-]?(?:axis|value)|(?:date)?time|time ?stamp|ts|zeit|temps|tiempo|время|时间|elapsed|epoch)(?:[ _(\[].*)?"
+)
+_COUNTER = re.compile(
+    r"|#|n|no\.?|nr\.?|num(?:ber)?|idx|index|id|row|seq(?:uence)?|points?|samples?(?:[ _]?(?:no\.?|number|index|#))?|unnamed: 0"
+)
 
 
 class TimeColumns:
@@ -30,7 +34,9 @@ class TimeColumns:
         self.ignored = {*timed, *counters}
         self.number, self.unit_s = None, None
         # A date that only names the second cannot time a waveform, so a finer column beside it wins.
-        if timed and (not self.dates or len(set(layout.column(self.texts[-1])[:9])) < len(set(layout.column(timed[0])[:9]))):
+        if timed and (
+            not self.dates or len(set(layout.column(self.texts[-1])[:9])) < len(set(layout.column(timed[0])[:9]))
+        ):
             self.number, self.texts, self.dates = timed[0], [], None
             self.unit_s = time_unit_s(options.time_unit or self._unit(timed[0]))
             if not self.unit_s and self._steps_by_one(timed[0]) and layout.headings[timed[0]].lower() == "x":
@@ -48,7 +54,9 @@ class TimeColumns:
 
     def _named_time(self, index: int) -> bool:
         heading = self._layout.headings[index]
-        if electrical_unit(self._unit(index)) or (unit_from_name(heading) and not _TIME.fullmatch(heading.lower()) and heading != "us"):
+        if electrical_unit(self._unit(index)) or (
+            unit_from_name(heading) and not _TIME.fullmatch(heading.lower()) and heading != "us"
+        ):
             return False
         if not (_TIME.fullmatch(heading.lower()) or time_unit_s(self._unit(index))):
             return False

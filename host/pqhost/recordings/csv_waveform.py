@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from pqhost.errors import InputError
+from pqhost.output import from_csv_text
 from pqhost.recordings import csv_notes
 from pqhost.recordings.csv_time import TimeColumns
 from pqhost.recordings.layout import Layout
@@ -16,7 +17,6 @@ from pqhost.recordings.stamped import StampedRecording
 from pqhost.recordings.text_rows import TextRows
 from pqhost.recordings.units import electrical_unit, split_heading, unit_from_name
 from pqhost.recordings.workbook import open_layout
-from pqhost.output import from_csv_text
 
 _EPOCHS_S = (9e8, 4e9)
 
@@ -43,7 +43,11 @@ class CsvRecording(StampedRecording):
         self.encoding = layout.text.encoding
         time = TimeColumns(layout, options)
         if Columns(layout, time).is_table:
-            remedy = "Use `pqedge assess`" if time.dates or time.number is not None else "With a time column, `pqedge assess` reads it"
+            remedy = (
+                "Use `pqedge assess`"
+                if time.dates or time.number is not None
+                else "With a time column, `pqedge assess` reads it"
+            )
             raise InputError(f"{path} is a table of harmonics, not a waveform. {remedy}.")
         columns = [
             index
@@ -59,7 +63,9 @@ class CsvRecording(StampedRecording):
         self.start_utc = time.dates and time.dates.start_utc
         if self._unit_s and not time.dates and _EPOCHS_S[0] < self._origin_s < _EPOCHS_S[1]:
             self.start_utc = datetime.fromtimestamp(self._origin_s, UTC)
-        stated = zip(csv_notes.stated_names(layout, len(columns)), csv_notes.stated_units(layout, len(columns)), strict=True)
+        stated = zip(
+            csv_notes.stated_names(layout, len(columns)), csv_notes.stated_units(layout, len(columns)), strict=True
+        )
         self._set_channels([self._channel(column, *notes) for column, notes in zip(columns, stated, strict=True)])
 
     def _channel(self, column: int, stated_name: str, stated_unit: str) -> ChannelInfo:

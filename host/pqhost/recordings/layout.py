@@ -46,7 +46,9 @@ class Layout:
         if first is None:
             place = "" if after >= text.end else f" in its first {MAX_HEADER_BYTES >> 20} MiB"
             raise InputError(f"{self.name} has no rows of numbers{place}. Give a recording or a table, or --encoding.")
-        self.preamble = [self.dialect.split(_COMMENT.sub("", line, 1) if _is_blank(line) else line) for line in lines[:first]]
+        self.preamble = [
+            self.dialect.split(_COMMENT.sub("", line, 1) if _is_blank(line) else line) for line in lines[:first]
+        ]
         self.preamble = [row for row in self.preamble if any(row)][-500:]
         self.opening = [self.dialect.split(line) for line in lines[first : first + 400] if not _is_blank(line)]
         self._read_headings()
@@ -101,7 +103,11 @@ class Layout:
             cells = (row + [""] * width)[:width]
             named = [cells[column] for column in filled if cells[column]]
             units = [cell for cell in named if is_unit(cell) or _NO_UNIT.fullmatch(cell)]
-            if any(map(is_unit, units)) and len(units) >= max(len(named) * 0.6, min(2, len(named))) and not any(self.units):
+            if (
+                any(map(is_unit, units))
+                and len(units) >= max(len(named) * 0.6, min(2, len(named)))
+                and not any(self.units)
+            ):
                 self.units = [cell if is_unit(cell) else "" for cell in cells]
             elif len(row) > filled[-1] and len(named) >= len(filled) - 1 and named:
                 self.headings = cells
@@ -126,7 +132,11 @@ class Layout:
     def _is_note(self, line: str) -> bool:
         first = next((at for at, kind in enumerate(self.kinds) if kind in ("number", "stamp")), 0)
         cells = trimmed(self.dialect.split(line))
-        return _is_blank(line) or (bool(re.match(r'[\s"*=<\[-]*[^\W\d]', line)) and not self._is_row(line) and (first == 0 or len(cells) <= first))
+        return _is_blank(line) or (
+            bool(re.match(r'[\s"*=<\[-]*[^\W\d]', line))
+            and not self._is_row(line)
+            and (first == 0 or len(cells) <= first)
+        )
 
     def column(self, index: int) -> list[str]:
         """Its cells in the first and the last rows."""

@@ -19,7 +19,16 @@ MAX_UNPACKED_BYTES = 1 << 29
 _RATE = re.compile(r"fs|sr|(?:sampl(?:e|ing)_?)?(?:rate|freq(?:uency)?(?<!^freq)(?<!^frequency))(?:_hz)?")
 _TIME = re.compile(r"(?:t|times?|timestamps?)(?:_(\w+))?")
 _LISTS = re.compile(r"names|channels|channel_names|labels|units|scales?")
-_DAMAGE = (ValueError, EOFError, zipfile.BadZipFile, zlib.error, NotImplementedError, RuntimeError, MemoryError, TokenError)
+_DAMAGE = (
+    ValueError,
+    EOFError,
+    zipfile.BadZipFile,
+    zlib.error,
+    NotImplementedError,
+    RuntimeError,
+    MemoryError,
+    TokenError,
+)
 
 
 class NpzRecording(StampedRecording):
@@ -28,9 +37,15 @@ class NpzRecording(StampedRecording):
     def __init__(self, path: Path, options: ReadOptions) -> None:
         super().__init__([path], options)
         arrays = self._load()
-        lists = {name.lower(): arrays.pop(name).ravel().tolist() for name in list(arrays) if _LISTS.fullmatch(name.lower())}
+        lists = {
+            name.lower(): arrays.pop(name).ravel().tolist() for name in list(arrays) if _LISTS.fullmatch(name.lower())
+        }
         arrays = {name: values for name, values in arrays.items() if values.dtype.kind in "iuf"}
-        rates = [float(values.item()) for name, values in arrays.items() if values.size == 1 and _RATE.fullmatch(name.lower())]
+        rates = [
+            float(values.item())
+            for name, values in arrays.items()
+            if values.size == 1 and _RATE.fullmatch(name.lower())
+        ]
         frames = max((max(values.shape, default=0) for values in arrays.values()), default=0)
         columns, stamps, unit = {}, None, options.time_unit
         for name, values in arrays.items():
@@ -46,7 +61,9 @@ class NpzRecording(StampedRecording):
                 self.warn(f"Ignored the array {name!r}, whose shape {values.shape} does not fit {frames} samples.")
         self._check_channel_count(len(columns))
         samples = list(columns.values())
-        self._rows = FrameRows(frames, len(samples), lambda at, count: np.column_stack([row[at : at + count] for row in samples]), stamps)
+        self._rows = FrameRows(
+            frames, len(samples), lambda at, count: np.column_stack([row[at : at + count] for row in samples]), stamps
+        )
         self._survey = Survey(self._rows)
         self._set_time(time_unit_s(unit or ""), next((rate for rate in rates if rate > 0), None))
         self._set_channels(self._describe(columns, lists))
@@ -55,21 +72,32 @@ class NpzRecording(StampedRecording):
         try:
             with zipfile.ZipFile(self.paths[0]) as archive:
                 if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-                    raise InputError(f"{self._name} unpacks to over {MAX_UNPACKED_BYTES >> 20} MiB. Split it, or use WAV.")
+                    raise InputError(
+                        f"{self._name} unpacks to over {MAX_UNPACKED_BYTES >> 20} MiB. Split it, or use WAV."
+                    )
             with np.load(self.paths[0], allow_pickle=False) as loaded:
                 return {name: np.asarray(loaded[name]) for name in loaded.files}
         except _DAMAGE as error:
-            raise InputError(f"{self._name} is damaged, or holds Python objects. Save plain arrays with numpy.savez.") from error
+            raise InputError(
+                f"{self._name} is damaged, or holds Python objects. Save plain arrays with numpy.savez."
+            ) from error
 
     def _describe(self, columns: dict[str, np.ndarray], lists: dict[str, list]) -> list[ChannelInfo]:
         def listed(*keys: str) -> list:
             found = next((lists[key] for key in keys if key in lists), [None] * len(columns))
             if len(found) != len(columns):
-                raise InputError(f"{self._name} has {len(columns)} channels, but {len(found)} {keys[0]}. Give one each.")
+                raise InputError(
+                    f"{self._name} has {len(columns)} channels, but {len(found)} {keys[0]}. Give one each."
+                )
             return [item.decode(errors="replace") if isinstance(item, bytes) else item for item in found]
 
         channels = []
-        described = zip(listed("names", "channels", "channel_names", "labels"), listed("units"), listed("scales", "scale"), strict=True)
+        described = zip(
+            listed("names", "channels", "channel_names", "labels"),
+            listed("units"),
+            listed("scales", "scale"),
+            strict=True,
+        )
         for index, ((key, values), (given, unit, scale)) in enumerate(zip(columns.items(), described, strict=True)):
             name, alias, suffix = split_heading(str(given or key), columns)
             kind, factor = electrical_unit(str(unit or suffix)) or (unit_from_name(name), 1.0)

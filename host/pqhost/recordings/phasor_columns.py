@@ -12,7 +12,11 @@ from pqhost.recordings.units import bare, electrical_unit, split_heading
 _CHANNEL = re.compile(r"channel(?:[ _]?name)?|chan|ch|signal|name|quantity|kanal")
 _ORDER = re.compile(r"(?:harmonic[ _]?)?(?:order|number|no\.?)|harmonics?|harm|h|ordnung|rang")
 _EDGE = r"(?<![A-Za-z]){}(?![A-Za-z])"
-_ANGLE = re.compile(_EDGE.format(r"(?:phase[ _]?angle|angle|ang|phi|arg|deg(?:rees?)?|rad|phase(?![ _]?[ABC](?![A-Za-z]))|ph)") + "|[φ∠°]", re.IGNORECASE)
+_ANGLE = re.compile(
+    _EDGE.format(r"(?:phase[ _]?angle|angle|ang|phi|arg|deg(?:rees?)?|rad|phase(?![ _]?[ABC](?![A-Za-z]))|ph)")
+    + "|[φ∠°]",
+    re.IGNORECASE,
+)
 _SIZE = re.compile(_EDGE.format(r"(?:[va]?rms|mag(?:nitude)?|amplitude|ampl?|value|peak|pk)"), re.IGNORECASE)
 _MARKED_ORDER = re.compile(r"(?<![A-GJ-TW-Za-gj-tw-z])(?:harmonic|harm|order|h)[ _]?(\d{1,3})(?!\d)", re.IGNORECASE)
 _BARE_ORDER = re.compile(r"(?<![^\W_])(\d{1,3})(?:st|nd|rd|th)?(?![^\W_])(?!.*(?<![^\W_])\d)|(\d{1,3})[\s_]*$")
@@ -45,7 +49,11 @@ class Columns:
         self._explicit = False
         for column, heading in enumerate(layout.headings):
             if column not in taken and heading:
-                value = self._value(column, from_csv_text(heading[:300])) if layout.kinds[column] in ("number", "") else None
+                value = (
+                    self._value(column, from_csv_text(heading[:300]))
+                    if layout.kinds[column] in ("number", "")
+                    else None
+                )
                 self.values += [value] if value else []
                 self.unread += [] if value else [heading]
 
@@ -88,4 +96,6 @@ class Columns:
             return Value(column, True, channel or None, order, "", math.degrees(1) if radians else 1.0)
         kind, factor = electrical_unit(unit) or ("%" if unit == "%" or "%" in name else "", 1.0)
         peak = re.search(_EDGE.format("(?:peak|pk)"), name, re.IGNORECASE)
-        return Value(column, False, channel.strip("% _") or None, order, kind, factor / math.sqrt(2) if peak else factor)
+        return Value(
+            column, False, channel.strip("% _") or None, order, kind, factor / math.sqrt(2) if peak else factor
+        )

@@ -51,7 +51,9 @@ class _Reader:
                 "For a waveform, use `pqedge replay`."
             )
         if layout.text.end > MAX_BYTES:
-            raise InputError(f"{path} is over {MAX_BYTES >> 30} GiB. Split the table, or leave out the orders not needed.")
+            raise InputError(
+                f"{path} is over {MAX_BYTES >> 30} GiB. Split the table, or leave out the orders not needed."
+            )
         self._units: dict[str, str] = {}  # by channel, in the order met
         self._warnings = [f"Ignored the columns {', '.join(map(repr, columns.unread[:8]))}."] * bool(columns.unread)
         self._entries: dict[str, list[np.ndarray]] = {"rms": [], "angle": [], "%": []}  # time, channel, order, value
@@ -70,18 +72,32 @@ class _Reader:
             )
         rms, angle_deg, percent = (self._grid(entries[kind], times_s, orders) for kind in ("rms", "angle", "%"))
         if entries["%"].size:
-            if orders[0] != 1 or not (np.isfinite(rms[:, :, 0]).any(axis=0) >= np.isfinite(percent).any(axis=(0, 2))).all():
+            if (
+                orders[0] != 1
+                or not (np.isfinite(rms[:, :, 0]).any(axis=0) >= np.isfinite(percent).any(axis=(0, 2))).all()
+            ):
                 raise InputError(f"{self._path} gives percentages, but no fundamental in V or A. Export that too.")
             rms = np.where(np.isnan(rms), percent * rms[:, :, :1] / 100, rms)
         units = list(self._units.values())
-        for index, (factor, unit) in scales_by_index([ChannelInfo(name, "") for name in channels], self._options).items():
+        for index, (factor, unit) in scales_by_index(
+            [ChannelInfo(name, "") for name in channels], self._options
+        ).items():
             rms[:, index] *= abs(factor)
             angle_deg[:, index] += 180 * (factor < 0)
             units[index] = unit or units[index]
         dates = self._time.dates
         times_s = times_s - times_s[0] if dates else times_s
         warnings = list(dict.fromkeys(self._warnings))
-        return PhasorTable(times_s, channels, [int(order) for order in orders], rms, angle_deg, warnings, units, dates and dates.start_utc)
+        return PhasorTable(
+            times_s,
+            channels,
+            [int(order) for order in orders],
+            rms,
+            angle_deg,
+            warnings,
+            units,
+            dates and dates.start_utc,
+        )
 
     def _read_rows(self) -> None:
         layout, time, columns = self._layout, self._time, self._columns
@@ -92,7 +108,9 @@ class _Reader:
         position, every = source.begin, range(len(columns.values))
         while position < source.end:
             numbered = [] if time.number is None else [time.number]
-            chunk, numbers, texts = source.read_columns(position, rows.CHUNK_BYTES, every, numbered, labelled + time.texts)
+            chunk, numbers, texts = source.read_columns(
+                position, rows.CHUNK_BYTES, every, numbered, labelled + time.texts
+            )
             for fault in chunk.faults.values():
                 raise InputError(fault())
             times_s = time.from_texts(texts[len(labelled) :]) if time.dates else numbers[:, 0] * (time.unit_s or 1.0)
@@ -110,7 +128,9 @@ class _Reader:
         texts = [self._layout.text.decode(cell).strip() for cell in distinct[ranking].tolist()]
         return texts, np.argsort(ranking)[inverse]
 
-    def _take(self, value: Value, times_s: np.ndarray, cells: np.ndarray, labels: dict[int, tuple[list[str], np.ndarray]]) -> None:
+    def _take(
+        self, value: Value, times_s: np.ndarray, cells: np.ndarray, labels: dict[int, tuple[list[str], np.ndarray]]
+    ) -> None:
         columns, same = self._columns, np.zeros(len(cells), int)
         names, name_of = ([value.channel or ""], same) if columns.channel is None else labels[columns.channel]
         numbers, order_of = ([str(value.order)], same) if columns.order is None else labels[columns.order]
@@ -119,7 +139,13 @@ class _Reader:
         orders = np.array([self._order(text) for text in numbers])[order_of]
         if not value.is_angle and (cells[cells != self._options.missing] < 0).any():
             raise InputError(f"{self._path} has a negative magnitude. Correct it, or declare it with --missing.")
-        kept = (abs(cells) < 1e30) & (cells != self._options.missing) & (abs(times_s) < 1e15) & (orders > 0) & (channels >= 0)
+        kept = (
+            (abs(cells) < 1e30)
+            & (cells != self._options.missing)
+            & (abs(times_s) < 1e15)
+            & (orders > 0)
+            & (channels >= 0)
+        )
         for index, text in enumerate(units):
             kind, factor = electrical_unit(text) or (text if text == "%" else value.unit, 1.0)
             chosen = kept & (unit_of == index)

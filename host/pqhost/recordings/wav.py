@@ -33,7 +33,9 @@ class WavRecording(StampedRecording):
         present = path.stat().st_size - self._start
         if size not in _UNKNOWN_SIZES and size > present:
             if not options.allow_truncated:
-                raise InputError(f"{path} is truncated: {present} of {size} bytes are there. Copy it again, or give --allow-truncated.")
+                raise InputError(
+                    f"{path} is truncated: {present} of {size} bytes are there. Copy it again, or give --allow-truncated."
+                )
             self.warn("The file is truncated; read what is there.")
         frames = (present if size in _UNKNOWN_SIZES else min(size, present)) // self._frame_bytes
         self._rows = FrameRows(frames, count, self._fetch)
@@ -60,7 +62,9 @@ class WavRecording(StampedRecording):
         raise InputError(f"{self._name} is not a whole little-endian WAV file. Copy or export it again.")
 
     def _fetch(self, first: int, count: int) -> np.ndarray:
-        data = np.fromfile(self.paths[0], np.uint8, count * self._frame_bytes, offset=self._start + first * self._frame_bytes)
+        data = np.fromfile(
+            self.paths[0], np.uint8, count * self._frame_bytes, offset=self._start + first * self._frame_bytes
+        )
         if self._width == 1:
             values = data.astype(np.int16) - 128
         elif self._width == 3:

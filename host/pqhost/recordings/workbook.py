@@ -64,7 +64,9 @@ def _choose(book: Any, path: Path, name: str | None) -> Any:
 
 def _write(sheet: Any, path: Path) -> None:
     def text(cell: Any) -> str:
-        return "" if cell is None else cell.isoformat() if isinstance(cell, date | time) else " ".join(str(cell).split())
+        return (
+            "" if cell is None else cell.isoformat() if isinstance(cell, date | time) else " ".join(str(cell).split())
+        )
 
     width = max(map(len, itertools.islice(_rows(sheet), 200)), default=0)
     with path.open("w", encoding="utf-8", newline="") as file:

@@ -68,7 +68,9 @@ class TenMinutes:
     def of(self, pick: Callable[[Json], object]) -> np.ndarray:
         """A row for each ten minutes."""
         squares = [
-            np.average(np.array([pick(values) for values in group], float) ** 2, 0, [values["windows"] for values in group])
+            np.average(
+                np.array([pick(values) for values in group], float) ** 2, 0, [values["windows"] for values in group]
+            )
             for group in self._groups
         ]
         return np.sqrt(squares)
@@ -82,7 +84,9 @@ class TenMinutes:
             return 100 * sizes / fundamental
 
     def percentile(self, values: np.ndarray, percent: float) -> np.ndarray:
-        return np.max([np.percentile(values[week], percent, axis=0, method="inverted_cdf") for week in self._weeks], axis=0)
+        return np.max(
+            [np.percentile(values[week], percent, axis=0, method="inverted_cdf") for week in self._weeks], axis=0
+        )
 
     def part_pct(self, within: np.ndarray) -> float:
         return min(100 * float(within[week].mean()) for week in self._weeks)
@@ -114,24 +118,43 @@ def en50160(subject: Subject, values: TenMinutes, edition: int) -> Table:
     site, names, title = subject.site, subject.site["voltages"], f"EN 50160:{edition}"
     flicker = Row("Flicker, Plt", note="not measured")
     obstacle = _obstacle(subject, values)
-    level = None if obstacle else next((name for name, top_v in limits.HIGHEST_V.items() if _bus_v(site) <= top_v), None)
+    level = (
+        None if obstacle else next((name for name, top_v in limits.HIGHEST_V.items() if _bus_v(site) <= top_v), None)
+    )
     if level is None:
         return Table(title, names, [flicker], obstacle or "Limits are held for buses of up to 36 kV only.")
     rows = list(_frequency_rows(subject, len(names)))
-    departures_pct = [100 * values.of(lambda item, name=name: item["channels"][name]["rms"]) / site["nominal_v"] - 100 for name in names]  # type: ignore[misc]
+    departures_pct = [
+        100 * values.of(lambda item, name=name: item["channels"][name]["rms"]) / site["nominal_v"] - 100
+        for name in names
+    ]  # type: ignore[misc]
     for low, high, part in limits.VOLTAGE_BANDS[level]:
-        band = f"below +{high} %" if low == -100 else f"above −{-low} %" if high == 100 else f"within −{-low} % to +{high} %"
+        band = (
+            f"below +{high} %"
+            if low == -100
+            else f"above −{-low} %"
+            if high == 100
+            else f"within −{-low} % to +{high} %"
+        )
         parts = [values.part_pct((phase >= low) & (phase <= high)) for phase in departures_pct]
         declared = site["nominal_v_declared"]
-        rows.append(Row(f"Voltage {band}", 100 * part, parts * declared, True, "" if declared else "give --nominal-volts"))
+        rows.append(
+            Row(f"Voltage {band}", 100 * part, parts * declared, True, "" if declared else "give --nominal-volts")
+        )
     unbalance = Row("Unbalance, 95 %", limits.UNBALANCE_PCT, note="needs three phases")
     if subject.intervals[0]["unbalance"]:
         found = float(values.percentile(values.of(lambda item: item["unbalance"]["negative_pct"]), 95))
         unbalance.values, unbalance.note = [found] * len(names), ""
     harmonics = [values.percentile(values.harmonics_pct(name, None, 40), 95) for name in names]
-    rows += [unbalance, flicker, *_order_rows(harmonics, {1: limits.THD_PCT} | limits.HARMONICS_PCT[edition, level], "THD", "95 %")]
+    rows += [
+        unbalance,
+        flicker,
+        *_order_rows(harmonics, {1: limits.THD_PCT} | limits.HARMONICS_PCT[edition, level], "THD", "95 %"),
+    ]
     note = "Flicker is not measured, so there is no overall pass."
-    return Table(f"{title}, {level}", names, rows, note + " The standard is written for 50 Hz." * (site["nominal_hz"] != 50))
+    return Table(
+        f"{title}, {level}", names, rows, note + " The standard is written for 50 Hz." * (site["nominal_hz"] != 50)
+    )
 
 
 def _frequency_rows(subject: Subject, phases: int) -> Iterator[Row]:
@@ -144,14 +167,17 @@ def _frequency_rows(subject: Subject, phases: int) -> Iterator[Row]:
 
 def _very_short_row(subject: Subject, names: list[str], factor: float) -> Row:
     """The monitor counts the 3 s values over their limit, so the day's 99th percentile holds if 99 % are not."""
-    row = Row(f"3 s values under {factor:g} times each limit, worst day", 99, at_least=True, note="no 3 s values were counted")
+    row = Row(
+        f"3 s values under {factor:g} times each limit, worst day", 99, at_least=True, note="no 3 s values were counted"
+    )
     days: dict[int, list[Json]] = defaultdict(list)
     for values in subject.intervals:
         if values["short_values"] and all(values["channels"][name]["short_over_limit"] for name in names):
             days[int(values["start_s"] // DAY_S)].append(values)
     for name in names if days else ():
         over = [
-            np.sum([values["channels"][name]["short_over_limit"] for values in day], axis=0).max() / sum(values["short_values"] for values in day)
+            np.sum([values["channels"][name]["short_over_limit"] for values in day], axis=0).max()
+            / sum(values["short_values"] for values in day)
             for day in days.values()
         ]
         row.values, row.note = [*row.values, 100 - 100 * float(max(over))], ""
@@ -165,10 +191,14 @@ def ieee519_tables(subject: Subject, values: TenMinutes) -> list[Table]:
         return [Table(title, names, [], obstacle)]
     harmonics = [values.percentile(values.harmonics_pct(name, None, 50), 95) for name in names]
     rows = list(_order_rows(harmonics, dict(enumerate(ieee519.voltage_limits_pct(_bus_v(site)), 1)), "THD", "95 %"))
-    tables = [Table(f"{title}, voltage", names, [_very_short_row(subject, names, ieee519.VERY_SHORT_VOLTAGE_FACTOR), *rows])]
+    tables = [
+        Table(f"{title}, voltage", names, [_very_short_row(subject, names, ieee519.VERY_SHORT_VOLTAGE_FACTOR), *rows])
+    ]
     currents = {"the incomer": site["incomer"]} if site["incomer"] else site["feeders"]
     if not (site["isc_a"] and site["il_a"]):
-        return tables + [Table(f"{title}, current", [], [], "The limits need isc_a and il_a. Give them in the site file.")] * bool(currents)
+        return tables + [
+            Table(f"{title}, current", [], [], "The limits need isc_a and il_a. Give them in the site file.")
+        ] * bool(currents)
     limits_pct = ieee519.current_limits_pct(_bus_v(site), site["isc_a"] / site["il_a"], site["ieee519_edition"])
     if limits_pct is None:
         return [*tables, Table(f"{title}, current", [], [], "Limits are held for buses of up to 69 kV only.")]
@@ -178,7 +208,9 @@ def ieee519_tables(subject: Subject, values: TenMinutes) -> list[Table]:
         rows = [_very_short_row(subject, wired, ieee519.VERY_SHORT_CURRENT_FACTOR)]
         for percent, factor in ((95, 1.0), (99, 1.5)):
             scaled = {order: factor * limit for order, limit in enumerate(limits_pct, 1)}
-            rows += _order_rows([values.percentile(phase, percent) for phase in percents], scaled, "TDD", f"{percent} %")
+            rows += _order_rows(
+                [values.percentile(phase, percent) for phase in percents], scaled, "TDD", f"{percent} %"
+            )
         note = f"In % of IL = {site['il_a']:g} A. The limits apply at the point of common coupling."
         tables.append(Table(f"{title}, current of {owner}", wired, rows, note))
     return tables

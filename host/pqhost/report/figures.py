@@ -45,7 +45,9 @@ def _by_unit(subject: Subject) -> Iterator[tuple[str, str, list[str]]]:
 
 def causes(subject: Subject, findings: list[Finding]) -> Picture:
     result = {"site": subject.site, "feeders_complete": subject.feeders_complete}
-    return _picture(plots.assessment_figure(result, findings, None), "Shares per order, and the impedance against frequency")
+    return _picture(
+        plots.assessment_figure(result, findings, None), "Shares per order, and the impedance against frequency"
+    )
 
 
 def spectra(subject: Subject) -> Picture:
@@ -53,7 +55,10 @@ def spectra(subject: Subject) -> Picture:
     figure, grid = _grid(len(groups), 1, 2.2 * len(groups))
     for axes, (label, unit, names) in zip(grid, groups, strict=True):
         relative = unit == "V" and all(subject.spectra[name][0] for name in names)
-        sizes = {plain(name): subject.spectra[name][1:] * (100 / subject.spectra[name][0] if relative else 1) for name in names}
+        sizes = {
+            plain(name): subject.spectra[name][1:] * (100 / subject.spectra[name][0] if relative else 1)
+            for name in names
+        }
         legend = charts.draw_spectrum(axes, sizes, f"{label}, {'% of order 1' if relative else unit}")
         charts.add_legend(axes, legend, ncols=4, loc="upper right")
         axes.label_outer()
@@ -68,7 +73,11 @@ def trends(subject: Subject) -> Picture | None:
     breaks = np.flatnonzero(np.diff(times_s) > 2.5 * np.median(np.diff(times_s))) + 1
     dated = subject.start is not None and subject.span_s > 3600
     unit, unit_s = ("h", 3600) if subject.span_s > 7200 else ("s", 1)
-    times = dates.date2num([subject.start + timedelta(seconds=at) for at in times_s]) if dated and subject.start else times_s / unit_s
+    times = (
+        dates.date2num([subject.start + timedelta(seconds=at) for at in times_s])
+        if dated and subject.start
+        else times_s / unit_s
+    )
 
     def draw(axes: Any, values: list[float | None], colour: str) -> Any:
         series = np.insert(np.array(values, float), breaks, np.nan)  # no line is drawn across a gap

@@ -31,7 +31,10 @@ def summarise(subject: Subject, findings: list[Finding], tables: list[Table]) ->
     total = worst.pop(1, None)
     over = [order for order, (part, _, _) in worst.items() if part > 1]
     if not worst:
-        worst, lead = _unjudged(subject), "The data does not allow a comparison with limits. These orders are the largest."
+        worst, lead = (
+            _unjudged(subject),
+            "The data does not allow a comparison with limits. These orders are the largest.",
+        )
     elif over:
         lead = f"The harmonic voltage is over its limit at {order_list(over)}."
     else:
@@ -42,7 +45,9 @@ def summarise(subject: Subject, findings: list[Finding], tables: list[Table]) ->
     shown = [order for at, order in enumerate(ranked) if worst[order][0] > (_HIGH_OF_LIMIT if at > 2 else 0.05)]
     by_lane = {(finding.voltage, finding.order): finding for finding in findings}
     statements = [
-        Statement(f"Order {order}: {worst[order][2]}", _cause(by_lane.get((worst[order][1], order)), subject), order in over)
+        Statement(
+            f"Order {order}: {worst[order][2]}", _cause(by_lane.get((worst[order][1], order)), subject), order in over
+        )
         for order in shown[:_MOST_ORDERS]
     ]
     return lead, statements
@@ -61,7 +66,11 @@ def _unjudged(subject: Subject) -> dict[int, tuple[float, str, str]]:
 
 def _cause(finding: Finding | None, subject: Subject) -> str:
     if finding is None:
-        return "The cause was not assessed." if subject.site["feeders"] else "No feeder is measured, so the cause is not known."
+        return (
+            "The cause was not assessed."
+            if subject.site["feeders"]
+            else "No feeder is measured, so the cause is not known."
+        )
     if finding.z_ohm is None:
         return f"The cause cannot be told from this data. {finding.reason}"
 
@@ -73,7 +82,13 @@ def _cause(finding: Finding | None, subject: Subject) -> str:
     text = f"It is caused by {listed([named(party) for party in ranked if finding.shares_pct[party] >= _WORTH_NAMING_PCT or party == ranked[0]])}."
     if lowering := [named(party) for party in ranked if finding.shares_pct[party] <= -_WORTH_NAMING_PCT]:
         text += f" It is lowered by {listed(lowering)}."
-    text += " This is well determined." if finding.verdict == "identified" else " This is only indicative, since the background moves."
+    text += (
+        " This is well determined."
+        if finding.verdict == "identified"
+        else " This is only indicative, since the background moves."
+    )
     if finding.valued_fraction < 0.95:
-        text += f" It covers {finding.valued_fraction:.0%} of the time; for the rest there was no estimate.".replace("%", " %")
+        text += f" It covers {finding.valued_fraction:.0%} of the time; for the rest there was no estimate.".replace(
+            "%", " %"
+        )
     return text

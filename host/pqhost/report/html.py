@@ -22,7 +22,9 @@ def _listed_rows(table: compliance.Table) -> tuple[list[compliance.Row], str]:
         return (row.order or 0) > 1 and max(row.values, default=0) < _LISTED_OF_LIMIT * (row.limit or 0)
 
     hidden = [row for row in table.rows if minor(row)]
-    low = {row.order for row in hidden if row.values and row.order} - {row.order for row in table.rows if not minor(row)}
+    low = {row.order for row in hidden if row.values and row.order} - {
+        row.order for row in table.rows if not minor(row)
+    }
     absent = {row.order for row in hidden if not row.values and row.order}
     note = f"Passing at under a fifth of the limit: {wording.order_list(low)}. " if low else ""
     note += f"Not measured at this rate: {wording.order_list(absent)}." if absent else ""
@@ -39,18 +41,25 @@ def render(subject: Subject, edition: int) -> str:
     lead, statements = headline.summarise(subject, findings, tables[:2])
     valued = [finding for finding in findings if finding.z_ohm is not None]
     with charts.style():
-        pictures = {"causes": figures.causes(subject, findings) if valued else None, "spectra": figures.spectra(subject)}
+        pictures = {
+            "causes": figures.causes(subject, findings) if valued else None,
+            "spectra": figures.spectra(subject),
+        }
         pictures |= {"trends": figures.trends(subject), "events": figures.events(subject)}
 
     def moment(at_s: float) -> str:
-        return f"{subject.start + timedelta(seconds=at_s):%Y-%m-%d %H:%M:%S.%f}"[:-4] if subject.start else f"{at_s:.2f} s"
+        return (
+            f"{subject.start + timedelta(seconds=at_s):%Y-%m-%d %H:%M:%S.%f}"[:-4] if subject.start else f"{at_s:.2f} s"
+        )
 
     week_values = compliance.WEEK_S // compliance.TEN_MINUTES_S
     context: dict[str, Any] = {
         "subject": subject,
         "lead": lead,
         "statements": statements,
-        "provisional": subject.span_s < compliance.WEEK_S - compliance.TEN_MINUTES_S or values.uses_flagged or values.count < _ENOUGH_OF_WEEK * week_values,
+        "provisional": subject.span_s < compliance.WEEK_S - compliance.TEN_MINUTES_S
+        or values.uses_flagged
+        or values.count < _ENOUGH_OF_WEEK * week_values,
         "values": values,
         "valued": valued,
         "parties": found.parties(valued),

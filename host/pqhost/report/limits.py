@@ -4,7 +4,20 @@ Those of IEEE 519 are in the firmware's limits.py, since the monitor counts agai
 """
 
 _HARMONICS_2010_PCT = {2: 2.0, 4: 1.0} | dict.fromkeys(range(6, 25, 2), 0.5)
-_HARMONICS_2010_PCT |= {3: 5.0, 5: 6.0, 7: 5.0, 9: 1.5, 11: 3.5, 13: 3.0, 15: 0.5, 17: 2.0, 19: 1.5, 21: 0.5, 23: 1.5, 25: 1.5}
+_HARMONICS_2010_PCT |= {
+    3: 5.0,
+    5: 6.0,
+    7: 5.0,
+    9: 1.5,
+    11: 3.5,
+    13: 3.0,
+    15: 0.5,
+    17: 2.0,
+    19: 1.5,
+    21: 0.5,
+    23: 1.5,
+    25: 1.5,
+}
 
 # By (edition, level), in % of the fundamental, for 95 % of the values.
 HARMONICS_PCT = {

@@ -33,9 +33,13 @@ def read_document(path: Path) -> Json:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON ({error}). Save it again with --json.") from error
     if not isinstance(document, dict) or not ("records" in document or document.get("site")):
-        raise InputError(f"{path} is neither a result nor a log. Give the --json output of replay, assess, status or log.")
+        raise InputError(
+            f"{path} is neither a result nor a log. Give the --json output of replay, assess, status or log."
+        )
     if document.get("schema") != SCHEMA:
-        raise InputError(f"{path} has schema {document.get('schema')!r}, and this pqedge reads {SCHEMA}. Upgrade pqedge.")
+        raise InputError(
+            f"{path} has schema {document.get('schema')!r}, and this pqedge reads {SCHEMA}. Upgrade pqedge."
+        )
     return document
 
 

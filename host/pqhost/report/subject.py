@@ -75,7 +75,11 @@ def _timed(records: list[Json]) -> tuple[list[Json], datetime | None]:
         boot, uptime_s = record["boot"], record["uptime_ms"] / 1000
         if boot not in offsets_s:
             offsets_s[boot] = origins[boot].timestamp() if dated else max((item["end_s"] for item in timed), default=0)
-        start_s = datetime.fromisoformat(record["start_utc"]).timestamp() if dated and record["start_utc"] else offsets_s[boot] + uptime_s
+        start_s = (
+            datetime.fromisoformat(record["start_utc"]).timestamp()
+            if dated and record["start_utc"]
+            else offsets_s[boot] + uptime_s
+        )
         timed.append(record | {"start_s": start_s, "end_s": start_s + record["duration_s"]})
     first_s = min(item["start_s"] for item in timed)
     for item in timed:
@@ -101,11 +105,15 @@ def from_log(log: Json, name: str) -> Subject:
     add_reasons(assessments)
     windows = np.array([values["windows"] for values in intervals])
     spectra = {
-        channel: np.sqrt(windows @ np.square([values["channels"][channel]["subgroups"] for values in intervals]) / windows.sum())
+        channel: np.sqrt(
+            windows @ np.square([values["channels"][channel]["subgroups"] for values in intervals]) / windows.sum()
+        )
         for channel in site["channels"]
     }
     missing = everything[-1]["seq"] - everything[0]["seq"] + 1 - len(everything)
-    warnings = [f"{len(everything) - len(alike)} records of another wiring are left out."] * (len(alike) < len(everything))
+    warnings = [f"{len(everything) - len(alike)} records of another wiring are left out."] * (
+        len(alike) < len(everything)
+    )
     warnings += ["The monitor did not always know the time, so its runs are shown end to end."] * (start is None)
     warnings += ["No period has ended yet, so the log holds no impedances."] * bool(site["feeders"] and not assessments)
     return Subject(

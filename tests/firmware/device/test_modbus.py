@@ -39,7 +39,8 @@ def test_bad_counts_and_addresses(rig, start, count, code):
 
 
 @pytest.mark.parametrize(
-    "body", ["050000ff00", "0600000001", "0f000000010101", "10000000010200ff", "160000ffff0000", "1700000001000000010200ff"]
+    "body",
+    ["050000ff00", "0600000001", "0f000000010101", "10000000010200ff", "160000ffff0000", "1700000001000000010200ff"],
 )
 def test_every_write_is_an_illegal_function(rig, body):
     request = bytes.fromhex("01" + body)

@@ -41,7 +41,12 @@ def test_the_phase_free_estimator_with_and_without_a_background(background_v):
 
 @pytest.mark.parametrize(
     ("z_ohm", "current"),
-    [(-20 - 5j, CURRENT), (1 + 4j, CURRENT * 0 + 2), (1 + 4j, (2 + 1j) * (1 + 0.1 * np.cos(1.9 * STEPS))), (1, 0 * CURRENT)],
+    [
+        (-20 - 5j, CURRENT),
+        (1 + 4j, CURRENT * 0 + 2),
+        (1 + 4j, (2 + 1j) * (1 + 0.1 * np.cos(1.9 * STEPS))),
+        (1, 0 * CURRENT),
+    ],
     ids=["the customer's side", "steady", "along one line", "no current"],
 )
 def test_the_phase_free_estimator_refuses(z_ohm, current):

@@ -111,7 +111,10 @@ def test_spreading_the_work_changes_no_result():
 
 
 def test_float32_holds_through_ten_minutes_with_a_quiet_spell():
-    scenario = three_feeders(4, fluctuation_pct=15, quiet_s=[[20, 580]]) | {"duration_s": 600, "adc": {"rate_hz": 10000}}
+    scenario = three_feeders(4, fluctuation_pct=15, quiet_s=[[20, 580]]) | {
+        "duration_s": 600,
+        "adc": {"rate_hz": 10000},
+    }
     double = Site(**scenario)
     arrays.use_float32(True)
     try:

@@ -64,7 +64,10 @@ def _calls(rows, columns):
         "add_squares": ([phasors] * 3, lambda module, *values: module.add_squares(*values)),
         "add_powers": ([phasors] * 4, lambda module, *values: module.add_powers(*values, pairs)),
         "turn": ([phasors] * 2, lambda module, re, im: module.turn(re, im, 0.77)),
-        "moments": ([(25, columns), (10, columns)], lambda module, *values: module.Products(sum_terms(25)).add(*values, 2)),
+        "moments": (
+            [(25, columns), (10, columns)],
+            lambda module, *values: module.Products(sum_terms(25)).add(*values, 2),
+        ),
         "mix_rows": ([(2, columns), (2, rows), (rows, 50)], lambda module, *values: module.mix_rows(*values)),
     }
 

@@ -7,14 +7,22 @@ ORDERS = (1, 3, 5)
 
 
 def _matrix(rows):
-    return np.array([[np.nan if cell is None or cell["re"] is None else complex(cell["re"], cell["im"]) for cell in row] for row in rows])
+    return np.array(
+        [
+            [np.nan if cell is None or cell["re"] is None else complex(cell["re"], cell["im"]) for cell in row]
+            for row in rows
+        ]
+    )
 
 
 def _fit(folder, voltages, currents):
     lines = ["time_s,channel,order,rms,angle_deg"]
     for row, snapshot in enumerate(zip(voltages, currents, strict=True)):
         for name, phasors in zip("UI", snapshot, strict=True):
-            lines += [f"{row},{name},{order},{abs(x)},{np.angle(x, deg=True)}" for order, x in zip(ORDERS, phasors, strict=True)]
+            lines += [
+                f"{row},{name},{order},{abs(x)},{np.angle(x, deg=True)}"
+                for order, x in zip(ORDERS, phasors, strict=True)
+            ]
     (folder / "table.csv").write_text("\n".join(lines))
     return run_json("admittance", folder / "table.csv", "--voltage", "U", "--current", "I", "--orders", "1,3,5")
 

@@ -26,19 +26,31 @@ def _polar(name, row, column):
 
 
 def long_rows():
-    rows = [[3 * row, name, order, *_polar(name, row, at)] for row in range(ROWS) for name in PHASORS for at, order in enumerate(ORDERS)]
+    rows = [
+        [3 * row, name, order, *_polar(name, row, at)]
+        for row in range(ROWS)
+        for name in PHASORS
+        for at, order in enumerate(ORDERS)
+    ]
     return [["time_s", "channel", "order", "rms", "angle_deg"], *rows]
 
 
 def wide_rows(*headings):
     head = [heading.format(name=name, order=order) for name in PHASORS for order in ORDERS for heading in headings]
-    rows = [[3 * row] + [value for name in PHASORS for at in range(3) for value in _polar(name, row, at)] for row in range(ROWS)]
+    rows = [
+        [3 * row] + [value for name in PHASORS for at in range(3) for value in _polar(name, row, at)]
+        for row in range(ROWS)
+    ]
     return [["time_s", *head], *rows]
 
 
 def _by_channel():
     head = ["time", "channel"] + [f"{kind}_{order}" for order in ORDERS for kind in ("rms", "angle")]
-    return [head] + [[3 * row, name, *(value for at in range(3) for value in _polar(name, row, at))] for row in range(ROWS) for name in PHASORS]
+    return [head] + [
+        [3 * row, name, *(value for at in range(3) for value in _polar(name, row, at))]
+        for row in range(ROWS)
+        for name in PHASORS
+    ]
 
 
 def _changed(change, head=None):
@@ -60,8 +72,24 @@ FORMS = {
     "utf-16": _csv(long_rows(), "\t").encode("utf-16"),
     "reordered": _csv([row[::-1] for row in long_rows()[:1] + long_rows()[:0:-1]]),
     "dates": _csv(_changed(_dated, ["Timestamp", "Channel", "Harmonic", "Magnitude", "Phase (deg)"])),
-    "other units": _csv(_changed(lambda row: [row[0] * 1000, row[1], f"H{row[2]}", row[3] / 1000, np.radians(row[4]), "kV" if row[1] == "U" else "kA"], ["time_ms", "channel", "order", "rms", "angle_rad", "unit"])),
-    "no voltage angles": _csv(_changed(lambda row: [*row[:4], "" if row[1] == "U" else row[4] - _polar("U", row[0] // 3, ORDERS.index(row[2]))[1]])),
+    "other units": _csv(
+        _changed(
+            lambda row: [
+                row[0] * 1000,
+                row[1],
+                f"H{row[2]}",
+                row[3] / 1000,
+                np.radians(row[4]),
+                "kV" if row[1] == "U" else "kA",
+            ],
+            ["time_ms", "channel", "order", "rms", "angle_rad", "unit"],
+        )
+    ),
+    "no voltage angles": _csv(
+        _changed(
+            lambda row: [*row[:4], "" if row[1] == "U" else row[4] - _polar("U", row[0] // 3, ORDERS.index(row[2]))[1]]
+        )
+    ),
     "wide": _csv(wide_rows("{name}_h{order}_rms", "{name}_h{order}_deg")),
     "wide with words": _csv(wide_rows("{name} H{order}", "{name} Angle H{order} [°]")),
     "wide and terse": _csv(wide_rows("{name}{order}", "{name}{order}_angle")),
@@ -75,7 +103,11 @@ def _assess(folder, content, **options):
 
 
 def _check(result, orders=(5, 7)):
-    found = {entry["order"]: entry for entry in result["assessments"] if entry["start_s"] == result["assessments"][0]["start_s"]}
+    found = {
+        entry["order"]: entry
+        for entry in result["assessments"]
+        if entry["start_s"] == result["assessments"][0]["start_s"]
+    }
     for order in orders:
         assert ohm(found[order]) == pytest.approx(Z_OHM[ORDERS.index(order)], rel=1e-3)
     return found

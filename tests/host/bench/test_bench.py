@@ -49,7 +49,10 @@ def test_a_small_bench_skips_what_it_cannot_prove(tmp_path):
 
 
 def test_a_bad_front_end_passes_after_calibration(tmp_path):
-    bench, stored = (*FAULTY, "--state", tmp_path / "flash"), ("calibrate", "--bench", "virtual", "--state", tmp_path / "flash")
+    bench, stored = (
+        (*FAULTY, "--state", tmp_path / "flash"),
+        ("calibrate", "--bench", "virtual", "--state", tmp_path / "flash"),
+    )
     assert run("hil", *bench, "--only", "phase").returncode == 1
     assert run("calibrate", *bench, "--inject", "offset_error=0.001", "--inject", "generator_error").returncode == 0
     assert run("hil", *bench, "--inject", "offset_error=0.001").returncode == 0
@@ -78,12 +81,25 @@ def test_a_dead_input_is_not_calibrated_away():
 def test_samples_over_the_wire_to_real_micropython():
     with virtual("--runtime", "micropython", "--log-interval", 7200) as monitor:
         port = ("--port", monitor.ports["service"])
-        done = run("hil", "--bench", "wire", *port, "--only", "voltage-80", "--only", "impedance-distorted-supply", "--json")
+        done = run(
+            "hil", "--bench", "wire", *port, "--only", "voltage-80", "--only", "impedance-distorted-supply", "--json"
+        )
         assert done.returncode == 0 and "against the host" in done.stdout, done.stderr
         assert json.loads(done.stdout) and run_json("status", *port)["monitor"]["mode"] == "measuring"
 
 
 def test_pytest_runs_the_same_points():
-    command = [sys.executable, "-m", "pytest", "hil", "--bench", "virtual", "--inject", "clock_error", "-k", "frequency or unbalance"]
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "hil",
+        "--bench",
+        "virtual",
+        "--inject",
+        "clock_error",
+        "-k",
+        "frequency or unbalance",
+    ]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     assert done.returncode == 1 and " failed" in done.stdout and " passed" in done.stdout

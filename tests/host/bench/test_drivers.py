@@ -18,9 +18,10 @@ TRANSCRIPTS = {
         :SOUR1:FUNC:ARB:SRAT {rate}
         :SOUR1:VOLT {vpp}
         :SOUR1:VOLT:OFFS 0
+        :OUTP1:LOAD? -> 9.900000E+37
         :SYST:ERR? -> 0,"No error"
-        :OUTP1:STAT ON
-        :OUTP2:STAT ON
+        :OUTP1 ON
+        :OUTP2 ON
         :SOUR1:PHAS:SYNC
     """,
     "keysight_33500b": """
@@ -33,8 +34,9 @@ TRANSCRIPTS = {
         :SOUR1:FUNC ARB
         :SOUR1:FUNC:ARB:SRAT {rate}
         :SOUR1:VOLT {vpp}
+        :OUTP1:LOAD? -> +9.9E+37
         :SYST:ERR? -> +0,"No error"
-        :OUTP2:STAT ON
+        :OUTP2 ON
         :SOUR1:FUNC:ARB:SYNC
     """,
     "siglent_sdg2000x": """
@@ -67,7 +69,7 @@ class Link:
 
     def query(self, command):
         self.sent.append(command)
-        if reply := self._replies.get(command.replace("C2", "C1")):
+        if reply := self._replies.get(command.replace("C2", "C1").replace("OUTP2:LOAD", "OUTP1:LOAD")):
             return reply
         values = [sent.partition(" ")[2] for sent in self.sent if sent.startswith(command[:-1] + " ")]
         if command.endswith(":OUTP?"):
@@ -88,7 +90,9 @@ def test_the_transcript(driver):
     assert [command for command, _, _ in lines if command not in sent] == []
 
     block = link.payloads[0]
-    assert block[: -2 * points] == (b"" if driver == "siglent_sdg2000x" else b"#%d%d" % (len(str(2 * points)), 2 * points))
+    assert block[: -2 * points] == (
+        b"" if driver == "siglent_sdg2000x" else b"#%d%d" % (len(str(2 * points)), 2 * points)
+    )
     codes = np.frombuffer(block[-2 * points :], "<i2")
     played = codes / 8191.5 - 1 if driver == "rigol_dg1000z" else codes / 32767
     assert played == pytest.approx(np.cos(2 * np.pi * np.arange(points) / points), abs=1e-4)

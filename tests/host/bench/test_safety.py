@@ -47,7 +47,7 @@ class Generator(SimulatedRigol):
         return super().execute(command, payload)
 
     def is_on(self):
-        return super().execute(":OUTP1:STAT?", b"") in ("ON", "1")
+        return super().execute(":OUTP1?", b"") == "ON"
 
 
 @pytest.fixture

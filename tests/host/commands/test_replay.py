@@ -95,9 +95,13 @@ def test_a_folder_carries_on_past_a_bad_file_and_resumes(archive):
 
 
 def test_a_folder_on_a_cluster_of_two_workers(archive):
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
-        with distributed.Client(cluster) as client:
-            summary = json.loads(run(*archive, "--scheduler", cluster.scheduler_address).stdout)
-            executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        summary = json.loads(run(*archive, "--scheduler", cluster.scheduler_address).stdout)
+        executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert len(summary["files"][0]["assessments"]) == 6
     assert sum(executed.values()) == 3 and all(executed.values())

@@ -123,6 +123,9 @@ def test_deploy_replaces_the_firmware_and_keeps_the_data(tmp_path):
 
 
 def test_a_board_without_ulab_is_left_alone(tmp_path):
-    with _raw_repl(tmp_path, "import builtins\nreal = __import__\ndef no(name, *rest):\n    return real(name.replace('ulab', 'absent'), *rest)\nbuiltins.__import__ = no") as port:
+    with _raw_repl(
+        tmp_path,
+        "import builtins\nreal = __import__\ndef no(name, *rest):\n    return real(name.replace('ulab', 'absent'), *rest)\nbuiltins.__import__ = no",
+    ) as port:
         assert "no ulab" in run_refused("deploy", "--port", port)
     assert not _files(tmp_path)

@@ -27,7 +27,9 @@ class Broker:
     def __init__(self, folder):
         self.port, self.tls_port, self.certificate, self.heard = _free_port(), _free_port(), folder / "ca.pem", []
         request = "req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out ca.pem -subj /CN=test"
-        subprocess.run([program("openssl"), *request.split(), "-addext", "subjectAltName=IP:127.0.0.1"], cwd=folder, check=True)
+        subprocess.run(
+            [program("openssl"), *request.split(), "-addext", "subjectAltName=IP:127.0.0.1"], cwd=folder, check=True
+        )
         subprocess.run([program("mosquitto_passwd"), "-b", "-c", "users", "pq", PASSWORD], cwd=folder, check=True)
         lines = [f"user {getpass.getuser()}", "password_file users", f"listener {self.port} 127.0.0.1"]
         lines += [f"listener {self.tls_port} 127.0.0.1", "certfile ca.pem", "keyfile key.pem"]
@@ -72,7 +74,12 @@ def test_every_record_arrives_across_an_outage(publisher, tmp_path):
         port = ("--port", victim.ports["service"])
         with broker.running():
             if publisher == "firmware":
-                login = ("mqtt.host=127.0.0.1", f"mqtt.port={broker.port}", "mqtt.username=pq", f"mqtt.password={PASSWORD}")
+                login = (
+                    "mqtt.host=127.0.0.1",
+                    f"mqtt.port={broker.port}",
+                    "mqtt.username=pq",
+                    f"mqtt.password={PASSWORD}",
+                )
                 assert PASSWORD not in json.dumps(run_json("config", "set", *login, "mqtt.every_s=1", *port))
             else:
                 command = ["bridge", *port, "--broker", f"127.0.0.1:{broker.tls_port}", "--ca-file", broker.certificate]
@@ -80,7 +87,9 @@ def test_every_record_arrives_across_an_outage(publisher, tmp_path):
                 environment = os.environ | {"PQEDGE_MQTT_PASSWORD": PASSWORD}
                 victim = stack.enter_context(subprocess.Popen([*COMMAND, *command], env=environment))
                 stack.callback(victim.kill)
-            eventually(lambda: broker.on("pqedge/pqedge/feeders/%3Cscript%3E%2F%2B%23") and broker.on("assessments/U/5"))
+            eventually(
+                lambda: broker.on("pqedge/pqedge/feeders/%3Cscript%3E%2F%2B%23") and broker.on("assessments/U/5")
+            )
         before = max(broker.seqs())
         if publisher == "firmware":
             eventually(lambda: run_json("status", *port)["health"]["links"]["mqtt"]["records_waiting"] >= 2)

@@ -39,18 +39,35 @@ def record(
 ):
     if not year:
         voltage, current = (line.rsplit(",", 3)[0] for line in (voltage, current))
-    lines = [f"Station,7{year and ',' + year}", "3,2A,1D", f"1,{voltage}", f"2,{current}", "1,Trip,,,0" if year else "1,Trip,0"]
-    lines += ["50", rates, *["01/02/2024,10:00:00.000000"] * 2, kind, *["1"] * bool(year), *["0,0", "0,0"] * (year == "2013")]
+    lines = [
+        f"Station,7{year and ',' + year}",
+        "3,2A,1D",
+        f"1,{voltage}",
+        f"2,{current}",
+        "1,Trip,,,0" if year else "1,Trip,0",
+    ]
+    lines += [
+        "50",
+        rates,
+        *["01/02/2024,10:00:00.000000"] * 2,
+        kind,
+        *["1"] * bool(year),
+        *["0,0", "0,0"] * (year == "2013"),
+    ]
     config = "\r\n".join(lines).encode(encoding) + b"\r\n"
     stamps = np.rint(times_s * 1e6).astype(int)
     if kind == "ASCII":
-        data = "".join(f"{n + 1},{t},{u:.0f},{i:.0f},0\r\n" for n, (t, (u, i)) in enumerate(zip(stamps, counts, strict=True))).encode()
+        data = "".join(
+            f"{n + 1},{t},{u:.0f},{i:.0f},0\r\n" for n, (t, (u, i)) in enumerate(zip(stamps, counts, strict=True))
+        ).encode()
     else:
         table = np.zeros(len(counts), [("n", "<u4"), ("t", "<u4"), ("x", TYPES[kind], 2), ("status", "<u2")])
         table["n"], table["t"], table["x"] = np.arange(len(counts)) + 1, stamps, counts
         data = table.tobytes()
     if len(names) == 1:
-        config = b"--- file type: CFG ---\r\n" + config + f"--- file type: DAT {kind}: {len(data)} ---\r\n".encode() + data
+        config = (
+            b"--- file type: CFG ---\r\n" + config + f"--- file type: DAT {kind}: {len(data)} ---\r\n".encode() + data
+        )
     for name, content in zip(names, (config, data), strict=False):
         (folder / name).write_bytes(content)
     return folder / names[-1]
@@ -105,7 +122,9 @@ def test_envelopes_are_skipped(tmp_path):
     counts = np.concatenate([COUNTS, [[16263, 7071]] * 10, COUNTS])
     path = record(tmp_path, rates=f"3\n{RATE_HZ},640\n50,650\n{RATE_HZ},1290", times_s=times_s, counts=counts)
     result = pqhost.replay(path)
-    assert result["channels"]["U"]["rms"] == pytest.approx(230, rel=1e-3) and "envelopes" in " ".join(result["warnings"])
+    assert result["channels"]["U"]["rms"] == pytest.approx(230, rel=1e-3) and "envelopes" in " ".join(
+        result["warnings"]
+    )
     assert result["coverage"]["lost_samples"] == pytest.approx(640, abs=1) and not result["events"]
 
 
@@ -135,7 +154,7 @@ def test_what_we_write_opens_in_the_comtrade_package(dtype, tmp_path):
     channels = [ChannelInfo("U", "V", scale=0.02), ChannelInfo("I", "A", scale=0.002)]
     write_comtrade(tmp_path / "a.cfg", channels, RATE_HZ, [Block(COUNTS.astype(dtype))])
     theirs = comtrade.load(str(tmp_path / "a.cfg"))
-    assert np.array(theirs.analog).T == pytest.approx(PRIMARY, abs=1e-4)
+    assert pytest.approx(PRIMARY, abs=1e-4) == np.array(theirs.analog).T
     assert theirs.time == pytest.approx(TIMES, abs=1e-6)
 
 

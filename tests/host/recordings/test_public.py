@@ -33,7 +33,9 @@ def test_the_reference_window(name):
     expected, path = _expected("waveforms")[name], shared(f"recordings/{name}")
     voltages, currents = expected["voltage"], expected["current"]
     start_s, end_s = expected["window_s"]
-    result = pqhost.replay(path, voltage=list(voltages), feeders=currents and {"F": list(currents)}, start_s=start_s, end_s=end_s)
+    result = pqhost.replay(
+        path, voltage=list(voltages), feeders=currents and {"F": list(currents)}, start_s=start_s, end_s=end_s
+    )
     assert pqhost.inspect(path)["samples"] == expected["samples"]
     assert result["frequency_hz"] == pytest.approx(expected["frequency_hz"], abs=expected["frequency_tol_hz"])
     for channel, values in (voltages | currents).items():
@@ -60,7 +62,9 @@ def test_the_laptop_with_no_flags(runtime):
 
 def test_the_dips_of_a_fault_record():
     expected = _expected("waveforms")["xtz/xtz.cfg"]
-    events = pqhost.replay(shared("recordings/xtz/xtz.cfg"), voltage=list(expected["voltage"]), nominal_volts=127017)["events"]
+    events = pqhost.replay(shared("recordings/xtz/xtz.cfg"), voltage=list(expected["voltage"]), nominal_volts=127017)[
+        "events"
+    ]
     for event, dip in zip(events, expected["dips"], strict=True):
         assert (event["kind"], event["channels"]) == ("dip", [dip["channel"]])
         assert event["start_s"] == pytest.approx(dip["start_s"], abs=dip["start_tol_s"])
@@ -77,7 +81,11 @@ def test_what_is_unusable_is_refused():
 def test_the_rectifier_circuit():
     result = pqhost.replay(shared("circuits/rectifiers.cfg"))
     found = {entry["order"]: entry for entry in result["assessments"]}
-    rows = [line.replace("−", "-").split("|")[1:-1] for line in shared("circuits/README.md").read_text().splitlines() if " + j" in line]
+    rows = [
+        line.replace("−", "-").split("|")[1:-1]
+        for line in shared("circuits/README.md").read_text().splitlines()
+        if " + j" in line
+    ]
     assert len(rows) == 6
     for order, z_ohm, _, *shares in rows:
         entry = found[int(order)]

@@ -23,7 +23,18 @@ START = datetime(2024, 3, 31, 23, 59, 59, 900000)
 
 def _text(head, row, tail=""):
     lines = [
-        row.format(n=n, t=t, ms=1e3 * t, us=1e6 * t, e=1.7e9 + t, d=START + timedelta(seconds=t), u=u, i=i, kv=u / 1e3, ma=i * 1e3)
+        row.format(
+            n=n,
+            t=t,
+            ms=1e3 * t,
+            us=1e6 * t,
+            e=1.7e9 + t,
+            d=START + timedelta(seconds=t),
+            u=u,
+            i=i,
+            kv=u / 1e3,
+            ma=i * 1e3,
+        )
         for n, (t, (u, i)) in enumerate(zip(TIMES, SAMPLES, strict=True))
     ]
     return head + "\n".join(lines) + "\n" + tail
@@ -50,7 +61,9 @@ FORMS = {
     "tabs and decimal commas": _commas(_text("t\tU\tI\n", "{t:.9f}\t{u}\t{i}")),
     "thousands": _text("t;U (V);I (mA)\n", "{t:.9f};{u};{ma:,.1f}"),
     "blanks": _text("# time U I\n", " {t:.8e}  {u:.8e} {i:.8e} "),
-    "titles": _text("Bay 4, recorder 2\nOperator: x\nChannels,2\n\nTime,U,I\ns,V,A\n\n", "{t:.9f},{u},{i}\n", ",,\nEnd of data\n"),
+    "titles": _text(
+        "Bay 4, recorder 2\nOperator: x\nChannels,2\n\nTime,U,I\ns,V,A\n\n", "{t:.9f},{u},{i}\n", ",,\nEnd of data\n"
+    ),
     "prefixes": _text("Time (ms),U (kV),I [mA]\n", "{ms:.6f},{kv:.6f},{ma:.1f}"),
     "suffixes": _text("t_us,U_kV,I_A\n", "{us:.3f},{kv:.6f},{i},"),
     "microseconds in latin-1": _text("Time [µs];U [V];I [A]\n", "{us:.3f};{u};{i}").encode("latin-1"),
@@ -68,10 +81,15 @@ FORMS = {
     "rigol": _text("X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-1e-01,7.8125e-05\n", "{n},{u:e},{i:e},"),
     "rigol, newer": _text("CH1V,CH2A,t0 = -0.1, tInc = 7.8125e-05,\n", "{u},{i},,"),
     "keysight": _text("x-axis,1,2\nsecond,Volt,Ampere\n-7.8125E-05,,\n", "{t:+.8E},{u:+.6E},{i:+.6E}"),
-    "siglent": _text("Record Length,Analog:2560\nSample Interval,CH1:7.8125E-05\nSource,CH1,CH2\nSecond,Value,Value\n", "{t:.9f},{u},{i}"),
+    "siglent": _text(
+        "Record Length,Analog:2560\nSample Interval,CH1:7.8125E-05\nSource,CH1,CH2\nSecond,Value,Value\n",
+        "{t:.9f},{u},{i}",
+    ),
     "picoscope": _text("Time,Channel A,Channel B\n(ms),(V),(mV)\n\n", "{ms:.8f},{u},{ma}"),
     "tektronix": _tektronix(),
-    "yokogawa": _text('"TraceName","U","I"\n"VUnit","V","A"\n"HResolution",7.8125e-05,7.8125e-05\n"HUnit","s","s"\n', ",{u},{i}"),
+    "yokogawa": _text(
+        '"TraceName","U","I"\n"VUnit","V","A"\n"HResolution",7.8125e-05,7.8125e-05\n"HUnit","s","s"\n', ",{u},{i}"
+    ),
 }
 
 
@@ -124,7 +142,11 @@ def test_missing_rows_and_cells_count_as_lost(tmp_path):
     [
         (_text("U,I\n", "{u},{i}"), "--rate", {"rate_hz": RATE_HZ}),
         (_text("sample,U,I\n", "{n},{u},{i}"), "--rate", {"rate_hz": RATE_HZ}),
-        ("t;U\n" + "".join(f"{n};1,{n:03}\n" for n in range(999)), "--decimal", {"decimal": "point", "time_unit": "ms"}),
+        (
+            "t;U\n" + "".join(f"{n};1,{n:03}\n" for n in range(999)),
+            "--decimal",
+            {"decimal": "point", "time_unit": "ms"},
+        ),
         (_text("Time,U,I\n", "{d:%m/03/2024 %H:%M:%S.%f},{u},{i}"), "--date-order", {"date_order": "dmy"}),
     ],
     ids=["no time", "a count", "comma", "dates"],

@@ -48,7 +48,7 @@ def test_a_recordings_report_in_chromium(tmp_path):
     dom = _chromium(tmp_path / "report.html", "--dump-dom")
     words = _words(dom)
     assert "<title>Power quality: site.cfg</title>" in dom and "<script" not in dom
-    assert f"over its limit at order 5" in words and f"It is caused by {NAME}" in words
+    assert "over its limit at order 5" in words and f"It is caused by {NAME}" in words
     assert "provisional" in words and "Flicker, Plt not measured not assessed" in words
     assert re.search(r"Order 5, 95 % ≤ 6 [\d.]+ fail", words)
     assert [source[:18] for source in re.findall(r'(?:src|href)="([^"]*)', dom)] == ["data:image/svg+xml"] * 4
@@ -62,7 +62,9 @@ def test_what_version_1_stored_gives_a_report(source, tmp_path):
     assert "It is caused by" in _words((tmp_path / "report.html").read_text())
 
 
-@pytest.mark.parametrize("text", ["{", "[1]", '{"schema": 2, "records": []}', '{"schema": 1, "records": [{"windows": 1}]}'])
+@pytest.mark.parametrize(
+    "text", ["{", "[1]", '{"schema": 2, "records": []}', '{"schema": 1, "records": [{"windows": 1}]}']
+)
 def test_other_json_is_refused(text, tmp_path):
     (tmp_path / "a.json").write_text(text)
     run_refused("report", tmp_path / "a.json", "-o", tmp_path / "report.html")

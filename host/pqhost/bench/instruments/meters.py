@@ -94,4 +94,6 @@ class ManualMeter:
             number = answer.upper().removesuffix("V").replace(",", ".").replace("\N{MINUS SIGN}", "-")
             if (volts := _within(number, about_v, margin_v)) is not None:
                 return volts
-            self._operator.tell(f"That is not a number of volts within {margin_v:.2g} of {about_v:.3g}. Check the meter.")
+            self._operator.tell(
+                f"That is not a number of volts within {margin_v:.2g} of {about_v:.3g}. Check the meter."
+            )

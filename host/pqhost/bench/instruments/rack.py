@@ -62,9 +62,7 @@ class Rack:
         if too_high := unsafe_peak(self._bench, outputs):
             raise InputError(f"Refused {too_high}: max_peak_v is {self._bench.max_peak_v:g}. Check the bench's scales.")
         for name, generator in self._generators.items():
-            generator.play(
-                {output.number: each for output, each in outputs.items() if output.generator == name}
-            )
+            generator.play({output.number: each for output, each in outputs.items() if output.generator == name})
 
     def _shut_down(self) -> list[str]:
         failures = []

@@ -57,7 +57,9 @@ def wire_bench(client: Client) -> Bench:
 class WireRig(Rig):
     """`twin` is the firmware on the host. It gets every command and sample that the monitor gets."""
 
-    def __init__(self, bench: Bench, faults: Faults, client: Client, twin: Client, rack: Rack, operator: Operator) -> None:
+    def __init__(
+        self, bench: Bench, faults: Faults, client: Client, twin: Client, rack: Rack, operator: Operator
+    ) -> None:
         self._own = Config(stored_measurement(client))
         self._inputs = Inputs(bench, faults, self._own.rate_hz, filter_hz=None)
         self._twin = twin
