@@ -165,7 +165,7 @@ def main() -> int:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         return 2
-    columns = [name for name in ("tuned", "portable") if name in result]
+    columns: list[str] = [name for name in ("tuned", "portable") if name in result]
     if options.json:
         print_json(result)
     else:

@@ -1,7 +1,6 @@
 """A Raspberry Pi Pico 2 or Pico 2 W, less its ADC."""
 
 import binascii
-import time
 
 import machine
 
@@ -15,7 +14,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    time: Any  # type: ignore[no-redef]
+    time: Any  # MicroPython's has more than the type checker knows of
+else:
+    import time
 
 _DATA_FOLDER = "/data"
 _WATCHDOG_MS = 8000

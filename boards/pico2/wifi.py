@@ -1,7 +1,5 @@
 """The Wi-Fi of a Pico 2 W. Importing this fails on a board that has none."""
 
-import time
-
 import network
 
 from pqedge.link.tcp import Network
@@ -10,7 +8,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    time: Any  # type: ignore[no-redef]
+    time: Any  # MicroPython's has more than the type checker knows of
+else:
+    import time
 
 _JOIN_MS = 30_000
 

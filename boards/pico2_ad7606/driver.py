@@ -1,7 +1,5 @@
 """An AD7606 in serial mode, at ±10 V and without oversampling. README.md has the wiring."""
 
-import time
-
 import machine
 
 from boards.pico2.response import ANTI_ALIAS, low_pass, points
@@ -16,7 +14,9 @@ if TYPE_CHECKING:
 
     from pqedge.config import Config
 
-    time: Any  # type: ignore[no-redef]
+    time: Any  # MicroPython's has more than the type checker knows of
+else:
+    import time
 
 SCLK, CS, DOUT, BUSY, CONVST, RESET = 10, 11, 12, 13, 14, 15  # CS must follow SCLK
 

@@ -2,7 +2,6 @@
 
 import math
 import struct
-import time
 
 import machine
 
@@ -19,7 +18,9 @@ if TYPE_CHECKING:
 
     from pqedge.config import Config
 
-    time: Any  # type: ignore[no-redef]
+    time: Any  # MicroPython's has more than the type checker knows of
+else:
+    import time
 
 SCLK, CS, DOUT, DRDY, DIN, RESET = 10, 11, 12, 13, 14, 15  # CS must follow SCLK, and DRDY must follow DOUT
 OSCILLATOR_HZ = 6_553_600

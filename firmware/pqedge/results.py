@@ -66,7 +66,7 @@ def _warnings(analyser: Analyser) -> "list[str]":
     if 2 * in_event > analyser.cycles:
         warnings.append(
             "Most cycles lie in a dip or swell against %.5g V, and stay out of the estimates. "
-            "Check the nominal voltage, which is that of the channels as wired." % analyser.events.nominal_v
+            "Check the nominal voltage, which is that of the channels as wired." % (analyser.events.nominal_v or 0)
         )
     return warnings
 

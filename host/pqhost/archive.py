@@ -183,6 +183,6 @@ def print_archive(summary: Json) -> None:
             page.text(f"- {plain(row['file'])}: {plain(row['error'])}", hanging=True)
     page.blank()
     page.text(
-        f"{counted(len(read), 'file')} read, {summary['resumed']} of them in an earlier run; {summary['failed']} failed."
+        f"{counted(len(read), 'file')} read ({summary['resumed']} in an earlier run), {summary['failed']} failed."
     )
     console.print(Group(*page.items))

@@ -3,10 +3,8 @@
 Under qemu's -icount, a microsecond is 1000 instructions. A line of figures is printed for each block of samples.
 """
 
-import gc
 import json
 import struct
-import time
 
 from pqedge import heap
 from pqedge.arrays import np
@@ -16,7 +14,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    time: Any  # type: ignore[no-redef]
+    gc: Any
+    time: Any  # MicroPython's has more than the type checker knows of
+else:
+    import gc
+    import time
 
 _FILE_BYTES = 65536
 _BUFFER_MS = 160
@@ -206,7 +208,7 @@ def run(loader: "Any", job: "Any") -> None:
     found = [
         period.assessment(phase, order, False) for phase in range(len(config.phase_names)) for order in job["orders"]
     ]
-    end = {"kernels": kernels.selected, "stages": list(zip(names, spent_us)), "health": monitor.health_report()}
+    end: Any = {"kernels": kernels.selected, "stages": list(zip(names, spent_us)), "health": monitor.health_report()}
     end.update({"modbus_bytes": board.modbus.sent, "mqtt_packets": board.broker.packets})
     end["z"] = [[entry["voltage"], entry["order"], entry["z_utility_ohm"]] for entry in found]
     print(json.dumps(end))

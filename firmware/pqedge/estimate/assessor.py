@@ -41,6 +41,7 @@ class Assessor:
         self._judge = Judge(config, referenced)
         self._watch = Watch(self._judge)
         self._end_ms = 0
+        self._refresh_count: float = 0
         self.restart()
 
     def restart(self) -> None:
@@ -150,7 +151,7 @@ class Assessor:
         self._total.clear()
         self._jackknife.clear()
         self._watch.clear()
-        self._refresh_count: float = LEAST_CYCLES
+        self._refresh_count = LEAST_CYCLES
         self._dropped = 0
 
     def _close(self, start_ms: int, end_ms: int) -> "Iterator[None]":

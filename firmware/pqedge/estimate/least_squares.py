@@ -78,7 +78,8 @@ class ReferredFit:
         own_ohm = Complex(plain.z_ohm.re, plain.z_ohm.im / orders)
         turning = source.turning(moments, orders) if source else Turning(moments, orders, own_ohm)
         referred = Fit(moments, sums, turning)
-        self.fit, self.turning = (referred, turning) if source else (plain, None)
+        self.fit = referred if source else plain
+        self.turning = turning if source else None
         correction_ohm = (referred.z_ohm - plain.z_ohm).size()
         # How far Z moves for each ohm of R₁ and of X₁. Taken apart, they cannot hide each other.
         gain = (moments.voltage() + self.fit.z_ohm * moments.current()).size() * orders / self.fit.ii

@@ -12,7 +12,7 @@ _SENTENCES = {
     "load_side": "The background drives the current, so the data shows the customer's impedance, not the supply's.",
     "background_moves": "The background moves more than the load moves the voltage. Measure while a larger load "
     "switches, or at a quieter hour.",
-    "uncertain": "The data does not fix the impedance closely enough. Record for longer, or while the load varies more.",
+    "uncertain": "The data does not fix the impedance closely enough. Record for longer, or while loads vary more.",
 }
 
 

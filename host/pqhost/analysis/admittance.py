@@ -204,7 +204,12 @@ def admittance_of(
     wiring = Wiring((voltage.strip(),), {"load": (current.strip(),)})
     data = _snapshots(Path(path), wiring, orders, read_options, (start_s, end_s))
     model = _model(data, group, forgetting)
-    result = {"schema": SCHEMA, "source": {"path": str(path)}, "voltage": voltage.strip(), "current": current.strip()}
+    result: dict[str, Any] = {
+        "schema": SCHEMA,
+        "source": {"path": str(path)},
+        "voltage": voltage.strip(),
+        "current": current.strip(),
+    }
     result |= model.result()
     result["uncertainty_s"] = None if group else _uncertainty_s(data, model)
     result["warnings"] = [*data.warnings, *fit_warnings(result)]

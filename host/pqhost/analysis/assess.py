@@ -125,7 +125,7 @@ def _assessments(table: PhasorTable, phasors: Phasors, usable: np.ndarray, step_
     present = usable.any(axis=0)
     for entry in entries:
         lane = config.phase_names.index(entry["voltage"]), phasors.orders.index(entry["order"])
-        if not present[lane]:
+        if not np.asarray(present)[lane]:
             entry |= {"verdict": "too_short", "reason": _lacking(table, config, *lane), "voltage_v": None}
             for method in filter(None, entry["methods"].values()):
                 method["verdict"] = "too_short"
@@ -163,7 +163,9 @@ def _table_warnings(table: PhasorTable, phasors: Phasors, result: dict[str, Any]
     referenced = phasors.referenced.all(axis=0)
     if len(blank := orders[~referenced & (orders > 1)]):
         yield f"Without a steady voltage angle, only the phase-free method ran at {order_list(blank)}."
-    if referenced[orders > 1].any() and not (orders[0] == 1 and referenced[0] and phasors.complete()[:, 0, 0].any()):
+    if np.any(referenced & (orders > 1)) and not (
+        orders[0] == 1 and np.any(referenced & (orders == 1)) and phasors.complete()[:, 0, 0].any()
+    ):
         yield (
             "The table lacks the fundamental's phasors, so its angles are taken to have a fixed reference. If they "
             "are against the bus voltage, which load turns, least squares may be biased: export order 1 too."

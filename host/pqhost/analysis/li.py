@@ -32,7 +32,7 @@ def predict(model: CoupledFit, voltages: np.ndarray) -> np.ndarray:
 def matrices(model: CoupledFit) -> np.ndarray:
     """Y⁺ and Y⁻ (S), stacked, with no regard to which columns were observed."""
     size = range(len(model.orders))
-    parts = np.moveaxis([[model.entry(row, column) for column in size] for row in size], -1, 0)
+    parts = np.moveaxis(np.array([[model.entry(row, column) for column in size] for row in size]), -1, 0)
     return parts[0::2] + 1j * parts[1::2]
 
 

@@ -85,7 +85,7 @@ def _window_labels(lane: Lane, kept: np.ndarray, eps: float | None) -> tuple[np.
     periods = np.searchsorted(starts_s, lane.samples.times_s[windows[:, liu.WINDOW // 2]], "right")
     groups: dict[tuple[int, int], list[int]] = {}
     for window, key in enumerate(zip(clusters, periods, strict=True)):
-        groups.setdefault(key, []).append(window)
+        groups.setdefault((int(key[0]), key[1]), []).append(window)
 
     numbers = np.full(len(windows), liu.NOISE)
     impedances: list[complex] = []
@@ -155,7 +155,9 @@ def _totals(findings: list[dict[str, Any]], settings: Settings) -> dict[str, Any
         totals[f"{quantity}_weights"] = weights.tolist()
         totals[f"{quantity}_pct"] = _sides(weights @ [at[f"{quantity}_contribution_pct"]["utility"] for at in whole])
     utility_pct = (totals[key]["utility"] for key in ("voltage_pct", "current_pct"))
-    return totals | {"comprehensive_pct": _sides(liu.comprehensive_pct(*utility_pct, settings.voltage_weight))}
+    return totals | {
+        "comprehensive_pct": _sides(liu.comprehensive_pct(next(utility_pct), next(utility_pct), settings.voltage_weight))
+    }
 
 
 def _phase_clusters(lanes: list[Lane], settings: Settings) -> list[dict[str, Any]]:

@@ -41,7 +41,7 @@ def parse(method: str) -> tuple[str, liu_method.Settings]:
         import_extra("sklearn", "analysis")
     elif rest:
         raise InputError(f"The method {name} has no settings. Write --method {name}.")
-    settings = {}
+    settings: dict[str, Any] = {}
     for setting in rest.split(",") if rest else ():
         key, _, value = (part.strip() for part in setting.partition("="))
         try:

@@ -93,7 +93,8 @@ def _run(phasors: Phasors, group: _Pass, step_s: float) -> list[list[dict[str, A
 
 def assessments(phasors: Phasors, usable: np.ndarray, step_s: float) -> Iterator[dict[str, Any]]:
     """Every lane's entries, in the table's own time."""
-    first_s, edges_s = float(phasors.times_s[0]), []
+    first_s = float(phasors.times_s[0])
+    edges_s: list[float] = []
     for group in _plan(phasors, usable):
         for period in _run(phasors, group, step_s):
             span = {key: period[0][key] for key in ("start_s", "end_s")}

@@ -70,7 +70,7 @@ def print_findings(result: Json) -> None:
             page.text(method["note"], "dim")
             if not method["findings"]:
                 page.text("Nothing to fit: no order has enough samples in which the current moves.")
-            tables = method["findings"] if name == "liu" else _by_period(method["findings"])
+            tables: list[Any] = method["findings"] if name == "liu" else _by_period(method["findings"])
             for table in tables[:_MAX_TABLES]:
                 (_cluster if name == "liu" else _ungated)(page, table, result["feeders_complete"])
             if len(tables) > _MAX_TABLES:

@@ -80,7 +80,7 @@ def _corrections(rig: Rig, splitter: _Splitter, kept: Document) -> Document:
             _LARGEST_PHASE_ERROR_DEG
         ):
             raise InputError(
-                f"{name} reads {abs(ratios[1]):.3f} times the reference, at {math.degrees(cmath.phase(ratios[1])):.0f}°. "
+                f"{name} reads {abs(ratios[1]):.3f} times the truth, at {math.degrees(cmath.phase(ratios[1])):.0f}°. "
                 "That is a fault, so nothing was stored. Check its cable, and its scale in the bench file."
             )
         response, angle_deg = [], 0.0

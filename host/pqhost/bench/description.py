@@ -58,7 +58,7 @@ class GeneratorSpec(Section):
 
 class MonitorSpec(Section):
     port: Name | None = None
-    settle_s: float = Field(5, ge=1, le=600)  # the longest wait for steady readings
+    settle_s: float = Field(default=5, ge=1, le=600)  # the longest wait for steady readings
 
 
 class Bench(Section):

@@ -55,7 +55,7 @@ class Limits(Section):
     impedance_pct: Limit = 5
     responsibility_pct: Limit = 2
     # The bench proves a limit only if that is this many times its own uncertainty.
-    uncertainty_ratio: float = Field(3, ge=1, le=100)
+    uncertainty_ratio: float = Field(default=3, ge=1, le=100)
 
 
 class Signal(Section):

@@ -120,8 +120,14 @@ def _against_host(checks: list[Check], reading: Reading) -> list[Row]:
         return []
     twins = [(check, check.read(reading.on_host)) for check in checks]
     return [
-        judge(replace(check, label=f"{check.label}, against the host", expected=value, limit=HOST_AGREEMENT * check.limit),
-              reading, 0, 1)
+        judge(
+            replace(
+                check, label=f"{check.label}, against the host", expected=value, limit=HOST_AGREEMENT * check.limit
+            ),
+            reading,
+            0,
+            1,
+        )
         for check, value in twins
         if value is not None
-    ]  # fmt: skip
+    ]

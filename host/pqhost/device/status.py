@@ -11,10 +11,10 @@ _FAULTS = {
     "self_test": "Safe mode: the self-test failed ({}). Install another MicroPython image.",
     "adc_stuck": "The ADC is stuck ({}), and is being restarted. If this lasts, check its supply and wiring.",
     "dead_channel": "Dead channel: no signal on {}. Check the sensor and its wiring, unless the circuit is idle.",
-    "overrun": "Overrun: samples were lost in the last 10 s. If this goes on, lower the rate or the number of channels.",
+    "overrun": "Overrun: samples were lost in the last 10 s. If this goes on, lower the rate or use fewer channels.",
     "no_mains": "No mains: the first voltage has no fundamental to lock to.",
     "flash_full": "The flash is full ({}), so records may be lost. Remove other files from it.",
-    "flash_failing": "The flash cannot be written ({}), so records may be lost. Download the log and replace the board.",
+    "flash_failing": "The flash cannot be written ({}), so records may be lost. Save the log and replace the board.",
     "link_failed": "A link has failed ({}). Check its settings.",
     "internal_error": "The measurement was restarted after an internal error ({}). Please report it.",
 }

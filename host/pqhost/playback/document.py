@@ -38,7 +38,7 @@ class Items:
 
 
 def utc_text(moment: datetime | None) -> str | None:
-    return moment and moment.astimezone(UTC).isoformat().replace("+00:00", "Z")
+    return moment.astimezone(UTC).isoformat().replace("+00:00", "Z") if moment else None
 
 
 def describe_site(fields: dict[str, Any]) -> dict[str, Any]:

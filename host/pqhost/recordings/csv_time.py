@@ -9,10 +9,12 @@ from pqhost.recordings.model import ReadOptions
 from pqhost.recordings.units import bare, electrical_unit, split_heading, time_unit_s, unit_from_name
 
 _TIME = re.compile(
-    r"(?:.*[ _])?(?:t|x|x[ _-]?(?:axis|value)|(?:date)?time|time ?stamp|ts|zeit|temps|tiempo|время|时间|elapsed|epoch)(?:[ _(\[].*)?"
+    r"(?:.*[ _])?(?:t|x|x[ _-]?(?:axis|value)|(?:date)?time|time ?stamp|ts|zeit|temps|tiempo"
+    r"|время|时间|elapsed|epoch)(?:[ _(\[].*)?"
 )
 _COUNTER = re.compile(
-    r"|#|n|no\.?|nr\.?|num(?:ber)?|idx|index|id|row|seq(?:uence)?|points?|samples?(?:[ _]?(?:no\.?|number|index|#))?|unnamed: 0"
+    r"|#|n|no\.?|nr\.?|num(?:ber)?|idx|index|id|row|seq(?:uence)?|points?"
+    r"|samples?(?:[ _]?(?:no\.?|number|index|#))?|unnamed: 0"
 )
 
 
@@ -24,7 +26,8 @@ class TimeColumns:
 
     def __init__(self, layout: Layout, options: ReadOptions) -> None:
         self._layout = layout
-        self.texts, self.dates = layout.dates() or ([], None)
+        dated = layout.dates()
+        self.texts, self.dates = dated[0] if dated else [], dated[1] if dated else None
         numbers = [index for index, kind in enumerate(layout.kinds) if kind == "number"]
         timed = [index for index in numbers if self._named_time(index)]
         counters = [index for index in numbers[:2] if index not in timed and self._counts(index)]

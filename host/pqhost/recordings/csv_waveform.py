@@ -60,7 +60,7 @@ class CsvRecording(StampedRecording):
             self.warn("The last line is cut short, and was left out.")
         self._survey = Survey(rows)
         self._set_time(1.0 if time.dates else time.unit_s, csv_notes.stated_rate_hz(layout))
-        self.start_utc = time.dates and time.dates.start_utc
+        self.start_utc = time.dates.start_utc if time.dates else None
         if self._unit_s and not time.dates and _EPOCHS_S[0] < self._origin_s < _EPOCHS_S[1]:
             self.start_utc = datetime.fromtimestamp(self._origin_s, UTC)
         stated = zip(

@@ -67,7 +67,7 @@ class _Reader:
             raise InputError(f"{self._path} holds no magnitudes at orders 1 to {_HIGHEST_ORDER}. Check the export.")
         if len(times_s) * len(channels) * len(orders) > MAX_VALUES:
             raise InputError(
-                f"{self._path} has over {MAX_VALUES:,} combinations of time, channel and order. Split it, and check that "
+                f"{self._path} has over {MAX_VALUES:,} sets of time, channel and order. Split it, and check that "
                 "the rows of one instant have the same time."
             )
         rms, angle_deg, percent = (self._grid(entries[kind], times_s, orders) for kind in ("rms", "angle", "%"))
@@ -96,7 +96,7 @@ class _Reader:
             angle_deg,
             warnings,
             units,
-            dates and dates.start_utc,
+            dates.start_utc if dates else None,
         )
 
     def _read_rows(self) -> None:
@@ -189,6 +189,6 @@ class _Reader:
         if repeats := len(values) - int(np.isfinite(grid).sum()):
             self._warnings.append(f"{repeats} repeated rows were counted once.")
         if clashing.any():
-            grid[tuple(index[clashing] for index in where)] = np.nan
+            grid[tuple(np.asarray(index)[clashing] for index in where)] = np.nan
             self._warnings.append("Some repeated rows disagree, so those values were left out. Are the times rounded?")
         return grid

@@ -171,7 +171,7 @@ class Recording:
         if not missing.any():
             return [(0, len(samples))]
         for column in np.flatnonzero(missing.any(axis=0)):
-            self.warn(f"{self.channels[indices[column]].name} has missing values; those samples count as lost.")
+            self.warn(f"{self.channels[indices[int(column)]].name} has missing values; those samples count as lost.")
         spans = np.flatnonzero(np.diff(~missing.any(axis=1), prepend=False, append=False)).reshape(-1, 2)
         if len(spans) > _MOST_HOLES:  # scraps shorter than any cycle would only cost time
             spans = spans[spans[:, 1] - spans[:, 0] >= 16]

@@ -20,7 +20,7 @@ _SMALL_PART = 0.1
 
 class Run(NamedTuple):
     first: int  # row
-    count: int
+    count: int  # type: ignore[assignment]
     start_s: float
     rate_hz: float
     joined: bool  # follows the previous run with nothing lost between

@@ -34,7 +34,8 @@ class WavRecording(StampedRecording):
         if size not in _UNKNOWN_SIZES and size > present:
             if not options.allow_truncated:
                 raise InputError(
-                    f"{path} is truncated: {present} of {size} bytes are there. Copy it again, or give --allow-truncated."
+                    f"{path} is truncated: {present} of {size} bytes are there. "
+                    "Copy it again, or give --allow-truncated."
                 )
             self.warn("The file is truncated; read what is there.")
         frames = (present if size in _UNKNOWN_SIZES else min(size, present)) // self._frame_bytes

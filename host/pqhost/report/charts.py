@@ -96,10 +96,10 @@ def draw_shares(
         above, below = above + np.maximum(parts, 0), below + np.minimum(parts, 0)
     valued = np.array([bool(row.shares_pct) for row in rows], bool)
     if not valued.all():
-        blank = {"color": "white", "edgecolor": "#9aa5b1", "hatch": "////", "linewidth": 0.6}
+        blank: Any = {"color": "white", "edgecolor": "#9aa5b1", "hatch": "////", "linewidth": 0.6}
         legend["not attributed"] = axes.bar(places[~valued], volts[~valued], 0.7, **blank)
     if valued.any():
-        marker = {"marker": "D", "markersize": 4, "color": INK, "markeredgecolor": "white", "markeredgewidth": 0.6}
+        marker: Any = {"marker": "D", "markersize": 4, "color": INK, "markeredgecolor": "white", "markeredgewidth": 0.6}
         (legend["measured"],) = axes.plot(places[valued], volts[valued], linestyle="", **marker)
     axes.axhline(0, color="#9aa5b1", linewidth=0.8)
     axes.set_xticks(places, [f"{row.order}{'~' * (row.verdict == 'indicative')}" for row in rows])

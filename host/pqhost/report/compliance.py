@@ -75,6 +75,9 @@ class TenMinutes:
         ]
         return np.sqrt(squares)
 
+    def rms(self, name: str) -> np.ndarray:
+        return self.of(lambda values: values["channels"][name]["rms"])
+
     def harmonics_pct(self, name: str, base: float | None, highest_order: int) -> np.ndarray:
         """Column 0 is the total distortion, and column h - 1 order h."""
         sizes = self.of(lambda values: values["channels"][name]["subgroups"][:highest_order])
@@ -124,10 +127,7 @@ def en50160(subject: Subject, values: TenMinutes, edition: int) -> Table:
     if level is None:
         return Table(title, names, [flicker], obstacle or "Limits are held for buses of up to 36 kV only.")
     rows = list(_frequency_rows(subject, len(names)))
-    departures_pct = [
-        100 * values.of(lambda item, name=name: item["channels"][name]["rms"]) / site["nominal_v"] - 100
-        for name in names
-    ]  # type: ignore[misc]
+    departures_pct = [100 * values.rms(name) / site["nominal_v"] - 100 for name in names]
     for low, high, part in limits.VOLTAGE_BANDS[level]:
         band = (
             f"below +{high} %"

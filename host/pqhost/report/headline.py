@@ -79,7 +79,8 @@ def _cause(finding: Finding | None, subject: Subject) -> str:
         return f"{plain(party_name(party, subject.feeders_complete))} ({finding.shares_pct[party]:.0f} ± {radius} %)"
 
     ranked = sorted(finding.shares_pct, key=lambda party: -finding.shares_pct[party])
-    text = f"It is caused by {listed([named(party) for party in ranked if finding.shares_pct[party] >= _WORTH_NAMING_PCT or party == ranked[0]])}."
+    causes = [party for party in ranked if finding.shares_pct[party] >= _WORTH_NAMING_PCT] or ranked[:1]
+    text = f"It is caused by {listed([named(party) for party in causes])}."
     if lowering := [named(party) for party in ranked if finding.shares_pct[party] <= -_WORTH_NAMING_PCT]:
         text += f" It is lowered by {listed(lowering)}."
     text += (

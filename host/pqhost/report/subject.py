@@ -110,6 +110,7 @@ def from_log(log: Json, name: str) -> Subject:
         )
         for channel in site["channels"]
     }
+    flagged = sum(values["flagged_windows"] for values in intervals)
     missing = everything[-1]["seq"] - everything[0]["seq"] + 1 - len(everything)
     warnings = [f"{len(everything) - len(alike)} records of another wiring are left out."] * (
         len(alike) < len(everything)
@@ -132,7 +133,7 @@ def from_log(log: Json, name: str) -> Subject:
         {
             "Records": f"{len(everything):,}, with {missing:,} missing between them",
             "Boots": str(len({record["boot"] for record in records})),
-            "Windows": f"{windows.sum():,}, of which {sum(values['flagged_windows'] for values in intervals):,} are flagged",
+            "Windows": f"{windows.sum():,}, of which {flagged:,} are flagged",
         },
         warnings,
     )

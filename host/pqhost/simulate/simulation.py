@@ -42,7 +42,7 @@ class Simulation:
         scenario, front_end = self.scenario, self._front_end()
         metered = [feeder.name for feeder in scenario.feeders if feeder.metered]
         limits = {"clip_low": front_end.clip_low, "clip_high": front_end.clip_high}
-        config = {
+        config: dict[str, Any] = {
             "rate_hz": self.rate_hz,
             "nominal_hz": scenario.nominal_hz,
             "nominal_v": scenario.nominal_v or scenario.supply.volts * (math.sqrt(3) if scenario.three_wire else 1),

@@ -48,6 +48,11 @@ hardware = Bench()
 def create():
     return hardware
 """
+NO_ULAB = """
+import builtins
+real_import = __import__
+builtins.__import__ = lambda name, *rest: real_import(name.replace("ulab", "absent"), *rest)
+"""
 
 
 def test_the_bundle_boots_and_answers_on_micropython(tmp_path):
@@ -125,7 +130,7 @@ def test_deploy_replaces_the_firmware_and_keeps_the_data(tmp_path):
 def test_a_board_without_ulab_is_left_alone(tmp_path):
     with _raw_repl(
         tmp_path,
-        "import builtins\nreal = __import__\ndef no(name, *rest):\n    return real(name.replace('ulab', 'absent'), *rest)\nbuiltins.__import__ = no",
+        NO_ULAB,
     ) as port:
         assert "no ulab" in run_refused("deploy", "--port", port)
     assert not _files(tmp_path)

@@ -30,7 +30,7 @@ def phasors(source_a: np.ndarray, seeds: int, noise: float, wander: float = 0) -
             background[_QUIET] *= 1 + wander * generator.standard_normal(_QUIET.stop - _QUIET.start)
         current = (background - CUSTOMER_OHM * source_a) / (Z_OHM + CUSTOMER_OHM)
         runs.append([noisy(background - Z_OHM * current, noise, *normal[:2]), noisy(current, noise, *normal[2:])])
-    voltage, current = np.moveaxis(runs, 0, -1)
+    voltage, current = np.moveaxis(np.array(runs), 0, -1)
     return voltage, current
 
 

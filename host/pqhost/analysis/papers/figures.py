@@ -101,7 +101,7 @@ def _clusters(series: tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]) -> F
     walk.set(title="OPTICS: reachability, cut at ε", xlabel="Point in the ordering", ylabel="Distance")
     for axes, (name, labels) in zip(grid, clusterings.items(), strict=True):
         colours = [_GREY if label == liu.NOISE else charts.COLOURS[label % len(charts.COLOURS)] for label in labels]
-        axes.scatter(*points.T, s=5, c=colours)
+        axes.scatter(points[:, 0], points[:, 1], s=5, c=colours)
         axes.set(title=name, xlabel="|I|, A", ylabel="|U|, V")
     return figure
 

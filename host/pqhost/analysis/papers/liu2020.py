@@ -104,8 +104,8 @@ def _steady_impedance(report: Report) -> None:
         report.add(f"A, {method}: error of Zc, %", 2.58, p95(error_pct(zc_ohm, CASE_A.zc_ohm)), 1.5)
 
     misses = [
-        liu.utility_contributions_pct(*run, lane.heaviest_ohm, lane.customer_ohm)
-        - liu.utility_contributions_pct(*truth, CASE_A.zs_ohm[0], CASE_A.zc_ohm)
+        liu.utility_contributions_pct(run[0], run[1], lane.heaviest_ohm, lane.customer_ohm)
+        - liu.utility_contributions_pct(truth[0], truth[1], CASE_A.zs_ohm[0], CASE_A.zc_ohm)
         for run, truth, lane in zip(measured[:, 0], clean[:, 0], slots, strict=True)
     ]
     report.add("A, device: voltage contribution, points", 0.03, p95(np.abs(misses)[:, 0]), 0.3)
@@ -195,7 +195,7 @@ def _changing_impedance(report: Report) -> None:
         "device": (device_zs, np.reshape([lane.customer_ohm for lane in slots], shape)),
     }
     for method, (zs_ohm, zc_ohm) in estimates.items():
-        found = list(map(_indices_pct, measured, zs_ohm, zc_ohm))
+        found = [_indices_pct(run, np.array(zs_ohm)[at], np.array(zc_ohm)[at]) for at, run in enumerate(measured)]
         shares, index = (abs(np.array([run[at] for run in found]) - [run[at] for run in truths]) for at in (0, 1))
         report.add(f"B, {method}: voltage contribution, points", 2.26, p95(shares[..., 0].max(axis=(1, 2))), 0.75)
         report.add(f"B, {method}: current contribution, points", 0.34, p95(shares[..., 1].max(axis=(1, 2))), 0.25)

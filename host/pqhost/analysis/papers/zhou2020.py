@@ -85,8 +85,8 @@ def _one_feeder(report: Report) -> None:
         report.add(f"A, {method}: error of |Z|, %", published, error, 0.25 if method == "exact" else None)
     exact = impedances["exact"]
     report.add("A, exact: angle of Z, rad", 0.0031, p95(abs(np.angle(exact / CASE_A.z_ohm))), 0.0025)
-    error = error_pct(_shares_pct(runs, exact)[:, 0], np.array([run.paper_shares_pct[0] for run in runs]))
-    report.add("A, exact: feeder's share against the paper's truth, %", 2.15, p95(error), 0.8)
+    errors = error_pct(_shares_pct(runs, exact)[:, 0], np.array([run.paper_shares_pct[0] for run in runs]))
+    report.add("A, exact: feeder's share against the paper's truth, %", 2.15, p95(errors), 0.8)
 
 
 def _three_feeders(report: Report) -> None:
@@ -101,10 +101,10 @@ def _three_feeders(report: Report) -> None:
     shares["direct"] = np.array([zhou.direct_shares_pct(run.voltage, run.currents) for run in runs])
     error = abs(shares["exact"] - [run.true_shares_pct for run in runs]).max(axis=1)
     report.add("B, exact: worst share, points", None, p95(error), 0.35)
-    for (method, values), published in zip(shares.items(), (2.0, 1.34, 2.0, 13.0, 21.8, None), strict=True):
+    for (method, values), figure in zip(shares.items(), (2.0, 1.34, 2.0, 13.0, 21.8, None), strict=True):
         error = abs(values - [run.paper_shares_pct for run in runs]).max(axis=1)
         target = 1.4 if method == "exact" else None
-        report.add(f"B, {method}: worst share against the paper's truth, points", published, p95(error), target)
+        report.add(f"B, {method}: worst share against the paper's truth, points", figure, p95(error), target)
 
 
 def _background_sweep(report: Report) -> None:
