@@ -1,11 +1,13 @@
 """Counts the firmware's instructions and heap on an emulated Cortex-M4F. docs/performance.md gives the method."""
 
 import argparse
+import contextlib
 import json
 import os
 import struct
 import sys
 import tempfile
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from cortex import emulator, loads
+from mpremote.romfs import make_romfs
 from pqedge.link.modbus import crc16
 from pqhost.device.bundle import compile_source, write_bundle
 from pqhost.errors import InputError
@@ -42,7 +45,12 @@ class Load:
         measurement |= {"period_s": 10, "interval_s": 5}
         settings = {"measurement": measurement}
         if full:
-            measurement |= {"interharmonics": True, "isc_a": 1400, "il_a": 50, "admittance": {"orders": [1, 5, 7]}}
+            measurement |= {
+                "interharmonics": not three_phase,
+                "isc_a": 1400,
+                "il_a": 50,
+                "admittance": {"orders": [1, 5, 7]},
+            }
             settings |= {"modbus": {}, "mqtt": {"host": "127.0.0.1"}}
         reads = [struct.pack(">BBHH", 1, 4, *span) for span in ((0, 36), (1000, 110), (8000, 34), (10500, 60))]
         self.nominal_hz, self._samples = measurement["nominal_hz"], samples.astype("<i2").tobytes()
@@ -58,32 +66,51 @@ class Load:
             "flash": emulator.SPARE_RAM + emulator.SPARE_RAM_BYTES - _FLASH_BYTES,
             "samples": emulator.SPARE_RAM,
         }
-        self.ram, self.index = self._with_firmware()
+        self.ram, self.mounts = self._with_firmware()
         if len(self.ram) > emulator.SPARE_RAM_BYTES - _FLASH_BYTES:
             raise InputError("The samples do not fit the emulated board's spare RAM. Give fewer --seconds.")
 
-    def _with_firmware(self) -> tuple[bytes, tuple[int, int]]:
+    def _with_firmware(self) -> tuple[bytes, dict[str, str]]:
+        """The spare RAM, and the call that mounts the firmware from it for each place of the bytecode."""
         ram, index = self._samples, "\n"
         with tempfile.TemporaryDirectory() as scratch:
             write_bundle(Path(scratch))
             compile_source(_HERE / "guest.py", Path(scratch, "lib/guest.mpy"))
+            with contextlib.redirect_stdout(None):
+                romfs = bytes(make_romfs(str(Path(scratch, "lib")), mpy_cross=False))
             for path in Path(scratch).rglob("*"):
                 data = path.read_bytes() if path.is_file() else b""
                 address = emulator.SPARE_RAM + len(ram) if path.is_file() else 0
                 index += f"/{path.relative_to(scratch).as_posix()} {address} {len(data)}\n"
                 ram += data
-        return ram + index.encode(), (emulator.SPARE_RAM + len(ram), len(index))
+        end = emulator.SPARE_RAM + len(ram)
+        mounts = {"flash": f"mount_rom({end}, {len(romfs)})", "heap": f"mount({end + len(romfs)}, {len(index)})"}
+        return ram + romfs + index.encode(), mounts
 
-    def run(self, image: Path, kernels: str, kind: str) -> tuple[np.ndarray, Figures]:
+    @contextlib.contextmanager
+    def booted(self, image: Path, bytecode: str) -> Iterator[emulator.Repl]:
         with emulator.emulate(image, self.ram) as repl:
             repl.run((_HERE / "loader.py").read_text(encoding="utf-8"))
-            repl.run(f"mount{self.index}\nimport __main__, guest")
+            repl.run(f"{self.mounts[bytecode]}\nfrom pqedge import heap\nheap.building(True)\nimport __main__, guest")
+            yield repl
+
+    def run(self, image: Path, bytecode: str, kernels: str, kind: str) -> tuple[np.ndarray, Figures]:
+        with self.booted(image, bytecode) as repl:
             repl.run(f"job = {self.job | {'kernels': kernels, 'pass': kind}!r}")
             *lines, end = repl.run("guest.run(__main__, job)").splitlines()
         return np.array([line.split() for line in lines], dtype=float), json.loads(end)
 
+    def bytecode_bytes(self, image: Path, modules: list[str]) -> int:
+        """How much more heap these modules take when they are loaded into it than when they stay in flash."""
+        used = {}
+        for place in self.mounts:
+            with self.booted(image, place) as repl:
+                code = f"import gc\nfor name in {sorted(modules)}:\n  __import__(name)\ngc.collect()\nprint(gc.mem_alloc())"
+                used[place] = int(repl.run(code))
+        return used["heap"] - used["flash"]
 
-def _figures(load: Load, kernels: str, passes: dict[str, tuple[np.ndarray, Figures]]) -> Figures:
+
+def _figures(load: Load, kernels: str, passes: dict[str, tuple[np.ndarray, Figures]], in_flash_bytes: int) -> Figures:
     (spent_us, end), (heap, _), (_, staged) = passes["time"], passes["heap"], passes["stages"]
     blocks, per_cycle = spent_us[:, 0] * 1000, 50 / load.nominal_hz
     backlog = worst_backlog = 0.0
@@ -109,7 +136,8 @@ def _figures(load: Load, kernels: str, passes: dict[str, tuple[np.ndarray, Figur
         "stages": stages | {"the rest": round(blocks.mean() * per_cycle) - sum(stages.values())},
         "worst_backlog_ms": round(20 * worst_backlog / _BLOCK_INSTRUCTIONS, 1),
         "allocated_bytes_per_cycle": round(heap[:, 1].mean() * per_cycle),
-        "peak_heap_bytes": round(heap[:, 0].max()),
+        "peak_heap_bytes": round(heap[:, 0].max()) + in_flash_bytes,
+        "of_which_in_flash_bytes": in_flash_bytes,
         "resting_heap_bytes_by_quarter": [round(part.min()) for part in np.array_split(heap[:, 0], 4)],
         "worst_z_error_pct": round(error_pct, 3) if np.isfinite(error_pct) else None,
         "failures": failures,
@@ -118,22 +146,28 @@ def _figures(load: Load, kernels: str, passes: dict[str, tuple[np.ndarray, Figur
 
 def measure(options: argparse.Namespace) -> Figures:
     result: Figures = {"image": emulator.describe(options.image)}
-    load = Load(options)
+    load, bytecode = Load(options), options.bytecode or ("flash" if result["image"]["romfs"] else "heap")
+    result["bytecode"] = bytecode
     result["cycles"] = round(options.seconds * load.nominal_hz)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         runs = {
-            kernels: {kind: pool.submit(load.run, options.image, kernels, kind) for kind in ("heap", "time", "stages")}
+            kernels: {
+                kind: pool.submit(load.run, options.image, bytecode, kernels, kind)
+                for kind in ("heap", "time", "stages")
+            }
             for kernels in ([options.only] if options.only else ["portable", "tuned"])
         }
     for kernels, passes in runs.items():
-        result[kernels] = _figures(load, kernels, {kind: run.result() for kind, run in passes.items()})
+        found = {kind: run.result() for kind, run in passes.items()}
+        in_flash_bytes = load.bytecode_bytes(options.image, found["heap"][1]["modules"]) if bytecode == "flash" else 0
+        result[kernels] = _figures(load, kernels, found, in_flash_bytes)
     return result
 
 
 def _print(result: Figures, columns: list[str]) -> None:
     print(
         "Emulated Cortex-M4F, MicroPython {micropython}, ulab {ulab}".format(**result["image"]),
-        f"· {result['cycles']} cycles",
+        f"· {result['cycles']} cycles · bytecode in {result['bytecode']}",
     )
     print(f"{'':34}" + "".join(f"{name:>14}" for name in columns))
     for key, value in result[columns[0]].items():
@@ -154,6 +188,7 @@ def main() -> int:
     parser.add_argument("--json", action="store_true")
     parser.add_argument("--three-phase", action="store_true", help="three-phase at 60 Hz, assessed to order 25")
     parser.add_argument("--core", action="store_true", help="no interharmonics, admittance, event, Modbus or MQTT")
+    parser.add_argument("--bytecode", choices=("flash", "heap"), help="default: flash, if the image has ROMFS")
     parser.add_argument("--only", choices=("tuned", "portable"), help="one set of kernels")
     parser.add_argument("--channels", type=int, default=8, choices=range(2, 9))
     parser.add_argument("--rate", type=int, default=25600, choices=(10000, 12800, 25600))

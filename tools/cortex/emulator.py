@@ -15,7 +15,7 @@ from pqhost.errors import InputError
 SPARE_RAM, SPARE_RAM_BYTES = 0x21000000, 16 << 20
 _BOOT_S, _RUN_S = 20, 1800
 _PROBE = """
-import gc, json, sys
+import gc, json, sys, vfs
 try:
     import ulab
     from ulab import numpy as np
@@ -23,7 +23,7 @@ try:
 except ImportError:
     found = [None, 0]
 arch = getattr(sys.implementation, "_mpy", 0) >> 10 & 15
-print(json.dumps(["%d.%d.%d" % sys.implementation.version[:3], arch, gc.mem_free() + gc.mem_alloc()] + found))
+print(json.dumps(["%d.%d.%d" % sys.implementation.version[:3], arch, gc.mem_free() + gc.mem_alloc()] + found + [hasattr(vfs, "VfsRom")]))
 """
 _ARMV7EMSP = 7
 
@@ -105,7 +105,7 @@ def emulate(image: Path, spare_ram: bytes = b"\0") -> Iterator[Repl]:
 def describe(image: Path) -> dict[str, Any]:
     """What the image is. One whose figures would mislead is refused."""
     with emulate(image) as repl:
-        version, arch, heap_bytes, ulab, float_bytes = json.loads(repl.run(_PROBE))
+        version, arch, heap_bytes, ulab, float_bytes, romfs = json.loads(repl.run(_PROBE))
     for wrong, lack in (
         (ulab is None, "has no ulab"),
         (float_bytes != 4, "does not compute in float32"),
@@ -114,4 +114,4 @@ def describe(image: Path) -> dict[str, Any]:
     ):
         if wrong:
             raise InputError(f"{image} {lack}. docs/performance.md describes the image that is needed.")
-    return {"micropython": version, "ulab": ulab, "heap_bytes": heap_bytes}
+    return {"micropython": version, "ulab": ulab, "heap_bytes": heap_bytes, "romfs": romfs}

@@ -5,8 +5,8 @@ Under qemu's -icount, a microsecond is 1000 instructions. A line of figures is p
 
 import json
 import struct
+import sys
 
-from pqedge import heap
 from pqedge.arrays import np
 from pqedge.hardware import Adc, Board, Flash, Port, Rtc
 
@@ -177,7 +177,6 @@ def _weigh(monitor: "Any") -> "tuple[int, int]":
 
 
 def run(loader: "Any", job: "Any") -> None:
-    heap.building(True)
     board = _Board(loader, job)
     from pqedge import kernels  # after the sample buffer, as in main.py
     from pqedge.monitor import Monitor
@@ -204,11 +203,14 @@ def run(loader: "Any", job: "Any") -> None:
         while monitor.step() and time.ticks_diff(time.ticks_us(), began) < job["block_us"]:
             pass
         print(time.ticks_diff(time.ticks_us(), began))
+    if monitor.analyser is None:
+        raise ValueError(monitor.health.details)
     config, period = monitor.config, monitor.analyser.assessor.running
     found = [
         period.assessment(phase, order, False) for phase in range(len(config.phase_names)) for order in job["orders"]
     ]
     end: Any = {"kernels": kernels.selected, "stages": list(zip(names, spent_us)), "health": monitor.health_report()}
     end.update({"modbus_bytes": board.modbus.sent, "mqtt_packets": board.broker.packets})
+    end["modules"] = [name for name in sys.modules if name.startswith("pqedge")]
     end["z"] = [[entry["voltage"], entry["order"], entry["z_utility_ohm"]] for entry in found]
     print(json.dumps(end))

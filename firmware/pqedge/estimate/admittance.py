@@ -198,20 +198,6 @@ class CoupledFit:
         return result
 
 
-def _runs(orders: "list[int]") -> "list[tuple[int, int, int]]":
-    """Evenly spaced runs of `orders` as (position, count, step). ulab copies a run at once, but no list of indices."""
-    runs = []
-    at = 0
-    while at < len(orders):
-        step = orders[at + 1] - orders[at] if at + 1 < len(orders) else 1
-        count = 1
-        while at + count < len(orders) and orders[at + count] == orders[at] + count * step:
-            count += 1
-        runs.append((at, count, step))
-        at += count
-    return runs
-
-
 class StreamingAdmittance:
     """The fit for the first phase of one feeder over about the last 2000 cycles, in fixed memory."""
 
@@ -223,32 +209,18 @@ class StreamingAdmittance:
         self._current_row = config.feeder_rows[config.feeder_names.index(self.feeder)][0]
         self._moments = CoupledMoments(len(self.orders))
         self._block = zeros((_BLOCK_CYCLES + 1, 4 * len(self.orders)))
-        self._snapshot = zeros(4 * len(self.orders))
         self._filled = 0
         self._fundamental_v = 0.0
-        self._cycle: Cycle | None = None
-        self._copies: list[tuple[Array, Array]] = []
         self._held: CoupledFit | None = None
-
-    def _bind(self, cycle: "Cycle") -> None:
-        """Make the views once: the measurement hands over the same Cycle every time."""
-        self._cycle = cycle
-        self._copies = []
-        for part, row in enumerate((self._voltage_row, self._voltage_row, self._current_row, self._current_row)):
-            source = cycle.im if part % 2 else cycle.re
-            for at, count, step in _runs(self.orders):
-                first = part * len(self.orders) + at
-                phasors = source[row, self.orders[at] - 1 : self.orders[at + count - 1] : step]
-                self._copies.append((self._snapshot[first : first + count], phasors))
 
     def add(self, cycle: "Cycle") -> None:
         if cycle.flags:
             return
-        if cycle is not self._cycle:
-            self._bind(cycle)
-        for target, phasors in self._copies:
-            target[:] = phasors
-        self._block[self._filled, :] = self._snapshot
+        block, filled, size, re, im = self._block, self._filled, len(self.orders), cycle.re, cycle.im
+        for first, row in ((0, self._voltage_row), (2 * size, self._current_row)):
+            for at, order in enumerate(self.orders, first):
+                cell = (row, order - 1)
+                block[filled, at], block[filled, at + size] = re[cell], im[cell]
         self._filled += 1
         if self._filled == _BLOCK_CYCLES:
             self._filled = 0

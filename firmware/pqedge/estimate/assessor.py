@@ -1,6 +1,5 @@
 """Cuts time into periods, by the clock and where the impedance changes, and has each one judged."""
 
-from pqedge import kernels
 from pqedge.config import Config
 from pqedge.estimate import phase_free
 from pqedge.estimate.changes import Watch
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
 
 _SLICES_PER_CYCLE = 2  # about enough for a solve to end before the next block does
 _LIVE_REFRESH_CYCLES, _REPLAY_REFRESH_CYCLES = 300, 6000
-_LONGEST_HOLD_CYCLES = 12 * BLOCK_CYCLES
 
 
 class Assessor:
@@ -35,12 +33,11 @@ class Assessor:
         self._has_currents = bool(party_names(config))
         self._intake = Intake(config)
         self._block = self._intake.block
-        # Blocks that may belong to a new impedance are held back from the period's total.
-        self._total, self._held = (Moments(self._block.layout, self._intake.powers_shape) for _ in range(2))
+        self._total = Moments(self._block.layout, self._intake.powers_shape)
         self._jackknife = Jackknife(self._block.layout.columns)
         self._judge = Judge(config, referenced)
         self._watch = Watch(self._judge)
-        self._end_ms = 0
+        self._end_ms = self._change_ms = self._left_out = 0
         self._refresh_count: float = 0
         self.restart()
 
@@ -48,7 +45,6 @@ class Assessor:
         self._start_ms: int | None = None
         self._work: Iterator[None] | None = None
         self._block.clear()
-        self._held.clear()
         self._clear_total()
         self.running = Period(self._config, self._end_ms, self._end_ms)
 
@@ -73,7 +69,6 @@ class Assessor:
         self._complete_work()
         if self._start_ms is not None:
             self._block.close()
-            self._commit(self._held)
             self._commit(self._block)
             self._begin(self._close(self._start_ms, self._end_ms))
             self._start_ms = None
@@ -103,43 +98,32 @@ class Assessor:
             self._advance(_SLICES_PER_CYCLE)
 
     def _take_block(self, start_ms: int) -> "Iterator[None]":
-        if not self._total.count and not self._held.count:
-            self._judge.rough_ohm = phase_free.first_rough(self._block)
-        if self._judge.rough_ohm:
-            phase_free.shift(self._block, (self._held, self._total), self._judge.rough_ohm)
-            self._judge.rough_ohm = None
-        self._sort_block()
-        yield
-        held, watch = self._held, self._watch
-        if watch.run >= CONFIRMING_BLOCKS and (yield from watch.confirms(self._total, held)):
-            self._start_ms = held.start_ms
-            yield from self._close(start_ms, held.start_ms)
-            return
-        if watch.run >= 2 * CONFIRMING_BLOCKS or held.count >= _LONGEST_HOLD_CYCLES:
-            watch.dismiss()
-            self._commit(held)
-        count = self._total.count
-        if count >= self._refresh_count:
-            longest = _LIVE_REFRESH_CYCLES if self._live else _REPLAY_REFRESH_CYCLES
-            self._refresh_count = count + min(count, longest)
-            yield from self._solve(start_ms, self._total.end_ms)
-
-    def _sort_block(self) -> None:
-        block, held, watch = self._block, self._held, self._watch
+        block, total, judge, watch = self._block, self._total, self._judge, self._watch
+        rough_ohm = judge.rough_ohm if total.count else phase_free.first_rough(block)
+        if rough_ohm:
+            phase_free.shift(block, total, rough_ohm)
+            judge.rough_ohm = None
+        was_doubtful = watch.doubtful
         watch.add(block)
-        if not watch.run:
-            self._commit(held)
-        elif watch.run == 1 and held.count == BLOCK_CYCLES and self._dropped < 3 + self._total.count / 1000:
-            # The change itself is likely in that block, which then belongs to neither side.
-            held.clear()
-            self._dropped += 1
         if watch.run == 1:
-            kernels.clear(block.steps)  # its first difference may span the change
-        if watch.run or watch.doubtful:
-            held.merge(block)
+            self._change_ms = block.start_ms
+        # A block that may hold a change, or follow one, belongs to neither side. Too many would bias the period.
+        suspect = watch.run or (watch.doubtful and not was_doubtful)
+        if watch.confirmed or (
+            suspect and self._left_out < (2 * CONFIRMING_BLOCKS if watch.run else 2) + total.count / 500
+        ):
+            self._left_out += 1
             block.clear()
         else:
             self._commit(block)
+        yield
+        if watch.confirmed:
+            self._start_ms = self._change_ms
+            yield from self._close(start_ms, self._change_ms)
+        elif total.count >= self._refresh_count:
+            longest = _LIVE_REFRESH_CYCLES if self._live else _REPLAY_REFRESH_CYCLES
+            self._refresh_count = total.count + min(total.count, longest)
+            yield from self._solve(start_ms, total.end_ms)
 
     def _commit(self, moments: Moments) -> None:
         if moments.count:
@@ -152,7 +136,7 @@ class Assessor:
         self._jackknife.clear()
         self._watch.clear()
         self._refresh_count = LEAST_CYCLES
-        self._dropped = 0
+        self._left_out = 0
 
     def _close(self, start_ms: int, end_ms: int) -> "Iterator[None]":
         yield from self._solve(start_ms, end_ms)
@@ -169,5 +153,5 @@ class Assessor:
         if estimates:
             write_estimates(period, self._config, total, estimates)
             if self._referenced:
-                self._watch.follow(estimates[0])
+                self._watch.follow(estimates[0], estimates[-1])
         self.running = period

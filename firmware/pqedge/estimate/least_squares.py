@@ -62,12 +62,12 @@ class Source:
     """The supply's R and X at the fundamental, and how far off each may be."""
 
     def __init__(self, r_ohm: float, x_ohm: float, r_doubt_ohm: float, x_doubt_ohm: float) -> None:
-        self._r_ohm, self._x_ohm = r_ohm, x_ohm
+        self.z_ohm = complex(r_ohm, x_ohm)
         self.r_doubt_ohm, self.x_doubt_ohm = r_doubt_ohm, x_doubt_ohm
 
     def turning(self, moments: Moments, orders: Array) -> Turning:
         nothing = orders * 0
-        return Turning(moments, orders, Complex(nothing + self._r_ohm, nothing + self._x_ohm))
+        return Turning(moments, orders, Complex(nothing + self.z_ohm.real, nothing + self.z_ohm.imag))
 
 
 class ReferredFit:

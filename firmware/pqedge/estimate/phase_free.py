@@ -148,9 +148,9 @@ def first_rough(block: Moments) -> Complex:
     return choose(floats(fit.coherence > 0.9) * (fit.z_ohm.re > 0), fit.z_ohm, block.layout.rough_ohm)
 
 
-def shift(block: Block, others: "tuple[Moments, ...]", rough_ohm: Complex) -> None:
-    """Restate a closed block, and the moments that share its layout, for a new rough Z."""
-    for moments in (block,) + others:
+def shift(block: Block, total: Moments, rough_ohm: Complex) -> None:
+    """Restate a closed block, and the total that it will join, for a new rough Z."""
+    for moments in (block, total):
         if moments.count:
             data = _Scaled(moments)
             at, units = _Shifted(data, rough_ohm.scaled(data.unit_ohm**-1)), data.units

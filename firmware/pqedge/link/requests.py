@@ -83,6 +83,7 @@ class Requests:
                 ("origin_utc_ms", boot_utc_ms and boot_utc_ms + monitor.sampler.origin_ms),
                 ("site", monitor.recorder.site()),
                 ("events", monitor.events),
+                ("admittance", monitor.analyser.admittance and monitor.analyser.admittance.result()),
                 ("channels", Members((name, results.channel(view, i)) for i, name in enumerate(config.channel_names))),
                 ("feeders", Members((name, results.feeder(view, i)) for i, name in enumerate(config.feeder_names))),
                 ("assessments", Items(_assessments(config, period, orders))),

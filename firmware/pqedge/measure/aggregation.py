@@ -38,7 +38,7 @@ class Aggregation:
         self.energy_uwh = [[0, 0] for _ in config.feeder_rows]
         self._short, self._spare_short = Aggregate(config), Aggregate(config)
         self._interval, self._spare_interval = Aggregate(config, True), Aggregate(config, True)
-        self._long = Aggregate(config, True)
+        self._long = Aggregate(config, True) if keep_whole else None  # a monitor's log holds the intervals
         self._interval_ms = round(config.interval_s * 1000)
         self._frequency = MeanFrequency(config.rate_hz, config.nominal_hz)
         self._frequency_start_ms = 0
@@ -121,11 +121,11 @@ class Aggregation:
         self._interval, self._spare_interval = self._spare_interval, interval
         self._interval.clear()
         self._interval_end_ms = self.next_tick_ms(now_ms, self._interval_ms)
-        self._long.add(interval)
-        if self.whole:
+        if self._long and self.whole:
+            self._long.add(interval)
             self.whole.add(interval)
         self._listener("interval", interval)
-        if now_ms >= self._long_end_ms:
+        if self._long and now_ms >= self._long_end_ms:
             self._long_end_ms = self.next_tick_ms(now_ms, _LONG_MS)
             self._listener("long", self._long)
             self._long.clear()

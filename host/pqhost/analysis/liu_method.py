@@ -154,9 +154,9 @@ def _totals(findings: list[dict[str, Any]], settings: Settings) -> dict[str, Any
         weights = liu.ahp_weights(settings.ratings) if settings.ratings else liu.ratio_weights(sizes)
         totals[f"{quantity}_weights"] = weights.tolist()
         totals[f"{quantity}_pct"] = _sides(weights @ [at[f"{quantity}_contribution_pct"]["utility"] for at in whole])
-    utility_pct = (totals[key]["utility"] for key in ("voltage_pct", "current_pct"))
+    voltage_pct, current_pct = (totals[key]["utility"] for key in ("voltage_pct", "current_pct"))
     return totals | {
-        "comprehensive_pct": _sides(liu.comprehensive_pct(next(utility_pct), next(utility_pct), settings.voltage_weight))
+        "comprehensive_pct": _sides(liu.comprehensive_pct(voltage_pct, current_pct, settings.voltage_weight))
     }
 
 

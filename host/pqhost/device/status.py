@@ -33,6 +33,7 @@ _NOTHING_MEASURED: dict[str, Any] = {
     "events": [],
     "assessments": [],
     "site": None,
+    "admittance": None,
 }
 
 

@@ -99,9 +99,9 @@ def phase_free(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
     for block in _blocks(voltage, current, streaming.BLOCK_CYCLES):
         total = total or moments.Moments(block.layout)
         if not total.count:  # on the assessor's schedule
-            exact.shift(block, (), exact.first_rough(block))
+            exact.shift(block, total, exact.first_rough(block))
         elif total.count in (100, 200, 400):
-            exact.shift(block, (total,), _result(exact.estimate(total, wanted, total.count / 25))[1])
+            exact.shift(block, total, _result(exact.estimate(total, wanted, total.count / 25))[1])
         total.merge(block)
     assert total
     estimate, _ = _result(exact.estimate(total, wanted, total.count / 25))
@@ -117,20 +117,15 @@ class Slots:
 
 @_float32()
 def slots(voltage: np.ndarray, current: np.ndarray) -> list[Slots]:
-    lanes = [streaming.Slots(column) for column in range(voltage.shape[1])]
+    lanes = [streaming.Slots() for _ in range(voltage.shape[1])]
     for block in _blocks(voltage, current, streaming.BLOCK_CYCLES):
-        fits = streaming.BlockFits(block, None)
-        for lane in lanes:
-            lane.add(fits)
-
-    def ohm(slot: streaming.Slot) -> complex:
-        return complex(slot.r_ohm, slot.x_ohm)
-
+        for column, lane in enumerate(lanes):
+            lane.add(streaming.BlockFit(block, column))
     return [
         Slots(
-            ohm(max(lane.slots, key=lambda slot: slot.weight, default=streaming.Slot())),
-            ohm(lane.customer),
-            [ohm(slot) for slot in lane.slots if slot.blocks >= streaming.CONFIRMING_BLOCKS],
+            max(lane.slots, key=lambda slot: slot.weight, default=streaming.Slot()).z_ohm,
+            lane.customer.z_ohm,
+            [slot.z_ohm for slot in lane.slots if slot.blocks >= streaming.CONFIRMING_BLOCKS],
         )
         for lane in lanes
     ]
