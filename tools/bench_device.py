@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from mpremote.romfs import make_romfs
 
 from cortex import emulator, loads
-from mpremote.romfs import make_romfs
 from pqedge.link.modbus import crc16
 from pqhost.device.bundle import compile_source, write_bundle
 from pqhost.errors import InputError
@@ -23,7 +23,9 @@ from pqhost.output import print_json
 
 _HERE = Path(__file__).parent / "cortex"
 _BLOCK_INSTRUCTIONS = 2_000_000  # in 20 ms, at 100 M a second
-_FLASH_BYTES = 2 << 20
+_FLASH_BYTES = 1 << 20
+# Solves come at 2, 4, 8 and 16 s, and every 30 s from then on. The clock is such that the period ends at 32 s.
+_SECONDS, _START_UP_S, _PERIOD_S = 35, 19, 32
 _WORST_Z_ERROR_PCT = 1.0
 Figures = dict[str, Any]
 
@@ -33,7 +35,7 @@ class Load:
         three_phase, full = options.three_phase, not options.core
         feeders = 1 if three_phase else options.channels - 1
         simulation = loads.simulate(
-            feeders, options.seconds, options.rate, three_phase, dip=full, nominal_hz=60 if three_phase else 50
+            feeders, _SECONDS, options.rate, three_phase, dip=full, nominal_hz=60 if three_phase else 50
         )
         self.truth, samples, measurement = simulation.truth(), simulation.samples(), simulation.config()
         if three_phase:  # a neutral and a spare voltage fill the eight inputs
@@ -41,8 +43,8 @@ class Load:
             measurement["channels"] += [{"name": "IN", "unit": "A"}, {"name": "UN", "unit": "V"}]
             measurement["neutral"] = "IN"
         measurement["assess_order"] = options.assess_order or (25 if three_phase else 50)
-        # Far more often than on a site, so that the run includes the end of a period and of several intervals.
-        measurement |= {"period_s": 10, "interval_s": 5}
+        # Not 10 minutes, so that the steady part includes a solve, and the records of a period and an interval.
+        measurement |= {"period_s": _PERIOD_S, "interval_s": _PERIOD_S}
         settings = {"measurement": measurement}
         if full:
             measurement |= {
@@ -60,6 +62,7 @@ class Load:
             "frames": frames,
             "channels": samples.shape[1],
             "blocks": len(samples) // frames,
+            "steady_from": 50 * _START_UP_S,
             "block_us": _BLOCK_INSTRUCTIONS // 1000,
             "orders": [order for order in loads.ORDERS if order <= measurement["assess_order"]],
             "modbus": [list(read + struct.pack("<H", crc16(read))) for read in reads] * full,
@@ -67,8 +70,6 @@ class Load:
             "samples": emulator.SPARE_RAM,
         }
         self.ram, self.mounts = self._with_firmware()
-        if len(self.ram) > emulator.SPARE_RAM_BYTES - _FLASH_BYTES:
-            raise InputError("The samples do not fit the emulated board's spare RAM. Give fewer --seconds.")
 
     def _with_firmware(self) -> tuple[bytes, dict[str, str]]:
         """The spare RAM, and the call that mounts the firmware from it for each place of the bytecode."""
@@ -117,7 +118,8 @@ def _figures(load: Load, kernels: str, passes: dict[str, tuple[np.ndarray, Figur
     for instructions in blocks:
         backlog = max(0.0, backlog - _BLOCK_INSTRUCTIONS) + instructions
         worst_backlog = max(worst_backlog, backlog)
-    stages = {name: round(us * 1000 / len(blocks) * per_cycle) for name, us in staged["stages"]}
+    start_up, steady = np.split(blocks, [50 * _START_UP_S])
+    stages = {name: round(us * 1000 / len(steady) * per_cycle) for name, us in staged["stages"]}
     error_pct = loads.worst_z_error_pct(load.truth, end["z"])
     failures = [
         f"the monitor reported {found['health']['details']}"
@@ -130,12 +132,13 @@ def _figures(load: Load, kernels: str, passes: dict[str, tuple[np.ndarray, Figur
         load.job["modbus"] and not (end["modbus_bytes"] and end["mqtt_packets"] > 2)
     )
     return {
-        "instructions_per_cycle": round(blocks.mean() * per_cycle),
-        "instructions_per_20_ms": round(blocks.mean()),
+        "instructions_per_cycle": round(steady.mean() * per_cycle),
+        "instructions_per_20_ms": round(steady.mean()),
+        "start_up_instructions_per_20_ms": round(start_up.mean()),
         "worst_instructions_per_20_ms": round(blocks.max()),
-        "stages": stages | {"the rest": round(blocks.mean() * per_cycle) - sum(stages.values())},
+        "stages": stages | {"the rest": round(steady.mean() * per_cycle) - sum(stages.values())},
         "worst_backlog_ms": round(20 * worst_backlog / _BLOCK_INSTRUCTIONS, 1),
-        "allocated_bytes_per_cycle": round(heap[:, 1].mean() * per_cycle),
+        "allocated_bytes_per_cycle": round(heap[-len(steady) :, 1].mean() * per_cycle),
         "peak_heap_bytes": round(heap[:, 0].max()) + in_flash_bytes,
         "of_which_in_flash_bytes": in_flash_bytes,
         "resting_heap_bytes_by_quarter": [round(part.min()) for part in np.array_split(heap[:, 0], 4)],
@@ -148,7 +151,7 @@ def measure(options: argparse.Namespace) -> Figures:
     result: Figures = {"image": emulator.describe(options.image)}
     load, bytecode = Load(options), options.bytecode or ("flash" if result["image"]["romfs"] else "heap")
     result["bytecode"] = bytecode
-    result["cycles"] = round(options.seconds * load.nominal_hz)
+    result["cycles"] = round(_SECONDS * load.nominal_hz)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         runs = {
             kernels: {
@@ -193,7 +196,6 @@ def main() -> int:
     parser.add_argument("--channels", type=int, default=8, choices=range(2, 9))
     parser.add_argument("--rate", type=int, default=25600, choices=(10000, 12800, 25600))
     parser.add_argument("--assess-order", type=int, choices=range(7, 51), metavar="7..50")
-    parser.add_argument("--seconds", type=int, default=16, choices=range(6, 35), metavar="6..34")
     options = parser.parse_args()
     try:
         result = measure(options)

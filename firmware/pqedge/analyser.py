@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 # Urms(1/2) shows a shallow dip up to a cycle and a half after it began, so cycles wait this long to be flagged.
 _HELD_CYCLES = 2
-_LIVE_SUMMARY_S = 3
+_LIVE_SUMMARY_CYCLES = 120
 
 
 def _ignore(*_: "Any") -> None:
@@ -28,7 +28,8 @@ class Analyser:
     """`listener(kind, item)` hears of each "cycle", "window", "short", "interval", "long", "frequency", "event" and
     "period". Items are reused, so it copies what it keeps.
 
-    A `live` analyser summarises the last few seconds instead of everything, and keeps the waveforms of events.
+    A `live` analyser summarises the last few seconds instead of everything, and keeps the waveforms of events. A
+    `paced` one leaves its solves to `assessor.work`.
     """
 
     def __init__(
@@ -37,6 +38,7 @@ class Analyser:
         calibration: "Any" = None,
         listener: "Callable[[str, Any], None] | None" = None,
         live: bool = False,
+        paced: bool = False,
     ) -> None:
         self.config = config
         self._live = live
@@ -51,14 +53,13 @@ class Analyser:
             self.events = EventDetector(config, self._waveforms.started, self._waveforms.ended)
         else:
             self.events = EventDetector(config, _ignore, self._report_event)
-        self.assessor = Assessor(config, lambda period: self._listener("period", period), live=live)
+        self.assessor = Assessor(config, lambda period: self._listener("period", period), paced=paced)
         self.admittance = None
         if config.admittance_orders:
             from pqedge.estimate.admittance import StreamingAdmittance
 
             self.admittance = StreamingAdmittance(config)
-        self.summary = self._growing = Summary(config, self.meter.lanes)
-        self._spare_summary = Summary(config, self.meter.lanes) if live else None
+        self.summary = Summary(config, self.meter.lanes)
         self.cycles = self.flagged_cycles = 0
         self.cycles_by_flag = [0, 0, 0, 0]  # in the order of FLAG_NAMES
         self._held: list[Cycle] = []
@@ -87,11 +88,6 @@ class Analyser:
         self.aggregation.set_clock(utc_ms - now_ms, now_ms)
         if self._live:
             self._period_end_ms = self.aggregation.next_tick_ms(now_ms, round(self.config.period_s * 1000))
-
-    def restart_summary(self) -> None:
-        if self.summary is not self._growing:
-            self._spare_summary, self.summary = self.summary, self._growing
-        self._growing.clear()
 
     @property
     def now_ms(self) -> int:
@@ -154,12 +150,9 @@ class Analyser:
         self.aggregation.add(meter, meter.flags | EVENT if in_event else meter.flags)
 
     def _summarise(self) -> None:
-        growing = self._growing
-        growing.add(self.meter)
-        if self._spare_summary and growing.cycles >= _LIVE_SUMMARY_S * self.config.nominal_hz:
-            self._growing = self._spare_summary if self.summary is growing else self.summary
-            self._growing.clear()
-            self.summary = growing
+        if self._live and self.summary.cycles >= _LIVE_SUMMARY_CYCLES:
+            self.summary.fade()
+        self.summary.add(self.meter)
 
     def _release(self, cycle: Cycle) -> None:
         self.cycles += 1

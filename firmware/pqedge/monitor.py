@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 RECENT_EVENTS = 16
 _OUR_FAULTS = (ArithmeticError, AttributeError, LookupError, MemoryError, RuntimeError, TypeError, ValueError)
+_ROOMY_MS = 2000
 _NO_MAINS_S = 2
 _ERROR_HOLD_S = 60
 
@@ -84,7 +85,11 @@ class Monitor:
         sampler = self.sampler
         try:
             worked = sampler is not None and sampler.poll()
-            worked |= self.recorder.poll(sampler is None or sampler.drained)
+            drained = sampler is None or sampler.drained
+            worked |= self.recorder.poll(drained)
+            # Solves take the time that is left over, unless the sample buffer is long enough to sit one out.
+            if self.analyser and ((drained and not worked) or self.board.adc.buffer_ms >= _ROOMY_MS):
+                worked |= self.analyser.assessor.work()
             if clock.uptime_s != self._second:
                 self._each_second()
         except _OUR_FAULTS as error:
@@ -232,7 +237,7 @@ class Monitor:
             config.response = config.response or self.board.adc.response(config.rate_hz)
         heap.building(True)
         try:
-            self.analyser = Analyser(config, by_name, self._on_result, live=test is None)
+            self.analyser = Analyser(config, by_name, self._on_result, live=test is None, paced=True)
         finally:
             heap.building(False)
         self.config, self.test = config, test

@@ -39,7 +39,7 @@ class Run:
     def __init__(self, values, calibration=None, live=False):
         self.config = Config(values)
         self.heard = defaultdict(list)
-        self.analyser = Analyser(self.config, calibration, self._listen, live=live)
+        self.analyser = Analyser(self.config, calibration, self._listen, live=live, paced=live)
 
     def _listen(self, kind, item):
         if kind in ("window", "short", "interval", "long"):

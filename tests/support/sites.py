@@ -22,7 +22,10 @@ class Site:
     def __init__(self, live=False, settings=(), **scenario):
         simulation = Simulation(make_scenario(**scenario))
         self.run = Run(simulation.config() | dict(settings), live=live)
-        self.run.analyser.feed(simulation.samples())
+        samples = simulation.samples()
+        for block in np.array_split(samples, len(samples) // 256 if live else 1):
+            self.run.analyser.feed(block)
+            self.run.analyser.assessor.work()
         self.periods = periods_of(self.run.finish())
         self.found = self.periods[0]
         self.truths = simulation.truth()["assessments"]

@@ -150,6 +150,7 @@ def _time_stages(monitor: "Any") -> "tuple[list[str], list[int]]":
         ("events", analyser.events, "add"),
         ("standard values", analyser.aggregation, "add"),
         ("estimators", analyser.assessor, "add"),
+        ("solves", analyser.assessor, "work"),
         ("log", monitor.recorder, "poll"),
     ]
     stages += [("admittance", analyser.admittance, "add")] if analyser.admittance else []
@@ -188,11 +189,14 @@ def run(loader: "Any", job: "Any") -> None:
         raise ValueError(monitor.health.details)
     names, spent_us = _time_stages(monitor) if job["pass"] == "stages" else ([], [])
     block, size = board.adc.block, board.adc.block.size * 2
+    late_us = 0
     gc.collect()
     for number in range(job["blocks"]):
         board.ticks += 20
-        if job["modbus"] and number % 25 == 0:
-            board.modbus.waiting = bytes(job["modbus"][number // 25 % len(job["modbus"])])
+        if number == job["steady_from"]:
+            spent_us[:] = [0] * len(spent_us)
+        if job["modbus"] and number % 50 == 0:
+            board.modbus.waiting = bytes(job["modbus"][number // 50 % len(job["modbus"])])
         began = time.ticks_us()
         loader.copy_words(block, job["samples"] + number * size, size)
         board.adc.ready = True
@@ -200,9 +204,11 @@ def run(loader: "Any", job: "Any") -> None:
             print(*_weigh(monitor))
             continue
         # As on a board, the next block is read as soon as it is due, whatever else there is to do.
-        while monitor.step() and time.ticks_diff(time.ticks_us(), began) < job["block_us"]:
+        while monitor.step() and late_us + time.ticks_diff(time.ticks_us(), began) < job["block_us"]:
             pass
-        print(time.ticks_diff(time.ticks_us(), began))
+        spent = time.ticks_diff(time.ticks_us(), began)
+        late_us = max(0, late_us + spent - job["block_us"])
+        print(spent)
     if monitor.analyser is None:
         raise ValueError(monitor.health.details)
     config, period = monitor.config, monitor.analyser.assessor.running

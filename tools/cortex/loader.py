@@ -41,15 +41,7 @@ class Files:
     def __init__(self, address: int, count: int) -> None:
         self._index = (address, count)
 
-    def mount_rom(address: int, count: int) -> None:
-    """Code that is imported from a ROMFS runs where it lies."""
-    import uctypes
-
-    vfs.mount(vfs.VfsRom(uctypes.bytearray_at(address, count)), "/bench")
-    sys.path[:] = ["/bench"]
-
-
-def mount(self, readonly: bool, mkfs: bool) -> None:
+    def mount(self, readonly: bool, mkfs: bool) -> None:
         pass
 
     def locate(self, path: str) -> "list[int]":
@@ -64,6 +56,14 @@ def mount(self, readonly: bool, mkfs: bool) -> None:
 
     def open(self, path: str, mode: str) -> io.BytesIO:
         return io.BytesIO(fetch(*self.locate(path)))
+
+
+def mount_rom(address: int, count: int) -> None:
+    """Code that is imported from a ROMFS runs where it lies."""
+    import uctypes
+
+    vfs.mount(vfs.VfsRom(uctypes.bytearray_at(address, count)), "/bench")
+    sys.path[:] = ["/bench"]
 
 
 def mount(address: int, count: int) -> Files:

@@ -16,20 +16,20 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
-_SLICES_PER_CYCLE = 2  # about enough for a solve to end before the next block does
-_LIVE_REFRESH_CYCLES, _REPLAY_REFRESH_CYCLES = 300, 6000
+_LONGEST_BLOCK_CYCLES = 400
+_PACED_REFRESH_CYCLES, _REPLAY_REFRESH_CYCLES = 1500, 6000
 
 
 class Assessor:
     """`on_period` hears of each finished period, and `running` is the latest result.
 
-    A `live` assessor spreads each solve over the cycles of one block, and refreshes `running` every few seconds.
+    A `paced` assessor solves only in the slices that `work` gives it. Meanwhile its block grows longer.
     """
 
     def __init__(
-        self, config: Config, on_period: "Callable[[Period], None]", referenced: bool = True, live: bool = False
+        self, config: Config, on_period: "Callable[[Period], None]", referenced: bool = True, paced: bool = False
     ) -> None:
-        self._config, self._on_period, self._referenced, self._live = config, on_period, referenced, live
+        self._config, self._on_period, self._referenced, self._paced = config, on_period, referenced, paced
         self._has_currents = bool(party_names(config))
         self._intake = Intake(config)
         self._block = self._intake.block
@@ -58,12 +58,20 @@ class Assessor:
         self._end_ms = cycle.end_ms
         if not cycle.flags:
             self._intake.add(cycle)
-        if self._block.count >= BLOCK_CYCLES:
+        if self._block.count >= (_LONGEST_BLOCK_CYCLES if self._work else BLOCK_CYCLES):
             self._complete_work()
             self._block.close()
             self._begin(self._take_block(self._start_ms))
-        elif self._work:
-            self._advance(_SLICES_PER_CYCLE)
+
+    def work(self) -> bool:
+        """Do one slice of a solve. False if there was none to do."""
+        if self._work is None:
+            return False
+        try:
+            next(self._work)
+        except StopIteration:
+            self._work = None
+        return True
 
     def close_period(self) -> None:
         self._complete_work()
@@ -81,21 +89,13 @@ class Assessor:
 
     def _begin(self, work: "Iterator[None]") -> None:
         self._work = work
-        if self._live:
-            self._advance(1)
-        else:
+        self.work()  # the block must be free for the next cycle
+        if not self._paced:
             self._complete_work()
 
-    def _advance(self, slices: int) -> None:
-        try:
-            for _ in range(slices):
-                next(self._work)  # type: ignore[arg-type]
-        except StopIteration:
-            self._work = None
-
     def _complete_work(self) -> None:
-        while self._work:
-            self._advance(_SLICES_PER_CYCLE)
+        while self.work():
+            pass
 
     def _take_block(self, start_ms: int) -> "Iterator[None]":
         block, total, judge, watch = self._block, self._total, self._judge, self._watch
@@ -121,7 +121,7 @@ class Assessor:
             self._start_ms = self._change_ms
             yield from self._close(start_ms, self._change_ms)
         elif total.count >= self._refresh_count:
-            longest = _LIVE_REFRESH_CYCLES if self._live else _REPLAY_REFRESH_CYCLES
+            longest = _PACED_REFRESH_CYCLES if self._paced else _REPLAY_REFRESH_CYCLES
             self._refresh_count = total.count + min(total.count, longest)
             yield from self._solve(start_ms, total.end_ms)
 

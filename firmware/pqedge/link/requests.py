@@ -97,7 +97,7 @@ class Requests:
     def do_restart(self, fields: Fields) -> None:
         monitor, analyser = self._monitor, self._analyser()
         if fields.flag("summary", True):
-            analyser.restart_summary()
+            analyser.summary.clear()
             monitor.events, monitor.event_count = [], 0
         if fields.flag("estimate", True):
             analyser.assessor.restart()

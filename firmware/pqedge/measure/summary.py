@@ -8,6 +8,8 @@ from pqedge.measure.meter import Meter
 from pqedge.measure.sums import Products, carve, feeder_pairs
 from pqedge.measure.tracker import MeanFrequency
 
+_KEPT = 1 / 6
+
 
 class Summary:
     """The rms covers every cycle. Phasors cover those in lock, since without it the DFT's bins are not the orders."""
@@ -26,9 +28,15 @@ class Summary:
     def clear(self) -> None:
         kernels.clear(self._flat)
         self.frequency.clear()
-        self.cycles = 0
-        self.phasor_cycles = 0
+        self.cycles: float = 0
+        self.phasor_cycles: float = 0
         self.cut_hz: float | None = None  # stands in for the mean frequency until two windows give one
+
+    def fade(self) -> None:
+        """Let all that came before count for a sixth as much. A second set of sums would cost a board 8 kB."""
+        kernels.add_scaled(self._flat, self._flat, _KEPT - 1)
+        self.frequency.fade(_KEPT)
+        self.cycles, self.phasor_cycles = self.cycles * _KEPT, self.phasor_cycles * _KEPT
 
     def copy(self, config: Config) -> "Summary":
         """The sums as they stand; the frequency is not copied."""

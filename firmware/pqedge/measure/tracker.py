@@ -137,7 +137,7 @@ class MeanFrequency:
         self.clear()
 
     def clear(self) -> None:
-        self.cycles = 0
+        self.cycles: float = 0
         self._slip = 0.0
         self._stretch = 0.0
 
@@ -146,6 +146,9 @@ class MeanFrequency:
             self.cycles += 1
             self._slip += tracker.slip
             self._stretch += tracker.span - self._nominal_period
+
+    def fade(self, kept: float) -> None:
+        self.cycles, self._slip, self._stretch = self.cycles * kept, self._slip * kept, self._stretch * kept
 
     def hz(self) -> "float | None":
         if not self.cycles:
