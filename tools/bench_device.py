@@ -24,8 +24,8 @@ from pqhost.output import print_json
 _HERE = Path(__file__).parent / "cortex"
 _BLOCK_INSTRUCTIONS = 2_000_000  # in 20 ms, at 100 M a second
 _FLASH_BYTES = 1 << 20
-# Solves come at 2, 4, 8 and 16 s, and every 30 s from then on. The clock is such that the period ends at 32 s.
-_SECONDS, _START_UP_S, _PERIOD_S = 35, 19, 32
+# Solves come at 2, 4, 8 and 16 s, and every 30 s from then on. The clock is such that the period ends at 31 s.
+_SECONDS, _START_UP_S, _PERIOD_S = 33, 21, 31
 _WORST_Z_ERROR_PCT = 1.0
 Figures = dict[str, Any]
 
@@ -106,8 +106,8 @@ class Load:
         used = {}
         for place in self.mounts:
             with self.booted(image, place) as repl:
-                code = f"import gc\nfor name in {sorted(modules)}:\n  __import__(name)\ngc.collect()\nprint(gc.mem_alloc())"
-                used[place] = int(repl.run(code))
+                repl.run(f"for name in {sorted(modules)}:\n  __import__(name)")
+                used[place] = int(repl.run("import gc\ngc.collect()\nprint(gc.mem_alloc())"))
         return used["heap"] - used["flash"]
 
 

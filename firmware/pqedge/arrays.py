@@ -38,10 +38,9 @@ def floats(values: "Any") -> Array:
     return np.array(values, dtype=_float_type)
 
 
-def where(condition: Array, chosen: "Array | float", otherwise: "Array | float") -> Array:
-    """For finite values, what np.where gives. That itself ends the WebAssembly build of MicroPython."""
-    mask = floats(condition)
-    return mask * chosen + (mask * -1 + 1) * otherwise
+def cells(values: Array) -> "Any":
+    """The elements of a contiguous array in one row. In ulab, values[i, j] would allocate a view each time."""
+    return memoryview(values) if ON_MICROPYTHON else values.ravel()
 
 
 def runtime_name() -> str:

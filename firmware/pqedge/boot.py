@@ -1,7 +1,5 @@
 """From power-up to the main loop."""
 
-import gc
-
 from pqedge import selftest
 from pqedge.monitor import Monitor
 from pqedge.store import documents
@@ -18,7 +16,6 @@ def run(board: "Board") -> None:
             return
         board.start_watchdog()
         monitor = Monitor(board, selftest.run())
-        gc.collect()
         while monitor.running or monitor.sending:
             if not monitor.step():
                 board.idle()

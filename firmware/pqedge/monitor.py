@@ -1,7 +1,5 @@
 """The main loop's body: it joins the ADC, the analyser, the log and the links, and polls each in turn."""
 
-import gc
-
 from pqedge import heap, results
 from pqedge.analyser import Analyser
 from pqedge.clock import Clock
@@ -24,6 +22,7 @@ if TYPE_CHECKING:
 
 RECENT_EVENTS = 16
 _OUR_FAULTS = (ArithmeticError, AttributeError, LookupError, MemoryError, RuntimeError, TypeError, ValueError)
+_STEP_BYTES = 16000  # of garbage, at most
 _ROOMY_MS = 2000
 _NO_MAINS_S = 2
 _ERROR_HOLD_S = 60
@@ -107,6 +106,8 @@ class Monitor:
                     worked = True
             except Exception as error:
                 self.health.report("link_failed", "%s: %r" % (name, error), _ERROR_HOLD_S)
+        if worked:
+            heap.make_room(_STEP_BYTES)
         return worked
 
     def stop(self) -> None:
@@ -257,7 +258,7 @@ class Monitor:
         for fault in ("adc_stuck", "dead_channel", "no_mains"):
             self.health.clear(fault)
         self.board.feed_watchdog()
-        gc.collect()
+        heap.collect()
 
     def _recover_from(self, error: Exception) -> bool:
         self.analyser = self.sampler = None

@@ -23,7 +23,8 @@ try:
 except ImportError:
     found = [None, 0]
 arch = getattr(sys.implementation, "_mpy", 0) >> 10 & 15
-print(json.dumps(["%d.%d.%d" % sys.implementation.version[:3], arch, gc.mem_free() + gc.mem_alloc()] + found + [hasattr(vfs, "VfsRom")]))
+found.append(hasattr(vfs, "VfsRom"))
+print(json.dumps(["%d.%d.%d" % sys.implementation.version[:3], arch, gc.mem_free() + gc.mem_alloc()] + found))
 """
 _ARMV7EMSP = 7
 

@@ -103,7 +103,7 @@ class _Broker:
 
 class _Rtc(Rtc):
     def read(self) -> int:
-        return 1_800_000_000_000
+        return 1_860_000_000_000
 
 
 class _Board(Board):

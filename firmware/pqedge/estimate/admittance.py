@@ -9,7 +9,7 @@ equations (8) are solved centred and scaled, since they are singular as printed 
 
 from math import sqrt
 
-from pqedge.arrays import floats, np, zeros
+from pqedge.arrays import cells, floats, np, zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -206,7 +206,12 @@ class StreamingAdmittance:
         self.voltage = config.phase_names[0]
         self.feeder = config.admittance_feeder or config.feeder_names[0]
         self._voltage_row = config.voltage_rows[0]
-        self._current_row = config.feeder_rows[config.feeder_names.index(self.feeder)][0]
+        current_row = config.feeder_rows[config.feeder_names.index(self.feeder)][0]
+        self._copies = [
+            (first + at, row * config.max_order + order - 1)
+            for first, row in ((0, self._voltage_row), (2 * len(self.orders), current_row))
+            for at, order in enumerate(self.orders)
+        ]
         self._moments = CoupledMoments(len(self.orders))
         self._block = zeros((_BLOCK_CYCLES + 1, 4 * len(self.orders)))
         self._filled = 0
@@ -216,11 +221,10 @@ class StreamingAdmittance:
     def add(self, cycle: "Cycle") -> None:
         if cycle.flags:
             return
-        block, filled, size, re, im = self._block, self._filled, len(self.orders), cycle.re, cycle.im
-        for first, row in ((0, self._voltage_row), (2 * size, self._current_row)):
-            for at, order in enumerate(self.orders, first):
-                cell = (row, order - 1)
-                block[filled, at], block[filled, at + size] = re[cell], im[cell]
+        block, size, re, im = cells(self._block), len(self.orders), cells(cycle.re), cells(cycle.im)
+        first = 4 * size * self._filled
+        for target, source in self._copies:
+            block[first + target], block[first + target + size] = re[source], im[source]
         self._filled += 1
         if self._filled == _BLOCK_CYCLES:
             self._filled = 0

@@ -1,14 +1,12 @@
 """Cuts time into periods, by the clock and where the impedance changes, and has each one judged."""
 
 from pqedge.config import Config
-from pqedge.estimate import phase_free
 from pqedge.estimate.changes import Watch
 from pqedge.estimate.intake import Intake
 from pqedge.estimate.jackknife import Jackknife
 from pqedge.estimate.judge import LEAST_CYCLES, Judge
 from pqedge.estimate.moments import Moments
-from pqedge.estimate.period import Period, party_names
-from pqedge.estimate.shares import write_estimates, write_voltage
+from pqedge.estimate.period import VOLTAGE, Period, party_names
 from pqedge.estimate.slots import BLOCK_CYCLES, CONFIRMING_BLOCKS
 from pqedge.measure.cycle import Cycle
 
@@ -35,14 +33,15 @@ class Assessor:
         self._block = self._intake.block
         self._total = Moments(self._block.layout, self._intake.powers_shape)
         self._jackknife = Jackknife(self._block.layout.columns)
-        self._judge = Judge(config, referenced)
-        self._watch = Watch(self._judge)
+        self._judge = Judge(config, referenced, self._block, self._total, self._jackknife)
+        self._watch = Watch(config.assess_order)
         self._end_ms = self._change_ms = self._left_out = 0
         self._refresh_count: float = 0
         self.restart()
 
     def restart(self) -> None:
         self._start_ms: int | None = None
+        self._wants_rough = self._has_currents
         self._work: Iterator[None] | None = None
         self._block.clear()
         self._clear_total()
@@ -98,13 +97,9 @@ class Assessor:
             pass
 
     def _take_block(self, start_ms: int) -> "Iterator[None]":
-        block, total, judge, watch = self._block, self._total, self._judge, self._watch
-        rough_ohm = judge.rough_ohm if total.count else phase_free.first_rough(block)
-        if rough_ohm:
-            phase_free.shift(block, total, rough_ohm)
-            judge.rough_ohm = None
+        block, total, watch = self._block, self._total, self._watch
         was_doubtful = watch.doubtful
-        watch.add(block)
+        watch.add(block, self._judge.source)
         if watch.run == 1:
             self._change_ms = block.start_ms
         # A block that may hold a change, or follow one, belongs to neither side. Too many would bias the period.
@@ -116,10 +111,12 @@ class Assessor:
             block.clear()
         else:
             self._commit(block)
-        yield
         if watch.confirmed:
             self._start_ms = self._change_ms
             yield from self._close(start_ms, self._change_ms)
+        elif self._wants_rough:
+            self._wants_rough = False
+            yield from self._judge.find_rough()
         elif total.count >= self._refresh_count:
             longest = _PACED_REFRESH_CYCLES if self._paced else _REPLAY_REFRESH_CYCLES
             self._refresh_count = total.count + min(total.count, longest)
@@ -144,14 +141,11 @@ class Assessor:
         self._on_period(self.running)
 
     def _solve(self, start_ms: int, end_ms: int) -> "Iterator[None]":
-        total, estimates = self._total, None
+        yield
+        total, period = self._total, Period(self._config, start_ms, end_ms)
+        period.values[VOLTAGE] = total.voltages_v()
         if total.count >= LEAST_CYCLES and self._has_currents:
-            estimates = yield from self._judge.estimates(total, self._jackknife)
-            yield
-        period = Period(self._config, start_ms, end_ms)
-        write_voltage(period, total)
-        if estimates:
-            write_estimates(period, self._config, total, estimates)
+            yield from self._judge.assess(period)
             if self._referenced:
-                self._watch.follow(estimates[0], estimates[-1])
+                self._watch.follow(period)
         self.running = period

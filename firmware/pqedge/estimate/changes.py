@@ -1,11 +1,10 @@
 """Watches the best-known orders for a change of impedance. Slots propose one, and two fits of each side confirm it."""
 
-from pqedge.estimate.complexes import TINY
-from pqedge.estimate.judge import Judge
-from pqedge.estimate.least_squares import LEAST_COHERENCE
+from pqedge.estimate.column import Column
+from pqedge.estimate.least_squares import LEAST_COHERENCE, Source
 from pqedge.estimate.moments import Moments
+from pqedge.estimate.period import DIFFERENCES, HEADLINE, Period
 from pqedge.estimate.slots import CONFIRMING_BLOCKS, BlockFit, Slot, Slots
-from pqedge.estimate.verdicts import Estimate
 
 _WATCHED = 4
 _SMALLEST_CHANGE = 0.08  # of |Z|
@@ -37,39 +36,48 @@ class _Lane:
             # A drifting background can mislead the fit to the levels, but hardly the one to the differences.
             apart = min(abs(fit.z_ohm - self.known.z_ohm), abs(fit.steps_ohm - self.known_steps))
             apart = apart / abs(self.known.z_ohm) - abs(fit.steps_ohm / fit.z_ohm - 1)
-            self.confirming += apart > max(_SMALLEST_CHANGE, self.known_width + 3 * fit.error + fit.reference_doubt)
+            self.confirming += apart > max(
+                _SMALLEST_CHANGE, self.known_width + 3 * fit.error + fit.reference_ohm / abs(fit.z_ohm)
+            )
         return True
+
+
+def _width(period: Period, column: int) -> float:
+    estimate = period.estimate(HEADLINE, column)
+    return estimate.radius_ohm / abs(estimate.z_ohm)
 
 
 class Watch:
     """After `add`, `run` counts the latest blocks that agree on another impedance, and `doubtful` says that the last
     block showed none, as the one that holds a change does."""
 
-    def __init__(self, judge: Judge) -> None:
-        self._judge = judge
+    def __init__(self, orders: int) -> None:
+        self._orders = orders
         self.clear()
 
     def clear(self) -> None:
         self._lanes: list[_Lane] = []
         self.run, self.doubtful, self.confirmed = 0, False, False
 
-    def follow(self, headline: Estimate, differences: Estimate) -> None:
+    def follow(self, period: Period) -> None:
         """Choose the orders to watch, from the period's result so far."""
-        widths = headline.radius_ohm / (headline.z_ohm.size() + TINY)
-        ranked = sorted((widths[column], column) for column, passes in enumerate(headline.passes()) if passes)
-        if ranked and not self.run:
+        identified = [column for column, verdict in enumerate(period.values[HEADLINE]) if not verdict]
+        if identified and not self.run:
             lanes = {lane.column: lane for lane in self._lanes}
+            ranked = sorted((_width(period, column), column) for column in identified)
             self._lanes = [lanes.get(column) or _Lane(column) for _, column in ranked[:_WATCHED]]
             for lane in self._lanes:
-                lane.known = Slot(complex(headline.z_ohm.re[lane.column], headline.z_ohm.im[lane.column]))
-                lane.known_steps = complex(differences.z_ohm.re[lane.column], differences.z_ohm.im[lane.column])
-                lane.known_width = float(widths[lane.column])
+                lane.known, lane.known_width = (
+                    Slot(period.estimate(HEADLINE, lane.column).z_ohm),
+                    _width(period, lane.column),
+                )
+                lane.known_steps = period.estimate(DIFFERENCES, lane.column).z_ohm
 
-    def add(self, block: Moments) -> None:
+    def add(self, block: Moments, source: "Source | None") -> None:
         if self._lanes:
-            source, orders, showing = self._judge.source, self._judge.orders, 0
+            showing = 0
             for lane in self._lanes:
-                showing += lane.add(BlockFit(block, lane.column, float(orders[lane.column]), source))
+                showing += lane.add(BlockFit(Column(block, lane.column, lane.column % self._orders + 1), source))
             self.doubtful = 2 * showing <= len(self._lanes)
             self.run = max(lane.run for lane in self._lanes)
             self.confirmed = 2 * sum(lane.confirming >= CONFIRMING_BLOCKS for lane in self._lanes) >= len(self._lanes)

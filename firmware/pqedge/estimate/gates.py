@@ -1,10 +1,12 @@
-"""The two refusals that look across the orders: nothing excites this one, or its fit is the customer's."""
+"""The two refusals that look across a phase's orders: nothing excites this one, or its fit is the customer's."""
 
-from pqedge.arrays import Array, floats, np, zeros
+from pqedge.arrays import cells, np
+from pqedge.estimate.column import TINY, Column, dot
 from pqedge.estimate.least_squares import Fit
-from pqedge.estimate.moments import II, Moments
+from pqedge.estimate.moments import I_IM, I_RE, II, UI, UU, Moments
 from pqedge.estimate.verdicts import Estimate
 
+ABSENT, EMITTED, STRAY = range(3)
 _LEAST_MOVEMENT = 0.001  # of the mean current
 _LEAKAGE = 0.15  # of the next order's movement
 _FAR_LEAKAGE = 0.1  # of any order's
@@ -13,61 +15,56 @@ _NOT_SCATTER = 0.004  # of |Z|: most of every radius's floor
 _WEAKEST_SUPPLY = 4  # short-circuit current over load current
 
 
-class Excitation:
-    """What the current at each order is made of. Each attribute is 1 or 0 in every column."""
-
-    def __init__(self, moments: Moments, fit: Fit, orders: int) -> None:
-        variance, level = np.maximum(moments.centred[II], 0.0) / moments.count, moments.current().squared()
-        neighbour, largest, typical, load = (zeros(len(variance)) for _ in range(4))
-        for first in range(0, len(variance), orders):
-            end, phase = first + orders, variance[first : first + orders]
-            neighbour[first + 1 : end] = phase[:-1]
-            neighbour[first : end - 1] = np.maximum(neighbour[first : end - 1], phase[1:])
-            largest[first:end], typical[first:end] = float(np.max(phase)), float(np.median(phase))
-            load[first:end] = float(np.max(level[first:end]))
-        self._least = (level * _LEAST_MOVEMENT**2 + load * 1e-11 + 1e-16) * moments.count
-        rough = floats(moments.steps[II] > moments.centred[II] * 1.2)
+def excitation(moments: Moments, first: int, orders: int) -> bytearray:
+    """For each order of the phase whose columns start at `first`: whether its current moves of itself."""
+    width, end, count = moments.layout.columns, first + orders, moments.count
+    spreads = moments.centred[II, first:end]
+    levels = (moments.mean[I_RE, first:end] ** 2 + moments.mean[I_IM, first:end] ** 2) * count
+    largest, typical, load = float(np.max(spreads)), float(np.median(spreads)), float(np.max(levels))
+    centred, steps, found = cells(moments.centred), cells(moments.steps), bytearray(orders)
+    for at in range(first + 1, end):
+        spread, level = float(centred[at]), float(levels[at - first])
+        neighbour = float(max(centred[at - 1], centred[at + 1] if at + 1 < end else 0))
+        if spread <= level * _LEAST_MOVEMENT**2 + load * 1e-11 + count * 1e-16 or spread < neighbour * _LEAKAGE**2:
+            continue
+        rough = steps[at] > 1.2 * spread
         # An emitted harmonic keeps to an angle, or else turns slowly and stands above its neighbours.
-        self.stray = floats(level * 4 < variance) * (rough + (variance < neighbour * 4) > 0.5)
-        leaks = floats(variance < neighbour * _LEAKAGE**2) + self.stray * (variance < largest * _FAR_LEAKAGE**2)
-        at_floor = floats(variance < typical * 6) * (variance < load * 1e-4) + self.stray
-        noise = at_floor * rough * (fit.coherence < 0.5)
-        self.excited = self.moves(fit) * (leaks + noise < 0.5)
-
-    def moves(self, fit: Fit) -> Array:
-        return floats(fit.ii > self._least)
-
-
-def load_side(best: Estimate, orders: int, load_siemens: float) -> Array:
-    """1 where a coherent fit, of those that `best` passes, is minus the customer's impedance.
-
-    A passive network has R ≥ 0 and, where it has little loss, an X that rises with the order. Its negative has neither.
-    """
-    found = zeros(len(best.verdict))
-    passes, r, x, radius = (
-        values.tolist() for values in (best.passes(), best.z_ohm.re, best.z_ohm.im, best.radius_ohm)
-    )
-    for first in range(0, len(found), orders):
-        columns = [column for column in range(first + 1, first + orders) if passes[column]]
-        for at, column in enumerate(columns):
-            if r[column] > radius[column] + _ANGLE_ALLOWANCE_RAD * abs(x[column]):
+        stray = 4 * level < spread and (rough or spread < 4 * neighbour)
+        if stray and spread < largest * _FAR_LEAKAGE**2:
+            continue
+        if rough and (stray or (spread < 6 * typical and spread < load * 1e-4)):  # noise, unless the voltage follows
+            shared = abs(complex(centred[UI * width + at], centred[(UI + 1) * width + at]))
+            if shared / spread * shared < 0.5 * max(float(centred[UU * width + at]), TINY):
                 continue
-            order = column - first + 1
-            near = [other for other in columns[max(0, at - 2) : at + 3] if other != column]
-            trend = _trend(order, x[column], [(other - first + 1, x[other]) for other in near])
-            if trend > 0 and all(r[other] - radius[other] > r[column] + radius[column] / 2 for other in near):
-                trend = 0  # a supply's resistance does not vanish at one order
-            too_large = x[column] / order * load_siemens * _WEAKEST_SUPPLY > 1
-            scatter_ohm = radius[column] - _NOT_SCATTER * abs(x[column])
-            if too_large or trend < 0 or r[column] < (-radius[column] if trend else 2 * scatter_ohm):
-                found[column] = 1
+        found[at - first] = STRAY if stray else EMITTED
     return found
 
 
-def _trend(order: int, x_ohm: float, near: "list[tuple[int, float]]") -> int:
+def moves(column: Column, fit: Fit) -> bool:
+    """Whether enough movement is left once the reference's turning is taken out."""
+    return fit.ii > column.count * dot(column.current, column.current) * _LEAST_MOVEMENT**2
+
+
+def load_side(order: int, own: Estimate, near: "list[tuple[int, Estimate]]", load_siemens: float) -> bool:
+    """Whether a coherent fit is minus the customer's impedance. `near` are those of the nearest other orders.
+
+    A passive network has R ≥ 0 and, where it has little loss, an X that rises with the order. Its negative has neither.
+    """
+    r_ohm, x_ohm, radius_ohm = own.z_ohm.real, own.z_ohm.imag, own.radius_ohm
+    if r_ohm > radius_ohm + _ANGLE_ALLOWANCE_RAD * abs(x_ohm):
+        return False
+    trend = _trend(order, x_ohm, near)
+    if trend > 0 and all(other.z_ohm.real - other.radius_ohm > r_ohm + radius_ohm / 2 for _, other in near):
+        trend = 0  # a supply's resistance does not vanish at one order
+    least_ohm = -radius_ohm if trend else 2 * (radius_ohm - _NOT_SCATTER * abs(x_ohm))
+    return trend < 0 or r_ohm < least_ohm or x_ohm / order * load_siemens * _WEAKEST_SUPPLY > 1
+
+
+def _trend(order: int, x_ohm: float, near: "list[tuple[int, Estimate]]") -> int:
     """1 if X rises with the order as an inductance's or a capacitance's does, -1 if it falls, 0 if nothing shows."""
     trend = 0
-    for other_order, other_ohm in near:
+    for other_order, other in near:
+        other_ohm = other.z_ohm.imag
         if x_ohm * other_ohm <= 0:  # a resonance lies between them
             continue
         if (other_ohm - x_ohm) * (other_order - order) < 0:

@@ -1,7 +1,7 @@
 """Puts each cycle's bus voltage, total current and feeder powers into a block's sums."""
 
 from pqedge import kernels
-from pqedge.arrays import np, zeros
+from pqedge.arrays import cells, np, zeros
 from pqedge.config import Config
 from pqedge.estimate.moments import F_IM, F_RE, U_IM, U_RE, Block, full_layout
 from pqedge.measure.cycle import Cycle
@@ -25,7 +25,7 @@ class Intake:
                 self._weights[phases + phase, rows[phase]] = 1
         self._re, self._im = (block.values[row : row + 2].reshape((2 * phases, orders)) for row in (U_RE, U_IM))
         self._f_re, self._f_im = block.values[F_RE], block.values[F_IM]
-        self._phases = phases
+        self._cells, self._columns = cells(block.values), phases * orders
         self._last_re = self._last_im = self._usual_step = 0.0
         self._seen = self._skipped = 0
         self._pairs = None
@@ -37,12 +37,14 @@ class Intake:
         block, re, im = self.block, self._re, self._im
         kernels.mix_rows(re, self._weights, cycle.re)
         kernels.mix_rows(im, self._weights, cycle.im)
-        u_re, u_im, i_re, i_im = re[0, 0], im[0, 0], re[self._phases, 0], im[self._phases, 0]
+        values, columns = self._cells, self._columns
+        u_re, i_re, u_im, i_im = values[0], values[columns], values[2 * columns], values[3 * columns]
         squared = u_re * u_re + u_im * u_im + 1e-12
         f_re, f_im = (i_re * u_re + i_im * u_im) / squared, (i_im * u_re - i_re * u_im) / squared
         if self._switching(f_re, f_im):
             return
-        self._f_re[:], self._f_im[:] = f_re, f_im
+        kernels.fill(self._f_re, f_re)
+        kernels.fill(self._f_im, f_im)
         if self._pairs is not None:
             kernels.add_powers(self._active, self._reactive, cycle.re, cycle.im, self._pairs)
         if not block.count:

@@ -1,15 +1,9 @@
 """Standard errors from leaving out one stretch of time after another. Cycles are correlated, so the textbook's are
 far too small."""
 
-from pqedge import kernels
-from pqedge.arrays import Array, np
-from pqedge.estimate.complexes import TINY
-from pqedge.estimate.least_squares import Fit, ReferredFit
-from pqedge.estimate.moments import II, PHASOR_VARIABLES, UI, UU, Layout, Moments, pair
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Generator
+from pqedge.estimate.column import TINY, Column, conjugate, dot, pair
+from pqedge.estimate.least_squares import Fit, ReferredFit, with_turning
+from pqedge.estimate.moments import I_F_RE, II, PHASOR_VARIABLES, UI, UU, Layout, Moments
 
 _PARTS = 8
 
@@ -39,30 +33,27 @@ class Jackknife:
         parts[self._used].merge(moments)
         self._used += 1
 
-    def errors_ohm(
-        self, total: Moments, levels: ReferredFit, steps: Fit
-    ) -> "Generator[None, None, tuple[Array, Array]]":
+    def errors_ohm(self, total: Column, levels: ReferredFit, steps: Fit) -> "tuple[float, float]":
         """Of the fit to the levels, and of the one to the differences."""
-        z_ohm, turning, ii = levels.fit.z_ohm, levels.turning, levels.plain.ii
-        background = (total.voltage() + z_ohm * total.current()).times_j()
-        of_levels, of_steps = ii * 0, ii * 0
-        for part in self._parts[: self._used]:
-            sums = part.centred.copy()
+        z_ohm, turn, ii = levels.fit.z_ohm, levels.turn, levels.plain.ii
+        background = 1j * (total.voltage + z_ohm * total.current)
+        of_levels = of_steps = 0.0
+        for moments in self._parts[: self._used]:
+            part = Column(moments, total.index)
+            u, i = part.voltage - total.voltage, part.current - total.current
+            turning = (turn * (part.load_siemens - total.load_siemens)).imag
             weight = part.count * total.count / max(total.count - part.count, 1)
-            part.layout.products.add(sums, part.distance_to(total), weight)
-            misfit = pair(sums, UI) + z_ohm.scaled(sums[II])
-            if turning:
-                misfit = misfit - background.times_conjugate(turning.with_current(sums))
-            shift = misfit.scaled(_inverse_rest(ii, sums[II]))
-            kernels.add_squares(of_levels, shift.re, shift.im)
-            misfit = pair(part.steps, UI) + steps.z_ohm.scaled(part.steps[II])
-            shift = misfit.scaled(_inverse_rest(steps.ii, part.steps[II]))
-            kernels.add_squares(of_steps, shift.re, shift.im)
-            yield
+            # What leaving the part out takes from Σ(u + Z·i - jθE)·conj(i), whose whole is 0.
+            misfit = pair(part.centred, UI) + z_ohm * part.centred[II]
+            misfit -= background * conjugate(with_turning(part.centred, I_F_RE, turn))
+            misfit += (u + z_ohm * i - background * turning) * conjugate(i) * weight
+            of_levels += _squared_shift(misfit, ii, part.centred[II] + weight * dot(i, i))
+            of_steps += _squared_shift(pair(part.steps, UI) + steps.z_ohm * part.steps[II], steps.ii, part.steps[II])
         factor = (self._used - 1) / self._used
         # Where the turning made most of the current's movement, less of it is left to fit.
-        return np.sqrt(of_levels * factor * np.maximum(ii / levels.fit.ii, 1.0)), np.sqrt(of_steps * factor)
+        return (of_levels * factor * max(ii / levels.fit.ii, 1.0)) ** 0.5, (of_steps * factor) ** 0.5
 
 
-def _inverse_rest(whole: Array, part: Array) -> Array:
-    return np.maximum(whole - part, whole * 1e-5 + TINY) ** -1
+def _squared_shift(misfit: complex, whole: float, part: float) -> float:
+    shift = abs(misfit) / max(whole - part, whole * 1e-5 + TINY)
+    return shift * shift

@@ -1,126 +1,172 @@
 """From a period's moments to its verdicts. The work is a generator, so that a board can spread it over cycles."""
 
-from pqedge.arrays import Array, floats, np, where
 from pqedge.config import Config
 from pqedge.estimate import gates, phase_free, source
-from pqedge.estimate.complexes import Complex
+from pqedge.estimate.column import Column
 from pqedge.estimate.jackknife import Jackknife
 from pqedge.estimate.least_squares import LEAST_COHERENCE, Fit, ReferredFit, Source
-from pqedge.estimate.moments import F_RE, FF, Moments, pair
+from pqedge.estimate.moments import FF, Block, Moments
+from pqedge.estimate.period import DIFFERENCES, HEADLINE, LEAST_SQUARES, PHASE_FREE, Period
+from pqedge.estimate.shares import write_shares
 from pqedge.estimate.verdicts import BACKGROUND_MOVES, INDICATIVE, LOAD_SIDE, NO_EXCITATION, UNCERTAIN, Estimate
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Generator
+    from collections.abc import Iterator
 
 LEAST_CYCLES = 100
 _STANDARD_ERRORS = 2.4
 _FLOOR = 0.005  # of |Z|
 _WIDEST_IDENTIFIED, _WIDEST_INDICATIVE = 0.10, 0.30
+_METHOD_ROWS = (LEAST_SQUARES, PHASE_FREE, DIFFERENCES)
 
 
 class Judge:
     """`referenced` says whether the phasors' angles share a reference. Without one, only the phase-free method runs."""
 
-    def __init__(self, config: Config, referenced: bool) -> None:
+    def __init__(self, config: Config, referenced: bool, block: Block, total: Moments, jackknife: Jackknife) -> None:
         self._config, self._referenced = config, referenced
-        self.orders = floats(list(range(1, config.assess_order + 1)) * len(config.phase_names))
+        self._block, self._total, self._jackknife = block, total, jackknife
         self.source: Source | None = None
-        self.rough_ohm: Complex | None = None  # for the moments to take up at the end of the next block
 
-    def estimates(self, total: Moments, jackknife: Jackknife) -> "Generator[None, None, list[Estimate]]":
-        """The headline, and then each method's own."""
-        orders, harmonic = self._config.assess_order, floats(self.orders > 1)
-        plain = Fit(total, total.centred)
-        excitation = gates.Excitation(total, plain, orders)
-        excited = excitation.excited * harmonic
-        independent: Array = max(1, min(total.count, (total.end_ms - total.start_ms) / 500))
-        if self._referenced:
-            independent = np.minimum(_independent(total, plain, Fit(total, total.steps))[0], float(independent))
-        yield
-        free, self.rough_ohm = yield from phase_free.estimate(total, excited, independent)
-        self.source = source.by_median(free, self.orders) or source.by_nameplate(self._config)
+    def find_rough(self) -> "Iterator[None]":
+        for index in range(self._total.layout.columns):
+            if rough_ohm := first_rough_ohm(Column(self._total, index)):
+                self._block.set_rough(index, rough_ohm, self._total)
+            yield
+
+    def assess(self, period: Period) -> "Iterator[None]":
+        total, orders = self._total, self._config.assess_order
+        excitation = bytearray()
+        for first in range(0, total.layout.columns, orders):
+            excitation.extend(gates.excitation(total, first, orders))
+            yield
+        excited = [index for index, kind in enumerate(excitation) if kind]
+        period.refuse_all(NO_EXCITATION)
+        yield from self._without_phase(period, excited)
         if not self.source and self._referenced:
-            self.source = source.by_best_order(total, self.orders, excited)
-        yield
-        levels = ReferredFit(total, total.centred, self.orders, self.source)
-        yield
-        steps = ReferredFit(total, total.steps, self.orders, self.source)
-        yield
-        level_error_ohm, step_error_ohm = yield from jackknife.errors_ohm(total, levels, steps.plain)
-        load_siemens = _largest_load_siemens(total)
-        squares = _by_levels(total, levels, steps.fit, level_error_ohm)
-        differences = self._by_differences(total, steps, step_error_ohm, load_siemens)
-        methods = [squares, free, differences]
-        # A stray current may lie anywhere in the order's bin, and Z changes across that.
-        allowance = excitation.stray * 0.4 / self.orders + self._config.sensor_error_pct / 100
-        for method in methods:
-            method.radius_ohm = method.radius_ohm + method.z_ohm.size() * allowance
-        differences.refuse(differences.radius_ohm >= differences.z_ohm.size() * _WIDEST_INDICATIVE, UNCERTAIN)
+            for index in excited:
+                self.source = source.by_one_order(self._column(index), self.source)
+                yield
+        column = self._column(0)
+        spread = (abs(column.centred[FF] + column.centred[FF + 2]) / total.count) ** 0.5
+        load_siemens = abs(column.load_siemens) + 2 * spread
+        for index in excited:
+            yield from self._by_least_squares(period, index, excitation[index] == gates.STRAY, load_siemens)
+        coherent = [index for index in excited if period.estimate(HEADLINE, index).passes]
+        customer = []
+        for at, index in enumerate(coherent):
+            others = [other for other in coherent[max(0, at - 2) : at + 3] if other != index]
+            near = [
+                (other % orders + 1, period.estimate(HEADLINE, other))
+                for other in others
+                if other // orders == index // orders
+            ]
+            if gates.load_side(index % orders + 1, period.estimate(HEADLINE, index), near, load_siemens):
+                customer.append(index)
+            yield
+        for index in excited:
+            self._conclude(period, index, index in customer)
+            yield
+
+    def _column(self, index: int) -> Column:
+        return Column(self._total, index, index % self._config.assess_order + 1)
+
+    def _without_phase(self, period: Period, excited: "list[int]") -> "Iterator[None]":
+        total, identified = self._total, []
+        most_independent = max(1, min(total.count, (total.end_ms - total.start_ms) / 500))
+        for index in excited:
+            column, independent = self._column(index), most_independent
+            if self._referenced:
+                roughness = Fit(column, column.centred).roughness(Fit(column, column.steps))
+                independent = min(independent, _independent(column, roughness))
+            free, rough_ohm = phase_free.estimate(column, independent)
+            period.store(PHASE_FREE, index, free)
+            if free.passes:
+                identified.append((column.order, free.z_ohm, free.radius_ohm))
+            if rough_ohm:
+                self._block.set_rough(index, rough_ohm, total)
+            yield
+        self.source = source.by_median(identified) or source.by_nameplate(self._config)
+
+    def _by_least_squares(self, period: Period, index: int, stray: bool, load_siemens: float) -> "Iterator[None]":
+        """Store every method's estimate, and as the headline for now the best that is coherent."""
+        column, free = self._column(index), period.estimate(PHASE_FREE, index)
+        squares, differences = Estimate(verdict=UNCERTAIN), Estimate(verdict=UNCERTAIN)
         if self._referenced:
-            excited = excited * excitation.moves(levels.fit)
-        else:
-            for method in (squares, differences):
-                method.overrule(harmonic, UNCERTAIN)
-        yield
+            levels, steps = (ReferredFit(column, sums, self.source) for sums in (column.centred, column.steps))
+            yield
+            level_error_ohm, step_error_ohm = self._jackknife.errors_ohm(column, levels, steps.plain)
+            squares = _by_levels(column, levels, steps.fit, level_error_ohm)
+            differences = _by_differences(column, steps, step_error_ohm, load_siemens)
+            if not gates.moves(column, levels.fit):
+                squares.verdict = free.verdict = differences.verdict = NO_EXCITATION
+        # A stray current may lie anywhere in the order's bin, and Z changes across that.
+        allowance = stray * 0.4 / column.order + self._config.sensor_error_pct / 100
+        for method in (squares, free, differences):
+            method.radius_ohm += abs(method.z_ohm) * allowance
+        differences.refuse(differences.radius_ohm >= _WIDEST_INDICATIVE * abs(differences.z_ohm), UNCERTAIN)
         best = _narrower(squares, free)
-        best.take((-best.passes() + 1) * differences.passes(), differences)
-        best.refuse(excited < 0.5, NO_EXCITATION)
-        customer = gates.load_side(best, orders, load_siemens)
+        for row, method in zip(_METHOD_ROWS, (squares, free, differences)):
+            period.store(row, index, method)
+        period.store(HEADLINE, index, best if best.passes else differences)
         yield
-        for method in methods:
-            method.overrule(customer, LOAD_SIDE)
-            method.overrule(excited < 0.5, NO_EXCITATION)
+
+    def _conclude(self, period: Period, index: int, load_side: bool) -> None:
+        methods = squares, free, differences = [period.estimate(row, index) for row in _METHOD_ROWS]
+        for method in methods if load_side else ():
+            method.verdict = LOAD_SIDE
         for method in (squares, free):
-            method.refuse(method.radius_ohm > method.z_ohm.size() * _WIDEST_IDENTIFIED, UNCERTAIN)
-        differences.refuse(differences.z_ohm.re <= 0, UNCERTAIN)
-        differences.refuse(harmonic, INDICATIVE)
-        return [_headline(squares, free, differences) if self._referenced else free] + methods
-
-    def _by_differences(self, total: Moments, steps: ReferredFit, error_ohm: Array, load_siemens: float) -> Estimate:
-        fit = steps.fit
-        size_ohm, unexplained = fit.size_ohm, fit.unexplained()
-        error_ohm = np.maximum(error_ohm, size_ohm * np.sqrt(unexplained / total.count))
-        # The background drives some current of its own: at most that of a capacitor as large as the whole load.
-        driven = np.minimum(size_ohm * self.orders * load_siemens, 1.0) if load_siemens else 1.0
-        bias_ohm = size_ohm * (unexplained * driven + _FLOOR) + steps.reference_ohm
-        return Estimate(fit.z_ohm, error_ohm * _STANDARD_ERRORS + bias_ohm)
+            method.refuse(method.radius_ohm > _WIDEST_IDENTIFIED * abs(method.z_ohm), UNCERTAIN)
+        differences.refuse(True, INDICATIVE if differences.z_ohm.real > 0 else UNCERTAIN)
+        for row, method in zip(_METHOD_ROWS, methods):
+            period.store(row, index, method)
+        headline = _headline(squares, free, differences) if self._referenced else free
+        period.store(HEADLINE, index, headline)
+        if headline.verdict <= INDICATIVE:
+            write_shares(period, self._config, self._total, self._column(index), headline)
 
 
-def _largest_load_siemens(total: Moments) -> float:
-    spread = np.sqrt(abs(total.centred[FF] + total.centred[FF + 2]) / total.count)
-    return float((pair(total.mean, F_RE).size() + spread * 2)[0])
+def first_rough_ohm(column: Column) -> "complex | None":
+    """For the phase-free sums, from the first few cycles."""
+    fit = Fit(column, column.centred)
+    return fit.z_ohm if fit.coherence > 0.9 and fit.z_ohm.real > 0 else None
 
 
-def _independent(total: Moments, levels: Fit, steps: Fit) -> "list[Array]":
-    """How many independent samples the residual has, and the current, judging by how smooth each is."""
-    residual = levels.residual(steps) / (levels.uu * np.maximum(-levels.coherence + 1, 1e-6))
-    return [np.clip(np.sqrt(abs(rough)) * (total.count / 4), 1.0, 1e6) for rough in (residual, steps.ii / levels.ii)]
+def _independent(column: Column, roughness: float) -> float:
+    """How many independent samples a series has, judging by how smooth it is."""
+    return max(1.0, roughness**0.5 * column.count / 4)
 
 
-def _by_levels(total: Moments, levels: ReferredFit, steps: Fit, error_ohm: Array) -> Estimate:
+def _by_levels(column: Column, levels: ReferredFit, steps: Fit, error_ohm: float) -> Estimate:
     fit = levels.fit
     # Eight parts can agree by chance, and a drift slower than a part escapes them.
-    of_residual, of_current = _independent(total, fit, steps)
-    error_ohm = np.maximum(error_ohm, fit.size_ohm * np.sqrt(fit.unexplained() / np.maximum(of_residual, of_current)))
-    bias_ohm = fit.size_ohm * (fit.unexplained() + _FLOOR) + levels.reference_ohm
-    result = Estimate(fit.z_ohm, error_ohm * _STANDARD_ERRORS + bias_ohm)
+    independent = _independent(column, max(fit.roughness(steps), steps.ii / fit.ii))
+    error_ohm = max(error_ohm, fit.size_ohm * (fit.unexplained / independent) ** 0.5)
+    bias_ohm = fit.size_ohm * (fit.unexplained + _FLOOR) + levels.reference_ohm
+    result = Estimate(fit.z_ohm, _STANDARD_ERRORS * error_ohm + bias_ohm)
     result.refuse(fit.coherence <= LEAST_COHERENCE, BACKGROUND_MOVES)
     return result
 
 
+def _by_differences(column: Column, steps: ReferredFit, error_ohm: float, load_siemens: float) -> Estimate:
+    fit = steps.fit
+    error_ohm = max(error_ohm, fit.size_ohm * (fit.unexplained / column.count) ** 0.5)
+    # The background drives some current of its own: at most that of a capacitor as large as the whole load.
+    driven = min(fit.size_ohm * column.order * load_siemens, 1.0) if load_siemens else 1.0
+    bias_ohm = fit.size_ohm * (fit.unexplained * driven + _FLOOR) + steps.reference_ohm
+    return Estimate(fit.z_ohm, _STANDARD_ERRORS * error_ohm + bias_ohm)
+
+
 def _narrower(squares: Estimate, free: Estimate) -> Estimate:
-    """The passing method with the smaller uncertainty. Where neither passes, the verdict of least squares."""
-    result = Estimate(squares.z_ohm, squares.radius_ohm)
-    result.verdict = squares.verdict
-    result.take(free.passes() * where(squares.passes(), floats(free.radius_ohm < squares.radius_ohm), 1.0), free)
-    return result
+    """The passing method with the smaller uncertainty. Where neither passes, least squares."""
+    return free if free.passes and (not squares.passes or free.radius_ohm < squares.radius_ohm) else squares
 
 
 def _headline(squares: Estimate, free: Estimate, differences: Estimate) -> Estimate:
-    result = _narrower(squares, free)
+    best = _narrower(squares, free)
+    result = Estimate(best.z_ohm, best.radius_ohm, best.verdict)
     for other in (squares, free, differences):
-        apart = (result.z_ohm - other.z_ohm).size() > result.radius_ohm + other.radius_ohm
-        result.refuse(floats(other.verdict <= INDICATIVE) * apart, UNCERTAIN)
-    result.take(floats(result.verdict >= BACKGROUND_MOVES) * (differences.verdict == INDICATIVE), differences)
-    return result
+        apart = abs(result.z_ohm - other.z_ohm) > result.radius_ohm + other.radius_ohm
+        result.refuse(other.verdict <= INDICATIVE and apart, UNCERTAIN)
+    return differences if result.verdict >= BACKGROUND_MOVES and differences.verdict == INDICATIVE else result

@@ -2,93 +2,80 @@
 
 Load current turns the bus voltage's fundamental by δ = arg(1 + Z₁·F), so a steady background seems to turn by
 θ = h·δ in step with the load. The fit takes that out to first order: u - jθ·mean(U), and i - jθ·mean(I).
+A `turn` is the slope in θ = Im(turn·f), where f is F's distance from its mean.
 """
 
-from pqedge.arrays import Array, np
-from pqedge.estimate.complexes import TINY, Complex
-from pqedge.estimate.moments import F_RE, FF, I_F_IM, I_F_RE, II, U_F_IM, U_F_RE, UI, UU, Moments, pair
+from pqedge.estimate.column import TINY, Column, conjugate, dot, pair
+from pqedge.estimate.moments import FF, I_F_IM, I_F_RE, II, U_F_RE, UI, UU
 
 LEAST_COHERENCE = 0.95
 _ROUNDING = 1e-6  # of a float32 sum
 
 
-class Turning:
-    """θ = by_re·Re f + by_im·Im f, where f is F's distance from its mean."""
+def turn_for(column: Column, source_ohm: complex) -> complex:
+    source = 1 + source_ohm * column.load_siemens
+    return column.order * source_ohm / source if abs(source) > 0.1 else 0j
 
-    def __init__(self, moments: Moments, orders: Array, source_ohm: Complex) -> None:
-        source = source_ohm * pair(moments.mean, F_RE)
-        source.re = source.re + 1
-        slope = source_ohm.times_conjugate(source).scaled(orders / np.maximum(source.squared(), 0.01))
-        self._by_re, self._by_im = slope.im, slope.re
 
-    def with_current(self, sums: Array) -> Complex:
-        return pair(sums, I_F_RE).scaled(self._by_re) + pair(sums, I_F_IM).scaled(self._by_im)
+def with_turning(sums: "list[float]", row: int, turn: complex) -> complex:
+    """Σθ·u or Σθ·i, from the rows that start at U_F_RE or I_F_RE."""
+    return pair(sums, row) * turn.imag + pair(sums, row + 2) * turn.real
 
-    def with_voltage(self, sums: Array) -> Complex:
-        return pair(sums, U_F_RE).scaled(self._by_re) + pair(sums, U_F_IM).scaled(self._by_im)
 
-    def squared(self, sums: Array) -> Array:
-        by_re, by_im = self._by_re, self._by_im
-        return abs(by_re * (by_re * sums[FF] + by_im * sums[FF + 1] * 2) + by_im * by_im * sums[FF + 2])
+def _turning_squared(sums: "list[float]", turn: complex) -> float:
+    return abs(turn.imag * (turn.imag * sums[FF] + 2 * turn.real * sums[FF + 1]) + turn.real**2 * sums[FF + 2])
 
 
 class Fit:
-    """From `sums`, which are the `centred` or the `steps` of `moments`."""
+    """From `sums`, which are the column's `centred` or its `steps`."""
 
-    def __init__(self, moments: Moments, sums: Array, turning: "Turning | None" = None) -> None:
+    def __init__(self, column: Column, sums: "list[float]", turn: complex = 0j) -> None:
         ii, uu, ui = sums[II], sums[UU], pair(sums, UI)
-        if turning:
-            voltage, current = moments.voltage().times_j(), moments.current().times_j()
-            u_turn, i_turn, turn = turning.with_voltage(sums), turning.with_current(sums), turning.squared(sums)
-            u_rest = u_turn - voltage.scaled(turn)
-            ui = ui - u_rest.times_conjugate(current) - voltage.times_conjugate(i_turn)
-            ii = np.maximum(ii - i_turn.dot(current) * 2 + turn * current.squared(), ii * _ROUNDING)
-            uu = np.maximum(uu - (u_turn + u_rest).dot(voltage), uu * _ROUNDING)
-        self.ii, self.uu, self.ui = np.maximum(ii, TINY), np.maximum(uu, TINY), ui
-        self.z_ohm = Complex(-ui.re / self.ii, -ui.im / self.ii)
-        self.size_ohm = self.z_ohm.size()
-        self.coherence = np.clip(self.size_ohm * self.ii / self.uu * self.size_ohm, 1e-6, 1.0)
+        if turn:
+            voltage, current, squared = column.voltage * 1j, column.current * 1j, _turning_squared(sums, turn)
+            u_turn, i_turn = with_turning(sums, U_F_RE, turn), with_turning(sums, I_F_RE, turn)
+            u_rest = u_turn - voltage * squared
+            ui -= u_rest * conjugate(current) + voltage * conjugate(i_turn)
+            ii = max(ii - dot(2 * i_turn - current * squared, current), ii * _ROUNDING)
+            uu = max(uu - dot(u_turn + u_rest, voltage), uu * _ROUNDING)
+        self.ii, self.uu, self.ui = max(ii, TINY), max(uu, TINY), ui
+        self.z_ohm = ui * (-1 / self.ii)
+        self.size_ohm = abs(self.z_ohm)
+        self.coherence = max(1e-6, min(1.0, self.size_ohm * self.ii / self.uu * self.size_ohm))
+        # The voltage's variance that Z·I does not explain, over that which it does.
+        self.unexplained = (1 - self.coherence) / self.coherence
 
-    def unexplained(self) -> Array:
-        """(1 - g)/g: the voltage's variance that Z·I does not explain, over that which it does."""
-        return (-self.coherence + 1) / self.coherence
-
-    def residual(self, other: "Fit") -> Array:
-        """Σ|u + Z·i|² of the other's sums, with this fit's Z."""
-        return other.uu + self.z_ohm.dot(other.ui) * 2 + self.size_ohm * self.size_ohm * other.ii
+    def roughness(self, steps: "Fit") -> float:
+        """Durbin and Watson's figure for the residual: 2 for white noise, and near 0 for a slow drift."""
+        residual = steps.uu + 2 * dot(self.z_ohm, steps.ui) + self.size_ohm * self.size_ohm * steps.ii
+        return max(0.0, residual / self.uu / max(1 - self.coherence, 1e-6))
 
 
 class Source:
-    """The supply's R and X at the fundamental, and how far off each may be."""
+    """The supply's impedance at the fundamental, and how far off its R and its X may be."""
 
-    def __init__(self, r_ohm: float, x_ohm: float, r_doubt_ohm: float, x_doubt_ohm: float) -> None:
-        self.z_ohm = complex(r_ohm, x_ohm)
-        self.r_doubt_ohm, self.x_doubt_ohm = r_doubt_ohm, x_doubt_ohm
-
-    def turning(self, moments: Moments, orders: Array) -> Turning:
-        nothing = orders * 0
-        return Turning(moments, orders, Complex(nothing + self.z_ohm.real, nothing + self.z_ohm.imag))
+    def __init__(self, z_ohm: complex, r_doubt_ohm: float, x_doubt_ohm: float) -> None:
+        self.z_ohm, self.r_doubt_ohm, self.x_doubt_ohm = z_ohm, r_doubt_ohm, x_doubt_ohm
 
 
 class ReferredFit:
     """`fit`, and `reference_ohm`: how far an error in the reference angle can have moved it."""
 
-    def __init__(self, moments: Moments, sums: Array, orders: Array, source: "Source | None") -> None:
-        plain = self.plain = Fit(moments, sums)
-        own_ohm = Complex(plain.z_ohm.re, plain.z_ohm.im / orders)
-        turning = source.turning(moments, orders) if source else Turning(moments, orders, own_ohm)
-        referred = Fit(moments, sums, turning)
-        self.fit = referred if source else plain
-        self.turning = turning if source else None
-        correction_ohm = (referred.z_ohm - plain.z_ohm).size()
+    def __init__(self, column: Column, sums: "list[float]", source: "Source | None") -> None:
+        plain = self.plain = Fit(column, sums)
+        own_ohm = complex(plain.z_ohm.real, plain.z_ohm.imag / column.order)
+        turn = turn_for(column, source.z_ohm if source else own_ohm)
+        referred = Fit(column, sums, turn)
+        self.fit, self.turn = (referred, turn) if source else (plain, 0j)
+        correction_ohm = abs(referred.z_ohm - plain.z_ohm)
         # How far Z moves for each ohm of R₁ and of X₁. Taken apart, they cannot hide each other.
-        gain = (moments.voltage() + self.fit.z_ohm * moments.current()).size() * orders / self.fit.ii
-        by_r, by_x = pair(sums, I_F_IM).size() * gain, pair(sums, I_F_RE).size() * gain
+        gain = abs(column.voltage + self.fit.z_ohm * column.current) * column.order
+        by_r, by_x = abs(pair(sums, I_F_IM)) / self.fit.ii * gain, abs(pair(sums, I_F_RE)) / self.fit.ii * gain
         if source:
             # The first-order form leaves out a part of about θ itself.
-            left_out = np.sqrt(turning.squared(moments.centred) / moments.count) * 0.5 + 0.03
+            left_out = 0.5 * (_turning_squared(column.centred, turn) / column.count) ** 0.5 + 0.03
             self.reference_ohm = by_r * source.r_doubt_ohm + by_x * source.x_doubt_ohm + correction_ohm * left_out
         else:
             # The order's own Z stands in for Z₁, so its error feeds back.
-            once_ohm = np.maximum(by_r * abs(own_ohm.re) + by_x * abs(own_ohm.im), correction_ohm)
-            self.reference_ohm = once_ohm / np.maximum(-by_r - by_x / orders + 1, 0.2)
+            once_ohm = max(by_r * abs(own_ohm.real) + by_x * abs(own_ohm.imag), correction_ohm)
+            self.reference_ohm = once_ohm / max(1 - by_r - by_x / column.order, 0.2)

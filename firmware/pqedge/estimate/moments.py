@@ -5,8 +5,11 @@ means and co-moments. That is least squares by recursion, in a form that keeps i
 """
 
 from pqedge import kernels
-from pqedge.arrays import Array, zeros
-from pqedge.estimate.complexes import Complex
+from pqedge.arrays import Array, cells, zeros
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 # The variables. F is I₁/U₁ of the phase that gives the reference angle. The last four need no reference:
 # |V|², V·conj(I) and |I|², where V = U + Z·I for a rough Z. V moves far less than U, which saves their digits.
@@ -17,6 +20,7 @@ II, UI, I_F_RE, I_F_IM, UU, U_F_RE, U_F_IM, FF = 0, 1, 3, 5, 7, 8, 10, 12
 PHASOR_SUMS = 15
 # After them come the products of these pairs of the last four variables.
 POWER_PAIRS = tuple((left, right) for left in range(4) for right in range(left, 4))
+_CLOSE_ENOUGH = 0.002
 
 
 def _inner_terms(ii: int, ui: int, uu: int) -> "list[tuple[int, int, int, int]]":
@@ -42,8 +46,23 @@ def sum_terms(rows: int) -> "list[tuple[int, int, int, int]]":
     return [term for term in terms if term[0] < rows]
 
 
-def pair(sums: Array, row: int) -> Complex:
-    return Complex(sums[row], sums[row + 1])
+def shifted_means(means: "list[float]", change_ohm: complex) -> "tuple[float, float, float]":
+    """The first three of the last four variables, when the rough Z changes."""
+    r, x = change_ohm.real, change_ohm.imag
+    active, reactive = means[1] + r * means[3], means[2] + x * means[3]
+    return means[0] + r * (means[1] + active) + x * (means[2] + reactive), active, reactive
+
+
+def shifted_sums(sums: "list[float]", change_ohm: complex) -> "tuple[float, ...]":
+    """Likewise the first nine of their sums of products: T·C·Tᵀ, where T is the matrix of `shifted_means`."""
+    c00, c01, c02, c03, c11, c12, c13, c22, c23, c33 = sums
+    r, x = change_ohm.real, change_ohm.imag
+    a, b, t = 2 * r, 2 * x, r * r + x * x
+    top0, top1 = c00 + a * c01 + b * c02 + t * c03, c01 + a * c11 + b * c12 + t * c13
+    top2, top3 = c02 + a * c12 + b * c22 + t * c23, c03 + a * c13 + b * c23 + t * c33
+    k00, k13, k23 = top0 + a * top1 + b * top2 + t * top3, c13 + r * c33, c23 + x * c33
+    k11, k12, k22 = c11 + r * (c13 + k13), c12 + x * c13 + r * k23, c22 + x * (c23 + k23)
+    return k00, top1 + r * top3, top2 + x * top3, top3, k11, k12, k13, k22, k23
 
 
 class Layout:
@@ -53,7 +72,7 @@ class Layout:
         self.columns, self.variables, self.centred, self.steps = columns, variables, centred, steps
         self.products = kernels.Products(sum_terms(centred))
         self.distance = zeros((variables, columns))
-        self.rough_ohm = Complex(zeros(columns), zeros(columns))
+        self.rough: Array = None  # rows of R, X and |Z|², which a Block provides
 
 
 def full_layout(columns: int) -> Layout:
@@ -78,19 +97,14 @@ class Moments:
             if values is not None:
                 kernels.clear(values)
 
-    def distance_to(self, other: "Moments") -> Array:
-        """The other's mean less this one, in scratch space."""
-        distance = self.layout.distance
-        kernels.clear(distance)
-        kernels.add_scaled(distance, other.mean[: len(distance)], 1)
-        kernels.add_scaled(distance, self.mean, -1)
-        return distance
-
     def merge(self, later: "Moments") -> None:
         """Take in the cycles of `later`, which may keep more rows than this does."""
         if not later.count:
             return
-        layout, distance = self.layout, self.distance_to(later)
+        layout, distance = self.layout, self.layout.distance
+        kernels.clear(distance)
+        kernels.add_scaled(distance, later.mean[: layout.variables], 1)
+        kernels.add_scaled(distance, self.mean, -1)
         part = later.count / (self.count + later.count)
         kernels.add_scaled(self.centred, later.centred[: layout.centred], 1)
         if self.count:
@@ -104,17 +118,11 @@ class Moments:
         self.count += later.count
         self.end_ms = later.end_ms
 
-    def voltage(self) -> Complex:
-        return Complex(self.mean[U_RE], self.mean[U_IM])
-
-    def current(self) -> Complex:
-        return Complex(self.mean[I_RE], self.mean[I_IM])
-
-    def mean_products(self) -> "tuple[Array, Complex, Array]":
-        """The means of |U|², U·conj(I) and |I|²."""
-        rough, shifted, squared_a = self.layout.rough_ohm, pair(self.mean, ACTIVE), abs(self.mean[I_SQUARED])
-        power = shifted - rough.scaled(squared_a)
-        return abs(self.mean[V_SQUARED] - rough.dot(shifted + power)), power, squared_a
+    def voltages_v(self) -> Array:
+        """The rms of U, from |U|² = |V|² - 2·Re(conj(Z)·V·conj(I)) + |Z|²·|I|²."""
+        mean, rough = self.mean, self.layout.rough
+        shared = mean[ACTIVE] * rough[0] + mean[REACTIVE] * rough[1]
+        return abs(mean[V_SQUARED] - shared * 2 + mean[I_SQUARED] * rough[2]) ** 0.5
 
 
 class Block(Moments):
@@ -123,7 +131,7 @@ class Block(Moments):
     def __init__(self, layout: Layout, powers_shape: "tuple[int, int] | None" = None) -> None:
         super().__init__(layout, powers_shape)
         self._operands = zeros((VARIABLES + 3, layout.columns))  # the values, and the rough R, X and |Z|²
-        self.values = self._operands[:VARIABLES]
+        self.values, layout.rough = self._operands[:VARIABLES], self._operands[VARIABLES:]
         self._phasors, self._powers = self.values[:PHASOR_VARIABLES], self.values[PHASOR_VARIABLES:]
         self._origin = zeros((VARIABLES, layout.columns))
         self._previous = zeros((PHASOR_VARIABLES, layout.columns))
@@ -155,10 +163,19 @@ class Block(Moments):
         self.count += 1
         self.follows = True
 
-    def set_rough(self, z_ohm: Complex) -> None:
-        self.layout.rough_ohm = z_ohm
-        for row, values in enumerate((z_ohm.re, z_ohm.im, z_ohm.squared())):
-            self._operands[VARIABLES + row] = values
+    def set_rough(self, index: int, z_ohm: complex, total: Moments) -> None:
+        """Restate a column for a new rough Z, in this open block and in the total that it will join."""
+        rough, width = cells(self.layout.rough), self.layout.columns
+        change_ohm = z_ohm - complex(rough[index], rough[width + index])
+        if abs(change_ohm) < _CLOSE_ENOUGH * abs(z_ohm):
+            return
+        changes: list[Any] = [(values, V_SQUARED, shifted_means) for values in (self._origin, self.mean, total.mean)]
+        changes += [(values, PHASOR_SUMS, shifted_sums) for values in (self.centred, total.centred)]
+        for values, first, shifted in changes:
+            target = cells(values)
+            for row, value in enumerate(shifted(values[first:, index].tolist(), change_ohm), first):
+                target[row * width + index] = value
+        rough[index], rough[width + index], rough[2 * width + index] = z_ohm.real, z_ohm.imag, abs(z_ohm) ** 2
 
     def close(self) -> None:
         if self.count:

@@ -2,10 +2,10 @@
 
 import math
 
-from pqedge.arrays import zeros
+from pqedge.arrays import cells, zeros
 from pqedge.config import Config
 from pqedge.estimate import verdicts
-from pqedge.estimate.verdicts import INDICATIVE, TOO_SHORT, VERDICTS
+from pqedge.estimate.verdicts import INDICATIVE, TOO_SHORT, VERDICTS, Estimate
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,8 +30,21 @@ class Period:
         self.start_ms, self.end_ms = start_ms, end_ms
         columns = len(config.phase_names) * config.assess_order
         self.values = zeros((ROWS, columns))
-        self.values[HEADLINE:VOLTAGE:4] = TOO_SHORT
+        self.refuse_all(TOO_SHORT)
         self.shares = zeros((2 * len(party_names(config)) + 2, columns))  # each party's share, and then its radius
+
+    def refuse_all(self, verdict: int) -> None:
+        self.values[HEADLINE:VOLTAGE:4] = verdict
+
+    def store(self, row: int, column: int, estimate: Estimate) -> None:
+        values, width = cells(self.values), self.values.size // ROWS
+        parts = (estimate.verdict, estimate.z_ohm.real, estimate.z_ohm.imag, min(estimate.radius_ohm, 1e30))
+        for at, value in enumerate(parts, row):
+            values[at * width + column] = value
+
+    def estimate(self, row: int, column: int) -> Estimate:
+        verdict, r_ohm, x_ohm, radius_ohm = self.values[row : row + 4, column].tolist()
+        return Estimate(complex(r_ohm, x_ohm), radius_ohm, int(verdict))
 
     def assessment(self, phase: int, order: int, explain: bool = True) -> "dict[str, Any]":
         config = self._config

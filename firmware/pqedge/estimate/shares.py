@@ -1,46 +1,31 @@
-"""Writes a period's results: the estimates, and what follows from the headline Z."""
+"""What follows from an order's impedance: the background, the emission level and each party's share."""
 
-from pqedge.arrays import np
+from pqedge.arrays import cells
 from pqedge.config import Config
-from pqedge.estimate.complexes import TINY, Complex
+from pqedge.estimate.column import TINY, Column, dot
 from pqedge.estimate.moments import Moments
-from pqedge.estimate.period import BACKGROUND, EMISSION, VOLTAGE, Period
+from pqedge.estimate.period import BACKGROUND, EMISSION, Period
 from pqedge.estimate.verdicts import Estimate
 
 
-def write_voltage(period: Period, total: Moments) -> None:
-    period.values[VOLTAGE] = np.sqrt(total.mean_products()[0])
+def write_shares(period: Period, config: Config, total: Moments, column: Column, found: Estimate) -> None:
+    z_ohm, index, width = found.z_ohm, column.index, total.layout.columns
+    squared_v, power, squared_a = column.mean_products()
+    emitted = dot(z_ohm, z_ohm) * squared_a
+    values, shares = cells(period.values), cells(period.shares)
+    values[BACKGROUND * width + index] = max(squared_v + 2 * dot(z_ohm, power) + emitted, 0.0) ** 0.5
+    values[EMISSION * width + index] = emitted**0.5
 
-
-def write_estimates(period: Period, config: Config, total: Moments, estimates: "list[Estimate]") -> None:
-    for index, estimate in enumerate(estimates):
-        for row, values in enumerate((estimate.verdict, estimate.z_ohm.re, estimate.z_ohm.im, estimate.radius_ohm)):
-            period.values[4 * index + row] = values
-    z_ohm, radius_ohm = estimates[0].z_ohm, estimates[0].radius_ohm
-    squared_v, power, squared_a = total.mean_products()
-    emitted = z_ohm.squared() * squared_a
-    period.values[BACKGROUND] = np.sqrt(np.maximum(squared_v + z_ohm.dot(power) * 2 + emitted, 0.0))
-    period.values[EMISSION] = np.sqrt(emitted)
-
-    scale = np.maximum(squared_v, TINY) ** -1 * 100
-
-    def write_share(party: int, drawn: Complex, offset_pct: float = 0.0) -> None:
-        period.shares[2 * party] = z_ohm.dot(drawn) * -scale + offset_pct
-        period.shares[2 * party + 1] = radius_ohm * drawn.size() * scale
-
-    feeders, unmetered = len(config.feeder_rows), power
-    for feeder in range(feeders):
-        drawn = _mean_power(config, total, feeder)
-        write_share(feeder, drawn)
-        unmetered = unmetered - drawn
+    drawn = [_mean_power(config, total, feeder, index) for feeder in range(len(config.feeder_rows))]
     if config.incomer_rows:
-        write_share(feeders, unmetered)
-    write_share(len(period.shares) // 2 - 1, power.scaled(-1.0), 100.0)
+        drawn.append(power - sum(drawn))
+    scale = 100 / max(squared_v, TINY)
+    for party, own in enumerate(drawn + [-power]):
+        shares[2 * party * width + index] = 100 * (party == len(drawn)) - dot(z_ohm, own) * scale
+        shares[(2 * party + 1) * width + index] = found.radius_ohm * abs(own) * scale
 
 
-def _mean_power(config: Config, total: Moments, feeder: int) -> Complex:
-    phases, powers = len(config.phase_names), total.powers
-    assert powers is not None
-    rows = (feeder * phases, feeder * phases + len(powers) // 2)
-    active, reactive = (powers[row : row + phases, : config.assess_order].flatten() / total.count for row in rows)
-    return Complex(active, reactive)
+def _mean_power(config: Config, total: Moments, feeder: int, index: int) -> complex:
+    phase, order_less_1 = divmod(index, config.assess_order)
+    powers, at = cells(total.powers), (feeder * len(config.phase_names) + phase) * config.max_order + order_less_1
+    return complex(powers[at], powers[at + len(powers) // 2]) / total.count

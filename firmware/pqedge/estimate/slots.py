@@ -1,11 +1,7 @@
-"""The streaming form of Liu's clustering: each block's impedance joins the nearest of a few slots, or opens one.
+"""The streaming form of Liu's clustering: each block's impedance joins the nearest of a few slots, or opens one."""
 
-Only a few columns are watched, so this works on plain complex numbers and not on arrays.
-"""
-
-from pqedge.estimate.complexes import TINY
-from pqedge.estimate.least_squares import Source
-from pqedge.estimate.moments import FF, I_F_RE, I_IM, I_RE, II, U_F_RE, U_IM, U_RE, UI, UU, Moments
+from pqedge.estimate.column import Column, dot
+from pqedge.estimate.least_squares import Fit, ReferredFit, Source
 
 BLOCK_CYCLES = 20
 CONFIRMING_BLOCKS = 3
@@ -13,48 +9,20 @@ _SLOTS = 4
 _NEAREST = 0.08  # of |Z|: impedances closer than this are one
 
 
-def _dot(one: complex, other: complex) -> float:
-    return one.real * other.real + one.imag * other.imag
-
-
-def _referred(sums: "list[float]", voltage: complex, current: complex, turn: complex) -> "tuple[float, float, complex]":
-    """Σ|i|², Σ|u|² and Σu·conj(i), as least_squares.Fit has them for θ = Im(turn·f)."""
-    a, b = turn.imag, turn.real
-    u_turn, i_turn = (
-        complex(a * sums[row] + b * sums[row + 2], a * sums[row + 1] + b * sums[row + 3]) for row in (U_F_RE, I_F_RE)
-    )
-    squared = a * (a * sums[FF] + 2 * b * sums[FF + 1]) + b * b * sums[FF + 2]
-    voltage, current = voltage * 1j, current * 1j
-    u_rest = u_turn - voltage * squared
-    ui = complex(sums[UI], sums[UI + 1]) - u_rest * complex(current.real, -current.imag)
-    ii = sums[II] - _dot(2 * i_turn - current * squared, current)
-    uu = sums[UU] - _dot(u_turn + u_rest, voltage)
-    return max(ii, TINY), max(uu, TINY), ui - voltage * complex(i_turn.real, -i_turn.imag)
-
-
 class BlockFit:
-    """One column's slope, its relative standard `error`, and whether it is good enough to be `usable`."""
+    """A block's slope, its relative standard `error`, and whether it is good enough to be `usable`."""
 
-    def __init__(self, block: Moments, column: int, order: float = 1, source: "Source | None" = None) -> None:
-        mean, centred, count = block.mean[:, column].tolist(), block.centred[:, column].tolist(), block.count
-        voltage, current = complex(mean[U_RE], mean[U_IM]), complex(mean[I_RE], mean[I_IM])
-        turn = source.z_ohm * order if source else 0j
-        ii, uu, ui = _referred(centred, voltage, current, turn)
-        step_ii, step_uu, step_ui = _referred(block.steps[:, column].tolist(), voltage, current, turn)
-        self.z_ohm, self.steps_ohm = -ui / ii, -step_ui / step_ii
-        size_ohm = abs(self.z_ohm) + TINY
-        self.coherence = max(1e-6, min(1.0, size_ohm * ii / uu * size_ohm))
-        rest = max(1 - self.coherence, 1e-6)
-        # Durbin-Watson: a smooth residual, as from a drifting background, has few degrees of freedom.
-        roughness = (step_uu + 2 * _dot(self.z_ohm, step_ui) + size_ohm * size_ohm * step_ii) / uu / rest
-        roughness = max(0.0, min(3.9, roughness))
+    def __init__(self, column: Column, source: "Source | None" = None) -> None:
+        levels, count = ReferredFit(column, column.centred, source), column.count
+        fit, steps = levels.fit, Fit(column, column.steps, levels.turn)
+        self.z_ohm, self.steps_ohm, self.coherence = fit.z_ohm, steps.z_ohm, fit.coherence
+        self.reference_ohm = levels.reference_ohm
+        # A smooth residual, as from a drifting background, has few degrees of freedom.
+        roughness = min(3.9, fit.roughness(steps))
         freedom = max(0.1, min(count - 2, roughness * count / (4 - roughness) - 2))
-        self.error = (rest / (self.coherence * freedom)) ** 0.5
-        self.usable = ii > count * 0.002**2 * _dot(current, current) and self.coherence >= 0.9 and self.error <= 0.1
-        # At worst, all of the turning that Z₁'s doubt allows is in step with the current.
-        doubt_ohm = source.r_doubt_ohm + source.x_doubt_ohm if source else size_ohm / order
-        turning = order * doubt_ohm * (abs(centred[FF] + centred[FF + 2]) / ii) ** 0.5
-        self.reference_doubt = turning * abs(voltage + self.z_ohm * current) / size_ohm
+        self.error = (max(fit.unexplained, 1e-6) / freedom) ** 0.5
+        moves = fit.ii > count * 0.002**2 * dot(column.current, column.current)
+        self.usable = moves and self.coherence >= 0.9 and self.error <= 0.1
 
 
 class Slot:

@@ -1,8 +1,5 @@
 """The verdicts. Modbus and the log store a verdict's index, so the order is fixed."""
 
-from pqedge.arrays import Array, floats, where
-from pqedge.estimate.complexes import Complex, choose
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -12,26 +9,19 @@ IDENTIFIED, INDICATIVE, TOO_SHORT, NO_EXCITATION, LOAD_SIDE, BACKGROUND_MOVES, U
 
 
 class Estimate:
-    """One method's answer for every column. It stands as `identified` until something refuses it."""
+    """One method's answer. It stands as `identified` until something refuses it."""
 
-    def __init__(self, z_ohm: Complex, radius_ohm: Array) -> None:
-        self.z_ohm, self.radius_ohm = z_ohm, radius_ohm
-        self.verdict = radius_ohm * 0
+    def __init__(self, z_ohm: complex = 0j, radius_ohm: float = 0.0, verdict: int = IDENTIFIED) -> None:
+        self.z_ohm, self.radius_ohm, self.verdict = z_ohm, radius_ohm, verdict
 
-    def passes(self) -> Array:
-        return floats(self.verdict < 0.5)
+    @property
+    def passes(self) -> bool:
+        return self.verdict == IDENTIFIED
 
-    def refuse(self, condition: Array, verdict: int) -> None:
-        """Give this verdict where the condition holds, unless an earlier refusal stands."""
-        self.verdict = self.verdict + self.passes() * condition * verdict
-
-    def overrule(self, condition: Array, verdict: int) -> None:
-        self.verdict = where(condition, verdict, self.verdict)
-
-    def take(self, condition: Array, other: "Estimate") -> None:
-        self.z_ohm = choose(condition, other.z_ohm, self.z_ohm)
-        self.radius_ohm = where(condition, other.radius_ohm, self.radius_ohm)
-        self.verdict = where(condition, other.verdict, self.verdict)
+    def refuse(self, condition: bool, verdict: int) -> None:
+        """Give this verdict if the condition holds, unless an earlier refusal stands."""
+        if condition and self.passes:
+            self.verdict = verdict
 
 
 def explain(assessment: "dict[str, Any]") -> str:

@@ -19,6 +19,7 @@ from pqedge.kernels.portable import (  # noqa: F401
     add_squares,
     blend,
     clear,
+    fill,
     load,
     mix_rows,
     rotate_rows,

@@ -50,6 +50,8 @@ def _results(kernels: "Any", lanes: int) -> "Iterator[tuple[str, Array]]":
     total = re.copy()
     kernels.clear(total[1])
     yield "clear", total
+    kernels.fill(total[2], 0.4)
+    yield "fill", total
     kernels.add_squares(total, re, im)
     yield "add_squares", total
     kernels.Products(((0, 0, 1, 1), (2, 2, 2, -1), (0, 1, 2, -1))).add(total, re, 0.7)

@@ -71,7 +71,7 @@ def turn(re: Array, im: Array, angle_rad: float) -> None:
 class Spectrum:
     def __init__(self, lanes: int) -> None:
         self._bins = zeros((lanes, POINTS // 2 + 1)) * 1j
-        self.sums = self._bins[:, 0].real
+        self.sums = zeros(lanes)
 
     def set_gain(self, gain_re: Array, gain_im: Array) -> None:
         self._gain = gain_re + 1j * gain_im
@@ -79,6 +79,7 @@ class Spectrum:
 
     def run(self, points: Array, re: Array, im: Array) -> None:
         np.fft.rfft(points.T, out=self._bins)
+        self.sums[:] = self._bins[:, 0].real
         phasors = self._orders * self._gain
         re[...], im[...] = phasors.real, phasors.imag
 

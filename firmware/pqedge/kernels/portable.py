@@ -116,6 +116,10 @@ def clear(values: Array) -> None:
     values[:] = 0.0
 
 
+def fill(values: Array, value: float) -> None:
+    values[:] = value
+
+
 def add_scaled(total: Array, values: Array, factor: float) -> None:
     """total += factor·values"""
     total += values if factor == 1 else values * factor

@@ -2,7 +2,7 @@
 
 import math
 
-from pqedge.arrays import Array
+from pqedge.arrays import Array, cells
 from pqedge.config import Config
 from pqedge.kernels import POINTS, SEGMENTS
 from pqedge.measure.meter import Meter
@@ -75,11 +75,12 @@ class EventDetector:
         self._cycles_to_alignment -= 1
 
         overlapped = bool(self.open)
-        now, earlier, channels = meter.squares, meter.earlier_squares, self._config.voltage_channels
+        now, earlier, channels = cells(meter.squares), cells(meter.earlier_squares), self._config.voltage_channels
         low, high = self._dip[0], self._swell[0]
         for segment, phase in self._crossings:
             channel = channels[phase]
-            total = float(earlier[SEGMENTS, channel] - earlier[segment, channel] + now[segment, channel])
+            at = segment * meter.lanes + channel
+            total = float(earlier[SEGMENTS * meter.lanes + channel] - earlier[at] + now[at])
             self._squares[phase] = square = total * meter.scales[channel] ** 2 / POINTS
             if self.open or not low <= square <= high:
                 overlapped = True

@@ -3,7 +3,7 @@
 import math
 
 from pqedge import kernels
-from pqedge.arrays import Array, zeros
+from pqedge.arrays import Array, cells, zeros
 from pqedge.config import Config
 from pqedge.kernels import POINTS, SEGMENTS
 from pqedge.kernels.portable import hann_weights
@@ -64,6 +64,7 @@ class Meter:
         self.points, self._earlier_points = zeros((POINTS, lanes)), zeros((POINTS, lanes))
         # Running sums of the squared points, in counts, of this cycle and the one before.
         self.squares, self.earlier_squares = zeros((SEGMENTS + 1, lanes)), zeros((SEGMENTS + 1, lanes))
+        self.total_squares, self._earlier_total = self.squares[SEGMENTS], self.earlier_squares[SEGMENTS]
         self._hann = hann_weights()
         cycles = [Cycle(config.row_count, config.max_order) for _ in range(depth)]
         self._ring = [(cycle, Transform(config, self.spectrum, cycle.re, cycle.im)) for cycle in cycles]
@@ -108,6 +109,7 @@ class Meter:
         self.end_ms = cutter.end_ms()
         self.points, self._earlier_points = self._earlier_points, self.points
         self.squares, self.earlier_squares = self.earlier_squares, self.squares
+        self.total_squares, self._earlier_total = self._earlier_total, self.total_squares
         cutter.resample(self.points)
         kernels.running_squares(self.points, self.squares)
 
@@ -136,11 +138,12 @@ class Meter:
         cycle.frequency_hz = self._config.rate_hz / self.period
 
         channel, row = self._config.voltage_channels[0], self._config.voltage_rows[0]
-        re, im = float(cycle.re[channel, 0]), float(cycle.im[channel, 0])
+        at = channel * self._config.max_order
+        re, im = float(cells(cycle.re)[at]), float(cells(cycle.im)[at])
         angle_rad = math.atan2(im, re)
         rms = math.sqrt(re * re + im * im) / abs(self.scales[channel])
-        mean = float(self.spectrum.sums[channel]) / POINTS
-        power = float(self.squares[SEGMENTS, channel]) / POINTS - mean * mean
+        mean = float(cells(self.spectrum.sums)[channel]) / POINTS
+        power = float(cells(self.total_squares)[channel]) / POINTS - mean * mean
         has_mains = rms > max(self.cutter.least_rms, 1e-3 * abs(mean)) and rms * rms > _MAINS_SHARE * power
         self.tracker.follow(angle_rad if has_mains else None, rms)
 

@@ -2,7 +2,6 @@
 
 from pqedge import kernels
 from pqedge.config import Config
-from pqedge.kernels import SEGMENTS
 from pqedge.measure.cycle import UNLOCKED
 from pqedge.measure.meter import Meter
 from pqedge.measure.sums import Products, carve, feeder_pairs
@@ -47,7 +46,7 @@ class Summary:
 
     def add(self, meter: Meter) -> None:
         self.cycles += 1
-        kernels.add_scaled(self.point_squares, meter.squares[SEGMENTS], 1)
+        kernels.add_scaled(self.point_squares, meter.total_squares, 1)
         cycle = meter.cycle
         if cycle is None or cycle.flags & UNLOCKED:
             return

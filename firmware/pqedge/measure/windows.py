@@ -7,9 +7,9 @@ the M-point DFT and C + jS = exp(j·2π·k·n/(N·M))·Σ_c x_c[n]·exp(j·2π·
 import math
 
 from pqedge import kernels
-from pqedge.arrays import Array, floats, np, zeros
+from pqedge.arrays import Array, cells, floats, np, zeros
 from pqedge.config import Config
-from pqedge.kernels import POINTS, SEGMENTS
+from pqedge.kernels import POINTS
 from pqedge.measure.aggregate import Aggregate, three_phase_groups, window_pairs
 from pqedge.measure.cycle import UNLOCKED
 from pqedge.measure.meter import Meter, Transform
@@ -82,7 +82,7 @@ class Windows:
         self._sideband.add(self._cycle, meter.points)
         if self._interharmonics:
             self._interharmonics.add(self._cycle, meter.points)
-        kernels.add_scaled(self._point_squares, meter.squares[SEGMENTS], 1)
+        kernels.add_scaled(self._point_squares, meter.total_squares, 1)
         self._frequency.add(meter.tracker)
         self._flags |= flags
         self._frames += meter.period
@@ -104,7 +104,8 @@ class Windows:
 
         kernels.clear(self._power_sums)
         self._add_bins(self._centre)
-        means = [float(meter.spectrum.sums[lane]) * scale / POINTS for lane, scale in enumerate(meter.scales)]
+        sums = cells(meter.spectrum.sums)
+        means = [float(sums[lane]) * scale / POINTS for lane, scale in enumerate(meter.scales)]
         means += [sum(means[row] * weight for row, weight in terms) for terms in self._config.derived]
         self._take_fundamentals()
         self._sideband.finish()
@@ -158,6 +159,7 @@ class Windows:
         window.powers[0] = np.sum(self._products.active, axis=1) + floats([means[u] * means[i] for u, i in self._pairs])
         hours = self._frames / self._config.rate_hz / 3600
         phases, powers_w = len(self._config.voltage_rows), window.powers[0].tolist()
+        energies_wh = cells(window.energy_wh)
         for feeder in range(len(self._config.feeder_rows)):
             power_w = sum(powers_w[feeder * phases : (feeder + 1) * phases])
-            window.energy_wh[feeder, int(power_w < 0)] = abs(power_w) * hours
+            energies_wh[2 * feeder + int(power_w < 0)] = abs(power_w) * hours

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pqedge.estimate import moments
+from pqedge.estimate.column import Column
 from pqedge.estimate.least_squares import Fit
 from pqhost.analysis.papers import device
 
@@ -20,10 +21,9 @@ def test_merged_blocks_give_the_least_squares_slope(seed, block_length, decades)
     total = moments.Moments(moments.full_layout(3))
     for block in device._blocks(voltage, current, block_length):
         total.merge(block)
-    fit = Fit(total, total.centred)
-    for column in range(3):
-        slope = np.polyfit(current[:, column], voltage[:, column], 1)[0]
-        assert complex(fit.z_ohm.re[column], fit.z_ohm.im[column]) == pytest.approx(-slope, abs=1e-9)
+    for index in range(3):
+        column, slope = Column(total, index), np.polyfit(current[:, index], voltage[:, index], 1)[0]
+        assert Fit(column, column.centred).z_ohm == pytest.approx(-slope, abs=1e-9)
 
 
 @given(st.floats(0.05, 1.5), st.floats(-3, 3), st.floats(-2, 4), st.floats(-2, 3))

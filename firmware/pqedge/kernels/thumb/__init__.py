@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 LANES = 8
 _PHASES = 32
 _job = array("i", [0] * 4)
+_zero = array("f", [0])
 _scalars = array("f", [0] * 4)
 _turns = array("f", (part(-2 * math.pi * k / POINTS) for k in range(192) for part in (math.cos, math.sin)))
 
@@ -105,7 +106,12 @@ class Spectrum:
 
 
 def clear(values: Array) -> None:
-    vectors.clear(values, values.size)
+    vectors.fill(values, values.size, _zero)
+
+
+def fill(values: Array, value: float) -> None:
+    _scalars[0] = value
+    vectors.fill(values, values.size, _scalars)
 
 
 def add_scaled(total: Array, values: Array, factor: float) -> None:

@@ -28,9 +28,9 @@ def address(r0):
 
 
 @micropython.asm_thumb
-def clear(r0, r1):
-    """r0 values    r1 values left"""
-    mov(r2, 0)
+def fill(r0, r1, r2):
+    """r0 values    r1 values left    r2 the value"""
+    ldr(r2, [r2, 0])
     lsr(r1, r1, 1)
     bcc(pairs)
     str(r2, [r0, 0])

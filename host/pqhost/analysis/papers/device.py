@@ -1,6 +1,6 @@
 """The firmware's estimators in a board's precision, fed with phasors. Arrays are samples × independent runs."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -8,13 +8,13 @@ import numpy as np
 
 from pqedge import arrays
 from pqedge.config import Config
-from pqedge.estimate import moments
+from pqedge.estimate import gates, moments
 from pqedge.estimate import phase_free as exact
 from pqedge.estimate import slots as streaming
 from pqedge.estimate.admittance import CoupledFit, StreamingAdmittance
-from pqedge.estimate.complexes import Complex
+from pqedge.estimate.column import Column
+from pqedge.estimate.judge import first_rough_ohm
 from pqedge.estimate.least_squares import Fit
-from pqedge.estimate.verdicts import Estimate
 from pqedge.measure.cycle import Cycle
 
 
@@ -60,52 +60,41 @@ def _blocks(voltage: np.ndarray, current: np.ndarray, length: int) -> Iterator[m
             block.follows = False
 
 
-def _joined(values: Complex) -> np.ndarray:
-    return values.re.astype(float) + 1j * values.im
-
-
 @_float32()
 def least_squares(voltage: np.ndarray, current: np.ndarray, forgetting: float) -> tuple[np.ndarray, np.ndarray]:
     """Z and the background after each sample. The firmware works in periods, so the paper's forgetting, and the
     holding of the last good result, are applied here to the firmware's sums and fit."""
     total = moments.Moments(moments.full_layout(voltage.shape[1]))
-    held = np.full((2, voltage.shape[1]), np.nan, complex)
-    history = []
-    for block in _blocks(voltage, current, 1):
+    held = np.full((2, *voltage.shape), np.nan, complex)
+    for sample, block in enumerate(_blocks(voltage, current, 1)):
         total.count *= forgetting
         total.centred *= forgetting
         total.merge(block)
-        fit = Fit(total, total.centred)
-        moves = fit.ii > total.count * (1e-6 * total.current().squared() + 1e-12)
-        passes = moves & (fit.coherence >= 0.9) & (fit.z_ohm.re >= 0) & (total.count >= 10)
-        held = np.where(passes, [_joined(fit.z_ohm), _joined(total.voltage() + fit.z_ohm * total.current())], held)
-        history.append(held)
-    z_ohm, background_v = np.swapaxes(history, 0, 1)
-    return z_ohm, background_v
-
-
-def _result(work: Generator[None, None, tuple[Estimate, Complex]]) -> tuple[Estimate, Complex]:
-    while True:
-        try:
-            next(work)
-        except StopIteration as end:
-            return end.value
+        held[:, sample] = held[:, sample - 1]
+        for run in range(voltage.shape[1]) if total.count >= 10 else ():
+            column = Column(total, run)
+            fit = Fit(column, column.centred)
+            if gates.moves(column, fit) and fit.coherence >= 0.9 and fit.z_ohm.real >= 0:
+                held[:, sample, run] = fit.z_ohm, column.voltage + fit.z_ohm * column.current
+    return held[0], held[1]
 
 
 @_float32()
 def phase_free(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
     """Each run's Z, or NaN where the gate refuses. A sample counts as 20 ms, so 25 make an independent one."""
-    wanted, total = arrays.zeros(voltage.shape[1]) + 1, None
+    total = None
     for block in _blocks(voltage, current, streaming.BLOCK_CYCLES):
         total = total or moments.Moments(block.layout)
-        if not total.count:  # on the assessor's schedule
-            exact.shift(block, total, exact.first_rough(block))
-        elif total.count in (100, 200, 400):
-            exact.shift(block, total, _result(exact.estimate(total, wanted, total.count / 25))[1])
         total.merge(block)
+        # The rough Z is renewed on the assessor's schedule.
+        for run in range(voltage.shape[1]) if total.count in (streaming.BLOCK_CYCLES, 100, 200, 400) else ():
+            column = Column(total, run)
+            rough_ohm = exact.estimate(column, total.count / 25)[1] if total.count >= 100 else first_rough_ohm(column)
+            if rough_ohm:
+                block.set_rough(run, rough_ohm, total)
     assert total
-    estimate, _ = _result(exact.estimate(total, wanted, total.count / 25))
-    return np.where(estimate.passes(), _joined(estimate.z_ohm), np.nan)
+    estimates = [exact.estimate(Column(total, run), total.count / 25)[0] for run in range(voltage.shape[1])]
+    return np.array([estimate.z_ohm if estimate.passes else np.nan for estimate in estimates])
 
 
 @dataclass
@@ -120,7 +109,7 @@ def slots(voltage: np.ndarray, current: np.ndarray) -> list[Slots]:
     lanes = [streaming.Slots() for _ in range(voltage.shape[1])]
     for block in _blocks(voltage, current, streaming.BLOCK_CYCLES):
         for column, lane in enumerate(lanes):
-            lane.add(streaming.BlockFit(block, column))
+            lane.add(streaming.BlockFit(Column(block, column)))
     return [
         Slots(
             max(lane.slots, key=lambda slot: slot.weight, default=streaming.Slot()).z_ohm,
