@@ -32,7 +32,7 @@ Figures = dict[str, Any]
 
 class Load:
     def __init__(self, options: argparse.Namespace) -> None:
-        three_phase, full = options.three_phase, not options.core
+        three_phase, full = options.three_phase, not (options.core or options.three_phase)
         feeders = 1 if three_phase else options.channels - 1
         simulation = loads.simulate(
             feeders, _SECONDS, options.rate, three_phase, dip=full, nominal_hz=60 if three_phase else 50
@@ -48,7 +48,7 @@ class Load:
         settings = {"measurement": measurement}
         if full:
             measurement |= {
-                "interharmonics": not three_phase,
+                "interharmonics": True,
                 "isc_a": 1400,
                 "il_a": 50,
                 "admittance": {"orders": [1, 5, 7]},
@@ -189,7 +189,9 @@ def main() -> int:
         "--image", type=Path, required=True, metavar="ELF", help="MicroPython with ulab, for mps2-an386"
     )
     parser.add_argument("--json", action="store_true")
-    parser.add_argument("--three-phase", action="store_true", help="three-phase at 60 Hz, assessed to order 25")
+    parser.add_argument(
+        "--three-phase", action="store_true", help="three-phase at 60 Hz, assessed to order 25, as --core"
+    )
     parser.add_argument("--core", action="store_true", help="no interharmonics, admittance, event, Modbus or MQTT")
     parser.add_argument("--bytecode", choices=("flash", "heap"), help="default: flash, if the image has ROMFS")
     parser.add_argument("--only", choices=("tuned", "portable"), help="one set of kernels")

@@ -61,6 +61,9 @@ class _Adc(Adc):
         self._ring = bytearray(self.block.size * 2 * _BUFFER_MS // 20)
         self.ready = False
 
+    def release(self) -> None:
+        self._ring = bytearray()
+
     def read(self) -> "Any":
         ready, self.ready = self.ready, False
         return self.block if ready else None
@@ -212,6 +215,7 @@ def run(loader: "Any", job: "Any") -> None:
     if monitor.analyser is None:
         raise ValueError(monitor.health.details)
     config, period = monitor.config, monitor.analyser.assessor.running
+    board.adc.release()  # room for the figures
     found = [
         period.assessment(phase, order, False) for phase in range(len(config.phase_names)) for order in job["orders"]
     ]

@@ -1,12 +1,12 @@
 """Watches the best-known orders for a change of impedance. Slots propose one, and two fits of each side confirm it."""
 
 from pqedge.estimate.column import Column
-from pqedge.estimate.least_squares import LEAST_COHERENCE, Source
+from pqedge.estimate.least_squares import LEAST_COHERENCE, ReferredFit, Source
 from pqedge.estimate.moments import Moments
 from pqedge.estimate.period import DIFFERENCES, HEADLINE, Period
 from pqedge.estimate.slots import CONFIRMING_BLOCKS, BlockFit, Slot, Slots
 
-_WATCHED = 4
+_WATCHED = 3
 _SMALLEST_CHANGE = 0.08  # of |Z|
 
 
@@ -20,8 +20,9 @@ class _Lane:
         self.run = 0  # usable blocks in a row that have joined `away`
         self.confirming = 0  # those of them that leave no doubt
 
-    def add(self, fit: BlockFit) -> bool:
+    def add(self, column: Column, source: "Source | None") -> bool:
         """Whether the block shows an impedance at all."""
+        fit = BlockFit(column, source)
         slot = self.slots.add(fit)
         if slot is None:
             return False
@@ -36,8 +37,9 @@ class _Lane:
             # A drifting background can mislead the fit to the levels, but hardly the one to the differences.
             apart = min(abs(fit.z_ohm - self.known.z_ohm), abs(fit.steps_ohm - self.known_steps))
             apart = apart / abs(self.known.z_ohm) - abs(fit.steps_ohm / fit.z_ohm - 1)
+            reference_ohm = ReferredFit(column, column.centred, source).reference_ohm
             self.confirming += apart > max(
-                _SMALLEST_CHANGE, self.known_width + 3 * fit.error + fit.reference_ohm / abs(fit.z_ohm)
+                _SMALLEST_CHANGE, self.known_width + 3 * fit.error + reference_ohm / abs(fit.z_ohm)
             )
         return True
 
@@ -77,7 +79,7 @@ class Watch:
         if self._lanes:
             showing = 0
             for lane in self._lanes:
-                showing += lane.add(BlockFit(Column(block, lane.column, lane.column % self._orders + 1), source))
+                showing += lane.add(Column(block, lane.column, lane.column % self._orders + 1), source)
             self.doubtful = 2 * showing <= len(self._lanes)
             self.run = max(lane.run for lane in self._lanes)
             self.confirmed = 2 * sum(lane.confirming >= CONFIRMING_BLOCKS for lane in self._lanes) >= len(self._lanes)

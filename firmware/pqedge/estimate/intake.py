@@ -26,7 +26,7 @@ class Intake:
         self._re, self._im = (block.values[row : row + 2].reshape((2 * phases, orders)) for row in (U_RE, U_IM))
         self._f_re, self._f_im = block.values[F_RE], block.values[F_IM]
         self._cells, self._columns = cells(block.values), phases * orders
-        self._last_re = self._last_im = self._usual_step = 0.0
+        self._last, self._usual_step = 0j, 0.0
         self._seen = self._skipped = 0
         self._pairs = None
         if block.powers is not None:
@@ -38,13 +38,12 @@ class Intake:
         kernels.mix_rows(re, self._weights, cycle.re)
         kernels.mix_rows(im, self._weights, cycle.im)
         values, columns = self._cells, self._columns
-        u_re, i_re, u_im, i_im = values[0], values[columns], values[2 * columns], values[3 * columns]
-        squared = u_re * u_re + u_im * u_im + 1e-12
-        f_re, f_im = (i_re * u_re + i_im * u_im) / squared, (i_im * u_re - i_re * u_im) / squared
-        if self._switching(f_re, f_im):
+        voltage, current = complex(values[0], values[2 * columns]), complex(values[columns], values[3 * columns])
+        load = current / voltage if abs(voltage) > 1e-6 else 0j
+        if self._switching(load):
             return
-        kernels.fill(self._f_re, f_re)
-        kernels.fill(self._f_im, f_im)
+        kernels.fill(self._f_re, load.real)
+        kernels.fill(self._f_im, load.imag)
         if self._pairs is not None:
             kernels.add_powers(self._active, self._reactive, cycle.re, cycle.im, self._pairs)
         if not block.count:
@@ -52,13 +51,13 @@ class Intake:
         block.end_ms = cycle.end_ms
         block.add()
 
-    def _switching(self, f_re: float, f_im: float) -> bool:
+    def _switching(self, load: complex) -> bool:
         """Whether the load stepped within this cycle's window. Such a step leaks into every order, so the estimators
         compare the cycles on its two sides instead."""
-        step = (f_re - self._last_re) ** 2 + (f_im - self._last_im) ** 2 if self._seen else 0.0
-        self._last_re, self._last_im = f_re, f_im
+        step = abs(load - self._last) ** 2 if self._seen else 0.0
+        self._last = load
         self._seen = min(self._seen + 1, _USUAL_CYCLES)
-        limit = _SUDDEN * self._usual_step + _SMALLEST_SWITCHING * (f_re * f_re + f_im * f_im)
+        limit = _SUDDEN * self._usual_step + _SMALLEST_SWITCHING * abs(load) ** 2
         sudden = step > limit and self._seen > 8
         if sudden and self._skipped < _LONGEST_SWITCHING_CYCLES:
             self._skipped += 1

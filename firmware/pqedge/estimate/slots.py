@@ -1,7 +1,7 @@
 """The streaming form of Liu's clustering: each block's impedance joins the nearest of a few slots, or opens one."""
 
 from pqedge.estimate.column import Column, dot
-from pqedge.estimate.least_squares import Fit, ReferredFit, Source
+from pqedge.estimate.least_squares import Fit, Source, turn_for
 
 BLOCK_CYCLES = 20
 CONFIRMING_BLOCKS = 3
@@ -13,10 +13,9 @@ class BlockFit:
     """A block's slope, its relative standard `error`, and whether it is good enough to be `usable`."""
 
     def __init__(self, column: Column, source: "Source | None" = None) -> None:
-        levels, count = ReferredFit(column, column.centred, source), column.count
-        fit, steps = levels.fit, Fit(column, column.steps, levels.turn)
+        turn, count = turn_for(column, source.z_ohm) if source else 0j, column.count
+        fit, steps = Fit(column, column.centred, turn), Fit(column, column.steps, turn)
         self.z_ohm, self.steps_ohm, self.coherence = fit.z_ohm, steps.z_ohm, fit.coherence
-        self.reference_ohm = levels.reference_ohm
         # A smooth residual, as from a drifting background, has few degrees of freedom.
         roughness = min(3.9, fit.roughness(steps))
         freedom = max(0.1, min(count - 2, roughness * count / (4 - roughness) - 2))

@@ -10,6 +10,7 @@ _SEARCH_LOWEST_HZ = 41.5
 _SEARCH_FIRST_HZ = 55.0
 _SEARCH_HIGHEST_HZ = 110.0
 _SEARCH_PURITY = 0.7  # the fundamental's least share of the AC power
+_SEARCH_POINTS = 110
 _EDGE_FRAMES = 4
 _GAIN = 0.25
 _LARGEST_SLIP = 0.01  # turns in one cycle; more is a phase jump or another frequency
@@ -69,9 +70,12 @@ class Tracker:
         self.wants_search = False
         self._slips = _SLIPS_BEFORE_SEARCH - _CYCLES_BETWEEN_SEARCHES
         period = self._rate_hz / _SEARCH_FIRST_HZ
+        # A board has neither the time nor the heap for every sample.
+        stride = max(1, int(period / _SEARCH_POINTS)) if samples.itemsize == 4 else 1
+        samples = samples[::stride]
         for _ in range(12):
-            first_rad, first_rms, first_purity = _fundamental(samples, 0.0, period)
-            second_rad, second_rms, second_purity = _fundamental(samples, period / 2, period)
+            first_rad, first_rms, first_purity = _fundamental(samples, 0.0, period / stride)
+            second_rad, second_rms, second_purity = _fundamental(samples, period / stride / 2, period / stride)
             purity = min(first_purity, second_purity)
             if min(first_rms, second_rms) <= least_rms or purity < 0.2:
                 return
