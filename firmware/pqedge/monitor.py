@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 RECENT_EVENTS = 16
 _OUR_FAULTS = (ArithmeticError, AttributeError, LookupError, MemoryError, RuntimeError, TypeError, ValueError)
-_STEP_BYTES = 22000  # of garbage at most, and room for the largest array beyond it
+_STEP_BYTES = 16000  # of garbage at most, and room for the largest array beyond it
 _ROOMY_MS = 2000
 _NO_MAINS_S = 2
 _ERROR_HOLD_S = 60

@@ -44,7 +44,7 @@ class Run:
     def _listen(self, kind, item):
         if kind in ("window", "short", "interval", "long"):
             item = results.aggregate(self.config, item)
-        elif kind == "cycle":
+        elif kind in ("cycle", "period"):
             item = copy.deepcopy(item)
         self.heard[kind].append(item)
 

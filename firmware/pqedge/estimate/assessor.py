@@ -21,7 +21,8 @@ _PACED_REFRESH_CYCLES, _REPLAY_REFRESH_CYCLES = 1500, 6000
 class Assessor:
     """`on_period` hears of each finished period, and `running` is the latest result.
 
-    A `paced` assessor solves only in the slices that `work` gives it. Meanwhile its block grows longer.
+    A `paced` assessor solves only in the slices that `work` gives it. Meanwhile its block grows longer. It
+    also has only two Periods, which take turns, since a board may find no room for a new one.
     """
 
     def __init__(
@@ -37,6 +38,8 @@ class Assessor:
         self._watch = Watch(config.assess_order)
         self._end_ms = self._change_ms = self._left_out = 0
         self._refresh_count: float = 0
+        self.running = Period(config, 0, 0)
+        self._spare = Period(config, 0, 0) if paced else None
         self.restart()
 
     def restart(self) -> None:
@@ -45,7 +48,7 @@ class Assessor:
         self._work: Iterator[None] | None = None
         self._block.clear()
         self._clear_total()
-        self.running = Period(self._config, self._end_ms, self._end_ms)
+        self.running.begin(self._end_ms, self._end_ms)
 
     def add(self, cycle: Cycle) -> None:
         if self._start_ms is not None and cycle.end_ms - self._start_ms > self._config.period_s * 1000:
@@ -142,10 +145,11 @@ class Assessor:
 
     def _solve(self, start_ms: int, end_ms: int) -> "Iterator[None]":
         yield
-        total, period = self._total, Period(self._config, start_ms, end_ms)
+        total, period = self._total, self._spare or Period(self._config, start_ms, end_ms)
+        period.begin(start_ms, end_ms)
         period.values[VOLTAGE] = total.voltages_v()
         if total.count >= LEAST_CYCLES and self._has_currents:
             yield from self._judge.assess(period)
             if self._referenced:
                 self._watch.follow(period)
-        self.running = period
+        self.running, self._spare = period, self._spare and self.running

@@ -23,15 +23,19 @@ def party_names(config: Config) -> "list[str]":
 
 
 class Period:
-    """Does not change once published. Its arrays have a column per phase and order, from order 1."""
+    """Its arrays have a column per phase and order, from order 1."""
 
     def __init__(self, config: Config, start_ms: int, end_ms: int) -> None:
         self._config = config
-        self.start_ms, self.end_ms = start_ms, end_ms
         columns = len(config.phase_names) * config.assess_order
         self.values = zeros((ROWS, columns))
-        self.refuse_all(TOO_SHORT)
         self.shares = zeros((2 * len(party_names(config)) + 2, columns))  # each party's share, and then its radius
+        self.begin(start_ms, end_ms)
+
+    def begin(self, start_ms: int, end_ms: int) -> None:
+        self.start_ms, self.end_ms = start_ms, end_ms
+        self.refuse_all(TOO_SHORT)
+        self.values[VOLTAGE] = 0.0
 
     def refuse_all(self, verdict: int) -> None:
         self.values[HEADLINE:VOLTAGE:4] = verdict

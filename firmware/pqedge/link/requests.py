@@ -71,11 +71,11 @@ class Requests:
         return self._monitor.events
 
     def do_status(self, fields: Fields) -> "Any":
-        """Everything is taken at this instant, and written out over the next steps."""
+        """The measurements are taken at this instant, and written out over the next steps."""
         monitor = self._monitor
         parts: list[Any] = [("monitor", self.do_info()), ("health", self.do_health())]
         if monitor.analyser:
-            config, view, period = monitor.config, results.Snapshot(monitor.analyser), monitor.analyser.assessor.running
+            config, view = monitor.config, results.Snapshot(monitor.analyser)
             orders = fields.items("orders", 0, 64, range(2, config.assess_order + 1))
             boot_utc_ms = monitor.sampler and monitor.clock.boot_utc_ms
             parts += results.overview(monitor.analyser).items()
@@ -86,7 +86,7 @@ class Requests:
                 ("admittance", monitor.analyser.admittance and monitor.analyser.admittance.result()),
                 ("channels", Members((name, results.channel(view, i)) for i, name in enumerate(config.channel_names))),
                 ("feeders", Members((name, results.feeder(view, i)) for i, name in enumerate(config.feeder_names))),
-                ("assessments", Items(_assessments(config, period, orders))),
+                ("assessments", Items(_assessments(monitor, config, orders))),
             )
         return Members(parts)
 
@@ -212,8 +212,9 @@ class Requests:
         yield "null"
 
 
-def _assessments(config: "Any", period: "Any", orders: "Any") -> "Iterator[Any]":
-    for phase in range(len(config.phase_names) if period else 0):
+def _assessments(monitor: "Monitor", config: "Any", orders: "Any") -> "Iterator[Any]":
+    """Each is the latest when its turn comes, and carries its own times."""
+    for phase in range(len(config.phase_names)):
         for order in range(2, config.assess_order + 1):
-            if order in orders:
-                yield period.assessment(phase, order, explain=False)
+            if order in orders and monitor.config is config:
+                yield monitor.analyser.assessor.running.assessment(phase, order, explain=False)

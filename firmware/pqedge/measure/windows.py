@@ -136,8 +136,9 @@ class Windows:
 
     def _symmetrical_components(self, rows: "list[int]") -> "tuple[float, float, float, float]":
         """The positive sequence's real and imaginary part, and the squares of the negative and the zero sequence."""
-        a_re, b_re, c_re = [float(self._re[row, 0]) / 3 for row in rows]
-        a_im, b_im, c_im = [float(self._im[row, 0]) / 3 for row in rows]
+        re, im, orders = cells(self._re), cells(self._im), self._config.max_order
+        a_re, b_re, c_re = [float(re[row * orders]) / 3 for row in rows]
+        a_im, b_im, c_im = [float(im[row * orders]) / 3 for row in rows]
         shared_re, shared_im = a_re - (b_re + c_re) / 2, a_im - (b_im + c_im) / 2
         turned_re, turned_im = _SIN_120 * (c_im - b_im), _SIN_120 * (b_re - c_re)
         negative = (shared_re - turned_re) ** 2 + (shared_im - turned_im) ** 2
