@@ -63,6 +63,7 @@ class Load:
             "channels": samples.shape[1],
             "blocks": len(samples) // frames,
             "steady_from": 50 * _START_UP_S,
+            "buffer_ms": options.buffer_ms,
             "block_us": _BLOCK_INSTRUCTIONS // 1000,
             "orders": [order for order in loads.ORDERS if order <= measurement["assess_order"]],
             "modbus": [list(read + struct.pack("<H", crc16(read))) for read in reads] * full,
@@ -196,14 +197,15 @@ def main() -> int:
     parser.add_argument("--bytecode", choices=("flash", "heap"), help="default: flash, if the image has ROMFS")
     parser.add_argument("--only", choices=("tuned", "portable"), help="one set of kernels")
     parser.add_argument("--channels", type=int, default=8, choices=range(2, 9))
+    parser.add_argument("--buffer-ms", type=int, default=160, choices=range(40, 481, 20), metavar="40..480")
     parser.add_argument("--rate", type=int, default=25600, choices=(10000, 12800, 25600))
     parser.add_argument("--assess-order", type=int, choices=range(7, 51), metavar="7..50")
     options = parser.parse_args()
     try:
         result = measure(options)
-    except InputError as error:
+    except (InputError, RuntimeError) as error:
         print(f"Error: {error}", file=sys.stderr)
-        return 2
+        return 2 if isinstance(error, InputError) else 1
     columns: list[str] = [name for name in ("tuned", "portable") if name in result]
     if options.json:
         print_json(result)

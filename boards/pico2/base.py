@@ -50,6 +50,7 @@ class Pico2(Board):
         measurement = {
             "rate_hz": 12800,
             "nominal_v": 230,
+            "assess_order": 13,  # what fits beside the bytecode; see docs/performance.md
             "channels": channels,
             "voltages": voltages,
             "feeders": [{"name": "F1", "channels": currents}],

@@ -21,7 +21,6 @@ else:
     import time
 
 _FILE_BYTES = 65536
-_BUFFER_MS = 160
 
 
 class _Flash(Flash):
@@ -54,11 +53,9 @@ class _Flash(Flash):
 
 
 class _Adc(Adc):
-    buffer_ms = _BUFFER_MS
-
-    def __init__(self, frames: int, channels: int) -> None:
+    def __init__(self, frames: int, channels: int, buffer_ms: int) -> None:
         self.block = np.zeros((frames, channels), dtype=np.int16)
-        self._ring = bytearray(self.block.size * 2 * _BUFFER_MS // 20)
+        self.buffer_ms, self._ring = buffer_ms, bytearray(self.block.size * 2 * buffer_ms // 20)
         self.ready = False
 
     def release(self) -> None:
@@ -114,7 +111,7 @@ class _Board(Board):
     ticks = 0
 
     def __init__(self, loader: "Any", job: "Any") -> None:
-        self.adc = _Adc(job["frames"], job["channels"])
+        self.adc = _Adc(job["frames"], job["channels"], job["buffer_ms"])
         self.flash = _Flash(loader, job["flash"])
         self.service_port, self.modbus, self.broker, self.rtc = _Port(), _Port(), _Broker(), _Rtc()
         self._settings = job.pop("settings")

@@ -136,4 +136,5 @@ def waveform(item: Event) -> bytes:
     channels = min(frames.shape[1], (MAX_PAYLOAD_BYTES - 8) // (2 * len(frames) + 4))
     head = struct.pack(layout.WAVEFORM_HEAD, item.waveform_rate_hz, len(frames), channels)
     scales = struct.pack("<%df" % channels, *item.waveform_scales[:channels])
-    return head + scales + (frames if channels == frames.shape[1] else frames[:, :channels].copy()).tobytes()
+    kept = frames if channels == frames.shape[1] else frames[:, :channels].copy()
+    return head + scales + kept.tobytes()

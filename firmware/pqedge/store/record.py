@@ -42,9 +42,8 @@ class Record:
     def pack(self, kind: int, payload: bytes) -> bytes:
         """This record's header around `payload`."""
         times = (self.boot_utc_ms, self.start_ms, min(self.duration_ms, 0xFFFFFFFF))
-        body = struct.pack(_HEADER, _MAGIC, VERSION, kind, len(payload), self.seq, self.boot, self.site_id, *times)
-        body += payload
-        return body + struct.pack("<I", binascii.crc32(body))
+        head = struct.pack(_HEADER, _MAGIC, VERSION, kind, len(payload), self.seq, self.boot, self.site_id, *times)
+        return b"".join((head, payload, struct.pack("<I", binascii.crc32(payload, binascii.crc32(head)))))
 
 
 def read_record(read: "Callable[[int, int], bytes]", offset: int) -> "tuple[Record | None, int]":

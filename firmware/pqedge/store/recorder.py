@@ -54,7 +54,7 @@ class Recorder:
         record.payload = encode.event(monitor.config, item)
         if item.waveform is not None and self._wave is None:
             wave = self._new_record(WAVEFORM, item.waveform_start_ms, 0)
-            wave.payload = encode.waveform(item)
+            wave.payload, item.waveform = encode.waveform(item), None
             self._wave = (record, wave)
 
     def poll(self, drained: bool) -> bool:
@@ -130,6 +130,5 @@ class Recorder:
         if 0 < event.seq < self._monitor.log.next_seq:
             wave.seq = event.seq
             make_room(flash, WAVE_PREFIX, file_seqs(flash, WAVE_PREFIX), WAVE_BLOCKS - 2)
-            flash.append(
-                file_name(WAVE_PREFIX, wave.seq), wave.pack(SITE, wave.site) + wave.pack(WAVEFORM, wave.payload)
-            )
+            for kind, payload in ((SITE, wave.site), (WAVEFORM, wave.payload)):
+                flash.append(file_name(WAVE_PREFIX, wave.seq), wave.pack(kind, payload))

@@ -3,6 +3,8 @@
 import contextlib
 import hashlib
 import json
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -22,6 +24,7 @@ except ImportError:
     found = None
 print(json.dumps([sys.implementation.name, getattr(sys.implementation, "_mpy", 0) & 255, found]))
 """
+_HAS_ROMFS = "import vfs\nprint(hasattr(vfs, 'rom_ioctl') and vfs.rom_ioctl(1) > 0)"
 _TOOLS = """
 import binascii, hashlib, os
 def remove(path):
@@ -50,6 +53,11 @@ def install(bundle: Path, port: str, say: Callable[[str], None]) -> None:
         board.enter_raw_repl(soft_reset=False)
         _check(*json.loads(board.exec(_PROBE)))
         _copy(board, bundle, say)
+        if board.exec(_HAS_ROMFS).strip() == b"True":
+            board.close()
+            _fill_romfs(bundle, port, say)
+            board = _open(port, 0)
+            board.enter_raw_repl(soft_reset=False)
         board.exec_raw_no_follow("import machine; machine.reset()")
     except (errors.TransportError, OSError) as error:
         raise DeviceError(
@@ -63,7 +71,6 @@ def install(bundle: Path, port: str, say: Callable[[str], None]) -> None:
 
 def _reach_repl(port: str, say: Callable[[str], None]) -> Any:
     """A running monitor ignores Ctrl-C and has a watchdog, so it is asked to reboot into the REPL."""
-    transport = import_extra("mpremote.transport_serial", "deploy")
     try:
         with Client(port) as client:
             client.enter_maintenance()
@@ -72,6 +79,11 @@ def _reach_repl(port: str, say: Callable[[str], None]) -> Any:
         deadline = time.monotonic() + _REBOOT_S
     except DeviceError:
         deadline = 0
+    return _open(port, deadline)
+
+
+def _open(port: str, deadline: float) -> Any:
+    transport = import_extra("mpremote.transport_serial", "deploy")
     while True:
         try:
             return transport.SerialTransport(port, timeout=5)
@@ -81,6 +93,16 @@ def _reach_repl(port: str, say: Callable[[str], None]) -> Any:
                     f"Cannot open {port}. Check the cable, and close any program that uses it."
                 ) from error
             time.sleep(0.5)
+
+
+def _fill_romfs(bundle: Path, port: str, say: Callable[[str], None]) -> None:
+    """MicroPython looks there before /lib, and runs that bytecode without copying it to the heap."""
+    say("The image has a ROMFS, so the firmware goes there too.")
+    command = [sys.executable, "-m", "mpremote", "connect", port, "resume", "romfs", "deploy", str(bundle / "lib")]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode:
+        reason = (done.stdout + done.stderr).strip()[-200:]
+        raise DeviceError(f"The ROMFS could not be written ({reason}). It needs 256 kB: see docs/install.md.")
 
 
 def _check(name: str, mpy_version: int, ulab_version: str | None) -> None:
