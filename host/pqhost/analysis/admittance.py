@@ -1,4 +1,4 @@
-"""A load's coupled admittance from a recording or a phasor table. docs/admittance.md describes the result."""
+"""A load's coupled admittance from a recording or a phasor table. docs/papers.md describes the result."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace

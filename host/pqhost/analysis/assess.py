@@ -1,4 +1,4 @@
-"""The firmware's estimators on a phasor table. docs/tables.md describes what a table may lack."""
+"""The firmware's estimators on a phasor table. docs/files.md describes what a table may lack."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Drivers for arbitrary waveform generators. docs/generators.md says how far each command is confirmed."""
+"""Drivers for arbitrary waveform generators. docs/bench.md says how far each command is confirmed."""
 
 import math
 import re
