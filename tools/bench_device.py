@@ -26,6 +26,7 @@ _BLOCK_INSTRUCTIONS = 2_000_000  # in 20 ms, at 100 M a second
 _FLASH_BYTES = 1 << 20
 # Solves come at 2, 4, 8 and 16 s, and every 30 s from then on. The clock is such that the period ends at 31 s.
 _SECONDS, _START_UP_S, _PERIOD_S = 33, 21, 31
+_PORTABLE_S = 7
 _WORST_Z_ERROR_PCT = 1.0
 Figures = dict[str, Any]
 
@@ -57,7 +58,8 @@ class Load:
         reads = [struct.pack(">BBHH", 1, 4, *span) for span in ((0, 36), (1000, 110), (8000, 34), (10500, 60))]
         self.nominal_hz, self._samples = measurement["nominal_hz"], samples.astype("<i2").tobytes()
         frames = options.rate // 50
-        self.job = {
+        self.ring_bytes = 2 * samples.shape[1] * options.rate * options.buffer_ms // 1000
+        self.job: dict[str, Any] = {
             "settings": settings,
             "frames": frames,
             "channels": samples.shape[1],
@@ -96,9 +98,16 @@ class Load:
             repl.run(f"{self.mounts[bytecode]}\nfrom pqedge import heap\nheap.building(True)\nimport __main__, guest")
             yield repl
 
+    def job_for(self, kernels: str, kind: str) -> dict[str, Any]:
+        job = self.job | {"kernels": kernels, "pass": kind}
+        if kernels == "portable":  # many times too slow to wait for, or to leave any time over for solves
+            job |= {"blocks": 50 * _PORTABLE_S, "steady_from": 50, "block_us": 1 << 28}
+        # The buffer is never read. It is only counted where the room is needed for temporary arrays or for timers.
+        return job | {"ring_bytes": self.ring_bytes * (kernels == "tuned" and kind != "stages")}
+
     def run(self, image: Path, bytecode: str, kernels: str, kind: str) -> tuple[np.ndarray, Figures]:
         with self.booted(image, bytecode) as repl:
-            repl.run(f"job = {self.job | {'kernels': kernels, 'pass': kind}!r}")
+            repl.run(f"job = {self.job_for(kernels, kind)!r}")
             *lines, end = repl.run("guest.run(__main__, job)").splitlines()
         return np.array([line.split() for line in lines], dtype=float), json.loads(end)
 
@@ -115,11 +124,12 @@ class Load:
 def _figures(load: Load, kernels: str, passes: dict[str, tuple[np.ndarray, Figures]], in_flash_bytes: int) -> Figures:
     (spent_us, end), (heap, _), (_, staged) = passes["time"], passes["heap"], passes["stages"]
     blocks, per_cycle = spent_us[:, 0] * 1000, 50 / load.nominal_hz
+    job = load.job_for(kernels, "heap")
     backlog = worst_backlog = 0.0
     for instructions in blocks:
         backlog = max(0.0, backlog - _BLOCK_INSTRUCTIONS) + instructions
         worst_backlog = max(worst_backlog, backlog)
-    start_up, steady = np.split(blocks, [50 * _START_UP_S])
+    start_up, steady = np.split(blocks, [job["steady_from"]])
     stages = {name: round(us * 1000 / len(steady) * per_cycle) for name, us in staged["stages"]}
     error_pct = loads.worst_z_error_pct(load.truth, end["z"])
     failures = [
@@ -133,6 +143,7 @@ def _figures(load: Load, kernels: str, passes: dict[str, tuple[np.ndarray, Figur
         load.job["modbus"] and not (end["modbus_bytes"] and end["mqtt_packets"] > 2)
     )
     return {
+        "cycles": round(len(blocks) / per_cycle),
         "instructions_per_cycle": round(steady.mean() * per_cycle),
         "instructions_per_20_ms": round(steady.mean()),
         "start_up_instructions_per_20_ms": round(start_up.mean()),
@@ -140,7 +151,7 @@ def _figures(load: Load, kernels: str, passes: dict[str, tuple[np.ndarray, Figur
         "stages": stages | {"the rest": round(steady.mean() * per_cycle) - sum(stages.values())},
         "worst_backlog_ms": round(20 * worst_backlog / _BLOCK_INSTRUCTIONS, 1),
         "allocated_bytes_per_cycle": round(heap[-len(steady) :, 1].mean() * per_cycle),
-        "peak_heap_bytes": round(heap[:, 0].max()) + in_flash_bytes,
+        "peak_heap_bytes": round(heap[:, 0].max()) + in_flash_bytes + load.ring_bytes - job["ring_bytes"],
         "of_which_in_flash_bytes": in_flash_bytes,
         "resting_heap_bytes_by_quarter": [round(part.min()) for part in np.array_split(heap[:, 0], 4)],
         "worst_z_error_pct": round(error_pct, 3) if np.isfinite(error_pct) else None,
@@ -152,7 +163,6 @@ def measure(options: argparse.Namespace) -> Figures:
     result: Figures = {"image": emulator.describe(options.image)}
     load, bytecode = Load(options), options.bytecode or ("flash" if result["image"]["romfs"] else "heap")
     result["bytecode"] = bytecode
-    result["cycles"] = round(_SECONDS * load.nominal_hz)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         runs = {
             kernels: {
@@ -171,7 +181,7 @@ def measure(options: argparse.Namespace) -> Figures:
 def _print(result: Figures, columns: list[str]) -> None:
     print(
         "Emulated Cortex-M4F, MicroPython {micropython}, ulab {ulab}".format(**result["image"]),
-        f"· {result['cycles']} cycles · bytecode in {result['bytecode']}",
+        f"· bytecode in {result['bytecode']}",
     )
     print(f"{'':34}" + "".join(f"{name:>14}" for name in columns))
     for key, value in result[columns[0]].items():

@@ -22,7 +22,7 @@ _end = 0
 
 def _frontier() -> int:
     """The address at which the next array would be put."""
-    return id((None,) * 50)
+    return id((None,) * 14)
 
 
 def building(active: bool) -> None:

@@ -53,9 +53,9 @@ class _Flash(Flash):
 
 
 class _Adc(Adc):
-    def __init__(self, frames: int, channels: int, buffer_ms: int) -> None:
+    def __init__(self, frames: int, channels: int, buffer_ms: int, ring_bytes: int) -> None:
         self.block = np.zeros((frames, channels), dtype=np.int16)
-        self.buffer_ms, self._ring = buffer_ms, bytearray(self.block.size * 2 * buffer_ms // 20)
+        self.buffer_ms, self._ring = buffer_ms, bytearray(ring_bytes)
         self.ready = False
 
     def release(self) -> None:
@@ -111,7 +111,7 @@ class _Board(Board):
     ticks = 0
 
     def __init__(self, loader: "Any", job: "Any") -> None:
-        self.adc = _Adc(job["frames"], job["channels"], job["buffer_ms"])
+        self.adc = _Adc(job["frames"], job["channels"], job["buffer_ms"], job["ring_bytes"])
         self.flash = _Flash(loader, job["flash"])
         self.service_port, self.modbus, self.broker, self.rtc = _Port(), _Port(), _Broker(), _Rtc()
         self._settings = job.pop("settings")
@@ -192,6 +192,8 @@ def run(loader: "Any", job: "Any") -> None:
     late_us = 0
     gc.collect()
     for number in range(job["blocks"]):
+        if monitor.health.internal_errors:
+            raise ValueError(monitor.health.details)
         board.ticks += 20
         if number == job["steady_from"]:
             spent_us[:] = [0] * len(spent_us)

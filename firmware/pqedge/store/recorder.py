@@ -114,6 +114,8 @@ class Recorder:
                 self._waiting.pop(0)
                 monitor.health.clear("flash_full")
                 monitor.health.clear("flash_failing")
+        except MemoryError:
+            return False  # a record waits for the next collection; a waveform is lost
         except OSError as error:
             self._retry_at_s = monitor.clock.uptime_s + _RETRY_S
             if monitor.health.report_flash(error):
