@@ -15,6 +15,15 @@ _POINT_NUMBERS = np.arange(POINTS, dtype=np.float64)
 _ORDERS = np.arange(1, POINTS // 2, dtype=np.float64)
 
 
+def load(history: Array, at: int, block: Array) -> float:
+    history[at : at + len(block), : block.shape[1]] = block
+    return max(float(block.max()), -float(block.min()))
+
+
+def add_scaled(total: Array, values: Array, factor: float) -> None:
+    total += values if factor == 1 else values * factor
+
+
 class Resampler:
     def __init__(self, table: Array, bias: Array) -> None:
         coarse, taps = table.shape[0] - 1, table.shape[1]

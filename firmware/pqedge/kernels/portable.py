@@ -13,13 +13,17 @@ if TYPE_CHECKING:
 
 POINTS = 256  # per cycle, after resampling
 SEGMENTS = 32  # per cycle, for placing a half-cycle rms on a zero crossing
+_ROWS = 64  # at a time, since a board may find no room for a large temporary array
 
 
 def load(history: Array, at: int, block: Array) -> float:
     """Copy a block of int16 or float frames to history[at:], and return its largest magnitude."""
     frames, channels = block.shape
-    history[at : at + frames, :channels] = block
-    return max(float(np.max(block)), -float(np.min(block)))
+    peak = max(float(np.max(block)), -float(np.min(block)))
+    for first in range(0, frames, _ROWS):
+        end = min(frames, first + _ROWS)
+        history[at + first : at + end, :channels] = block[first:end]
+    return peak
 
 
 class Resampler:
@@ -50,11 +54,11 @@ class Resampler:
 def running_squares(points: Array, sums: Array) -> None:
     """sums[s] = the sum of points² over the cycle's first s segments, for s = 0 to SEGMENTS."""
     length = POINTS // SEGMENTS
-    squares = points * points
     clear(sums)
     segments = sums[1:]
     for offset in range(length):
-        segments += squares[offset::length]
+        rows = points[offset::length]
+        segments += rows * rows
     shift = 1
     while shift < SEGMENTS:  # ulab has no cumsum
         sums[shift:] = sums[shift:] + sums[:-shift]
@@ -70,8 +74,10 @@ def blend(earlier: Array, later: Array, weights: Array) -> None:
 
 def rotate_rows(cosine_part: Array, sine_part: Array, step_rad: float) -> None:
     """Multiply row n of (cosine_part + j·sine_part) by exp(j·n·step_rad)."""
-    angles = (floats(np.arange(POINTS)) * step_rad).reshape((POINTS, 1))
-    _multiply(cosine_part, sine_part, np.cos(angles), np.sin(angles))
+    for first in range(0, POINTS, _ROWS):
+        end = first + _ROWS
+        angles = (floats(np.arange(first, end)) * step_rad).reshape((_ROWS, 1))
+        _multiply(cosine_part[first:end], sine_part[first:end], np.cos(angles), np.sin(angles))
 
 
 def turn(re: Array, im: Array, angle_rad: float) -> None:
@@ -122,7 +128,13 @@ def fill(values: Array, value: float) -> None:
 
 def add_scaled(total: Array, values: Array, factor: float) -> None:
     """total += factor·values"""
-    total += values if factor == 1 else values * factor
+    if factor == 1:
+        total += values
+        return
+    step = max(1, _ROWS * 8 * len(total) // total.size)
+    for first in range(0, len(total), step):
+        part = total[first : first + step]
+        part += values[first : first + step] * factor
 
 
 def add_squares(total: Array, re: Array, im: Array) -> None:
