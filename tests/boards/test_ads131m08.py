@@ -1,7 +1,10 @@
 """The real driver, PIO program and Thumb code, on rp2040py and unicorn, against the ADS131M08's pins."""
 
 import binascii
+import runpy
+import sys
 import types
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -20,7 +23,15 @@ BAD_CRC, BAD_STATUS = 1, 2
 
 @pytest.fixture(scope="module")
 def unpack():
-    return thumb.load(ROOT / "boards/pico2_ads131m08/unpack.py").unpack
+    cortex = thumb.Cortex()
+    with mock.patch.dict(sys.modules, micropython=cortex.micropython):
+        assembled = runpy.run_path(str(ROOT / "boards/pico2_ads131m08/unpack.py"))["unpack"]
+
+    def call(*arguments):
+        cortex.forget_arrays()
+        return assembled(*arguments)
+
+    return call
 
 
 @pytest.fixture

@@ -24,7 +24,11 @@ except ImportError:
     found = None
 print(json.dumps([sys.implementation.name, getattr(sys.implementation, "_mpy", 0) & 255, found]))
 """
-_HAS_ROMFS = "import vfs\nprint(hasattr(vfs, 'rom_ioctl') and vfs.rom_ioctl(1) > 0)"
+_HAS_ROMFS = """
+import vfs
+rom = vfs.rom_ioctl(2, 0) if hasattr(vfs, "rom_ioctl") and vfs.rom_ioctl(1) > 0 else None
+print(hasattr(rom, "ioctl") and rom.ioctl(4, 0) * rom.ioctl(5, 0) >= 256 * 1024)
+"""
 _TOOLS = """
 import binascii, hashlib, os
 def remove(path):
@@ -102,7 +106,7 @@ def _fill_romfs(bundle: Path, port: str, say: Callable[[str], None]) -> None:
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
         reason = (done.stdout + done.stderr).strip()[-200:]
-        raise DeviceError(f"The ROMFS could not be written ({reason}). It needs 256 kB: see docs/install.md.")
+        raise DeviceError(f"The ROMFS could not be written ({reason}). Run deploy again.")
 
 
 def _check(name: str, mpy_version: int, ulab_version: str | None) -> None:

@@ -146,5 +146,7 @@ def test_a_live_summary_forgets_and_a_snapshot_holds_still():
     run = Run(settings(RATE_HZ, nominal_v=230), live=True).feed(tones(turns, {1: 230}))
     snapshot = results.Snapshot(run.analyser)
     run.feed(tones(turns, {1: 220}))
+    assert run.channel("U")["rms"] == pytest.approx(220, abs=10 / 6**3)  # the past fades to a sixth every 2 s
+    run.feed(tones(turns, {1: 220}))
     assert run.channel("U")["rms"] == pytest.approx(220, rel=1e-5)
     assert results.channel(snapshot, 0)["rms"] == pytest.approx(230, rel=1e-5)
