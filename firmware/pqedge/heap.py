@@ -16,39 +16,36 @@ else:
 # The WebAssembly port cannot collect in the middle of a call.
 _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
 _BUILDING_BYTES = 4096
-_MOST_HOLES = 2000
-_end = 0
-
-
-def _frontier() -> int:
-    """The address at which the next array would be put."""
-    return id((None,) * 14)
+_top = _end = 0  # of the lasting objects, and of the heap
+_plugs: "Any" = None
 
 
 def building(active: bool) -> None:
     """While lasting objects are made, collect often, so that they lie side by side instead of among garbage."""
-    global _end
-    if _ON_BOARD:
-        gc.threshold(_BUILDING_BYTES if active else -1)
-        collect()
-        _end = _frontier() + gc.mem_free()
+    global _top, _end, _plugs
+    if not _ON_BOARD:
+        return
+    _top, _plugs = 0, None
+    gc.threshold(_BUILDING_BYTES if active else -1)
+    gc.collect()
+    if not active:
+        # Every search for room starts at the lowest free cell, and only the smallest objects move that mark. With a
+        # hole left among the lasting objects, each array would cost a walk over the whole heap.
+        _top = id((None,) * 1000)
+        while id(_plugs := (_plugs,)) < _top:
+            pass
+        gc.collect()
+        _end = _top + gc.mem_free()
 
 
 def collect() -> None:
     gc.collect()
-    if _ON_BOARD:
-        # Every search for room starts at the lowest free cell, and only the smallest objects move that mark. So fill
-        # the holes among the lasting objects with floats, or each array would cost a walk over the whole heap.
-        frontier, filler = _frontier(), 0.0
-        for _ in range(_MOST_HOLES):
-            filler += 1
-            if id(filler) > frontier:
-                break
+    filler = 0.0
+    while _top and id(filler := filler + 1) < _top:  # the holes that have opened since
+        pass
 
 
-def make_room(count: int) -> bool:
-    """Collect, unless about this many bytes are free at the top. True if it did."""
-    due = _ON_BOARD and _frontier() + count > _end
-    if due:
+def make_room(count: int) -> None:
+    """Collect, unless about this many bytes are free at the top. A new object's address shows how many are."""
+    if _top and id((None,) * 14) + count > _end:
         collect()
-    return due
