@@ -77,7 +77,14 @@ class Layout:
             self.kinds.append(filled.most_common(1)[0][0] if filled and not lone_word else "")
         if "number" not in self.kinds:
             return None
-        return next((at for at, line in enumerate(lines) if not _is_blank(line) and self._is_row(line)), None)
+        first = next((at for at, line in enumerate(lines) if not _is_blank(line) and self._is_row(line)), None)
+        return first - 1 if first and first > 1 and self._is_spoilt_row(lines[first - 2], lines[first - 1]) else first
+
+    def _is_spoilt_row(self, above: str, line: str) -> bool:
+        """Mostly numbers, under a line of headings: it is data, and its bad cell must be reported."""
+        headings, cells = ([kind_of(cell, self.dialect) for cell in self.dialect.split(text)] for text in (above, line))
+        fits = len(headings) == len(cells) == len(self.kinds) > 2 and bool(self.kinds[0])
+        return fits and set(headings) == {"text"} and 2 * cells.count("number") > len(cells)
 
     def _is_row(self, line: str) -> bool:
         cells = self.dialect.split(line)

@@ -162,12 +162,13 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(text, words, options, 
     [
         (PLAIN.replace("0.100000000,", "0.100000000,oops"), "Line 1282 .*oops"),
         (PLAIN.replace("0.100000000,", "0.100000000,1,"), "Line 1282 .*4 cells"),
+        (PLAIN.replace("0.000000000,", "oops,"), "Line 2 .*oops"),
         ("time,U\n", "no rows"),
         ("x" * 300_000, "line of over"),
         ("title\n" * 1_000_000, "first 4 MiB"),
         (("1," * 9000 + "\n") * 5, "4096"),
     ],
-    ids=["a word", "a cell too many", "empty", "long line", "long header", "many columns"],
+    ids=["a word", "a cell too many", "a word in the first row", "empty", "long line", "long header", "many columns"],
 )
 def test_bad_text_is_refused_with_its_cause(text, words, tmp_path):
     with pytest.raises(InputError, match=words):
