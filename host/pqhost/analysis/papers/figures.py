@@ -90,6 +90,7 @@ def _method_errors(series: dict[str, np.ndarray]) -> Figure:
     figure, (axes,) = _panels("Error of Zs over the seeds of case A (Liu 2020, Table 3)")
     axes.boxplot(list(series.values()), tick_labels=[name.replace(" ", "\n", 1) for name in series])
     axes.set(yscale="log", ylabel="Error, %")
+    axes.yaxis.set_major_formatter("{x:g}")
     return figure
 
 
@@ -111,6 +112,7 @@ def _sweep(series: dict[str, Any]) -> Figure:
     for axes, key, label in zip(grid, ("z", "share"), ("Error of Z, %", "Error of feeder 2's share, %"), strict=True):
         _lines(axes, series["ratios"], series[key], "o")
         axes.set(xlabel="Background ratio m", ylabel=label, yscale="log")
+        axes.yaxis.set_major_formatter("{x:g}")
     return _with_legend(figure)
 
 
