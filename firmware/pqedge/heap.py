@@ -1,6 +1,6 @@
 """Keeps a board's heap in large pieces, and its collections between the steps of the main loop.
 
-MicroPython never moves an object, and by itself collects only when memory runs out. On the host nothing here acts.
+MicroPython never moves an object, and by itself collects only when memory runs out. On the host, only `collect` acts.
 """
 
 import sys

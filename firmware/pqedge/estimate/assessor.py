@@ -79,7 +79,7 @@ class Assessor:
         self._complete_work()
         if self._start_ms is not None:
             self._block.close()
-            self._commit(self._block)
+            self._commit_block()
             self._begin(self._close(self._start_ms, self._end_ms))
             self._start_ms = None
 
@@ -113,7 +113,7 @@ class Assessor:
             self._left_out += 1
             block.clear()
         else:
-            self._commit(block)
+            self._commit_block()
         if watch.confirmed:
             self._start_ms = self._change_ms
             yield from self._close(start_ms, self._change_ms)
@@ -125,11 +125,11 @@ class Assessor:
             self._refresh_count = total.count + min(total.count, longest)
             yield from self._solve(start_ms, total.end_ms)
 
-    def _commit(self, moments: Moments) -> None:
-        if moments.count:
-            self._total.merge(moments)
-            self._jackknife.add(moments)
-            moments.clear()
+    def _commit_block(self) -> None:
+        if self._block.count:
+            self._total.merge(self._block)
+            self._jackknife.add(self._block)
+            self._block.clear()
 
     def _clear_total(self) -> None:
         self._total.clear()

@@ -1,4 +1,4 @@
-"""Watches the best-known orders for a change of impedance. Slots propose one, and two fits of each side confirm it."""
+"""Watches the best-known orders for a change of impedance. Slots propose one, and each block's two fits confirm it."""
 
 from pqedge.estimate.column import Column
 from pqedge.estimate.least_squares import LEAST_COHERENCE, ReferredFit, Source
@@ -69,10 +69,8 @@ class Watch:
             ranked = sorted((_width(period, column), column) for column in identified)
             self._lanes = [lanes.get(column) or _Lane(column) for _, column in ranked[:_WATCHED]]
             for lane in self._lanes:
-                lane.known, lane.known_width = (
-                    Slot(period.estimate(HEADLINE, lane.column).z_ohm),
-                    _width(period, lane.column),
-                )
+                lane.known = Slot(period.estimate(HEADLINE, lane.column).z_ohm)
+                lane.known_width = _width(period, lane.column)
                 lane.known_steps = period.estimate(DIFFERENCES, lane.column).z_ohm
 
     def add(self, block: Moments, source: "Source | None") -> None:

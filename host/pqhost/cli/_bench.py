@@ -1,15 +1,11 @@
 """The options that `hil` and `calibrate` share."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import typer
+from pqhost.cli._options import option
 
 _SIMULATED = "A simulated bench"
-
-
-def option(flag: str, metavar: str | None, text: str, panel: str | None = None) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
 PortOption = Annotated[

@@ -2,8 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
+from pqhost.cli._options import option
 from pqhost.errors import InputError
 
 if TYPE_CHECKING:
@@ -11,7 +10,7 @@ if TYPE_CHECKING:
 
 
 def _option(flag: str, metavar: str | None, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the file", show_default=False)
+    return option(flag, metavar, text, "Reading the file")
 
 
 EncodingOption = Annotated[str | None, _option("--encoding", "NAME", "Text encoding, such as gbk or cp1251.")]

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from pqhost.cli import _bench
-from pqhost.cli._bench import option
+from pqhost.cli._options import option
 from pqhost.cli._port import JsonOption
 from pqhost.errors import InputError
 

@@ -7,13 +7,9 @@ import typer
 from pqhost.api import show
 from pqhost.cli import _reading as reading
 from pqhost.cli._methods import MethodOption
+from pqhost.cli._options import option
 from pqhost.cli._wiring import FeederOption, IncomerOption, NominalVoltsOption, SiteOption, VoltageOption
 from pqhost.errors import InputError
-
-
-def _option(flag: str, metavar: str | None, text: str, panel: str | None = None) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
-
 
 _FOLDER = "A folder of recordings"
 
@@ -27,15 +23,15 @@ def command(
     incomer: IncomerOption = None,
     site: SiteOption = None,
     nominal_volts: NominalVoltsOption = None,
-    start: Annotated[float | None, _option("--start", "S", "Begin this many seconds after the first sample.")] = None,
-    end: Annotated[float | None, _option("--end", "S", "Stop this many seconds after the first sample.")] = None,
+    start: Annotated[float | None, option("--start", "S", "Begin this many seconds after the first sample.")] = None,
+    end: Annotated[float | None, option("--end", "S", "Stop this many seconds after the first sample.")] = None,
     runtime: Annotated[
-        str, _option("--runtime", "cpython|micropython", "Where the firmware runs. MicroPython needs Node.js.")
+        str, option("--runtime", "cpython|micropython", "Where the firmware runs. MicroPython needs Node.js.")
     ] = "cpython",
     method: MethodOption = None,
-    plot: Annotated[Path | None, _option("--plot", "FILE", "Draw the result as PNG, SVG or PDF.")] = None,
-    export: Annotated[Path | None, _option("--export", "FILE.csv", "Write each cycle's phasors as a table.")] = None,
-    as_json: Annotated[bool, _option("--json", None, "Print one JSON document.")] = False,
+    plot: Annotated[Path | None, option("--plot", "FILE", "Draw the result as PNG, SVG or PDF.")] = None,
+    export: Annotated[Path | None, option("--export", "FILE.csv", "Write each cycle's phasors as a table.")] = None,
+    as_json: Annotated[bool, option("--json", None, "Print one JSON document.")] = False,
     encoding: reading.EncodingOption = None,
     rate: reading.RateOption = None,
     scale: reading.ScaleOption = None,
@@ -45,10 +41,10 @@ def command(
     missing: reading.MissingOption = None,
     sheet: reading.SheetOption = None,
     allow_truncated: reading.AllowTruncatedOption = False,
-    workers: Annotated[int | None, _option("--workers", "N", "Processes to use. Default: all cores.", _FOLDER)] = None,
-    scheduler: Annotated[str | None, _option("--scheduler", "ADDRESS", "Use a running Dask cluster.", _FOLDER)] = None,
-    state: Annotated[Path | None, _option("--state", "DIR", "Where progress is kept, to resume.", _FOLDER)] = None,
-    fresh: Annotated[bool, _option("--fresh", None, "Replay finished files again.", _FOLDER)] = False,
+    workers: Annotated[int | None, option("--workers", "N", "Processes to use. Default: all cores.", _FOLDER)] = None,
+    scheduler: Annotated[str | None, option("--scheduler", "ADDRESS", "Use a running Dask cluster.", _FOLDER)] = None,
+    state: Annotated[Path | None, option("--state", "DIR", "Where progress is kept, to resume.", _FOLDER)] = None,
+    fresh: Annotated[bool, option("--fresh", None, "Replay finished files again.", _FOLDER)] = False,
 ) -> None:
     """Run a recording through the firmware: measurements, events, the supply's impedance and each feeder's share."""
     from pqhost.output import print_json

@@ -7,6 +7,7 @@ from pqedge import results
 from pqedge.analyser import Analyser
 from pqedge.arrays import np, zeros
 from pqedge.config import Config
+from pqedge.jsonstream import dumps
 from pqedge.measure.aggregate import Aggregate
 from pqedge.measure.cycle import CLIPPED, Cycle, flag_names
 
@@ -122,23 +123,14 @@ class RemoteSession:
         return self._reply()
 
     def _keep_item(self, key: str, value: "Any") -> None:
-        self._items.append((key, _finite(value)))
+        self._items.append((key, value))
 
     def _keep_cycle(self, cycle: Cycle) -> None:
         header = struct.pack(CYCLE_HEADER, cycle.flags, cycle.start_ms, cycle.end_ms, cycle.frequency_hz)
         self._cycles.append(header + cycle.re.copy().tobytes() + cycle.im.copy().tobytes())
 
     def _reply(self) -> bytes:
-        text = json.dumps(self._items).encode()
+        text = dumps(self._items).encode()
         reply = b"".join([struct.pack("<I", len(text)), text] + self._cycles)
         self._items, self._cycles = [], []
         return reply
-
-
-def _finite(value: "Any") -> "Any":
-    """MicroPython writes nan and inf in a way that no JSON parser reads."""
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, (list, tuple)):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and value - value != 0 else value

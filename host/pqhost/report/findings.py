@@ -23,8 +23,6 @@ class Finding:
     z_ohm: complex | None = None
     z_radius_ohm: float | None = None
     z_range_ohm: tuple[float, float] | None = None  # of abs(Z), only if periods differ beyond their uncertainties
-    background_v: float | None = None
-    emission_v: float | None = None
     shares_pct: dict[str, float] = field(default_factory=dict)
     share_radii_pct: dict[str, float | None] = field(default_factory=dict)
     valued_fraction: float = 0.0  # of the time, in which there was an estimate
@@ -86,7 +84,6 @@ def _combine_order(periods: list[Json]) -> Finding:
     finding = Finding(periods[0]["voltage"], periods[0]["order"], verdict, reason, _rms(periods, "voltage_v"))
     if valued:
         finding.valued_fraction = sum(map(_seconds, valued)) / sum(map(_seconds, periods))
-        finding.background_v, finding.emission_v = _rms(valued, "background_v"), _rms(valued, "emission_v")
         _choose_impedance(finding, [period for period in valued if period["verdict"] == verdict])
         _average_shares(finding, valued)
     return finding
