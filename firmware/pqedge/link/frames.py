@@ -39,7 +39,7 @@ class Parser:
         for line in lines:
             try:
                 body = binascii.a2b_base64(self._from_start(line)[1:])
-            except ValueError:
+            except Exception:  # micropython-lib's binascii, which some images freeze, raises a bare one
                 body = b""
             if len(body) >= 10 and struct.unpack("<I", body[-4:])[0] == binascii.crc32(body[:-4]):
                 frames.append(struct.unpack(_HEADER, body[:6]) + (body[6:-4],))
