@@ -2,10 +2,12 @@
 
 import contextlib
 import hashlib
+import itertools
 import json
 import ssl
 import sys
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,7 @@ import platformdirs
 
 from pqedge.link import topics
 from pqhost.device.client import Client, DeviceError
+from pqhost.device.connection import PortBusy
 from pqhost.errors import InputError, import_extra
 from pqhost.output import replacing, to_json
 from pqhost.report.wording import plain
@@ -21,6 +24,7 @@ from pqhost.report.wording import plain
 _CURSOR_VERSION = 1
 _ACKNOWLEDGE_S = 10
 _POLL_S = 0.5
+_RECORDS_AT_ONCE = 100  # so that a long backlog holds up neither the live values nor the port
 
 
 @dataclass(frozen=True)
@@ -52,23 +56,42 @@ class _Cursor:
         folder.mkdir(parents=True, exist_ok=True)
         self._path = folder / f"bridge-{hashlib.sha256(destination.encode()).hexdigest()[:16]}.json"
         self.next_seq = 1
+        self._last: list[Any] | None = None
         with contextlib.suppress(OSError, ValueError, TypeError, KeyError):
-            self.next_seq = int(json.loads(self._path.read_bytes())["next_seq"])
+            stored = json.loads(self._path.read_bytes())
+            if stored["version"] == _CURSOR_VERSION:
+                self.next_seq, self._last = int(stored["next_seq"]), stored.get("last")
 
-    def move(self, next_seq: int) -> None:
-        self.next_seq = next_seq
+    def check(self, monitor: Client) -> None:
+        """An erased log uses its numbers again, so the last record sent must still be the same one."""
+        monitor.forget_log()
+        last = next(monitor.records(self.next_seq - 1), None)
+        if last is None or _mark(last) != self._last:
+            self.next_seq = 1
+
+    def pass_over(self, record: dict[str, Any]) -> None:
+        self.next_seq, self._last = record["seq"] + 1, _mark(record)
         with replacing(self._path) as path:
-            path.write_text(to_json({"version": _CURSOR_VERSION, "next_seq": next_seq}))
+            path.write_text(to_json({"version": _CURSOR_VERSION, "next_seq": self.next_seq, "last": self._last}))
+
+
+def _mark(record: dict[str, Any]) -> list[Any]:
+    return [record[key] for key in ("seq", "boot", "uptime_ms", "start_utc")]
+
+
+def _warn(text: str) -> None:
+    print(f"Warning: {text} The bridge keeps trying.", file=sys.stderr, flush=True)
 
 
 class Bridge:
     def __init__(self, port: str | None, broker: Broker, prefix: str, every_s: float, state: Path | None) -> None:
         mqtt = import_extra("paho.mqtt.client", "mqtt")
         self._broker, self._every_s = broker, every_s
-        monitor = Client(port)
-        self._monitor: Client | None = monitor
-        self._port, info = monitor.port, monitor.info()
-        self._serial = info["serial"]
+        self._find_again = port is None  # a board that is plugged in again may get another name
+        with Client(port) as self._monitor:
+            info = self._monitor.info()
+        self._serial, self._boot = info["serial"], None
+        self._monitor_lost = self._was_connected = False
         self._topics = topics.Topics(prefix, info["name"] or "pqedge")
         self._cursor = _Cursor(state, f"{broker.host}:{broker.port}/{self._topics.online}/{self._serial}")
         self._mqtt = client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, self._topics.client_id("bridge"))
@@ -79,6 +102,7 @@ class Bridge:
         if broker.tls:
             client.tls_set_context(broker.tls)
         client.on_connect = self._on_connect
+        client.on_disconnect = self._on_disconnect
         self._refusal: str | None = None
         self._connections = self._announced = 0
         self._records_due = self._live_due = 0.0
@@ -91,19 +115,18 @@ class Bridge:
                 try:
                     if self._mqtt.is_connected():
                         self._step()
+                except (ConnectionError, PortBusy):
+                    pass
                 except DeviceError as error:
                     self._lose_monitor(error)
-                except ConnectionError:
-                    pass
                 time.sleep(_POLL_S)
         finally:
             with contextlib.suppress(ConnectionError):
                 if self._mqtt.is_connected():
                     self._publish(self._topics.online, False, retain=True)
+            self._mqtt.on_disconnect = None
             self._mqtt.disconnect()
             self._mqtt.loop_stop()
-            if self._monitor:
-                self._monitor.close()
 
     def _connect(self) -> None:
         place = f"{plain(self._broker.host)}:{self._broker.port}"
@@ -126,7 +149,15 @@ class Bridge:
             self._refusal = str(reason)
             return
         self._records_due = time.monotonic() + topics.HOLD_OFF_S * bool(self._connections)
+        if self._connections:
+            print("The broker is back. The missed records follow.", flush=True)
         self._connections += 1
+        self._was_connected = True
+
+    def _on_disconnect(self, *_: Any) -> None:
+        if self._was_connected:
+            _warn("The connection to the broker is lost.")
+        self._was_connected = False
 
     def _publish(self, topic: str, document: Any, retain: bool = False) -> None:
         receipt = self._mqtt.publish(topic, to_json(document), 1, retain)
@@ -139,41 +170,50 @@ class Bridge:
         raise ConnectionError
 
     def _lose_monitor(self, error: DeviceError) -> None:
-        if self._monitor:
-            print(f"Warning: {error} The bridge keeps trying.", file=sys.stderr, flush=True)
-            self._monitor.close()
-            self._monitor, self._announced = None, 0
+        if not self._monitor_lost:
+            _warn(str(error))
+            self._monitor_lost, self._announced, self._boot = True, 0, None
             with contextlib.suppress(ConnectionError):
                 self._publish(self._topics.online, False, retain=True)
 
     def _step(self) -> None:
-        monitor = self._monitor = self._monitor or Client(self._port)
-        if self._announced != self._connections:
-            if monitor.info()["serial"] != self._serial:
-                raise InputError(f"Another monitor is now on {self._port}. Start the bridge again.")
+        """The port is held only while the monitor is read, so that `status` and the others work meanwhile."""
+        if self._monitor_lost and self._find_again:
+            self._monitor = Client()
+        live: list[tuple[str, Any]] = []
+        records = []
+        with self._monitor as monitor:
+            info = monitor.info()
+            if info["serial"] != self._serial:
+                raise InputError(f"Another monitor is now on {monitor.port}. Start the bridge again.")
+            if info["boot"] != self._boot:
+                self._cursor.check(monitor)
+            self._boot, self._monitor_lost = info["boot"], False
+            if time.monotonic() >= self._live_due:
+                self._live_due = time.monotonic() + self._every_s
+                live += self._live_messages(monitor)
+            if time.monotonic() >= self._records_due:
+                records = list(itertools.islice(monitor.records(self._cursor.next_seq), _RECORDS_AT_ONCE))
+        if self._announced != (connections := self._connections):
             self._publish(self._topics.online, True, retain=True)
-            self._announced = self._connections
-        if time.monotonic() >= self._live_due:
-            self._live_due = time.monotonic() + self._every_s
-            self._publish_live(monitor)
-        if time.monotonic() >= self._records_due:
-            if self._cursor.next_seq > monitor.files()["next_seq"]:  # its log was erased
-                self._cursor.move(1)
-            for record in monitor.records(self._cursor.next_seq):
-                self._publish(self._topics.record(record["kind"]), record)
-                self._cursor.move(record["seq"] + 1)
+            self._announced = connections
+        for message in live:
+            self._publish(*message)
+        for record in records:
+            self._publish(self._topics.record(record["kind"]), record)
+            self._cursor.pass_over(record)
 
-    def _publish_live(self, monitor: Client) -> None:
+    def _live_messages(self, monitor: Client) -> Iterator[tuple[str, Any]]:
         health = monitor.raw_health()
-        self._publish(self._topics.health, health)
+        yield self._topics.health, health
         if not topics.is_measuring(health) or not (overview := monitor.readings("short")):
             return
         sections = {section: overview.pop(section) for section in ("channels", "feeders")}
-        self._publish(self._topics.overview, overview)
+        yield self._topics.overview, overview
         for section, readings in sections.items():
             for name, values in readings.items():
-                self._publish(*self._topics.reading(section, name, values, overview))
+                yield self._topics.reading(section, name, values, overview)
         for assessment in monitor.status()["assessments"]:
             del assessment["reason"]
             if message := self._topics.assessment(assessment):
-                self._publish(*message)
+                yield message

@@ -30,6 +30,7 @@ class Client:
         self.port = port or find_port()
         self.capture_start_utc: datetime | None = None
         self._connection = Connection(self.port)
+        self.capture_seams = 0  # where a virtual monitor's recording began again
         self._frames_fed = 0
         self._log_file: tuple[int, bytes] = (0, b"")
         try:
@@ -46,6 +47,10 @@ class Client:
 
     def close(self) -> None:
         self._connection.close()
+
+    def forget_log(self) -> None:
+        """For when the monitor's log may have been replaced."""
+        self._log_file = (0, b"")
 
     def _ask(self, do: str, **arguments: Any) -> Any:
         return self._parse(self._connection.ask({"do": do, **arguments}))
@@ -148,6 +153,7 @@ class Client:
         measurement = self.measurement()
         frames_left = round(seconds * measurement["rate_hz"])
         for samples, lost in self._captured(len(measurement["channels"])):
+            self.capture_seams += lost == SEAM
             lost = min(1 if lost == SEAM else lost, frames_left)  # one missing frame marks a seam
             samples = samples[: frames_left - lost]
             frames_left -= lost + len(samples)

@@ -23,6 +23,10 @@ class DeviceError(InputError):
     """The monitor is unplugged, busy or silent, or it refused a request."""
 
 
+class PortBusy(DeviceError):
+    pass
+
+
 class _Silent(DeviceError):
     pass
 
@@ -54,7 +58,7 @@ def _open(name: str) -> Any:
                 if time.monotonic() < deadline:  # another short command may be about to end
                     time.sleep(0.05)
                     continue
-                raise DeviceError(f"{name} is busy. Close the program that has it open, such as `watch`.") from error
+                raise PortBusy(f"{name} is busy. Close the program that has it open, such as `watch`.") from error
             if code == errno.EACCES:
                 raise DeviceError(f"You may not open {name}. On Linux, join the group that owns it.") from error
             cause = "it does not exist" if code == errno.ENOENT else error
@@ -69,6 +73,7 @@ class Connection:
         self._id = random.getrandbits(16)  # replies to an earlier client may still be on their way
 
     def close(self) -> None:
+        """Leave the port to other programs. Another request opens it again."""
         self._port.close()
 
     def ask(self, request: dict[str, Any], data: bytes = b"", patience_s: float = _SILENCE_S) -> bytes:
@@ -88,6 +93,8 @@ class Connection:
 
     def stream(self, request: dict[str, Any], data: bytes = b"", patience_s: float = _SILENCE_S) -> Iterator[bytes]:
         """The reply as it arrives, with no second try."""
+        if not self._port.is_open:
+            self._port = _open(self.name)
         try:
             self._send(json.dumps(request, separators=(",", ":"), ensure_ascii=False).encode() + b"\n" + data)
             yield from self._receive(patience_s)

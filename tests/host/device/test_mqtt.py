@@ -6,10 +6,12 @@ import os
 import socket
 import subprocess
 from contextlib import ExitStack, contextmanager
+from types import SimpleNamespace
 
 import paho.mqtt.client as mqtt
 import pytest
 
+from pqhost.device.bridge import _Cursor
 from support.cli import COMMAND, run, run_json, run_refused
 from support.needs import program
 from support.virtual import eventually, virtual
@@ -96,10 +98,23 @@ def test_every_record_arrives_across_an_outage(publisher, tmp_path):
         with broker.running():
             eventually(lambda: max(broker.seqs()) >= before + 8)
             assert broker.on("/online")[-1] is True
+            eventually(lambda: run("status", *port).returncode == 0)  # the bridge shares the port
             victim.kill()
             eventually(lambda: broker.on("/online")[-1] is False)
     assert broker.seqs() == set(range(1, max(broker.seqs()) + 1))
     assert broker.on("/health")[-1]["overruns"] == 0 and PASSWORD not in json.dumps(broker.heard)
+
+
+def test_a_log_that_was_erased_and_has_grown_again_is_sent_whole(tmp_path):
+    def monitor(day):
+        records = [{"seq": seq, "boot": 1, "uptime_ms": seq, "start_utc": f"2026-06-{day}"} for seq in range(1, 9)]
+        return SimpleNamespace(forget_log=lambda: None, records=lambda since: iter(records[max(since - 1, 0) :]))
+
+    _Cursor(tmp_path, "broker").pass_over(next(monitor(10).records(5)))
+    for day, next_seq in ((10, 6), (11, 1)):
+        cursor = _Cursor(tmp_path, "broker")
+        cursor.check(monitor(day))
+        assert cursor.next_seq == next_seq
 
 
 def test_the_bridge_names_what_is_wrong(tmp_path):
