@@ -21,8 +21,10 @@ def command(
 
     with Client(port) as client:
         frames, lost = save_samples(client, output, seconds)
-    if lost:
-        print(f"Warning: {lost} samples are missing, and marked so. The port or the ADC fell behind.", file=sys.stderr)
+    if client.capture_seams:
+        print("Note: the virtual monitor's recording began again. A missing sample marks each seam.", file=sys.stderr)
+    if dropped := lost - client.capture_seams:
+        print(f"Warning: the port or the ADC fell behind. Samples marked as missing: {dropped}.", file=sys.stderr)
     if as_json:
         print_json({"file": str(output), "samples": frames, "lost_samples": lost})
     else:

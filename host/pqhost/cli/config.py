@@ -7,13 +7,25 @@ import typer
 from pqhost.cli._port import JsonOption, PortOption
 from pqhost.errors import InputError
 
-app = typer.Typer(no_args_is_help=True)
+app = typer.Typer()
 
 
-@app.callback()
-def _group(context: typer.Context, port: PortOption = None) -> None:
-    """Read or change a monitor's settings, and set its clock."""
-    context.obj = port
+@app.callback(invoke_without_command=True)
+def _group(context: typer.Context, port: PortOption = None, as_json: JsonOption = False) -> None:
+    """Read or change a monitor's settings, and set its clock. Alone, it is `config get`."""
+    context.obj = (port, as_json)
+    if context.invoked_subcommand is None:
+        get(context, None, port, as_json)
+
+
+def _port(context: typer.Context, port: str | None) -> str | None:
+    """--port may stand before or after the verb, and either beats PQEDGE_PORT."""
+    source = context.get_parameter_source("port")
+    return port if source and source.name == "COMMANDLINE" else context.obj[0]
+
+
+def _json(context: typer.Context, as_json: bool) -> bool:
+    return as_json or context.obj[1]
 
 
 @app.command("get")
@@ -27,9 +39,9 @@ def get(
     from pqhost.device.client import Client
     from pqhost.device.edits import look_up
 
-    with Client(context.obj or port) as client:
+    with Client(_port(context, port)) as client:
         settings = client.settings()
-    print(json.dumps(look_up(settings, key) if key else settings, indent=None if as_json else 2))
+    print(json.dumps(look_up(settings, key) if key else settings, indent=None if _json(context, as_json) else 2))
 
 
 @app.command("set")
@@ -47,19 +59,20 @@ def set_(
     if not changes and not file:
         raise InputError("Nothing to set. Give KEY=VALUE, such as measurement.nominal_v=230, or --file.")
     given = read_document(file) if file else None
-    with Client(context.obj or port) as client:
+    with Client(_port(context, port)) as client:
         settings = client.settings() if given is None else given
         for change in changes or ():
             assign(settings, change)
         client.set_settings(settings)
-        print(json.dumps(client.settings()) if as_json else "The settings are stored and in force.")
+        print(json.dumps(client.settings()) if _json(context, as_json) else "The settings are stored and in force.")
 
 
 @app.command("set-time")
-def set_time(context: typer.Context, port: PortOption = None) -> None:
+def set_time(context: typer.Context, port: PortOption = None, as_json: JsonOption = False) -> None:
     """Set the monitor's clock from this computer's."""
     from pqhost.device.client import Client
 
-    with Client(context.obj or port) as client:
+    with Client(_port(context, port)) as client:
         client.set_time()
-        print(f"The monitor's time is {client.health()['time_utc']}.")
+        time_utc = client.health()["time_utc"]
+    print(json.dumps({"time_utc": time_utc}) if _json(context, as_json) else f"The monitor's time is {time_utc}.")

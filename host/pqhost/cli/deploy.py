@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from pqhost.cli._port import PortOption
+from pqhost.cli._port import JsonOption, PortOption
 from pqhost.errors import InputError
 
 
@@ -11,14 +11,20 @@ def command(
     port: PortOption = None,
     board: Annotated[str, typer.Option(metavar="NAME", help="pico2_ad7606 or pico2_ads131m08.")] = "pico2_ad7606",
     to: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the bundle to a folder instead.")] = None,
+    as_json: JsonOption = False,
 ) -> None:
     """Compile the firmware and put it on a board. Its log, settings and calibration are kept."""
     import shutil
+    import sys
     import tempfile
 
     from pqhost.device.bundle import FOLDERS, write_bundle
     from pqhost.device.connection import find_port
     from pqhost.device.install import install
+    from pqhost.output import print_json
+
+    def say(text: str) -> None:
+        print(text, file=sys.stderr if as_json else sys.stdout, flush=True)
 
     if to and to.exists() and (not to.is_dir() or (any(to.iterdir()) and not (to / FOLDERS[0]).is_dir())):
         raise InputError(f"{to} exists, and holds no earlier bundle. Give a new or empty folder.")
@@ -28,7 +34,10 @@ def command(
             for folder in FOLDERS:
                 shutil.rmtree(to / folder, ignore_errors=True)
             shutil.copytree(scratch, to, dirs_exist_ok=True, copy_function=shutil.copyfile)
-            print(f"Wrote the bundle for {board} to {to}.")
+            say(f"Wrote the bundle for {board} to {to}.")
         else:
-            install(Path(scratch), port or find_port(), print)
-            print("Copied and verified. The monitor is starting. Next: pqedge config set-time")
+            port = port or find_port()
+            install(Path(scratch), port, say)
+            say("Copied and verified. The monitor is starting. Next: pqedge config set-time")
+    if as_json:
+        print_json({"board": board, "folder": to and str(to), "port": None if to else port})

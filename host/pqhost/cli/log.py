@@ -1,3 +1,4 @@
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -7,9 +8,19 @@ from pqhost.cli._port import JsonOption, PortOption
 from pqhost.errors import InputError
 
 
+class Kind(StrEnum):
+    interval = "interval"
+    period = "period"
+    event = "event"
+
+
 def command(
     port: PortOption = None,
     since: Annotated[int, typer.Option(metavar="N", min=1, help="Start at this record number.")] = 1,
+    kind: Annotated[Kind | None, typer.Option(help="Only the records of this kind.")] = None,
+    state: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Read a virtual monitor's folder, or a copy of a board's /data.")
+    ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write a .json or .csv file.")
     ] = None,
@@ -20,9 +31,10 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Download a monitor's log."""
+    import contextlib
     import sys
 
-    from pqhost.device import capture, logviews
+    from pqhost.device import capture, logfile, logviews
     from pqhost.device.client import Client
     from pqhost.output import check_output, print_json, replacing, to_json
 
@@ -33,12 +45,14 @@ def command(
         raise InputError("Give --csv or --json, not both.")
     if output:
         check_output(output)
-    with Client(port) as client:
+    with contextlib.nullcontext(logfile.Folder(state)) if state else Client(port) as source:
         if waveform and output:
-            capture.save_waveform(client, output, waveform)
+            capture.save_waveform(source, output, waveform)
             print(to_json({"file": str(output)}) if as_json else f"Wrote {output}.")
             return
-        log = client.log(since)
+        log = source.log(since)
+    if kind:
+        log["records"] = [record for record in log["records"] if record["kind"] == kind]
     if output:
         with replacing(output) as path, path.open("w", encoding="utf-8", newline="") as file:
             if output.suffix.lower() == ".csv":
@@ -51,4 +65,4 @@ def command(
     elif as_csv:
         logviews.write_csv(log["records"], sys.stdout)
     elif not output:
-        logviews.print_table(log["records"])
+        logviews.print_table(log["records"], filtered=bool(kind) or since > 1)

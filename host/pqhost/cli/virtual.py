@@ -76,7 +76,8 @@ def command(
         if as_json:
             print_json({"service": monitor.service_port, "modbus": monitor.modbus_port})
         else:
-            print(f"Service port: {monitor.service_port}\nModbus port:  {monitor.modbus_port}")
+            print(f"Service port: {monitor.service_port}")
+            print(f"Modbus port:  {monitor.modbus_port} (open it with no parity, which a virtual port cannot carry)")
             print(
                 f"In another terminal, try: pqedge status --port {monitor.service_port}\nCtrl-C stops it.", flush=True
             )

@@ -3,13 +3,15 @@ from typing import Annotated
 import typer
 
 from pqhost.cli._port import PortOption
+from pqhost.errors import InputError
 
 
 def command(
     port: PortOption = None,
     every: Annotated[float, typer.Option(metavar="S", min=0.1, max=3600, help="Seconds between updates.")] = 1.0,
     count: Annotated[int | None, typer.Option(metavar="N", min=1, help="Stop after N updates.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print each update as one line of JSON.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the last update as JSON, at the end.")] = False,
+    json_lines: Annotated[bool, typer.Option("--json-lines", help="Print each update as one line of JSON.")] = False,
 ) -> None:
     """Show a monitor's status live, until Ctrl-C."""
     import contextlib
@@ -23,19 +25,23 @@ def command(
     from pqhost.device.display import render_status
     from pqhost.output import print_json
 
-    console = Console(highlight=False)
+    if as_json and json_lines:
+        raise InputError("Give --json or --json-lines, not both.")
+    console, status = Console(highlight=False), None
     with Client(port) as client, contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
         live = (
             stack.enter_context(Live(console=console, auto_refresh=False))
-            if console.is_terminal and not as_json
+            if console.is_terminal and not (as_json or json_lines)
             else None
         )
         for update in range(count) if count else itertools.count():
             time.sleep(every if update else 0)
             status = client.status()
-            if as_json:
+            if json_lines:
                 print_json(status)
             elif live:
                 live.update(render_status(status, console), refresh=True)
-            else:
+            elif not as_json:
                 console.print(render_status(status, console), "")
+    if as_json:
+        print_json(status)

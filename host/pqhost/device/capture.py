@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pqhost.device.client import Client
+from pqhost.device.logfile import Folder
 from pqhost.errors import InputError
 from pqhost.output import check_output, replacing, to_json
 from pqhost.playback import sidecar
@@ -44,11 +45,11 @@ def save_samples(client: Client, path: Path, seconds: float) -> tuple[int, int]:
     return frames, lost
 
 
-def save_waveform(client: Client, path: Path, seq: int) -> None:
+def save_waveform(client: Client | Folder, path: Path, seq: int) -> None:
     waveform = client.waveform(seq)
     if waveform is None:
         kept = ", ".join(map(str, client.files()["waves"])) or "none"
-        raise InputError(f"Record {seq} has no waveform on the monitor. The records that have one: {kept}.")
+        raise InputError(f"Record {seq} has no waveform. The records that have one: {kept}.")
     units = waveform.site["channels"].items()
     channels = [
         ChannelInfo(name, unit, scale=scale) for (name, unit), scale in zip(units, waveform.scales, strict=False)

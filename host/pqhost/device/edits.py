@@ -1,11 +1,17 @@
 """Reading and changing one value of a settings document, by a path such as measurement.channels.0.scale."""
 
+import contextlib
 import json
 from pathlib import Path
 from typing import Any
 
 from pqedge.link.frames import MAX_REQUEST_BYTES
 from pqhost.errors import InputError
+
+_TEXTS = ("name", "password", "username", "ssid", "prefix", "neutral", "feeder")
+# By a list's key: the key that its items are read as.
+_LISTS = {"voltages": "name", "incomer": "name", "channels": "name", "short_circuit_ohm": "", "orders": ""}
+_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def _no_constant(name: str) -> None:
@@ -48,24 +54,32 @@ def look_up(document: Any, path: str) -> Any:
 
 
 def assign(document: dict[str, Any], assignment: str) -> None:
-    """KEY=VALUE, where the value is JSON or plain text, and null removes the key."""
+    """KEY=VALUE, where the value is JSON, plain text or a list with commas, and null removes the key."""
     path, equals, text = assignment.partition("=")
     if not equals:
         raise InputError("Give each change as KEY=VALUE, such as measurement.nominal_v=230, or a document with --file.")
-    *parents, last = path.split(".")
+    *parents, last = path.strip().split(".")
     owner: Any = document
     for part in parents:
         key = _step(owner, part, path)
         if isinstance(owner, dict) and owner.get(key) is None:
             owner[key] = {}
         owner = owner[key]
-    try:
-        value = json.loads(text, parse_constant=_no_constant)
-    except (ValueError, RecursionError):
-        value = text
-    if last in ("name", "password", "username", "ssid") and value is not None and not isinstance(value, str):
-        value = text
-    key = _step(owner, last, path)
+    key, value = _step(owner, last, path), _value(last, text)
     owner[key] = value
     if value is None:
         del owner[key]
+
+
+def _value(key: str, text: str) -> Any:
+    if key in _LISTS and text.strip() != "null":  # a shell takes the quotes out of ["U1","U2"]
+        with contextlib.suppress(ValueError, RecursionError):
+            if isinstance(value := json.loads(text, parse_constant=_no_constant), list):
+                return value
+        items = [item.strip() for item in text.strip().removeprefix("[").removesuffix("]").split(",")]
+        return [_value(_LISTS[key], item) for item in items]
+    try:
+        value = json.loads(text, parse_constant=_no_constant)
+    except (ValueError, RecursionError):
+        value = _FLAGS.get(text.strip().lower(), text)
+    return text if key in _TEXTS and value is not None and not isinstance(value, str) else value

@@ -15,6 +15,7 @@ from pqedge.store.decode import json_pieces
 from pqedge.store.folder import FolderFlash
 from pqedge.store.log import PREFIX, file_name, file_seqs
 from pqedge.store.record import SITE, WAVEFORM, Record, read_record
+from pqedge.store.recorder import WAVE_PREFIX
 from pqhost.device.status import site_document
 from pqhost.errors import InputError
 
@@ -56,13 +57,29 @@ def log_document(monitor: Document | None, records: list[Document]) -> Document:
     return {"schema": SCHEMA, "monitor": monitor, "records": records}
 
 
-def read_folder(folder: Path) -> Document:
-    """The log in a virtual monitor's state, or in a copy of a board's data folder."""
-    flash = FolderFlash(str(folder))
-    names = [file_name(PREFIX, seq) for seq in file_seqs(flash, PREFIX)]
-    if not names:
-        raise InputError(f"{folder} holds no log files. Give a virtual monitor's --state folder, or a board's /data.")
-    return log_document(None, list(decode_records((folder / name).read_bytes() for name in names)))
+class Folder:
+    """A virtual monitor's state, or a copy of a board's data folder. It gives the log as a Client does."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        if not path.is_dir() or not self.files()["log"]:
+            raise InputError(f"{path} holds no log files. Give a virtual monitor's --state folder, or a board's /data.")
+
+    def files(self) -> Document:
+        flash = FolderFlash(str(self._path))
+        return {"log": file_seqs(flash, PREFIX), "waves": file_seqs(flash, WAVE_PREFIX)}
+
+    def log(self, since: int = 1) -> Document:
+        return log_document(None, list(decode_records((self._read(PREFIX, seq) for seq in self.files()["log"]), since)))
+
+    def waveform(self, seq: int) -> Waveform | None:
+        return decode_waveform(self._read(WAVE_PREFIX, seq))
+
+    def _read(self, prefix: str, seq: int) -> bytes:
+        try:
+            return (self._path / file_name(prefix, seq)).read_bytes()
+        except FileNotFoundError:  # a running monitor has rotated it away
+            return b""
 
 
 def decode_waveform(data: bytes) -> Waveform | None:

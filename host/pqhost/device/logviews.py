@@ -8,7 +8,7 @@ from rich.console import Console, Group
 
 from pqhost.output import csv_text
 from pqhost.report.page import Page
-from pqhost.report.wording import duration, order_list, plain, quantity
+from pqhost.report.wording import counted, duration, order_list, percent, plain, quantity
 
 Document = dict[str, Any]
 _HEAD = ("seq", "kind", "boot", "start_utc", "uptime_ms", "duration_s")
@@ -57,10 +57,10 @@ def _summary(record: Document) -> str:
     if "channels" not in record:
         return "written by newer firmware; upgrade pqedge to read it"
     voltage = record["channels"][record["site"]["voltages"][0]]
-    return ", ".join([quantity(voltage["rms"], "V"), f"THD {voltage['thds_pct'] or 0:.2f} %", *record["flags"]])
+    return ", ".join([quantity(voltage["rms"], "V"), f"THD {percent(voltage['thds_pct'], 2)}", *record["flags"]])
 
 
-def print_table(records: list[Document]) -> None:
+def print_table(records: list[Document], filtered: bool) -> None:
     console = Console(highlight=False)
     page = Page(console)
     rows = [
@@ -77,7 +77,10 @@ def print_table(records: list[Document]) -> None:
     if rows:
         page.rows(["Record", "Start, UTC", "Length", "Kind", "Summary"], rows, left=(1, 3, 4))
         page.blank()
-        page.text(f"The last {len(rows)} of {len(records)} records. --json and --csv give every value.", "dim")
+        shown = f"The last {len(rows)} of " * (len(rows) < len(records)) + counted(len(records), "record")
+        page.text(f"{shown}. --json and --csv give every value.", "dim")
+    elif filtered:
+        page.text("No record matches. Leave out --since and --kind to see them all.")
     else:
         page.text("No records yet. A monitor writes one every 10 minutes, unless it is set otherwise.")
     console.print(Group(*page.items))

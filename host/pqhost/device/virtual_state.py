@@ -20,6 +20,11 @@ from pqhost.wiring import Wiring, resolve
 
 _LAST_SOURCE = "source.json"
 _WIRING_KEYS = ("connection", "voltages", "feeders", "incomer", "neutral")
+_SHORTEST_LOOP_S = 0.3
+_TOO_SHORT_TO_LOG = (
+    f"The recording is under {_SHORTEST_LOOP_S} s, and no 10/12-cycle window may span its seam, so the log, Modbus and "
+    "MQTT may get no measurements. `status` does."
+)
 
 
 class Source(NamedTuple):
@@ -43,7 +48,8 @@ def recording_source(path: Path, wiring: Wiring, options: ReadOptions) -> Source
 
     blocks = looped()
     first = next(blocks)  # a file that cannot be read must fail before the ports are announced
-    return Source(setup.config, itertools.chain([first], blocks), setup.calibration, tuple(setup.warnings))
+    warnings = [*setup.warnings, _TOO_SHORT_TO_LOG] if recording.duration_s < _SHORTEST_LOOP_S else setup.warnings
+    return Source(setup.config, itertools.chain([first], blocks), setup.calibration, tuple(warnings))
 
 
 def scenario_source(scenario: str, wiring: Wiring) -> Source:

@@ -24,7 +24,7 @@ def is_document(path: Path) -> bool:
 
 def read_document(path: Path) -> Json:
     if path.is_dir():
-        return logfile.read_folder(path)
+        return logfile.Folder(path).log()
     read_head(path)
     if path.stat().st_size > MAX_JSON_BYTES:
         raise InputError(f"{path} is over {MAX_JSON_BYTES >> 20} MiB. Save a shorter span, with --since or --start.")

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import random
 import struct
 
 import comtrade
@@ -11,7 +12,10 @@ import pytest
 import serial
 from pymodbus.client import ModbusSerialClient
 
+from pqhost.device import edits
 from support.cli import run, run_json, run_refused
+from support.needs import ROOT
+from support.records import three_phase
 from support.sites import ohm
 from support.virtual import eventually, virtual
 
@@ -59,6 +63,14 @@ def test_status_shows_the_impedance(ports, port):
 
 def test_watch(port):
     assert run("watch", *port, "--count", 2, "--every", 0.1).stdout.count("Monitor: measuring") == 2
+    assert run_json("watch", *port, "--count", 2, "--every", 0.1)["monitor"]["mode"] == "measuring"
+
+
+def test_line_noise_stops_neither_runtime(port):
+    with serial.Serial(port[1]) as line:
+        line.write(b"~A\n~AAAAA\n~\xff\xfe=\n" + random.Random(0).randbytes(30_000) + b"~AQ")
+    health = run_json("status", *port)["health"]
+    assert health["rejected_frames"] >= 3 and health["internal_errors"] == 0
 
 
 def test_the_log_reads_the_same_each_time_and_holds_the_dip(port, tmp_path):
@@ -100,7 +112,39 @@ def test_config_is_checked_before_it_is_applied(port):
     changed = run("config", "set", "name=Bay 4", "wifi.ssid=x", "wifi.password=hunter2", *port)
     settings = run("config", "get", *port).stdout
     assert changed.returncode == 0 and json.loads(settings)["name"] == "Bay 4" and "hunter2" not in settings
-    assert run("config", "set-time", *port).returncode == 0
+    assert run_json("config", "set-time", *port)["time_utc"]
+    assert run_json("config", "get", "name", *port, env=os.environ | {"PQEDGE_PORT": "absent"}) == "Bay 4"
+
+
+@pytest.mark.parametrize(
+    ("change", "value"),
+    [
+        ("interharmonics=True", True),
+        ("voltages=U1, 2,U3", ["U1", "2", "U3"]),
+        ("voltages=[U1]", ["U1"]),
+        ('incomer=["a,b", null]', ["a,b", None]),
+        ("short_circuit_ohm=0.1,0.5", [0.1, 0.5]),
+        ("name=off", "off"),
+        ("password=1e3", "1e3"),
+    ],
+)
+def test_values_are_read_as_people_type_them(change, value):
+    document = {}
+    edits.assign(document, change)
+    assert list(document.values()) == [value]
+
+
+def test_a_flash_folder_is_read_without_its_monitor(tmp_path):
+    state = ("--state", ROOT / "tests/samples/flash/v1")
+    (event,) = run_json("log", *state, "--kind", "event")["records"]
+    run_json("log", *state, "--waveform", event["seq"], "-o", tmp_path / "dip.cfg")
+    assert comtrade.load(str(tmp_path / "dip.cfg")).analog_count == 4
+
+
+def test_a_seam_is_not_blamed_on_the_port(tmp_path):
+    with virtual("--recording", three_phase(seconds=0.25).write(tmp_path / "bus.cfg")) as monitor:
+        done = run("capture", "--port", monitor.ports["service"], "--seconds", 0.6, "-o", tmp_path / "raw.cfg")
+    assert "began again" in done.stderr and "fell behind" not in done.stderr
 
 
 def test_kill_9_loses_no_record_and_no_setting(tmp_path):
