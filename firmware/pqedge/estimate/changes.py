@@ -1,83 +1,132 @@
-"""Watches the best-known orders for a change of impedance. Slots propose one, and each block's two fits confirm it."""
+"""Watches the best-known orders for a change of impedance.
 
-from pqedge.estimate.column import Column
-from pqedge.estimate.least_squares import LEAST_COHERENCE, ReferredFit, Source
+A jump of the background U + Z·I dates a change, even while the load is steady. Slots propose the new impedance, and the
+following blocks confirm it.
+"""
+
+from pqedge.estimate.column import Column, dot
+from pqedge.estimate.least_squares import LEAST_COHERENCE, Fit, ReferredFit, Source, stand_in_ohm, turn_for
 from pqedge.estimate.moments import Moments
 from pqedge.estimate.period import DIFFERENCES, HEADLINE, Period
 from pqedge.estimate.slots import CONFIRMING_BLOCKS, BlockFit, Slot, Slots
 
 _WATCHED = 3
+_FIRST_ORDERS = (3, 5, 7)  # watched until the period has a result
+_FIRST_COHERENCE = 0.99
 _SMALLEST_CHANGE = 0.08  # of |Z|
+_SMALLEST_JUMP = 0.03  # of |Z·I|
+_SUDDEN = 4  # times the usual jump
+_PATIENCE_BLOCKS = 15
 
 
 class _Lane:
     def __init__(self, column: int) -> None:
         self.column = column
         self.slots = Slots()
-        self.known, self.known_width = Slot(), 0.0  # the period's impedance, and its radius over its size
-        self.known_steps = 0j  # what its differences give
+        self.known_ohm, self.known_width = 0j, 0.0  # the period's impedance, and its radius over its size
+        self.known_steps_ohm = 0j  # what its differences give
         self.away: Slot | None = None
-        self.run = 0  # usable blocks in a row that have joined `away`
+        self.run = 0  # blocks since the impedance may have changed
         self.confirming = 0  # those of them that leave no doubt
+        self._waited = 0
+        self._usual_jump_v = 1e30
+        self._before: tuple[complex, complex, complex] | None = None  # U, I and F of the last block before the run
 
-    def add(self, column: Column, source: "Source | None") -> bool:
-        """Whether the block shows an impedance at all."""
+    def add(self, column: Column, source: "Source | None") -> None:
         fit = BlockFit(column, source)
         slot = self.slots.add(fit)
-        if slot is None:
-            return False
-        reach = max(_SMALLEST_CHANGE, 3 * fit.error / slot.blocks**0.5)
-        if self.known.distance(slot.z_ohm) <= reach:
-            self.away, self.run = None, 0
-        else:
-            self.away, self.run = slot, self.run + 1 if slot is self.away else 1
-        if self.run <= 1:
-            self.confirming = self.run  # its first difference may span the change, so it is not tested
-        elif fit.coherence > LEAST_COHERENCE:
-            # A drifting background can mislead the fit to the levels, but hardly the one to the differences.
-            apart = min(abs(fit.z_ohm - self.known.z_ohm), abs(fit.steps_ohm - self.known_steps))
-            apart = apart / abs(self.known.z_ohm) - abs(fit.steps_ohm / fit.z_ohm - 1)
-            reference_ohm = ReferredFit(column, column.centred, source).reference_ohm
-            self.confirming += apart > max(
-                _SMALLEST_CHANGE, self.known_width + 3 * fit.error + reference_ohm / abs(fit.z_ohm)
+        if not self.known_ohm:
+            # A table without angles has real voltages, and no slope to watch.
+            if not (slot and slot.blocks > 1 and fit.coherence > _FIRST_COHERENCE and column.voltage.imag):
+                return
+            self.known_ohm, self.known_steps_ohm, self.known_width = (
+                fit.z_ohm,
+                fit.steps_ohm,
+                _width(fit, column, source),
             )
-        return True
+        z_ohm, means = self.known_ohm, (column.voltage, column.current, column.load_siemens)
+        voltage, current, load = self._before or means
+        turn = turn_for(column, source.z_ohm if source else stand_in_ohm(z_ohm, column.order))
+        before_v = (voltage + z_ohm * current) * (1 + 1j * (turn * (column.load_siemens - load)).imag)
+        moved_v = column.voltage + z_ohm * column.current - before_v
+        agrees = slot and abs(slot.z_ohm / z_ohm - 1) <= max(_SMALLEST_CHANGE, 3 * fit.error / slot.blocks**0.5)
+        if not self.run:
+            if self._jumps(column, turn, moved_v) or (slot and not agrees):
+                # Its first difference may span the change, so its fit is not tested.
+                self.run = self.confirming = 1
+                self.away, self._waited = None, 0
+        elif agrees or self._waited > _PATIENCE_BLOCKS:
+            self.run = self.confirming = 0
+        else:
+            self.run += 1
+            self._waited += 1
+            if slot and fit.coherence > LEAST_COHERENCE:
+                if slot is not self.away:
+                    self.away, self.confirming = slot, 1
+                self.confirming += self._evidence(fit, column, source, moved_v, current)
+        if not self.run:
+            self._before = means
+
+    def _jumps(self, column: Column, turn: complex, moved_v: complex) -> bool:
+        """Whether the background moved suddenly, since the last block or within this one."""
+        fit, z_ohm = Fit(column, column.centred, turn), self.known_ohm
+        within = fit.uu + 2 * dot(z_ohm, fit.ui) + dot(z_ohm, z_ohm) * fit.ii
+        jump_v, usual_v = abs(moved_v) + abs(within / column.count) ** 0.5, self._usual_jump_v
+        self._usual_jump_v = jump_v if usual_v > 1e29 else usual_v + (jump_v - usual_v) / 4
+        return jump_v > _SUDDEN * usual_v + _SMALLEST_JUMP * abs(z_ohm * column.current)
+
+    def _evidence(
+        self, fit: BlockFit, column: Column, source: "Source | None", moved_v: complex, before_a: complex
+    ) -> int:
+        """How many confirming blocks this one is worth."""
+        change_ohm = fit.z_ohm - self.known_ohm
+        apart = min(abs(change_ohm), abs(fit.steps_ohm - self.known_steps_ohm))
+        apart = apart / abs(self.known_ohm) - abs(fit.steps_ohm / fit.z_ohm - 1)
+        # A drift can bend a slope. But only another impedance leaves the earlier voltage ΔZ·I off the new line.
+        shift_v = change_ohm * column.current
+        if abs(moved_v + shift_v - change_ohm * before_a) < 0.5 * abs(change_ohm * before_a):
+            return 0
+        if apart <= max(_SMALLEST_CHANGE, self.known_width + _width(fit, column, source)):
+            return 0
+        self._waited = 0
+        return 2 if abs(moved_v + shift_v) < 0.25 * abs(shift_v) else 1
 
 
-def _width(period: Period, column: int) -> float:
-    estimate = period.estimate(HEADLINE, column)
-    return estimate.radius_ohm / abs(estimate.z_ohm)
+def _width(fit: BlockFit, column: Column, source: "Source | None") -> float:
+    return 3 * fit.error + ReferredFit(column, column.centred, source).reference_ohm / abs(fit.z_ohm)
 
 
 class Watch:
-    """After `add`, `run` counts the latest blocks that agree on another impedance, and `doubtful` says that the last
-    block showed none, as the one that holds a change does."""
+    """After `add`, `run` counts the blocks since the impedance may have changed, and `confirmed` says that it has."""
+
+    doubtful = False
 
     def __init__(self, orders: int) -> None:
         self._orders = orders
         self.clear()
 
     def clear(self) -> None:
-        self._lanes: list[_Lane] = []
-        self.run, self.doubtful, self.confirmed = 0, False, False
+        self._lanes = [_Lane(order - 1) for order in _FIRST_ORDERS if order <= self._orders]
+        self.run, self.confirmed = 0, False
 
     def follow(self, period: Period) -> None:
         """Choose the orders to watch, from the period's result so far."""
-        identified = [column for column, verdict in enumerate(period.values[HEADLINE]) if not verdict]
-        if identified and not self.run:
-            lanes = {lane.column: lane for lane in self._lanes}
-            ranked = sorted((_width(period, column), column) for column in identified)
-            self._lanes = [lanes.get(column) or _Lane(column) for _, column in ranked[:_WATCHED]]
-            for lane in self._lanes:
-                lane.known = Slot(period.estimate(HEADLINE, lane.column).z_ohm)
-                lane.known_width = _width(period, lane.column)
-                lane.known_steps = period.estimate(DIFFERENCES, lane.column).z_ohm
+        ranked = []
+        for column, verdict in enumerate(period.values[HEADLINE]):
+            if not verdict:
+                found = period.estimate(HEADLINE, column)
+                ranked.append((found.radius_ohm / abs(found.z_ohm), column))
+        if ranked and not self.run:
+            lanes, self._lanes = {lane.column: lane for lane in self._lanes}, []
+            for width, column in sorted(ranked)[:_WATCHED]:
+                lane = lanes.get(column) or _Lane(column)
+                lane.known_ohm, lane.known_width = period.estimate(HEADLINE, column).z_ohm, width
+                lane.known_steps_ohm = period.estimate(DIFFERENCES, column).z_ohm
+                self._lanes.append(lane)
 
     def add(self, block: Moments, source: "Source | None") -> None:
-        if self._lanes:
-            showing = 0
-            for lane in self._lanes:
-                showing += lane.add(Column(block, lane.column, lane.column % self._orders + 1), source)
-            self.doubtful = 2 * showing <= len(self._lanes)
-            self.run = max(lane.run for lane in self._lanes)
-            self.confirmed = 2 * sum(lane.confirming >= CONFIRMING_BLOCKS for lane in self._lanes) >= len(self._lanes)
+        for lane in self._lanes:
+            lane.add(Column(block, lane.column, lane.column % self._orders + 1), source)
+        if lanes := [lane for lane in self._lanes if lane.known_ohm]:  # half of them decide
+            self.run = sorted(lane.run for lane in lanes)[len(lanes) // 2]
+            self.confirmed = 2 * sum(lane.confirming >= CONFIRMING_BLOCKS for lane in lanes) >= len(lanes)

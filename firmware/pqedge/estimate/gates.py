@@ -9,7 +9,7 @@ from pqedge.estimate.verdicts import Estimate
 ABSENT, EMITTED, STRAY = range(3)
 _LEAST_MOVEMENT = 0.001  # of the mean current
 _LEAKAGE = 0.15  # of the next order's movement
-_FAR_LEAKAGE = 0.1  # of any order's
+_SIDEBAND, _FAR_LEAKAGE = 0.9, 0.1  # for a stray current: of the next order's, and of any order's
 _ANGLE_ALLOWANCE_RAD = 0.05  # what ordinary sensors can add to a reactance's angle
 _NOT_SCATTER = 0.004  # of |Z|: most of every radius's floor
 _WEAKEST_SUPPLY = 4  # short-circuit current over load current
@@ -29,15 +29,21 @@ def excitation(moments: Moments, first: int, orders: int) -> bytearray:
             continue
         rough = steps[at] > 1.2 * spread
         # An emitted harmonic keeps to an angle, or else turns slowly and stands above its neighbours.
-        stray = 4 * level < spread and (rough or spread < 4 * neighbour)
-        if stray and spread < largest * _FAR_LEAKAGE**2:
+        # What alternates from cycle to cycle lies between two orders.
+        stray = steps[at] > 2.5 * spread or (4 * level < spread and (rough or spread < 4 * neighbour))
+        if stray and spread < max(largest * _FAR_LEAKAGE**2, neighbour * _SIDEBAND**2):
             continue
-        if rough and (stray or (spread < 6 * typical and spread < load * 1e-4)):  # noise, unless the voltage follows
+        if stray or (rough and spread < 6 * typical and spread < load * 1e-4):  # noise, unless the voltage follows
             shared = abs(complex(centred[UI * width + at], centred[(UI + 1) * width + at]))
             if shared / spread * shared < 0.5 * max(float(centred[UU * width + at]), TINY):
                 continue
         found[at - first] = STRAY if stray else EMITTED
     return found
+
+
+def noise(moments: Moments, first: int, orders: int) -> float:
+    """What the current's noise adds to each order's sum of squared differences, judging by the quietest order."""
+    return 1.3 * float(np.min(moments.steps[II, first : first + orders]))
 
 
 def moves(column: Column, fit: Fit) -> bool:
@@ -67,8 +73,10 @@ def _trend(order: int, x_ohm: float, near: "list[tuple[int, Estimate]]") -> int:
         other_ohm = other.z_ohm.imag
         if x_ohm * other_ohm <= 0:  # a resonance lies between them
             continue
-        if (other_ohm - x_ohm) * (other_order - order) < 0:
+        ratio, expected = other_ohm / x_ohm, other_order / order if x_ohm > 0 else order / other_order
+        rise = (ratio - 1) / (expected - 1)
+        if rise < 0:
             trend = -1
-        elif 0.8 < other_ohm / x_ohm * (order / other_order if x_ohm > 0 else other_order / order) < 1.25:
+        elif rise > 0.5 and 0.8 < ratio / expected < 1.25:
             return 1
     return trend

@@ -44,11 +44,14 @@ class Judge:
         excited = [index for index, kind in enumerate(excitation) if kind]
         period.refuse_all(NO_EXCITATION)
         yield from self._without_phase(period, excited)
-        if not self.source and self._referenced:
-            for index in excited:
-                self.source = source.by_one_order(self._column(index), self.source)
-                yield
         column = self._column(0)
+        agreement = source.Agreement(self._config, column)
+        for index in excited if self._referenced else ():
+            # Only the first phase turns the reference.
+            if index < orders and excitation[index] == gates.EMITTED and not agreement.sure:
+                agreement.add(self._column(index), period.estimate(PHASE_FREE, index))
+                yield
+        self.source = agreement.source
         spread = (abs(column.centred[FF] + column.centred[FF + 2]) / total.count) ** 0.5
         load_siemens = abs(column.load_siemens) + 2 * spread
         for index in excited:
@@ -60,7 +63,7 @@ class Judge:
             near = [
                 (other % orders + 1, period.estimate(HEADLINE, other))
                 for other in others
-                if other // orders == index // orders
+                if other // orders == index // orders and excitation[other] == gates.EMITTED
             ]
             if gates.load_side(index % orders + 1, period.estimate(HEADLINE, index), near, load_siemens):
                 customer.append(index)
@@ -73,7 +76,7 @@ class Judge:
         return Column(self._total, index, index % self._config.assess_order + 1)
 
     def _without_phase(self, period: Period, excited: "list[int]") -> "Iterator[None]":
-        total, identified = self._total, []
+        total = self._total
         most_independent = max(1, min(total.count, (total.end_ms - total.start_ms) / 500))
         for index in excited:
             column, independent = self._column(index), most_independent
@@ -82,12 +85,9 @@ class Judge:
                 independent = min(independent, _independent(column, roughness))
             free, rough_ohm = phase_free.estimate(column, independent)
             period.store(PHASE_FREE, index, free)
-            if free.passes:
-                identified.append((column.order, free.z_ohm, free.radius_ohm))
             if rough_ohm:
                 self._block.set_rough(index, rough_ohm, total)
             yield
-        self.source = source.by_median(identified) or source.by_nameplate(self._config)
 
     def _by_least_squares(self, period: Period, index: int, stray: bool, load_siemens: float) -> "Iterator[None]":
         """Store every method's estimate, and as the headline for now the best that is coherent."""
@@ -98,7 +98,8 @@ class Judge:
             yield
             level_error_ohm, step_error_ohm = self._jackknife.errors_ohm(column, levels, steps.plain)
             squares = _by_levels(column, levels, steps.fit, level_error_ohm)
-            differences = _by_differences(column, steps, step_error_ohm, load_siemens)
+            noise = gates.noise(self._total, index + 1 - column.order, self._config.assess_order)
+            differences = _by_differences(column, steps, step_error_ohm, load_siemens, noise)
             if not gates.moves(column, levels.fit):
                 squares.verdict = free.verdict = differences.verdict = NO_EXCITATION
         # A stray current may lie anywhere in the order's bin, and Z changes across that.
@@ -119,9 +120,9 @@ class Judge:
         for method in (squares, free):
             method.refuse(method.radius_ohm > _WIDEST_IDENTIFIED * abs(method.z_ohm), UNCERTAIN)
         differences.refuse(True, INDICATIVE if differences.z_ohm.real > 0 else UNCERTAIN)
+        headline = _headline(squares, free, differences) if self._referenced else free
         for row, method in zip(_METHOD_ROWS, methods):
             period.store(row, index, method)
-        headline = _headline(squares, free, differences) if self._referenced else free
         period.store(HEADLINE, index, headline)
         if headline.verdict <= INDICATIVE:
             write_shares(period, self._config, self._total, self._column(index), headline)
@@ -149,12 +150,16 @@ def _by_levels(column: Column, levels: ReferredFit, steps: Fit, error_ohm: float
     return result
 
 
-def _by_differences(column: Column, steps: ReferredFit, error_ohm: float, load_siemens: float) -> Estimate:
+def _by_differences(
+    column: Column, steps: ReferredFit, error_ohm: float, load_siemens: float, noise: float
+) -> Estimate:
     fit = steps.fit
     error_ohm = max(error_ohm, fit.size_ohm * (fit.unexplained / column.count) ** 0.5)
     # The background drives some current of its own: at most that of a capacitor as large as the whole load.
     driven = min(fit.size_ohm * column.order * load_siemens, 1.0) if load_siemens else 1.0
-    bias_ohm = fit.size_ohm * (fit.unexplained * driven + _FLOOR) + steps.reference_ohm
+    # The current's noise shrinks the slope, and a slow load's differences may be little else.
+    shrunk = noise / max(fit.ii - noise, fit.ii * 0.01)
+    bias_ohm = fit.size_ohm * (min(fit.unexplained * driven + shrunk, fit.unexplained) + _FLOOR) + steps.reference_ohm
     return Estimate(fit.z_ohm, _STANDARD_ERRORS * error_ohm + bias_ohm)
 
 
@@ -164,9 +169,10 @@ def _narrower(squares: Estimate, free: Estimate) -> Estimate:
 
 
 def _headline(squares: Estimate, free: Estimate, differences: Estimate) -> Estimate:
+    """Also refuses the methods if they disagree. A least-squares interval counts even where it is too wide to offer."""
     best = _narrower(squares, free)
-    result = Estimate(best.z_ohm, best.radius_ohm, best.verdict)
-    for other in (squares, free, differences):
-        apart = abs(result.z_ohm - other.z_ohm) > result.radius_ohm + other.radius_ohm
-        result.refuse(other.verdict <= INDICATIVE and apart, UNCERTAIN)
-    return differences if result.verdict >= BACKGROUND_MOVES and differences.verdict == INDICATIVE else result
+    others = (squares, differences, free) if free.passes else (squares, differences)
+    apart = any(abs(best.z_ohm - other.z_ohm) > best.radius_ohm + other.radius_ohm for other in others)
+    squares.refuse(apart, UNCERTAIN)
+    free.refuse(apart, UNCERTAIN)
+    return differences if best.verdict >= BACKGROUND_MOVES and differences.verdict == INDICATIVE else best

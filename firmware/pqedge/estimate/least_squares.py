@@ -17,6 +17,11 @@ def turn_for(column: Column, source_ohm: complex) -> complex:
     return column.order * source_ohm / source if abs(source) > 0.1 else 0j
 
 
+def stand_in_ohm(z_ohm: complex, order: int) -> complex:
+    """Z₁ as one order's Z suggests it. A negative X lies beyond a resonance, which may be as low as order 3.5."""
+    return complex(z_ohm.real, z_ohm.imag / order if z_ohm.imag > 0 else z_ohm.imag * order / -12)
+
+
 def with_turning(sums: "list[float]", row: int, turn: complex) -> complex:
     """Σθ·u or Σθ·i, from the rows that start at U_F_RE or I_F_RE."""
     return pair(sums, row) * turn.imag + pair(sums, row + 2) * turn.real
@@ -56,24 +61,28 @@ class Source:
 
     def __init__(self, z_ohm: complex, r_doubt_ohm: float, x_doubt_ohm: float) -> None:
         self.z_ohm, self.r_doubt_ohm, self.x_doubt_ohm = z_ohm, r_doubt_ohm, x_doubt_ohm
+        self.doubt = (x_doubt_ohm + 0.3 * r_doubt_ohm) / (abs(z_ohm) + TINY)  # most load is active, which X turns
 
 
 class ReferredFit:
-    """`fit`, and `reference_ohm`: how far an error in the reference angle can have moved it."""
+    """`fit`, and `reference_ohm`: how far an error in the reference angle can have moved it.
+
+    `by_r` and `by_x` say how Z moves for each ohm of R₁ and of X₁.
+    """
 
     def __init__(self, column: Column, sums: "list[float]", source: "Source | None") -> None:
         plain = self.plain = Fit(column, sums)
-        own_ohm = complex(plain.z_ohm.real, plain.z_ohm.imag / column.order)
+        own_ohm = stand_in_ohm(plain.z_ohm, column.order)
         turn = turn_for(column, source.z_ohm if source else own_ohm)
         referred = Fit(column, sums, turn)
         self.fit, self.turn = (referred, turn) if source else (plain, 0j)
         correction_ohm = abs(referred.z_ohm - plain.z_ohm)
-        # How far Z moves for each ohm of R₁ and of X₁. Taken apart, they cannot hide each other.
-        gain = abs(column.voltage + self.fit.z_ohm * column.current) * column.order
-        by_r, by_x = abs(pair(sums, I_F_IM)) / self.fit.ii * gain, abs(pair(sums, I_F_RE)) / self.fit.ii * gain
+        gain = (column.voltage + self.fit.z_ohm * column.current) * (1j * column.order / self.fit.ii)
+        self.by_r, self.by_x = gain * conjugate(pair(sums, I_F_IM)), gain * conjugate(pair(sums, I_F_RE))
+        by_r, by_x = abs(self.by_r), abs(self.by_x)  # taken apart, they cannot hide each other
         if source:
             # The first-order form leaves out a part of about θ itself.
-            left_out = 0.5 * (_turning_squared(column.centred, turn) / column.count) ** 0.5 + 0.03
+            left_out = 0.5 * (_turning_squared(column.centred, turn) / column.count) ** 0.5 + 0.01
             self.reference_ohm = by_r * source.r_doubt_ohm + by_x * source.x_doubt_ohm + correction_ohm * left_out
         else:
             # The order's own Z stands in for Z₁, so its error feeds back.

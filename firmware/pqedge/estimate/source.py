@@ -1,54 +1,85 @@
-"""Three ways to the supply's impedance at the fundamental, which the angle reference needs. The best comes first."""
+"""The supply's impedance at the fundamental, Z₁ = R₁ + j·X₁, which the angle reference needs.
+
+It is the least-squares solution of real equations r·R₁ + x·X₁ = y, each divided by its doubt. They come from the
+nameplate, from how the fundamental sags under load, and from each order's Z = R₁ + j·h·X₁.
+"""
 
 from pqedge.config import Config
 from pqedge.estimate.column import Column
-from pqedge.estimate.least_squares import LEAST_COHERENCE, ReferredFit, Source
+from pqedge.estimate.least_squares import LEAST_COHERENCE, ReferredFit, Source, stand_in_ohm
+from pqedge.estimate.moments import FF, U_F_IM, U_F_RE, UU
+from pqedge.estimate.verdicts import Estimate
 
 _NAMEPLATE_DOUBT = 0.3
-# No supply is exactly R + j·h·X. The more orders show it, the less that matters.
-_MODEL_DOUBT = 0.1
-_WIDEST = 0.25  # of |Z|
+_SAG_DOUBT = 0.05
+# No supply is exactly R + j·h·X: a capacitor bends X, and R grows with the order. The more orders agree, the less so.
+_R_DOUBT, _MODEL_DOUBT = 0.2, 0.02  # the second is for each unit of the lowest order
+_SURE = 0.015  # of |Z₁|
 
 
-def _median(values: "list[float]") -> float:
-    values.sort()
-    return (values[len(values) // 2] + values[(len(values) - 1) // 2]) / 2
+class Agreement:
+    """Orders join from the lowest up. The second must, since it shows a resonance, and the rest only if they help."""
+
+    def __init__(self, config: Config, fundamental: Column) -> None:
+        self.source: Source | None = None
+        self._sag = _sag(fundamental)
+        self._sums = [0.0] * 6  # Σr·r, Σr·x, Σx·x, Σr·y, Σx·y and Σy·y
+        self._orders = self._lowest = 0
+        if config.short_circuit_ohm and any(config.short_circuit_ohm):
+            r_ohm, x_ohm = config.short_circuit_ohm
+            doubt_ohm = _NAMEPLATE_DOUBT * abs(complex(r_ohm, x_ohm))
+            self.source = Source(complex(r_ohm, x_ohm), doubt_ohm / 2, doubt_ohm)
+            self._sums = _joined(_joined(self._sums, 1, 0, r_ohm, doubt_ohm), 0, 1, x_ohm, doubt_ohm)
+
+    @property
+    def sure(self) -> bool:
+        return self.source is not None and self.source.doubt < _SURE
+
+    def add(self, column: Column, free: Estimate) -> None:
+        z_ohm, radius_ohm, r, x, y = free.z_ohm, free.radius_ohm / 2, 1 + 0j, 1j * column.order, free.z_ohm
+        if not free.passes:
+            # Least squares itself moves with Z₁, so its slopes join the unknowns' side.
+            levels = ReferredFit(column, column.centred, self.source)
+            fit, start_ohm = levels.fit, self.source.z_ohm if self.source else 0j
+            if fit.coherence <= LEAST_COHERENCE:
+                return
+            z_ohm, radius_ohm = fit.z_ohm, fit.size_ohm * (fit.unexplained + 0.5 * fit.unexplained**0.5 + 0.01)
+            r, x = r - levels.by_r, x - levels.by_x
+            y = z_ohm - levels.by_r * start_ohm.real - levels.by_x * start_ohm.imag
+        if z_ohm.imag < 0:  # beyond a resonance, or the customer's side
+            return
+        sums = _joined(self._sums, r.real, x.real, y.real, radius_ohm + _R_DOUBT * abs(z_ohm.real))
+        sums = _joined(sums, r.imag, x.imag, y.imag, radius_ohm)
+        along, slope_ohm, doubt_ohm = self._sag
+        along /= 1 + (self.source.z_ohm if self.source else stand_in_ohm(z_ohm, column.order)) * column.load_siemens
+        rr, rx, xx, ry, xy, yy = _joined(sums, along.real, -along.imag, slope_ohm, doubt_ohm)
+        determinant, orders = rr * xx - rx * rx, self._orders + 1
+        if not determinant > 1e-4 * rr * xx:
+            return
+        r_ohm, x_ohm = (xx * ry - rx * xy) / determinant, (rr * xy - rx * ry) / determinant
+        spread = (1 + 4 * abs(yy - r_ohm * ry - x_ohm * xy) / orders) / determinant
+        lowest = self._lowest or column.order
+        model_ohm = _MODEL_DOUBT * lowest * x_ohm / orders**2
+        found = Source(complex(r_ohm, x_ohm), (spread * xx) ** 0.5 + model_ohm, (spread * rr) ** 0.5 + model_ohm)
+        if x_ohm > 0 and r_ohm > 0.03 * x_ohm and (orders <= 2 or not self.source or found.doubt < self.source.doubt):
+            self.source, self._sums, self._orders, self._lowest = found, sums, orders, lowest
 
 
-def _middle(found: "list[tuple[float, float]]") -> "tuple[float, float]":
-    """The median of some (value, radius), and its doubt."""
-    median = _median([value for value, _ in found])
-    scatter = _median([abs(value - median) for value, _ in found])
-    return median, 2 * scatter + (_median([radius for _, radius in found]) + _MODEL_DOUBT * abs(median)) / len(found)
+def _joined(sums: "list[float]", r: float, x: float, y: float, doubt: float) -> "list[float]":
+    r, x, y = r / doubt, x / doubt, y / doubt
+    return [total + term for total, term in zip(sums, (r * r, r * x, x * x, r * y, x * y, y * y))]
 
 
-def by_median(identified: "list[tuple[int, complex, float]]") -> "Source | None":
-    """The median of (R, X/h) over the inductive ones of the phase-free method's (order, Z, radius)."""
-    inductive = [entry for entry in identified if entry[1].imag > -0.1 * entry[1].real]
-    if not inductive:
-        return None
-    r_ohm, r_doubt_ohm = _middle([(z_ohm.real, radius_ohm) for _, z_ohm, radius_ohm in inductive])
-    x_ohm, x_doubt_ohm = _middle([(z_ohm.imag / order, radius_ohm / order) for order, z_ohm, radius_ohm in inductive])
-    return Source(complex(r_ohm, x_ohm), r_doubt_ohm, x_doubt_ohm)
-
-
-def by_nameplate(config: Config) -> "Source | None":
-    if not config.short_circuit_ohm:
-        return None
-    r_ohm, x_ohm = config.short_circuit_ohm
-    return Source(complex(r_ohm, x_ohm), _NAMEPLATE_DOUBT * r_ohm + 0.1 * x_ohm, _NAMEPLATE_DOUBT * x_ohm)
-
-
-def by_one_order(column: Column, rival: "Source | None") -> "Source | None":
-    """From this order's own least squares, if that is coherent and less in doubt than the rival."""
-    levels = ReferredFit(column, column.centred, None)
-    fit, order = levels.fit, column.order
-    r_ohm, x_ohm = fit.z_ohm.real, fit.z_ohm.imag
-    radius_ohm = levels.reference_ohm + fit.size_ohm * (fit.unexplained + 0.5 * fit.unexplained**0.5)
-    usable = fit.coherence > LEAST_COHERENCE and radius_ohm < _WIDEST * fit.size_ohm
-    if not (usable and r_ohm > 0.03 * fit.size_ohm and x_ohm > 0):
-        return rival
-    own = Source(
-        complex(r_ohm, x_ohm / order), radius_ohm + _MODEL_DOUBT * r_ohm, (radius_ohm + _MODEL_DOUBT * x_ohm) / order
-    )
-    return rival if rival and rival.r_doubt_ohm <= own.r_doubt_ohm else own
+def _sag(column: Column) -> "tuple[complex, float, float]":
+    """-Δ|U₁|/|U₁| = Re(Z₁·ΔF/(1 + Z₁·F)). The direction in which F moves most, the slope along it, and its doubt."""
+    steps, volts = column.steps, abs(column.voltage)
+    along = complex(steps[FF], steps[FF + 1]) if steps[FF] > steps[FF + 2] else complex(steps[FF + 1], steps[FF + 2])
+    if volts > 1e-6 and abs(along) > 1e-18:
+        along /= abs(along)
+        a, b = along.real, along.imag
+        moved = a * a * steps[FF] + 2 * a * b * steps[FF + 1] + b * b * steps[FF + 2]
+        slope_ohm = -(a * steps[U_F_RE] + b * steps[U_F_IM]) / moved / volts
+        most_ohm = abs(steps[UU] / moved) ** 0.5 / volts
+        if 0 < most_ohm * abs(column.load_siemens) < 0.3:  # or else the supply's own voltage made F move
+            return along, slope_ohm, (1 + _SAG_DOUBT) * most_ohm - abs(slope_ohm)
+    return 0j, 0.0, 1.0
