@@ -4,15 +4,20 @@ from typing import Annotated
 import typer
 
 from pqhost.cli import _reading as reading
+from pqhost.cli._port import JsonOption, PortOption
 from pqhost.cli._wiring import FeederOption, IncomerOption, NominalVoltsOption, SiteOption, VoltageOption
 from pqhost.errors import InputError
 
 
 def command(
-    source: Annotated[
-        Path, typer.Argument(help="A recording or table, a saved --json result or log, or a --state folder.")
-    ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.html", help="The page to write.")],
+    source: Annotated[
+        Path | None,
+        typer.Argument(
+            help="A recording or table, a saved --json result or log, or a --state folder. None: a monitor."
+        ),
+    ] = None,
+    port: PortOption = None,
     voltage: VoltageOption = None,
     feeder: FeederOption = None,
     incomer: IncomerOption = None,
@@ -30,18 +35,20 @@ def command(
     missing: reading.MissingOption = None,
     sheet: reading.SheetOption = None,
     allow_truncated: reading.AllowTruncatedOption = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Write one HTML page: who causes the distortion, spectra, trends, events and the standards' limits."""
-    from pqhost.output import check_output, replacing
+    from pqhost.output import check_output, replacing, to_json
     from pqhost.report import html, limits, sources, subject
     from pqhost.wiring import make_wiring
 
-    check_output(output, [source, *filter(None, [site])])
+    check_output(output, filter(None, [source, site]))
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is a web page. Name it {output.with_suffix('.html').name}.")
     if en50160 not in limits.EDITIONS:
         raise InputError(f"--en50160 is {en50160}. Give 2010 or 2022.")
-    if not sources.is_document(source):
+    name = source.resolve().name if source else "the monitor"
+    if source and not sources.is_document(source):
         options = reading.read_options(
             encoding, rate, scale, time_unit, decimal, date_order, missing, sheet, allow_truncated
         )
@@ -50,15 +57,19 @@ def command(
         )
         page = html.render(subject.from_result(result, source.name), en50160)
     elif voltage or feeder or incomer or site or start or end:
-        raise InputError(f"{source} is already measured, so wiring and spans do not apply. Leave those flags out.")
+        raise InputError(
+            f"The data of {name} is already measured, so wiring and spans do not apply. Leave those flags out."
+        )
     else:
-        document = sources.read_document(source)
+        document = sources.read_document(source) if source else sources.read_monitor(port)
         try:
-            found = (subject.from_log if "records" in document else subject.from_result)(document, source.name)
+            found = (subject.from_log if "records" in document else subject.from_result)(document, name)
             found.site |= {"nominal_v": nominal_volts, "nominal_v_declared": True} if nominal_volts else {}
             page = html.render(found, en50160)
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-            raise InputError(f"{source} is not as pqedge wrote it ({error!r}). Save it again with --json.") from error
+            raise InputError(
+                f"{source or name} is not as pqedge wrote it ({error!r}). Save it again with --json."
+            ) from error
     with replacing(output) as partial:
         partial.write_text(page, encoding="utf-8", errors="replace")
-    print(f"Wrote {output}.")
+    print(to_json({"file": str(output)}) if as_json else f"Wrote {output}.")

@@ -60,11 +60,15 @@ def add_legend(target: Any, legend: Legend, **options: Any) -> None:
         target.legend(list(legend.values()), [" " + shortened(label) for label in legend], handletextpad=0.3, **options)
 
 
-def _party_style(party: str, parties: Sequence[str]) -> dict[str, Any]:
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def party_style(party: str, parties: Sequence[str]) -> dict[str, Any]:
     if party in ("utility", "unmetered"):
         return {"color": "#52606d" if party == "utility" else "#b8c2cc"}
-    turn, colour = divmod(parties.index(party), len(COLOURS))
-    return {"color": COLOURS[colour], "hatch": _HATCHES[turn % len(_HATCHES)]}
+    turn, index = divmod(parties.index(party), len(COLOURS))
+    return {"color": colour(index), "hatch": _HATCHES[turn % len(_HATCHES)]}
 
 
 def orders_worth_showing(findings: Sequence[Finding], most: int = 20) -> list[int]:
@@ -89,7 +93,7 @@ def draw_shares(
     for party in parties:
         parts = volts * [row.shares_pct.get(party, 0.0) / 100 for row in rows]
         bottom = np.where(parts >= 0, above, below)
-        bars = axes.bar(places, parts, 0.7, bottom, edgecolor="white", linewidth=0.4, **_party_style(party, parties))
+        bars = axes.bar(places, parts, 0.7, bottom, edgecolor="white", linewidth=0.4, **party_style(party, parties))
         legend[party_name(party, complete)] = bars
         for bar in bars:
             bar.sticky_edges.y.clear()
@@ -114,15 +118,15 @@ def draw_impedance(axes: Axes, findings: Sequence[Finding], nominal_hz: float | 
     step = nominal_hz or 1
     valued = [finding for finding in findings if finding.z_ohm is not None]
     legend: Legend = {}
-    for label, part, colour, marker in (("X", np.imag, INK, "o"), ("R", np.real, COLOURS[5], "s")):
-        for verdict, face in (("indicative", "white"), ("identified", colour)):
+    for label, part, ink, marker in (("X", np.imag, INK, "o"), ("R", np.real, COLOURS[5], "s")):
+        for verdict, face in (("indicative", "white"), ("identified", ink)):
             rows = [finding for finding in valued if finding.verdict == verdict]
             if rows:
                 legend[label] = axes.errorbar(
                     [step * row.order for row in rows],
                     part([row.z_ohm or 0j for row in rows]),
                     [row.z_radius_ohm or 0.0 for row in rows],
-                    fmt=marker, color=colour, markerfacecolor=face, markersize=4, capsize=2.5, linewidth=0.9,
+                    fmt=marker, color=ink, markerfacecolor=face, markersize=4, capsize=2.5, linewidth=0.9,
                 )  # fmt: skip
         if truth and valued:
             known = [answer for answer in truth if answer["order"] <= valued[-1].order + 1]
@@ -149,7 +153,7 @@ def draw_spectrum(axes: Axes, spectra: dict[str, np.ndarray], label: str) -> Leg
         orders = np.flatnonzero(values > 1e-3 * np.nanmax(values, initial=0)) + 2
         shift = (index - (len(spectra) - 1) / 2) * width
         if len(orders):
-            legend[name] = axes.bar(orders + shift, values[orders - 2], width, color=COLOURS[index % len(COLOURS)])
+            legend[name] = axes.bar(orders + shift, values[orders - 2], width, color=colour(index))
     axes.set(xlabel="Harmonic order", ylabel=label, xlim=(1, max(map(len, spectra.values()), default=1) + 2))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], nbins=11))
     axes.grid(axis="x", visible=False)

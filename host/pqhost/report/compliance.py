@@ -1,7 +1,7 @@
 """Ten-minute values against EN 50160 and IEEE 519. Percentiles are by nearest rank, and the worst week counts."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,17 +9,20 @@ import numpy as np
 from pqedge import limits as ieee519
 from pqhost.report import limits
 from pqhost.report.subject import Json, Subject
+from pqhost.report.ten_minutes import TenMinutes
+from pqhost.report.wording import fixed
 
-WEEK_S, DAY_S, TEN_MINUTES_S = 7 * 86400, 86400, 600
-_FEW_FLAGGED = 0.1
+DAY_S = 86400
+_VERY_SHORT = "the 3 s values"
 PASS, FAIL, NOT_ASSESSED = "pass", "fail", "not assessed"
 
 
 @dataclass
 class Row:
-    """`values` has one for each phase, in %. With `at_least` they are parts of the time, and must reach the limit."""
+    """`values` are in %, one for each phase or one for all. With `at_least` they are parts of the time."""
 
-    item: str
+    subject: str  # in a sentence
+    item: str  # in a table
     limit: float | None = None
     values: list[float] = field(default_factory=list)
     at_least: bool = False
@@ -29,11 +32,24 @@ class Row:
     def fails(self, value: float) -> bool:
         return self.limit is not None and (value < self.limit if self.at_least else value > self.limit)
 
+    def shown(self, value: float) -> str:
+        """With enough decimals that a value which fails never reads as its limit."""
+        decimals = next((count for count in range(2, 6) if self.fails(round(value, count)) == self.fails(value)), 6)
+        return fixed(value, decimals)
+
+    @property
+    def very_short(self) -> bool:
+        return self.subject == _VERY_SHORT
+
+    @property
+    def assessed(self) -> bool:
+        return bool(self.values and np.isfinite(self.values).all())
+
     @property
     def result(self) -> str:
-        if not self.values or not np.isfinite(self.values).all():
-            return NOT_ASSESSED
-        return FAIL if any(map(self.fails, self.values)) else PASS
+        if any(map(self.fails, self.values)):
+            return FAIL
+        return PASS if self.assessed else NOT_ASSESSED
 
 
 @dataclass
@@ -42,67 +58,22 @@ class Table:
     columns: list[str]
     rows: list[Row]
     note: str = ""
+    caveat: str = ""  # what no summary of the table may leave out
 
-
-class TenMinutes:
-    """The unflagged ten-minute values. Shorter intervals are joined by their rms."""
-
-    def __init__(self, subject: Subject) -> None:
-        offset_s = subject.start.timestamp() if subject.start else 0
-        groups: dict[int, list[Json]] = defaultdict(list)
-        for values in subject.intervals:
-            groups[int((offset_s + (values["start_s"] + values["end_s"]) / 2) // TEN_MINUTES_S)].append(values)
-        self._groups = [group for group in groups.values() if not any(values["flags"] for values in group)]
-        self.count, self.flagged = len(self._groups), len(groups) - len(self._groups)
-        # A short recording with one dip would otherwise be left with nothing.
-        windows, flagged = (sum(values[key] for values in subject.intervals) for key in ("windows", "flagged_windows"))
-        self.uses_flagged = not self.count and flagged < _FEW_FLAGGED * windows
-        if self.uses_flagged:
-            self._groups, self.count = list(groups.values()), len(groups)
-        times_s = np.array([group[0]["start_s"] for group in self._groups] or [0])
-        last_week_s = max(times_s[0], times_s[-1] + TEN_MINUTES_S - WEEK_S)
-        starts_s = [*np.arange(times_s[0], last_week_s, WEEK_S), last_week_s]
-        weeks = [(times_s >= start_s) & (times_s < start_s + WEEK_S) for start_s in starts_s]
-        self._weeks = [week for week in weeks if week.any()]
-
-    def of(self, pick: Callable[[Json], object]) -> np.ndarray:
-        """A row for each ten minutes."""
-        squares = [
-            np.average(
-                np.array([pick(values) for values in group], float) ** 2, 0, [values["windows"] for values in group]
-            )
-            for group in self._groups
-        ]
-        return np.sqrt(squares)
-
-    def rms(self, name: str) -> np.ndarray:
-        return self.of(lambda values: values["channels"][name]["rms"])
-
-    def harmonics_pct(self, name: str, base: float | None, highest_order: int) -> np.ndarray:
-        """Column 0 is the total distortion, and column h - 1 order h."""
-        sizes = self.of(lambda values: values["channels"][name]["subgroups"][:highest_order])
-        fundamental = base or sizes[:, :1].copy()
-        sizes[:, 0] = np.linalg.norm(sizes[:, 1:], axis=1)
-        with np.errstate(all="ignore"):
-            return 100 * sizes / fundamental
-
-    def percentile(self, values: np.ndarray, percent: float) -> np.ndarray:
-        return np.max(
-            [np.percentile(values[week], percent, axis=0, method="inverted_cdf") for week in self._weeks], axis=0
-        )
-
-    def part_pct(self, within: np.ndarray) -> float:
-        return min(100 * float(within[week].mean()) for week in self._weeks)
+    @property
+    def standard(self) -> str:
+        return self.title.partition(",")[0]
 
 
 def _order_rows(by_phase: list[np.ndarray], limits_pct: dict[int, float], total: str, statistic: str) -> Iterator[Row]:
     """Order 1 stands for the total."""
     for order, limit in sorted(limits_pct.items()):
-        item = f"{total if order == 1 else f'Order {order}'}, {statistic}"
+        subject = total if order == 1 else f"Order {order}"
+        item = f"{subject}, {statistic}"
         if order <= len(by_phase[0]) > 1:
-            yield Row(item, limit, [float(values[order - 1]) for values in by_phase], order=order)
+            yield Row(subject, item, limit, [float(values[order - 1]) for values in by_phase], order=order)
         else:
-            yield Row(item, limit, note="not measured at this rate", order=order)
+            yield Row(subject, item, limit, note="not measured at this rate", order=order)
 
 
 def _bus_v(site: Json) -> float:
@@ -112,6 +83,8 @@ def _bus_v(site: Json) -> float:
 def _obstacle(subject: Subject, values: TenMinutes) -> str:
     if not subject.intervals:
         return "The source holds no 10/12-cycle values. A recording of some seconds, or a monitor's log, does."
+    if values.too_long:
+        return "The intervals are longer than the ten minutes that the limits are for. Set interval_s to 600."
     if not values.count:
         return "Every ten-minute value is flagged by an event or a gap, and flagged values are left out."
     return "" if subject.site.get("nominal_v") else "The nominal voltage is not known. Give --nominal-volts."
@@ -119,14 +92,14 @@ def _obstacle(subject: Subject, values: TenMinutes) -> str:
 
 def en50160(subject: Subject, values: TenMinutes, edition: int) -> Table:
     site, names, title = subject.site, subject.site["voltages"], f"EN 50160:{edition}"
-    flicker = Row("Flicker, Plt", note="not measured")
+    flicker = Row("flicker", "Flicker, Plt", note="not measured")
     obstacle = _obstacle(subject, values)
     level = (
         None if obstacle else next((name for name, top_v in limits.HIGHEST_V.items() if _bus_v(site) <= top_v), None)
     )
     if level is None:
         return Table(title, names, [flicker], obstacle or "Limits are held for buses of up to 36 kV only.")
-    rows = list(_frequency_rows(subject, len(names)))
+    rows = list(_frequency_rows(subject))
     departures_pct = [100 * values.rms(name) / site["nominal_v"] - 100 for name in names]
     for low, high, part in limits.VOLTAGE_BANDS[level]:
         band = (
@@ -138,13 +111,12 @@ def en50160(subject: Subject, values: TenMinutes, edition: int) -> Table:
         )
         parts = [values.part_pct((phase >= low) & (phase <= high)) for phase in departures_pct]
         declared = site["nominal_v_declared"]
-        rows.append(
-            Row(f"Voltage {band}", 100 * part, parts * declared, True, "" if declared else "give --nominal-volts")
-        )
-    unbalance = Row("Unbalance, 95 %", limits.UNBALANCE_PCT, note="needs three phases")
+        note = "" if declared else "give --nominal-volts"
+        rows.append(Row("the voltage's level", f"Voltage {band}", 100 * part, parts * declared, True, note))
+    unbalance = Row("unbalance", "Unbalance, 95 %", limits.UNBALANCE_PCT, note="needs three phases")
     if subject.intervals[0]["unbalance"]:
         found = float(values.percentile(values.of(lambda item: item["unbalance"]["negative_pct"]), 95))
-        unbalance.values, unbalance.note = [found] * len(names), ""
+        unbalance.values, unbalance.note = [found], ""
     harmonics = [values.percentile(values.harmonics_pct(name, None, 40), 95) for name in names]
     rows += [
         unbalance,
@@ -157,28 +129,29 @@ def en50160(subject: Subject, values: TenMinutes, edition: int) -> Table:
     )
 
 
-def _frequency_rows(subject: Subject, phases: int) -> Iterator[Row]:
+def _frequency_rows(subject: Subject) -> Iterator[Row]:
     counts = [values["frequency_10s"] for values in subject.intervals]
     total = sum(count["count"] for count in counts)
     for key, band, part in limits.FREQUENCY_BANDS:
-        within = [100 * sum(count[key] for count in counts) / total] * phases if total else []
-        yield Row(f"Frequency within {band}", 100 * part, within, True, "" if total else "needs a whole 10 s")
+        within = [100 * sum(count[key] for count in counts) / total] if total else []
+        note = "" if total else "needs a whole 10 s"
+        yield Row("frequency", f"Frequency within {band}", 100 * part, within, True, note)
 
 
 def _very_short_row(subject: Subject, names: list[str], factor: float) -> Row:
     """The monitor counts the 3 s values over their limit, so the day's 99th percentile holds if 99 % are not."""
-    row = Row(
-        f"3 s values under {factor:g} times each limit, worst day", 99, at_least=True, note="no 3 s values were counted"
-    )
+    item = f"3 s values under {factor:g} times each limit, worst day"
+    row = Row(_VERY_SHORT, item, 99, at_least=True, note="no 3 s values were counted")
     days: dict[int, list[Json]] = defaultdict(list)
     for values in subject.intervals:
         if values["short_values"] and all(values["channels"][name]["short_over_limit"] for name in names):
             days[int(values["start_s"] // DAY_S)].append(values)
+    counts = [sum(values["short_values"] for values in intervals) for intervals in days.values()]
     for name in names if days else ():
         over = [
-            np.sum([values["channels"][name]["short_over_limit"] for values in day], axis=0).max()
-            / sum(values["short_values"] for values in day)
-            for day in days.values()
+            np.sum([values["channels"][name]["short_over_limit"] for values in intervals], axis=0).max()
+            / max(counts)  # a day that is cut short fails only on what would fail a whole one
+            for intervals in days.values()
         ]
         row.values, row.note = [*row.values, 100 - 100 * float(max(over))], ""
     return row
@@ -212,5 +185,6 @@ def ieee519_tables(subject: Subject, values: TenMinutes) -> list[Table]:
                 [values.percentile(phase, percent) for phase in percents], scaled, "TDD", f"{percent} %"
             )
         note = f"In % of IL = {site['il_a']:g} A. The limits apply at the point of common coupling."
-        tables.append(Table(f"{title}, current of {owner}", wired, rows, note))
+        caveat = "One Isc and IL stand for every feeder." * (len(currents) > 1)
+        tables.append(Table(f"{title}, current of {owner}", wired, rows, note, caveat))
     return tables

@@ -1,5 +1,7 @@
 """A result as one picture."""
 
+import re
+import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,11 +12,17 @@ from pqhost import output
 from pqhost.errors import InputError, import_extra
 from pqhost.report import findings as found
 from pqhost.report.findings import Finding, Json
+from pqhost.report.terminal import title
 from pqhost.report.wording import plain
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+Lines = dict[str, tuple[np.ndarray, np.ndarray]]  # channel: times in s, and rms values
+
+_MOST_CHANNELS = 6  # of a unit; more cannot be told apart
+_WIDE_FONTS = re.compile("Sans CJK|YaHei|PingFang|WenQuanYi|Sans Fallback|Arial Unicode")
 SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
@@ -26,8 +34,10 @@ def check_plot(path: Path, inputs: Iterable[Path] = ()) -> None:
     import_extra("matplotlib", "report")
 
 
-def plot_result(result: Json, path: Path | str, inputs: Iterable[Path] = (), truth: Json | None = None) -> None:
-    """Draw the shares and the impedance of each voltage, or the spectra where no feeder is wired."""
+def plot_result(
+    result: Json, path: Path | str, inputs: Iterable[Path] = (), truth: Json | None = None, trace: Lines | None = None
+) -> None:
+    """Draw the shares and the impedance of each voltage; with no estimate, the spectra and the rms over time."""
     path, inputs = Path(path), list(inputs)
     check_plot(path, inputs)
     from pqhost.report import charts
@@ -37,8 +47,31 @@ def plot_result(result: Json, path: Path | str, inputs: Iterable[Path] = (), tru
         if finding.voltage_v is None:
             finding.voltage_v = found.harmonic_rms(result.get("channels") or {}, finding.voltage, finding.order)
     with charts.style(), output.replacing(path, inputs) as partial:
-        figure = assessment_figure(result, findings, truth) if findings else _spectrum_figure(result)
+        _add_fonts()
+        if any(finding.z_ohm is not None for finding in findings):
+            figure, outcome = assessment_figure(result, findings, truth), _marks(findings)
+        else:
+            figure, outcome = _measurement_figure(result, trace), _why_no_estimate(findings)
+        figure.suptitle("\n".join(filter(None, [title(result), outcome])), x=0.01, ha="left", fontsize=10)
         figure.savefig(partial, dpi=110)
+
+
+def _add_fonts() -> None:
+    """matplotlib's own font lacks the Chinese, Japanese and Korean that recorders name their channels in."""
+    from matplotlib import font_manager, rcParams
+
+    installed = sorted({font.name for font in font_manager.fontManager.ttflist if _WIDE_FONTS.search(font.name)})
+    rcParams["font.family"] = [*rcParams["font.family"], *installed[:3]]
+
+
+def _marks(findings: list[Finding]) -> str:
+    indicative = any(finding.verdict == "indicative" for finding in findings)
+    return "~ and open markers: indicative values" if indicative else ""
+
+
+def _why_no_estimate(findings: list[Finding]) -> str:
+    why = plain(found.refusals(findings)[-1].reason) if findings else "No feeder is wired."
+    return textwrap.fill(f"No impedance and no shares. {why}", 130)
 
 
 def assessment_figure(result: Json, findings: list[Finding], truth: Json | None) -> "Figure":
@@ -47,7 +80,7 @@ def assessment_figure(result: Json, findings: list[Finding], truth: Json | None)
     from pqhost.report import charts
 
     voltages = list(dict.fromkeys(finding.voltage for finding in findings))
-    figure = Figure(figsize=(9.5, 0.7 + 2.9 * len(voltages)), layout="constrained")
+    figure = Figure(figsize=(9.5, 1.0 + 2.9 * len(voltages)), layout="constrained")
     grid = figure.subplots(len(voltages), 2, squeeze=False, width_ratios=(3, 2))
     orders, parties = charts.orders_worth_showing(findings), found.parties(findings)
     nominal_hz = (result.get("site") or {}).get("nominal_hz")
@@ -65,19 +98,38 @@ def assessment_figure(result: Json, findings: list[Finding], truth: Json | None)
     return figure
 
 
-def _spectrum_figure(result: Json) -> "Figure":
+def _measurement_figure(result: Json, trace: Lines | None) -> "Figure":
     from matplotlib.figure import Figure
 
     from pqhost.report import charts
 
     channels = result.get("channels") or {}
-    units = list(dict.fromkeys(channel["unit"] for channel in channels.values())) or ["V"]
-    figure = Figure(figsize=(9.5, 0.5 + 2.9 * len(units)), layout="constrained")
-    for unit, (axes,) in zip(units, figure.subplots(len(units), squeeze=False), strict=True):
+    site = result.get("site") or {}
+    groups = [site.get("voltages"), site.get("incomer"), *(site.get("feeders") or {}).values()]
+    wired = [name for group in groups for name in group or () if name in channels] or list(channels)
+    units = list(dict.fromkeys(channels[name]["unit"] for name in wired)) or ["V"]
+    figure = Figure(figsize=(9.5, 0.9 + 3.1 * len(units)), layout="constrained")
+    for unit, row in zip(units, figure.subplots(len(units), 2 if trace else 1, squeeze=False), strict=True):
+        every = [name for name in wired if channels[name]["unit"] == unit]
+        names, kind = every[:_MOST_CHANNELS], "Voltage" if unit == "V" else "Current"
+        orders = range(2, max((int(order) for name in names for order in channels[name]["harmonics"]), default=1) + 1)
         spectra = {
-            plain(name): np.array([found.harmonic_rms(channels, name, order) or 0.0 for order in range(2, 51)])
-            for name, channel in channels.items()
-            if channel["unit"] == unit
+            plain(name): np.array([found.harmonic_rms(channels, name, order) or 0.0 for order in orders])
+            for name in names
         }
-        charts.add_legend(axes, charts.draw_spectrum(axes, spectra, f"Harmonic rms, {unit}"), ncols=3)
+        charts.add_legend(row[0], charts.draw_spectrum(row[0], spectra, f"Harmonic rms, {unit}"))
+        row[0].set_title(f"{kind} harmonics" + f", of the first {len(names)} channels" * (names != every))
+        if trace:
+            _draw_trace(row[1], [trace[name] for name in names], result.get("events") or [])
+            row[1].set(title=f"{kind} of each cycle" + "; events shaded" * bool(result.get("events")))
+            row[1].set(xlabel="Time, s", ylabel=f"rms, {unit}")
     return figure
+
+
+def _draw_trace(axes: "Axes", lines: list[tuple[np.ndarray, np.ndarray]], events: list[Json]) -> None:
+    from pqhost.report import charts
+
+    for (times_s, values), colour in zip(lines, charts.COLOURS, strict=False):
+        axes.plot(times_s, values, color=colour, linewidth=1, marker="." if len(times_s) < 40 else "")
+    for event in events[:200]:
+        axes.axvspan(event["start_s"], event["start_s"] + (event["duration_s"] or 0), color=charts.GRID, zorder=0)

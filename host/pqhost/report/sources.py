@@ -2,9 +2,11 @@
 
 import json
 import re
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from pqhost.device import logfile
+from pqhost.device.client import Client
 from pqhost.errors import InputError
 from pqhost.output import to_json
 from pqhost.recordings import ReadOptions
@@ -16,6 +18,7 @@ from pqhost.wiring import Wiring
 
 SCHEMA = 1
 MAX_JSON_BYTES = 1 << 29
+_LISTED = ("channels", "feeders")  # what a record's site holds as pairs
 
 
 def is_document(path: Path) -> bool:
@@ -43,10 +46,39 @@ def read_document(path: Path) -> Json:
     return document
 
 
+def read_monitor(port: str | None) -> Json:
+    """A monitor's log, with the running period as if it had ended now. Before any interval has ended, its status."""
+    with Client(port) as client:
+        log, status = client.log(), client.status()
+    if not any("windows" in record for record in log["records"]):
+        if status["site"] is None:
+            raise InputError("The monitor has no log, and measures nothing. `pqedge status` says why.")
+        return status
+    last, running = log["records"][-1], status["assessments"]
+    if running and status["start_utc"] and status["health"]["mode"] == "measuring":
+        start_s, end_s = min(each["start_s"] for each in running), max(each["end_s"] for each in running)
+        start = datetime.fromisoformat(status["start_utc"]) + timedelta(seconds=start_s)
+        age = datetime.fromisoformat(status["health"]["time_utc"]) - start
+        log["records"] += [
+            {
+                "seq": last["seq"],
+                "boot": status["health"]["boot"],
+                "start_utc": start.isoformat(),
+                "uptime_ms": 1000 * (status["health"]["uptime_s"] - age.total_seconds()),
+                "duration_s": end_s - start_s,
+                "site": status["site"] | {key: [*map(list, status["site"][key].items())] for key in _LISTED},
+                "assessments": running,
+            }
+        ] * (end_s > start_s)
+    return log
+
+
 def measure(path: Path, wiring: Wiring, options: ReadOptions, start_s: float | None, end_s: float | None) -> Json:
     from pqhost.analysis.assess import assess_table
     from pqhost.playback import replay_recording
 
+    if read_head(path).lstrip(b"\xef\xbb\xbf").startswith((b"seq,kind,boot,", b"\xa7Q")):
+        raise InputError(f"{path} is a log in a form that a report cannot use. Give its folder, or `log -o FILE.json`.")
     if is_phasor_table(path, options):
         if start_s or end_s:
             raise InputError("--start and --end select from a recording, and this is a table. Leave them out.")

@@ -10,6 +10,7 @@ from pqhost.device.status import add_reasons, site_document
 from pqhost.errors import InputError
 
 Json = dict[str, Any]
+WINDOW_S = 0.2
 
 
 @dataclass
@@ -30,6 +31,17 @@ class Subject:
     spectra: dict[str, np.ndarray]  # rms, from order 1
     coverage: dict[str, str]
     warnings: list[str] = field(default_factory=list)
+    first_s: float = 0.0  # where the span begins
+    whole: Json = field(default_factory=dict)  # a result's own channels and feeders
+
+    @property
+    def line_to_line(self) -> bool:
+        return self.site["connection"] == "line_to_line"
+
+    @property
+    def wired_per_phase_v(self) -> float:
+        """Assessments are of phase voltages, whatever is wired."""
+        return 3**0.5 if self.line_to_line else 1.0
 
 
 def from_result(result: Json, name: str) -> Subject:
@@ -45,7 +57,7 @@ def from_result(result: Json, name: str) -> Subject:
         {channel: values["unit"] for channel, values in channels.items()},
         datetime.fromisoformat(result["start_utc"]) if result["start_utc"] else None,
         float(result["duration_s"]),
-        sum(values["windows"] for values in intervals) * 0.2 or float(result["duration_s"]),
+        sum(values["windows"] for values in intervals) * WINDOW_S or float(result["duration_s"]),
         bool(result["feeders_complete"]),
         intervals,
         result["assessments"],
@@ -58,6 +70,8 @@ def from_result(result: Json, name: str) -> Subject:
             "Computed by": str(result["runtime"]),
         },
         list(result["warnings"]),
+        float((result.get("source") or {}).get("start_s") or 0),
+        {key: result[key] for key in ("channels", "feeders")},
     )
 
 
@@ -92,7 +106,10 @@ def from_log(log: Json, name: str) -> Subject:
     everything = log["records"]
     latest = next((record for record in reversed(everything) if "windows" in record), None)
     if latest is None:
-        raise InputError(f"The log of {name} holds no measurements yet. Wait for the first interval to end.")
+        raise InputError(
+            f"The log of {name} holds no measurements yet. Wait for the first interval to end, or make a report "
+            "from `pqedge status --json`."
+        )
     keys = ("channels", "voltages", "feeders", "connection", "max_order")
     alike = [record for record in everything if all(record["site"][key] == latest["site"][key] for key in keys)]
     records, start = _timed(alike)
@@ -111,19 +128,23 @@ def from_log(log: Json, name: str) -> Subject:
         for channel in site["channels"]
     }
     flagged = sum(values["flagged_windows"] for values in intervals)
-    missing = everything[-1]["seq"] - everything[0]["seq"] + 1 - len(everything)
+    seqs = {record["seq"] for record in everything}
+    missing = max(seqs) - min(seqs) + 1 - len(seqs)
     warnings = [f"{len(everything) - len(alike)} records of another wiring are left out."] * (
         len(alike) < len(everything)
     )
     warnings += ["The monitor did not always know the time, so its runs are shown end to end."] * (start is None)
-    warnings += ["No period has ended yet, so the log holds no impedances."] * bool(site["feeders"] and not assessments)
+    if site["feeders"] and not assessments:
+        warnings.append("No period has ended yet, so the log holds no impedances. `report --port` has the running one.")
+    monitor = log.get("monitor") or {}
+    identity = {"Monitor": "{board}, serial {serial}, firmware {firmware}".format(**monitor)} if monitor else {}
     return Subject(
-        (log.get("monitor") or {}).get("name") or name,
+        monitor.get("name") or name,
         site,
         site["channels"],
         start,
         max(record["end_s"] for record in records),
-        0.2 * float(windows.sum()),
+        WINDOW_S * float(windows.sum()),
         site["feeders_complete"],
         intervals,
         assessments,
@@ -131,9 +152,10 @@ def from_log(log: Json, name: str) -> Subject:
         intervals,
         spectra,
         {
-            "Records": f"{len(everything):,}, with {missing:,} missing between them",
+            "Records": f"{len(seqs):,}, with {missing:,} missing between them",
             "Boots": str(len({record["boot"] for record in records})),
             "Windows": f"{windows.sum():,}, of which {flagged:,} are flagged",
-        },
+        }
+        | identity,
         warnings,
     )

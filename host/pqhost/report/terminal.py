@@ -40,7 +40,7 @@ def render_result(result: Json, truth: Json | None, console: Console) -> Group:
     _header(page, result)
     _measurements(page, result)
     _assessments(page, result, truth)
-    _events(page, result.get("events") or [])
+    _events(page, result.get("events") or [], live="source" not in result)
     if result.get("warnings"):
         page.heading("Warnings", "bold yellow")
         for warning in result["warnings"]:
@@ -55,10 +55,14 @@ def source_name(result: Json) -> str:
     return plain(PurePath(str(source)).name)
 
 
-def _header(page: Page, result: Json) -> None:
+def title(result: Json) -> str:
     frequency_hz = result.get("frequency_hz")
     parts = [source_name(result), plain(result.get("start_utc") or ""), duration(result.get("duration_s"))]
-    page.text(" · ".join(filter(None, [*parts, frequency_hz and f"{frequency_hz:.3f} Hz"])), "bold")
+    return " · ".join(filter(None, [*parts, frequency_hz and f"{frequency_hz:.3f} Hz"]))
+
+
+def _header(page: Page, result: Json) -> None:
+    page.text(title(result), "bold")
     coverage = result.get("coverage") or {}
     unit = "row" if found.is_from_table(result) else "cycle"
     counts = f"{counted(coverage.get('cycles') or 0, unit)}, {coverage.get('flagged') or 0:,} flagged"
@@ -112,7 +116,7 @@ def _assessments(page: Page, result: Json, truth: Json | None) -> None:
     if not periods:
         if not result.get("feeders"):
             page.blank()
-            page.text("No feeder is wired, so there is no impedance and there are no shares.")
+            page.text("No feeder is wired, so there is no impedance and there are no shares. See --feeder.")
         return
     count = len(periods)
     if count > _MAX_PERIODS:
@@ -134,7 +138,8 @@ def _assessments(page: Page, result: Json, truth: Json | None) -> None:
 def _period(
     page: Page, findings: list[Finding], span: tuple[float, float], complete: bool, truth: Json | None, merged: bool
 ) -> list[Finding]:
-    when = f"{fixed(span[0], 1)}–{fixed(span[1], 1)} s"
+    decimals = 1 if span[1] - span[0] >= 1 else 2
+    when = f"{fixed(span[0], decimals)}–{fixed(span[1], decimals)} s"
     voltages = list(dict.fromkeys(finding.voltage for finding in findings))
     valued = [finding for finding in findings if finding.z_ohm is not None]
     for voltage in voltages:
@@ -204,7 +209,8 @@ def _notes(findings: list[Finding], periods: int) -> Iterator[str]:
         yield "* The impedance changed between periods."
 
 
-def _events(page: Page, events: list[Json]) -> None:
+def _events(page: Page, events: list[Json], live: bool) -> None:
+    """A monitor's latest events matter most, and a fault record's first."""
     if not events:
         return
     kinds = Counter(plain(event["kind"]) for event in events)
@@ -212,8 +218,8 @@ def _events(page: Page, events: list[Json]) -> None:
     rows = [
         [plain(event["kind"]), f"{fixed(event.get('start_s'), 3)} s", duration(event.get("duration_s"))]
         + [quantity(event.get("extreme_v"), "V"), ", ".join(map(plain, event.get("channels") or []))]
-        for event in events[-_MAX_EVENTS:]
+        for event in (events[-_MAX_EVENTS:] if live else events[:_MAX_EVENTS])
     ]
     page.rows(["Kind", "Start", "Duration", "Extreme", "Channels"], rows, left=(0, 4))
     if len(events) > _MAX_EVENTS:
-        page.text(f"These are the last {_MAX_EVENTS}; --json gives all.", "dim")
+        page.text(f"These are the {'last' if live else 'first'} {_MAX_EVENTS}; --json gives all.", "dim")

@@ -7,9 +7,11 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from pqhost.report import compliance, subject
+from pqhost.report import compliance, headline, subject
+from pqhost.report.ten_minutes import TenMinutes
 from support.cli import run, run_refused
 from support.needs import ROOT, program
+from support.records import Bus
 
 SAMPLES = ROOT / "tests/samples"
 NAME = "<script>document.title='ran'</script>"
@@ -89,8 +91,69 @@ def _week(high_values, flags=()):
 @pytest.mark.parametrize(("high_values", "flags", "expected_pct"), [(50, (), 4), (51, (), 7), (51, ("event",), 4)])
 def test_the_percentile_is_by_nearest_rank_of_unflagged_values(high_values, flags, expected_pct):
     week = subject.from_log(_week(high_values, flags), "week")
-    (row,) = (row for row in compliance.en50160(week, compliance.TenMinutes(week), 2010).rows if row.order == 5)
+    (row,) = (row for row in compliance.en50160(week, TenMinutes(week), 2010).rows if row.order == 5)
     assert row.values == pytest.approx([expected_pct]) and row.result == ("fail" if expected_pct > 6 else "pass")
+
+
+def _fifth(periods):
+    """What is said of order 5, over its limit in the first 100 periods. Each is a verdict, a share and its radius."""
+    week = subject.from_log(_week(100), "week")
+    for number, (verdict, share, radius) in enumerate(periods):
+        valued = verdict in ("identified", "indicative")
+        week.assessments += [
+            {"voltage": "U", "order": 5, "start_s": 600 * number, "end_s": 600 * number + 600, "voltage_v": 9}
+            | {"verdict": verdict, "reason": "Why.", "z_utility_ohm": {"re": 0.1, "im": 0.5} if valued else None}
+            | {"responsibility_pct": {"Mill": share, "utility": 100 - share}}
+            | {"responsibility_uncertainty_pct": {"Mill": radius, "utility": radius}}
+        ]
+    values = TenMinutes(week)
+    _, statements = headline.summarise(week, values, [compliance.en50160(week, values, 2010)])
+    return " ".join(statements[0].text.split())
+
+
+QUIET = [("identified", 0, 1)] * 908
+
+
+@pytest.mark.parametrize(
+    ("periods", "said", "unsaid"),
+    [
+        ([("identified", 95, 1)] * 100 + QUIET, "caused by Mill (95 ± 1 %). This is well determined", "utility"),
+        ([("uncertain", 0, 0)] * 100 + QUIET, "cannot be told", "utility"),
+        ([("identified", 95, 1)] * 5 + [("uncertain", 0, 0)] * 95 + QUIET, "In the 5 % of it", "caused by"),
+        ([("indicative", 20, 30)] * 100 + QUIET, "only indicative", "Mill"),
+        ([("identified", 95, 1), ("identified", 95, 1), ("indicative", 95, 9)] * 40, "in part only", "well"),
+    ],
+)
+def test_blame_is_for_the_hours_over_the_limit_and_no_surer_than_its_evidence(periods, said, unsaid):
+    text = _fifth(periods)
+    assert said in text and unsaid not in text
+
+
+def test_values_of_two_hours_are_not_judged_as_ten_minutes():
+    log = _week(0)
+    log["records"] = [record | {"windows": 36000, "duration_s": 7200} for record in log["records"][::12]]
+    week = subject.from_log(log, "week")
+    assert not any(row.assessed for row in compliance.en50160(week, TenMinutes(week), 2010).rows)
+
+
+def test_the_seconds_before_a_restart_are_no_ten_minute_value():
+    log = _week(51)
+    log["records"][0] |= {"windows": 10, "duration_s": 2}
+    values = TenMinutes(subject.from_log(log, "week"))
+    assert (values.count, values.incomplete) == (1007, 1)
+
+
+def test_a_value_that_fails_never_reads_as_its_limit():
+    assert compliance.Row("", "", 6).shown(6.0004) == "6.0004"
+    assert compliance.Row("", "", 100, at_least=True).shown(99.998) == "99.998"
+
+
+def test_an_interruption_does_not_fail_the_voltage_of_a_short_recording(tmp_path):
+    bus = Bus(seconds=12).add("U", 212.5)  # above the 92 % that ends a dip, but 89.7 % with the interruption counted in
+    bus.waves["U"][bus.during(4.05, 4.75)] = 0
+    run("report", bus.write(tmp_path / "bus.cfg"), "--nominal-volts", 230, "-o", tmp_path / "report.html")
+    words = _words((tmp_path / "report.html").read_text())
+    assert "Voltage within −10 % to +10 % ≥ 95 100.00 pass" in words and "1 interruption" in words
 
 
 def test_a_whole_week_is_not_provisional(tmp_path):
