@@ -5,28 +5,34 @@ import hashlib
 import json
 import logging
 import os
+import signal
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import platformdirs
-from rich.console import Console, Group
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
 
 from pqedge import __version__
 from pqedge.fields import ConfigError
 from pqhost.errors import InputError, import_extra
 from pqhost.output import replacing, to_json
 from pqhost.report import findings
-from pqhost.report.page import Page
 from pqhost.report.progress import progress_bar
 from pqhost.report.wording import counted, duration, fixed, order_list, plain
+from pqhost.wiring.guess import AmbiguousWiring
 
 Json = dict[str, Any]
 SCHEMA = 1
 MAX_FILES = 100_000
-_SUFFIXES = (".cfg", ".cff", ".csv", ".tsv", ".txt", ".wav", ".npz")
+_SUFFIXES = (".cfg", ".cff", ".csv", ".tsv", ".txt", ".wav", ".npz", ".xlsx")
 _CONNECT_S = 10
+_FILE_WIDTH = 300  # redirected, each file keeps to one line
 
 
 def find_recordings(folder: Path) -> list[Path]:
@@ -35,7 +41,7 @@ def find_recordings(folder: Path) -> list[Path]:
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith(".")]
         lower = {name.lower() for name in names}
-        for path in (Path(parent, name) for name in names if not name.startswith(".")):
+        for path in (Path(parent, name) for name in names if not name.startswith((".", "~$"))):
             suffix = path.suffix.lower()
             if path.name.lower().startswith(("readme", "license", "licence", "notice")):
                 continue
@@ -51,8 +57,10 @@ def find_recordings(folder: Path) -> list[Path]:
 def _replay_one(job: Callable[[Path], Json], path: Path) -> Json:
     try:
         result = job(path)
+    except AmbiguousWiring as error:
+        return {"error": f"Cannot tell the wiring: {error.cause}. Name it, for example: {error.flags}"}
     except (InputError, ConfigError, OSError) as error:
-        return {"error": str(error)}
+        return {"error": str(error).replace(f"{path.parent}{os.sep}", "")}
     voltages = [result["channels"][name] for name in result["site"]["voltages"]]
     kept = {key: result[key] for key in ("start_utc", "duration_s", "frequency_hz", "coverage", "warnings", "events")}
     return kept | {
@@ -100,13 +108,24 @@ class _Notes:
 
 
 @contextlib.contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Workers started meanwhile inherit this, so that Ctrl-C reaches only the command, which then closes them."""
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+@contextlib.contextmanager
 def _cluster(scheduler: str | None, workers: int) -> Iterator[Any]:
     distributed = import_extra("distributed", "archive")
     with contextlib.ExitStack() as stack:
         local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL, "memory_limit": 0}
-        target = scheduler or stack.enter_context(
-            distributed.LocalCluster(n_workers=workers, threads_per_worker=1, **local)
-        )
+        with _deaf_to_ctrl_c():
+            target = scheduler or stack.enter_context(
+                distributed.LocalCluster(n_workers=workers, threads_per_worker=1, **local)
+            )
         try:
             client = stack.enter_context(distributed.Client(target, timeout=_CONNECT_S))
             client.wait_for_workers(1, timeout=3 * _CONNECT_S)
@@ -132,7 +151,7 @@ def replay_archive(
     rows = {path: row for path in paths if not fresh and (row := notes.load(path))}
     resumed, waiting = len(rows), [path for path in paths if path not in rows]
     if waiting:
-        count = min(workers or os.cpu_count() or 1, len(waiting))
+        count = min(workers or import_extra("dask.system", "archive").CPU_COUNT, len(waiting))
         with _cluster(scheduler, count) as (client, as_completed), progress_bar(folder.name) as on_progress:
             futures = {client.submit(_replay_one, job, path, pure=False): path for path in waiting}
             for future in as_completed(futures):
@@ -157,32 +176,33 @@ def replay_archive(
 
 
 def print_archive(summary: Json) -> None:
-    console = Console(highlight=False)
-    page = Page(console)
-    read = [row for row in summary["files"] if row["error"] is None]
-    cells = [
-        [
-            plain(row["file"]),
-            duration(row["duration_s"]),
-            fixed(row["frequency_hz"], 3),
-            fixed(row["voltage_thd_pct"], 2),
-            str(len(row["events"])),
-            str(len(row["warnings"])),
-            order_list({entry["order"] for entry in row["assessments"]}).partition(" ")[2]
-            if row["assessments"]
-            else "none",
-        ]
-        for row in read
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else _FILE_WIDTH)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    table.add_column("File", overflow="fold")
+    for heading in ("Length", "Hz", "THD, %", "Events", "Warnings"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    table.add_column("Z at orders")
+    for row in (row for row in summary["files"] if not row["error"]):
+        table.add_row(Text(plain(row["file"])), *_cells(row))
+    if table.rows:
+        console.print(table)
+    failed = [row for row in summary["files"] if row["error"]]
+    if failed:
+        console.print("\nNot read", style="bold yellow")
+    for row in failed:
+        console.print(Text(f"- {plain(row['file'])}: {plain(row['error'])}"), soft_wrap=True)
+    read = counted(len(summary["files"]) - len(failed), "file")
+    earlier = f" ({summary['resumed']:,} in an earlier run)" if summary["resumed"] else ""
+    console.print(f"\n{read} read{earlier}, {len(failed):,} failed.")
+
+
+def _cells(row: Json) -> list[str]:
+    orders = {entry["order"] for entry in row["assessments"]}
+    return [
+        duration(row["duration_s"]),
+        fixed(row["frequency_hz"], 3),
+        fixed(row["voltage_thd_pct"], 2),
+        str(len(row["events"])),
+        str(len(row["warnings"])),
+        order_list(orders).partition(" ")[2] if orders else "none",
     ]
-    if cells:
-        page.rows(["File", "Length", "Hz", "THD, %", "Events", "Notes", "Z at orders"], cells, left=(0, 6))
-    if summary["failed"]:
-        page.heading("Not read", "bold yellow")
-    for row in summary["files"]:
-        if row["error"]:
-            page.text(f"- {plain(row['file'])}: {plain(row['error'])}", hanging=True)
-    page.blank()
-    page.text(
-        f"{counted(len(read), 'file')} read ({summary['resumed']} in an earlier run), {summary['failed']} failed."
-    )
-    console.print(Group(*page.items))

@@ -1,5 +1,6 @@
 """What a file holds, and the wiring that a replay would assume."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -29,14 +30,15 @@ def inspect_file(path: Path, wiring: Wiring, options: ReadOptions) -> dict[str, 
     recording = open_recording(path, options)
     inputs = describe_inputs(recording.channels, wiring)
     find_channels(wiring, inputs)
-    survey = None
-    if recording.rate_hz >= LEAST_RATE_HZ:
-        survey = survey_recording(recording, inputs, Wiring(changes=wiring.changes), (None, None))
     try:
         setup = prepare(recording, wiring)
         assumed, warnings = _assumed(setup.config), setup.warnings
     except InputError as error:
         assumed, warnings = _refused(error, inputs), []
+    survey = None
+    if recording.rate_hz >= LEAST_RATE_HZ:
+        with suppress(InputError):  # it is the problem found above, or concerns no wired channel
+            survey = survey_recording(recording, inputs, Wiring(changes=wiring.changes), (None, None))
     return {
         "schema": SCHEMA,
         "path": str(recording.paths[0]),

@@ -1,6 +1,7 @@
 """Reading the bench's TOML files, with errors that name the field."""
 
 import tomllib
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from pathlib import Path
 from typing import Annotated, TypeVar
 
@@ -37,12 +38,15 @@ def locate(source: str | Path, folder: Path, what: str) -> Path:
 def load(path: Path, model: type[_S], what: str) -> _S:
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"{path} is over {MAX_FILE_BYTES >> 20} MiB, so it is not a {what} file. Check the name.")
+    data = path.read_bytes()
     try:
-        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        # PowerShell's > writes UTF-16, and text pasted from a web page has no-break spaces.
+        text = data.decode("utf-16" if data[:2] in (BOM_UTF16_LE, BOM_UTF16_BE) else "utf-8-sig")
+        values = tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " ").replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not TOML in UTF-8: {error}. {_PAGES[what]} shows a {what} file.") from error
     version = values.pop("version", 1)
-    if version != VERSION:
+    if version not in (VERSION, str(VERSION)):
         raise InputError(f"{path} has version {version!r}, and this pqedge reads version {VERSION}. Upgrade pqedge.")
     try:
         return model.model_validate(values)
@@ -55,5 +59,11 @@ def _problems(error: ValidationError) -> str:
     for problem in error.errors()[:_PROBLEMS_SHOWN]:
         where = ".".join(str(part) if str(part).isprintable() else repr(part) for part in problem["loc"])
         message = problem["msg"].removeprefix("Value error, ")
+        if problem["type"] == "extra_forbidden":
+            message = "there is no such field"
+        elif problem["type"] == "missing":
+            message = "it is missing"
+        elif isinstance(problem["input"], (str, int, float)):
+            message += f", not {problem['input']!r:.40}"
         problems.append(f"{where}: {message}" if where else message)
     return "; ".join(problems)

@@ -24,7 +24,7 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def _options(
+def _global_flags(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Harmonic impedance and each feeder's share of the distortion, from a monitor or a recording."""
@@ -32,7 +32,7 @@ def _options(
 
 def build_app() -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-    app.callback()(_options)
+    app.callback()(_global_flags)
     for panel, names in _COMMANDS.items():
         for name in names:
             module = importlib.import_module(f"{__name__}.{name}")
@@ -44,8 +44,10 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
-    # A plain `kill` then unwinds like Ctrl-C: partial files are removed and generators switched off.
+    # A plain `kill` or a closed terminal then unwinds like Ctrl-C: partial files are removed, generators switched off.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup ignores it
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a narrow terminal encoding must not lose a result

@@ -5,9 +5,12 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from pqedge.config import MAX_ORDER, Config
+from pqhost.report.wording import quantity
 
 # Noise puts about as much into order 1 as into any other order.
 _ABOVE_NOISE = 4
+_RATIOS = ("thd_pct", "thd_steady_pct", "thds_pct", "thds50_pct")
+_MAINS_V = (20, 1.2e6)
 
 
 def withhold_idle(result: dict[str, Any], live: Collection[str]) -> list[str]:
@@ -17,7 +20,7 @@ def withhold_idle(result: dict[str, Any], live: Collection[str]) -> list[str]:
     aggregates = [*filter(None, [standard["whole"]]), *standard["intervals"], *standard["long"], *standard["trend"]]
     for values in (result, *aggregates):
         for channel in (values["channels"][name] for name in idle):
-            channel.update({key: None for key in ("thd_pct", "thds_pct", "thds50_pct") if key in channel})
+            channel.update({key: None for key in _RATIOS if key in channel})
     return idle
 
 
@@ -31,6 +34,12 @@ def _is_noise(channel: dict[str, Any]) -> bool:
 def caveats(result: dict[str, Any], config: Config, idle: Collection[str]) -> Iterator[str]:
     if currents := [name for name in idle if result["channels"][name]["unit"] == "A"]:
         yield f"{', '.join(currents)}: idle, with nothing above the noise, so no THD is given and angles mean nothing."
+    name = max(config.phase_names[: len(config.voltage_channels)], key=lambda name: result["channels"][name]["rms"])
+    if config.nominal_v is None and not _MAINS_V[0] < (rms_v := result["channels"][name]["rms"]) < _MAINS_V[1]:
+        yield (
+            f"{name} reads {quantity(rms_v, 'V', 3)}, which no mains has. If the file is in kV or in a probe's volts, "
+            "impedance and power are off by that factor: give it with --scale. If it is right, give --nominal-volts."
+        )
     if config.max_order < MAX_ORDER and config.max_order + 1 > 0.485 * config.rate_hz / config.nominal_hz:
         yield (
             f"{config.rate_hz:.6g} samples a second carry orders up to {config.max_order} only, so THD covers no more."
@@ -42,8 +51,9 @@ def caveats(result: dict[str, Any], config: Config, idle: Collection[str]) -> It
         )
     if result["events"] and config.nominal_v is None:
         yield (
-            f"Dips and swells are judged against {result['site']['nominal_v']:.6g} V, which was taken from the signal. "
-            "Give --nominal-volts to use the declared voltage."
+            f"Dips and swells are judged against {quantity(result['site']['nominal_v'], 'V')}, which was taken from "
+            "the signal. Give --nominal-volts to use the declared voltage."
         )
-    if result["events"] and result["coverage"]["flagged"] > 0.05 * result["coverage"]["cycles"]:
-        yield "The channels' rms, THD and powers cover the events too. For steady values, choose --start and --end."
+    unsteady = result["events"] or any("not tracked" in warning for warning in result["warnings"])
+    if unsteady and result["coverage"]["flagged"] > 0.05 * result["coverage"]["cycles"]:
+        yield "The rms, THD and powers cover the disturbed cycles too. For steady values, choose --start and --end."

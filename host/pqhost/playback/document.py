@@ -85,6 +85,8 @@ def assemble(recording: "Recording", setup: Setup, span: Span, summary: dict[str
         "standard": {"whole": items.moved(summary["whole"])}
         | {key: lists[key] for key in ("intervals", "long", "trend")},
     }
+    for row, channel in enumerate(summary["channels"]):
+        channel["thd_steady_pct"] = summary["steady_thd_pct"] and summary["steady_thd_pct"][row]
     if "admittance" in summary:
         result["admittance"] = summary["admittance"]
     idle = withhold_idle(result, setup.live)

@@ -16,6 +16,7 @@ from pqhost.output import check_output
 from pqhost.playback.document import Items, assemble
 from pqhost.playback.session import Session
 from pqhost.playback.setup import Setup, Span, check_span, prepare, span_s
+from pqhost.playback.trace import Trace
 from pqhost.recordings import ReadOptions, Recording, open_recording
 from pqhost.recordings.phasor_table import PhasorTableWriter
 from pqhost.wiring import Wiring
@@ -65,6 +66,9 @@ def replay_recording(
         if export:
             writer = stack.enter_context(PhasorTableWriter(export, config.channel_names, inputs))
             listeners.append(_exporter(writer, len(config.channels), start_s or 0.0))
+        if plot:
+            trace = Trace(config, start_s or 0.0, span_s(recording, span))
+            listeners.append(trace.add)
         if methods:
             from pqhost.analysis.collect import TableCollector
 
@@ -85,7 +89,7 @@ def replay_recording(
         if plot:
             from pqhost.report.plots import plot_result
 
-            plot_result(result, plot, inputs)
+            plot_result(result, plot, inputs, trace=trace.lines())
     return result
 
 

@@ -8,7 +8,7 @@ from pqedge.analyser import Analyser
 from pqedge.arrays import np, zeros
 from pqedge.config import Config
 from pqedge.jsonstream import dumps
-from pqedge.measure.aggregate import Aggregate
+from pqedge.measure.aggregate import Aggregate, distortion_pct
 from pqedge.measure.cycle import CLIPPED, Cycle, flag_names
 
 TYPE_CHECKING = False
@@ -30,8 +30,9 @@ class Session:
         self._on_cycle = on_cycle
         self._trend = Aggregate(self.config)
         self._trend_ms = job["trend_ms"]
-        # The wiring is judged by the fundamentals of calm cycles, since fault currents flow any way.
-        self._calm_re, self._calm_im = zeros(self.config.row_count), zeros(self.config.row_count)
+        # The wiring is judged by the mean phasors of calm cycles, since fault currents flow any way.
+        shape = (self.config.row_count, self.config.max_order)
+        self._calm_re, self._calm_im = zeros(shape), zeros(shape)
         self._calm_cycles = 0
         self._analyser = Analyser(self.config, job["calibration"], self._listen)
         if job["utc_ms"] is not None:
@@ -52,10 +53,12 @@ class Session:
         summary["channels"] = [results.channel(analyser, index) for index in range(len(config.channels))]
         summary["feeders"] = [results.feeder(analyser, index) for index in range(len(config.feeder_names))]
         summary["whole"] = results.aggregate(config, analyser.whole) if analyser.whole else None
-        summary["calm_fundamentals"] = None
+        summary["calm_fundamentals"] = summary["steady_thd_pct"] = None
         if self._calm_cycles:
             sums = self._calm_re, self._calm_im
-            summary["calm_fundamentals"] = [(part / self._calm_cycles).tolist() for part in sums]
+            summary["calm_fundamentals"] = [(part[:, 0] / self._calm_cycles).tolist() for part in sums]
+            squares = sums[0] * sums[0] + sums[1] * sums[1]
+            summary["steady_thd_pct"] = [distortion_pct(squares[row]) for row in range(len(config.channels))]
         if analyser.admittance:
             summary["admittance"] = analyser.admittance.result()
         return summary
@@ -63,8 +66,8 @@ class Session:
     def _listen(self, kind: str, item: "Any") -> None:
         if kind == "cycle":
             if not item.flags & ~CLIPPED:
-                self._calm_re += item.re[:, 0]
-                self._calm_im += item.im[:, 0]
+                self._calm_re += item.re
+                self._calm_im += item.im
                 self._calm_cycles += 1
             if self._on_cycle:
                 self._on_cycle(item)

@@ -64,6 +64,9 @@ def prepare(
         paths.append(sidecar)
     inputs = describe_inputs(recording.channels, wiring)
     wiring = find_channels(wiring, inputs)
+    for index, channel in enumerate(inputs):
+        if abs(wiring.changes.get(channel.name, ChannelChange()).factor) != 1:
+            recording.accept_scale(index)
     if not wiring.voltages and not any(channel.unit in ("V", "") for channel in inputs):
         raise no_voltage(inputs)
     if recording.rate_hz < LEAST_RATE_HZ:

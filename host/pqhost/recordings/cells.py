@@ -10,13 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pqhost.recordings.units import electrical_unit, time_unit_s
+
 MAX_TEXT_BYTES = 160
 _MISSING = re.compile(
     r"|[-+]?(?:nan|inf|infinity|∞|ovf|ol|over(?:load|flow|range)?)|n/?a|n\.a\.|<na>|#[\w/!?]+|null|none|nil"
     r"|missing|[-–—*?.#]+|-?1\.#\w+|\\n",
     re.IGNORECASE,
 )
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?", re.ASCII)
+_WITH_UNIT = re.compile(r"(.*[\d.])\s?([^\W\d_]{1,7}|[°%])")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’_\xa0\u202f\u2009])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _SKIPPED_LINES = re.compile(rb'^(?:[ \t,;|"]*|[ \t"]*(?:#(?![A-Z#])|//|%).*)\n', re.MULTILINE)
 
@@ -26,6 +29,7 @@ class Dialect:
     delimiter: str | None = ","  # None: runs of blanks
     decimal: str = "."
     grouped: bool = False  # the other mark separates thousands
+    units_in_cells: bool = False  # as in "325 mV"
 
     def split(self, line: str) -> list[str]:
         if self.delimiter is None:
@@ -40,14 +44,32 @@ class Dialect:
 
     def number(self, cell: str) -> float | None:
         """The cell's value; NaN if it says that there is none; None if it is not a number."""
+        if self.units_in_cells and (split := split_unit(cell)):
+            value = self._plain_number(split[0])
+            return None if value is None else value * split[2]
+        return self._plain_number(cell)
+
+    def _plain_number(self, cell: str) -> float | None:
         cell = cell.replace("\u2212", "-").removeprefix("'")
         match = _GROUPED.fullmatch(cell)
         if match and match[1] != self.decimal and (self.grouped or not _NUMBER.fullmatch(cell.replace(",", "."))):
             cell = cell.replace(match[1], "")
         cell = cell.replace(",", ".")
         if _NUMBER.fullmatch(cell):
-            return float(cell)
+            return float(cell.lower().replace("d", "e"))
         return math.nan if _MISSING.fullmatch(cell) else None
+
+
+def split_unit(cell: str) -> tuple[str, str, float] | None:
+    """The number in a cell such as "325 mV", its unit with no prefix, and the factor to that."""
+    match = _WITH_UNIT.fullmatch(cell)
+    if match is None:
+        return None
+    if electrical := electrical_unit(match[2]):
+        return match[1], *electrical
+    if unit_s := time_unit_s(match[2]):
+        return match[1], "s", unit_s
+    return (match[1], match[2], 1.0) if match[2] in ("°", "deg", "rad", "%") else None
 
 
 class Fault(NamedTuple):
@@ -67,7 +89,7 @@ class CellReader:
     width: int  # cells in a row, not counting empty ones at its end
     decode: Callable[[bytes], str]
     ignored_lines: frozenset[bytes] = frozenset()  # the header, where pieces of a file were joined
-    shortest: int = 0  # a row may end after this many cells; 0: all must be there
+    longest: int = 0  # if more than `width`: the headings name further columns, which a row may fill
 
     def read(self, text: bytes, numbers: Sequence[int], texts: Sequence[int] = ()) -> Cells:
         """Parse whole lines, each ending in LF."""
@@ -123,9 +145,9 @@ class CellReader:
         ends = np.flatnonzero(codes == 10)
         per_line = np.diff(np.searchsorted(np.flatnonzero(marks), ends), prepend=0)
         per_row = per_line[np.diff(ends, prepend=-1) > 1] + (delimiter is not None)
-        if len(per_row) != rows or per_row.min() != per_row.max() or per_row[0] < (self.shortest or self.width):
+        if len(per_row) != rows or per_row.min() != per_row.max() or per_row[0] < self.width:
             raise ValueError("ragged rows")
-        if any(self.dialect.split(self.decode(text.lstrip(b"\n")[: ends[0] + 1]))[self.width :]) and not self.shortest:
+        if any(self.dialect.split(self.decode(text.lstrip(b"\n")[: ends[0] + 1]))[max(self.width, self.longest) :]):
             raise ValueError("extra cells")
 
     def _read_slowly(self, text: bytes, numbers: Sequence[int], texts: Sequence[int]) -> Cells:
@@ -135,7 +157,7 @@ class CellReader:
             if line in self.ignored_lines or _SKIPPED_LINES.match(line + b"\n"):
                 continue
             cells = self.dialect.split(self.decode(line))
-            if len(cells) < (self.shortest or self.width) or any(cells[self.width :]):
+            if len(cells) < self.width or any(cells[max(self.width, self.longest) :]):
                 faults.setdefault(-1, Fault(index, f"has {len(cells)} cells where the others have {self.width}"))
                 break
             row = [self.dialect.number(cells[column]) for column in numbers]

@@ -6,6 +6,8 @@ no proof of clipping: samples must pile up there, flat, as they do not at the to
 
 import numpy as np
 
+from pqhost.recordings.timeline import resolution
+
 _NEAR_CODES = 8
 _FEWEST_CODES = 64
 # A block-shaped current stays on its top for a third of the time, by its nature.
@@ -38,6 +40,8 @@ def _is_cut_flat(samples: np.ndarray, peak: float, at_declared: bool) -> bool:
         return False
     levels = np.unique(samples[:: 1 + len(samples) // 200_000])
     code = float(np.diff(levels).min()) if len(levels) > 2 else np.inf
+    # Text with three significant digits steps far more coarsely at the peak than near zero.
+    code = max(code, float(resolution(levels)[-1]))
     span = peak - levels[0]
     if span < _FEWEST_CODES * code:
         return at_declared and span > 0

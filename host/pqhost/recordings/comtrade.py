@@ -44,7 +44,6 @@ class ComtradeRecording(StampedRecording):
         config, span = self._read_config(config_path, data_path)
         self.format = f"COMTRADE {config.revision} {config.data_type}"
         self.nominal_hz, self.start_utc = config.nominal_hz, config.start_utc
-        self.warnings += config.warnings
         if config.data_type == "ASCII":
             self._rows = AsciiRows(TextFile(self.paths[-1], span=span), config)
         else:
@@ -53,12 +52,16 @@ class ComtradeRecording(StampedRecording):
         self._check_size(config)
         self._survey = Survey(self._rows)
         self.frames = self._survey.frames = self._count_rows()
+        if len(config.rates) > 1 and sum(end for _, end in config.rates) == self.frames > config.declared_samples + 1:
+            ends = itertools.accumulate(count for _, count in config.rates)  # each segment was counted on its own
+            config.rates = [(rate_hz, end) for (rate_hz, _), end in zip(config.rates, ends, strict=True)]
+            config.declared_samples = self.frames
         self._check_count(config.declared_samples)
         if config.rates:
             self._time_from_table(config)
         else:
             self._unwrap_stamps()
-            self._set_time(config.stamp_s)
+            self._set_time(self._stamp_unit_s(config.stamp_s))
         self._set_channels(config.channels)
 
     def _read_config(self, config_path: Path, data_path: Path | None) -> tuple[ComtradeConfig, tuple[int, int]]:
@@ -140,6 +143,16 @@ class ComtradeRecording(StampedRecording):
         if self._survey.whole:
             *_, last = clock.pieces(self._survey.chunks(()), 0)
             self.duration_s = last.start_s + (len(last.samples) - 1) / last.rate_hz + 1 / self.rate_hz
+
+    def _stamp_unit_s(self, stated_s: float) -> float:
+        """The digits of the start time say whether stamps count µs or ns, and writers get that wrong."""
+        stamps = self._survey.probes[0].stamps
+        assert stamps is not None
+        step = float(np.median(np.diff(stamps))) if len(stamps) > 1 else 0.0
+        unit_s = self._mains_unit_s(step, (stated_s, stated_s * 1e3, stated_s / 1e3)) or stated_s
+        if unit_s != stated_s:
+            self.warn(f"The timestamps were read as steps of {unit_s * 1e6:g} µs, which gives a mains frequency.")
+        return unit_s
 
     def _unwrap_stamps(self) -> None:
         """32-bit microseconds wrap after 71 minutes, and a negative stamp reads as one about to wrap."""

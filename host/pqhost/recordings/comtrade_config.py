@@ -7,11 +7,14 @@ from datetime import UTC, datetime, timedelta
 
 from pqhost.errors import InputError
 from pqhost.recordings.model import MAX_CHANNELS, MAX_STATUS_CHANNELS, ChannelInfo, ReadOptions
-from pqhost.recordings.units import electrical_unit, unit_from_name
+from pqhost.recordings.units import electrical_unit, split_heading, unit_from_name
 
 DATA_TYPES = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
 MAX_RATES = 100_000
 _ANALOG_FIELDS = 13
+_COUNTS = re.compile(r"\d+,\d+A,\d+D", re.IGNORECASE)
+_NO_UNIT = ("", "-", "_", "none", "n/a", "null", "unknown")
+_GRID_LEVELS_KV = (110, 115, 132, 138, 150, 154, 161, 220, 275, 330, 345, 500, 750)
 _DATE = re.compile(r"(\d{1,4})[/.-] ?(\d{1,2})[/.-] ?(\d{1,4})\W+(\d{1,2}): ?(\d{1,2}): ?(\d{1,2})(?:[.,:](\d*))?")
 
 
@@ -26,7 +29,6 @@ class ComtradeConfig:
     start_utc: datetime | None
     data_type: str
     stamp_s: float
-    warnings: list[str]
 
 
 class _Lines:
@@ -35,8 +37,8 @@ class _Lines:
         self._lines = [(number, line) for number, line in numbered if line.strip()]
         self._name, self._next, self._what = name, 0, ""
 
-    def peek(self) -> list[str]:
-        line = self._lines[self._next][1] if self._next < len(self._lines) else None
+    def peek(self, ahead: int = 0) -> list[str]:
+        line = self._lines[self._next + ahead][1] if self._next + ahead < len(self._lines) else None
         return [] if line is None else [field.strip().strip('"').strip() for field in line.split(",")]
 
     def take(self, what: str) -> list[str]:
@@ -70,17 +72,14 @@ def _number(field: str) -> float | None:
 
 def parse_config(text: str, name: str, options: ReadOptions) -> ComtradeConfig:
     lines = _Lines(text, name)
-    warnings: list[str] = []
-    revision = _revision(lines.take("the station's name"))
+    nameless = bool(_COUNTS.fullmatch(",".join(lines.peek())))  # its line is blank
+    revision = _revision([] if nameless else lines.take("the station's name"))
     analog_count, status_count = _counts(lines)
-    channels = [_channel(lines, index, warnings) for index in range(1, analog_count + 1)]
+    channels = [_channel(lines, index) for index in range(1, analog_count + 1)]
     for index in range(1, status_count + 1):
         if len(lines.take(f"status channel {index} of {status_count}")) < 2:
             raise lines.error()
-    frequency = lines.take("the line frequency")
-    if any(frequency[1:]):
-        raise lines.error()
-    nominal_hz = lines.number(frequency[0].lower().removesuffix("hz"), 0) or None
+    nominal_hz = _line_frequency(lines)
     rates, declared_samples = _rates(lines)
     start = ",".join(lines.take("the time of the first sample"))
     lines.take("the time of the trigger")
@@ -94,7 +93,7 @@ def parse_config(text: str, name: str, options: ReadOptions) -> ComtradeConfig:
     stamp_s = abs(multiplier) * (1e-9 if date and len(date[7] or "") > 6 else 1e-6)
     start_utc = _start_time(date, month_first, zone) if date else None
     return ComtradeConfig(
-        revision, channels, status_count, nominal_hz, rates, declared_samples, start_utc, data_type, stamp_s, warnings
+        revision, channels, status_count, nominal_hz, rates, declared_samples, start_utc, data_type, stamp_s
     )
 
 
@@ -116,7 +115,7 @@ def _counts(lines: _Lines) -> tuple[int, int]:
     return analog, status
 
 
-def _channel(lines: _Lines, index: int, warnings: list[str]) -> ChannelInfo:
+def _channel(lines: _Lines, index: int) -> ChannelInfo:
     fields = lines.take(f"analog channel {index}")
     while len(fields) > _ANALOG_FIELDS and not fields[-1]:
         fields.pop()
@@ -128,17 +127,53 @@ def _channel(lines: _Lines, index: int, warnings: list[str]) -> ChannelInfo:
     if len(fields) < 7:
         raise lines.error()
     _, name, phase, circuit, unit, a, b, skew, low, high, primary, secondary, side = (fields + [""] * 6)[:13]
-    unit, factor = electrical_unit(unit) or (unit or unit_from_name(name), 1.0)
+    unit, factor, primary_factor = _unit(unit, name)
+    doubt = ""
     if side.upper().startswith("S"):
         ratio = [lines.number(field, 0) for field in (primary, secondary)]
         if min(ratio) > 0:
-            factor *= ratio[0] / ratio[1]
-        elif unit in ("V", "A"):
-            warnings.append(f"{name} holds secondary values but no ratio, and is read as it is. See --scale.")
+            doubt = _doubt_of_ratio(*ratio) if unit == "V" and factor == primary_factor == 1 else ""
+            factor = primary_factor * ratio[0] / ratio[1]
+        else:
+            doubt = "secondary values with no ratio in the file, read as they are. Give the ratio with --scale."
+    elif side:
+        factor = primary_factor
     scale, offset = lines.number(a) * factor, lines.number(b, 0) * factor
     if not math.isfinite(scale + offset):
         raise lines.error()
-    return ChannelInfo(name, unit, phase, circuit, scale, offset, lines.number(skew, 0), _number(low), _number(high))
+    limits = _number(low), _number(high)
+    return ChannelInfo(name, unit, phase, circuit, scale, offset, lines.number(skew, 0), *limits, doubt=doubt)
+
+
+def _unit(text: str, name: str) -> tuple[str, float, float]:
+    """The unit, and the factors to it of the secondary and the primary side. They differ in "V/kV"."""
+    if text.lower() in _NO_UNIT:
+        in_name = split_heading(name)[2]
+        text = in_name if electrical_unit(in_name) and len(in_name) > 1 else unit_from_name(name) or text
+    sides = [electrical_unit(part) for part in text.split("/")]
+    known = sorted(filter(None, sides))
+    if len(known) < len(sides) or known[0][0] != known[-1][0]:
+        return text, 1.0, 1.0
+    return known[0][0], known[0][1], known[-1][1]
+
+
+def _doubt_of_ratio(primary: float, secondary: float) -> str:
+    """The standard has one unit for both sides, but some recorders write 10 kV to 100 V as 10,100."""
+    if 50 <= secondary <= 125 and (primary < secondary or (primary in _GRID_LEVELS_KV and primary != secondary)):
+        return (
+            f"the file's ratio of {primary:g} to {secondary:g} was applied as it stands. If {primary:g} means kV,"
+            " give --scale CH=1000 for each."
+        )
+    return ""
+
+
+def _line_frequency(lines: _Lines) -> float | None:
+    if lines.peek()[:1] not in (["50"], ["60"]) and any(lines.peek(1)[1:]) and ":" not in "".join(lines.peek(1)):
+        return None  # its line is blank: the count of rates and a rate come next
+    fields = lines.take("the line frequency")
+    if any(fields[1:]):
+        raise lines.error()
+    return lines.number(fields[0].lower().removesuffix("hz"), 0) or None
 
 
 def _rates(lines: _Lines) -> tuple[list[tuple[float, int]], int]:
@@ -176,6 +211,8 @@ def _start_time(date: re.Match[str], month_first: bool, zone: str) -> datetime |
         local = datetime(year, month, day, hour, minute, tzinfo=UTC) + timedelta(
             seconds=float(f"{whole}.{date[7] or 0}")
         )
+        if local.timestamp() == 0:  # what a writer with no clock puts
+            return None
         return local + ahead if offset and offset[1] == "-" else local - ahead
     except (ValueError, OverflowError):
         return None

@@ -114,9 +114,11 @@ class AsciiRows(TextRows):
         chunk.numbers, chunk.stamps = leading[:, 0], np.where(leading[:, 1] == _NO_STAMP, np.nan, leading[:, 1])
         for code in (99999, 999999) if self._revision == 1991 else (99999,):
             marked = chunk.values == code
-            if marked.any():
-                # It is an ordinary value in a channel that is declared wider and really comes that far.
-                reach = np.where(marked, 0, abs(np.nan_to_num(chunk.values))).max(axis=0)
-                ordinary = (self._declared_high[list(channels)] > code) & (reach > 0.9 * code)
-                chunk.values[marked & ~ordinary] = np.nan
+            for column in np.flatnonzero(marked.any(axis=0)).tolist():
+                values, rows = chunk.values[:, column], np.flatnonzero(marked[:, column])
+                others = np.flatnonzero(np.isfinite(values) & ~marked[:, column])
+                # It is an ordinary value where the channel is declared that wide, and the wave comes up to it.
+                if self._declared_high[channels[column]] >= code and len(others):
+                    rows = rows[np.interp(rows, others, values[others]) < 0.8 * code]
+                values[rows] = np.nan
         return chunk

@@ -11,18 +11,37 @@ import numpy as np
 from pqhost.errors import InputError
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_DATE = rf"(\d{{1,4}})([-/. ])(\d{{1,2}}|(?:{'|'.join(_MONTHS)})[a-z]*)[-/. ](\d{{1,4}})"
-_CLOCK = r"(?:(\d{1,3}):)??(\d{1,2}):(\d{1,2})(?:[.,:](\d+))? ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
-_STAMP = re.compile(rf"(?:{_DATE}(?:[t_, ]+|$))?(?:{_CLOCK})?", re.IGNORECASE | re.ASCII)
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
+_DATE = rf"(\d{{1,4}})([-/. ])(\d{{1,2}}|{_MONTH})[-/. ](\d{{1,4}})"
+_CLOCK = r"(?:(\d{1,3}):)?(\d{1,2}):(\d{1,2})(?:[.,:](\d+))? ?([ap]m)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
+_STAMP = re.compile(rf"(?:{_DATE}(?:[t_, -]+|$))?(?:{_CLOCK})?", re.IGNORECASE | re.ASCII)
+# Other spellings, and how each becomes one that _STAMP reads.
+_RESPELLINGS = (
+    (re.compile(rf"^({_MONTH})\.? (\d\d?),? (\d{{4}})", re.IGNORECASE), r"\2 \1 \3"),
+    (re.compile(r"^(\d{4})(\d\d)(\d\d)[T_ -](\d\d):?(\d\d):?(\d\d)"), r"\1-\2-\3 \4:\5:\6"),
+    (re.compile(r"^0 days |^'"), ""),
+)
 _DAY_S = 86400
 
 
+def _match(cell: str) -> re.Match[str] | None:
+    if match := _STAMP.fullmatch(cell):
+        return match
+    for pattern, spelling in _RESPELLINGS:
+        cell = pattern.sub(spelling, cell)
+    return _STAMP.fullmatch(cell)
+
+
 def is_stamp(cell: str) -> bool:
-    return bool(cell and _STAMP.fullmatch(cell))
+    return bool(cell and _match(cell))
 
 
 def has_clock(cell: str) -> bool:
-    return ":" in cell
+    return bool((match := _match(cell)) and match[7])
+
+
+def has_date(cell: str) -> bool:
+    return bool((match := _match(cell)) and match[1])
 
 
 class Dates:
@@ -30,7 +49,7 @@ class Dates:
 
     def __init__(self, sample: Sequence[str], order: str | None, heading: str, name: str) -> None:
         self._name = name
-        matches = [match for cell in sample if cell and (match := _STAMP.fullmatch(cell))]
+        matches = [match for cell in sample if cell and (match := _match(cell))]
         self._day_first, certain = self._choose_order({match.groups()[:4] for match in matches if match[1]}, order)
         self._origin_s = 0
         self._origin_s = int(self.seconds([matches[0][0]])[0])
@@ -54,11 +73,21 @@ class Dates:
 
     def seconds(self, cells: Iterable[str]) -> np.ndarray:
         """NaN for an empty cell."""
-        return np.array([self._parse(cell) if cell else math.nan for cell in cells], float)
+        times_s, last_second, whole_s = [], None, 0.0
+        for cell in cells:
+            # Thousands of a waveform's rows share their second, which is parsed only once.
+            second, point, fraction = cell.rpartition(".")
+            if point and fraction.isdecimal() and ":" in second:
+                if second != last_second:
+                    last_second, whole_s = second, self._parse(second + ".0")
+                times_s.append(whole_s + float(point + fraction))
+            else:
+                times_s.append(self._parse(cell) if cell else math.nan)
+        return np.array(times_s, float)
 
     def _parse(self, cell: str) -> float:
         try:
-            match = _STAMP.fullmatch(cell)
+            match = _match(cell)
             if match is None:
                 raise ValueError
             first, _, middle, last, hour, minute, second, fraction, half, zone = match.groups()

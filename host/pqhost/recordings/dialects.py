@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from pqhost.errors import InputError
-from pqhost.recordings.cells import Dialect
+from pqhost.recordings.cells import Dialect, split_unit
 from pqhost.recordings.dates import is_stamp
 
 _DELIMITERS = ("\t", ";", ",", "|", None)
@@ -36,18 +36,25 @@ def _score(dialect: Dialect, sample: Sequence[str], opening: Sequence[str]) -> f
     # A cell that still holds a delimiter between digits was split at the wrong one.
     unsplit = sum(1 for cell in texts if re.search(r"[;\t|]|\d[, ] *[-+]?\d", cell))
     headed = any(len(row := dialect.split(line)) == width and kind_of(row[-1], dialect) == "text" for line in opening)
-    return 2 + alike / len(rows) - (2 * unsplit + 0.1 * len(texts)) / len(cells) + 0.05 * headed + 0.02 * (width > 1)
+    return 2 + alike / len(rows) - (2 * unsplit + 0.1 * len(texts)) / len(cells) + (0.05 * headed + 0.02) * (width > 1)
 
 
 def find_dialect(sample: Sequence[str], opening: Sequence[str], decimal: str | None, name: str) -> Dialect | None:
     """`sample` holds rows of data, and `opening` the file's first lines. None if they are no table of numbers."""
-    scores = [_score(Dialect(delimiter), sample, opening) for delimiter in _DELIMITERS]
+    candidates = [Dialect(delimiter, units_in_cells=_has_units(delimiter, sample)) for delimiter in _DELIMITERS]
+    scores = [_score(candidate, sample, opening) for candidate in candidates]
     if not max(scores):
         return None
-    delimiter = _DELIMITERS[scores.index(max(scores))]
-    cells = [cell for line in (*opening, *sample) for cell in Dialect(delimiter).split(line)]
+    best = candidates[scores.index(max(scores))]
+    cells = [cell for line in (*opening, *sample) for cell in best.split(line)]
+    if best.units_in_cells:
+        cells = [split[0] if (split := split_unit(cell)) else cell for cell in cells]
     cells = [cell for cell in cells if re.fullmatch(r"[-+]?[\d.,]*\d(?:[eE][-+]?\d+)?", cell) and not is_stamp(cell)]
-    return Dialect(delimiter, *_marks(cells, decimal, name))
+    return Dialect(best.delimiter, *_marks(cells, decimal, name), best.units_in_cells)
+
+
+def _has_units(delimiter: str | None, sample: Sequence[str]) -> bool:
+    return 2 * sum(any(map(split_unit, Dialect(delimiter).split(line))) for line in sample) > len(sample)
 
 
 def _marks(cells: Sequence[str], decimal: str | None, name: str) -> tuple[str, bool]:

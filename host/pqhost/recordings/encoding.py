@@ -3,6 +3,8 @@
 import codecs
 import re
 
+from pqhost.recordings.units import electrical_unit
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -37,7 +39,8 @@ def _code_page(head: bytes) -> str:
     # A fixed-width field may cut a character in two, so a few broken ones are still UTF-8.
     if broken * 10 <= sum(character > "\x7f" for character in decoded):
         return "utf-8"
-    scores = {"cp1251": _russian(text), "cp1252": _western(text), "gb18030": _chinese(text)}
+    scores = {"cp1251": _russian(text, "cp1251"), "cp1252": _western(text), "gb18030": _chinese(text)}
+    scores["cp866"] = 0.9 * _russian(text, "cp866")  # of DOS recorders; the rarer one must be clearly better
     return max(scores, key=scores.__getitem__)
 
 
@@ -48,14 +51,18 @@ def _words(text: str) -> list[str]:
     return [word for word in re.findall(r"[^\W\d_]+", text.replace("µ", " ")) if not word.isascii()]
 
 
-def _russian(text: bytes) -> float:
-    decoded = text.decode("cp1251", "replace")
+def _russian(text: bytes, code_page: str) -> float:
+    decoded = text.decode(code_page, "replace")
     score: float = sum(decoded.count(symbol) for symbol in _SYMBOLS if symbol != "µ")
     for word in _words(decoded):
         if re.fullmatch(r"[А-ЯЁІЇЄ]*[а-яёіїє]*|[а-я]{1,2}[А-Я]+[а-я]?|[А-Я][а-я]+[А-Я][а-я]*", word):
             score += len(word)
         elif re.fullmatch(r"[UI](?:[А-Я]+|[а-я]+)", word):  # Uа, Iср
             score += 1.01 * (len(word) - 1)
+        elif electrical_unit(word):  # кB, with one letter Latin
+            score += 1.01
+        elif re.search(r"[A-Za-z]{2}[а-я][a-z]", word):  # an accent inside a Latin word
+            score -= 0.5
     return score
 
 

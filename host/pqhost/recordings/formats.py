@@ -9,6 +9,7 @@ from pqhost.errors import InputError
 from pqhost.recordings.comtrade import ComtradeRecording, find_partner
 from pqhost.recordings.model import ReadOptions
 from pqhost.recordings.recording import Recording
+from pqhost.recordings.thinned import FASTEST_HZ, ThinnedRecording
 
 _PACKED = {b"\x1f\x8b": "gzip", b"BZh9": "bzip2", b"\xfd7zXZ": "xz", b"7z\xbc\xaf": "7-Zip", b"Rar!": "RAR"}
 
@@ -34,9 +35,10 @@ def open_recording(path: str | Path, options: ReadOptions | None = None) -> Reco
     path, options = Path(path), options or ReadOptions()
     try:
         with np.errstate(all="ignore"):  # a damaged file's numbers may overflow; the readers check their results
-            return _open(path, options)
+            recording = _open(path, options)
     except OSError as error:
         raise InputError(f"Cannot read {error.filename or path}: {error.strerror}. Check its permissions.") from error
+    return ThinnedRecording(recording) if recording.rate_hz > FASTEST_HZ else recording
 
 
 def _open(path: Path, options: ReadOptions) -> Recording:

@@ -5,18 +5,17 @@ from collections import Counter
 from pathlib import Path
 
 from pqhost.errors import InputError
-from pqhost.recordings.cells import CellReader, Dialect
-from pqhost.recordings.dates import Dates, has_clock
+from pqhost.recordings.cells import CellReader, Dialect, split_unit
+from pqhost.recordings.dates import Dates, has_clock, has_date
 from pqhost.recordings.dialects import find_dialect, kind_of, trimmed
+from pqhost.recordings.headings import read_headings, split_at_blanks
 from pqhost.recordings.model import MAX_CHANNELS, MAX_HEADER_BYTES, MAX_LINE_BYTES, ReadOptions
 from pqhost.recordings.text import TextFile
-from pqhost.recordings.units import is_unit
 
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 30_000
 _MOST_FOOTER_LINES = 20
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z#,;\t])|//|%)+\s*")
 _SETTING = re.compile("|Start|Increment|.*=.*")
-_NO_UNIT = re.compile(r"values?|sequence|samples?|index|counts?|[-/]|\[?-?\]?|\(\)|[ydmhs:./ -]{5,}f*", re.IGNORECASE)
 
 
 def _is_blank(line: str) -> bool:
@@ -51,11 +50,11 @@ class Layout:
         ]
         self.preamble = [row for row in self.preamble if any(row)][-500:]
         self.opening = [self.dialect.split(line) for line in lines[first : first + 400] if not _is_blank(line)]
-        self._read_headings()
+        self._read_headings(lines[:first])
         text.begin = text.skip_lines(text.begin, first)
         self._drop_footer()
         above = frozenset([line for line in data.split(b"\n")[:first] if line.strip()][-40:])
-        self.reader = CellReader(self.dialect, len(self.kinds), text.decode, above)
+        self.reader = CellReader(self.dialect, len(self.kinds), text.decode, above, self._longest)
 
     def _find_rows(self, lines: list[str]) -> int | None:
         sample = _last(lines)
@@ -74,7 +73,9 @@ class Layout:
             filled = Counter({kind: count for kind, count in counts.items() if kind})
             # A lone word above an empty column is its heading, and not its content.
             lone_word = set(filled) == {"text"} and counts[""] > filled["text"]
-            self.kinds.append(filled.most_common(1)[0][0] if filled and not lone_word else "")
+            kind = filled.most_common(1)[0][0] if filled and not lone_word else ""
+            # Where numbers are mixed with text, the text is a fault to report, and no reason to drop the column.
+            self.kinds.append("number" if kind == "text" and 5 * filled["number"] > filled["text"] > 3 else kind)
         if "number" not in self.kinds:
             return None
         first = next((at for at, line in enumerate(lines) if not _is_blank(line) and self._is_row(line)), None)
@@ -98,32 +99,40 @@ class Layout:
         right = sum(have == want for have, want in valued)
         return right > len(valued) / 2 and valued[0][0] == valued[0][1]
 
-    def _read_headings(self) -> None:
-        width = len(self.kinds)
+    def _read_headings(self, lines: list[str]) -> None:
         filled = [column for column, kind in enumerate(self.kinds) if kind]
-        self.headings, self.units = [""] * width, [""] * width
-        for row in reversed(self.preamble[-4:]):
-            if self.dialect.delimiter is None:
-                row = _rejoined(row)
-            if row[0] and not self.kinds[0]:  # a key and its values, beside a column that the data leaves empty
-                break
-            cells = (row + [""] * width)[:width]
-            named = [cells[column] for column in filled if cells[column]]
-            units = [cell for cell in named if is_unit(cell) or _NO_UNIT.fullmatch(cell)]
-            if (
-                any(map(is_unit, units))
-                and len(units) >= max(len(named) * 0.6, min(2, len(named)))
-                and not any(self.units)
-            ):
-                self.units = [cell if is_unit(cell) else "" for cell in cells]
-            elif len(row) > filled[-1] and len(named) >= len(filled) - 1 and named:
-                self.headings = cells
-                break
-            else:
-                break
+        rows = self.preamble[-6:]
+        if self.dialect.delimiter is None:
+            uncommented = [_COMMENT.sub("", line, 1) if _is_blank(line) else line for line in lines[-60:]]
+            rows = [split_at_blanks(line, len(self.kinds)) for line in uncommented if line.strip()][-6:]
+        self._check_commas(rows[-1] if rows else [])
+        if rows and len(rows[-1]) == len(self.kinds) - 1 and self.kinds[-1] and self._numbers_its_rows():
+            rows[-1] = ["", *rows[-1]]  # R leaves out the heading of its row numbers
+        self.headings, self.units, self.unit_labels = read_headings(rows, self.kinds)
+        self._longest = len(trimmed(list(rows[-1]))) if rows and any(self.headings) else 0
+        for column in filled if self.dialect.units_in_cells else ():
+            units = {split[1] for row in self.opening if len(row) > column and (split := split_unit(row[column]))}
+            if units:  # a phasor table's magnitudes may be both volts and amperes
+                self.units[column] = units.pop() if len(units) == 1 else ""
         # A delimiter at the end of each line, perhaps below an oscilloscope's settings.
         while len(self.kinds) > filled[-1] + 1 and _SETTING.fullmatch(self.headings[-1]):
-            del self.kinds[-1], self.headings[-1], self.units[-1]
+            del self.kinds[-1], self.headings[-1], self.units[-1], self.unit_labels[-1]
+
+    def _numbers_its_rows(self) -> bool:
+        return [row[0] for row in self.opening[:3]] == ["1", "2", "3"]
+
+    def _check_commas(self, headings: list[str]) -> None:
+        """Twice as many whole numbers as headings are the halves of numbers with decimal commas."""
+        count = len(trimmed(list(headings)))
+        if self.dialect.delimiter != "," or count < 2 or not count * 1.5 <= len(self.kinds) <= count * 2:
+            return
+        if all(re.fullmatch(r"[-+]?\d+(?:[eE][-+]?\d+)?", cell) for row in self.opening for cell in row) and all(
+            kind_of(cell, self.dialect) == "text" and ":" not in cell for cell in headings[:count]
+        ):
+            raise InputError(
+                f"{self.name} has {count} headings over {len(self.kinds)} whole numbers, so commas seem to mark both"
+                " columns and decimals. Export it with semicolons or tabs between the columns, or decimal points."
+            )
 
     def _drop_footer(self) -> None:
         text = self.text
@@ -156,20 +165,9 @@ class Layout:
         if not stamps:
             return None
         columns = clocks[:1] or stamps[:1]
-        if clocks and not re.search(r"\d[-/.]\w+[-/.]\d", "".join(self.column(clocks[0])[:1])):
+        if clocks and not any(map(has_date, self.column(clocks[0]))):
             columns = [index for index in stamps if index not in clocks][:1] + columns
         sample = [" ".join(cells).strip() for cells in zip(*map(self.column, columns), strict=True)]
         if not any(kind_of(cell, self.dialect) == "stamp" for cell in sample):
             raise InputError(f"The dates of {self.name} are in no known form. Write them as 2024-01-31 12:00:00.")
         return columns, Dates(sample, self._options.date_order, self.headings[columns[-1]], self.name)
-
-
-def _rejoined(words: list[str]) -> list[str]:
-    """Where blanks delimit, "Time (s)" is still one heading."""
-    joined: list[str] = []
-    for word in words:
-        if joined and word[:1] in ("(", "[") and not is_unit(joined[-1]):
-            joined[-1] += " " + word
-        else:
-            joined.append(word)
-    return joined

@@ -17,6 +17,7 @@ MAX_LINE_BYTES = 1 << 18
 MAX_HEADER_BYTES = 1 << 22
 MAX_RATE_HZ = 1e12
 MAX_DURATION_S = 366 * 86400
+GIVE_ONE_COUNT = "Give the value of one count, as in --scale {0}=0.01V or --scale {0}=0.002A"
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,7 @@ class ChannelInfo:
     clip_low: float | None = None  # raw
     clip_high: float | None = None
     aliases: tuple[str, ...] = ()  # other spellings, such as the heading "U (kV)" of the channel "U"
+    doubt: str = ""  # about its scale: a warning that follows its name, if the channel is wired
 
 
 class Block(NamedTuple):

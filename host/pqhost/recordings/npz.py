@@ -10,13 +10,14 @@ import numpy as np
 
 from pqhost.errors import InputError
 from pqhost.recordings.frames import FrameRows
-from pqhost.recordings.model import ChannelInfo, ReadOptions
+from pqhost.recordings.model import GIVE_ONE_COUNT, ChannelInfo, ReadOptions
 from pqhost.recordings.rows import Survey
 from pqhost.recordings.stamped import StampedRecording
 from pqhost.recordings.units import electrical_unit, split_heading, time_unit_s, unit_from_name
 
 MAX_UNPACKED_BYTES = 1 << 29
 _RATE = re.compile(r"fs|sr|(?:sampl(?:e|ing)_?)?(?:rate|freq(?:uency)?(?<!^freq)(?<!^frequency))(?:_hz)?")
+_STEP = re.compile(r"(?:dt|sample_?(?:interval|period))(?:_s)?")
 _TIME = re.compile(r"(?:t|times?|timestamps?)(?:_(\w+))?")
 _LISTS = re.compile(r"names|channels|channel_names|labels|units|scales?")
 _DAMAGE = (
@@ -31,6 +32,12 @@ _DAMAGE = (
 )
 
 
+def _numbers(values: np.ndarray) -> np.ndarray:
+    """Dates and durations become seconds from the first."""
+    is_time = values.dtype.kind in "mM" and values.size
+    return (values - values.flat[0]) / np.timedelta64(1, "s") if is_time else values
+
+
 class NpzRecording(StampedRecording):
     format = "npz"
 
@@ -40,12 +47,10 @@ class NpzRecording(StampedRecording):
         lists = {
             name.lower(): arrays.pop(name).ravel().tolist() for name in list(arrays) if _LISTS.fullmatch(name.lower())
         }
-        arrays = {name: values for name, values in arrays.items() if values.dtype.kind in "iuf"}
-        rates = [
-            float(values.item())
-            for name, values in arrays.items()
-            if values.size == 1 and _RATE.fullmatch(name.lower())
-        ]
+        arrays = {name: _numbers(values) for name, values in arrays.items() if values.dtype.kind in "iufmM"}
+        self._scalars = {name.lower(): float(values.item()) for name, values in arrays.items() if values.size == 1}
+        rates = [value for name, value in self._scalars.items() if _RATE.fullmatch(name)]
+        rates += [1 / value for name, value in self._scalars.items() if _STEP.fullmatch(name) and value]
         frames = max((max(values.shape, default=0) for values in arrays.values()), default=0)
         columns, stamps, unit = {}, None, options.time_unit
         for name, values in arrays.items():
@@ -101,9 +106,13 @@ class NpzRecording(StampedRecording):
         for index, ((key, values), (given, unit, scale)) in enumerate(zip(columns.items(), described, strict=True)):
             name, alias, suffix = split_heading(str(given or key), columns)
             kind, factor = electrical_unit(str(unit or suffix)) or (unit_from_name(name), 1.0)
+            scale = self._scalars.get(f"{key}_scale".lower(), self._scalars.get(f"scale_{key}".lower(), scale))
+            offset = self._scalars.get(f"{key}_offset".lower(), 0.0) * factor
             if not isinstance(scale, int | float) or not 1e-15 < abs(scale) < 1e15:
                 scale = 1.0
                 if values.dtype.kind != "f":
-                    self._unscaled[index] = "Give the value of one count"
-            channels.append(ChannelInfo(name, kind, scale=factor * scale, aliases=(alias,) if alias else ()))
+                    self._unscaled[index] = GIVE_ONE_COUNT
+            channels.append(
+                ChannelInfo(name, kind, scale=factor * scale, offset=offset, aliases=(alias,) if alias else ())
+            )
         return channels

@@ -13,11 +13,16 @@ _CHANNEL = re.compile(r"channel(?:[ _]?name)?|chan|ch|signal|name|quantity|kanal
 _ORDER = re.compile(r"(?:harmonic[ _]?)?(?:order|number|no\.?)|harmonics?|harm|h|ordnung|rang")
 _EDGE = r"(?<![A-Za-z]){}(?![A-Za-z])"
 _ANGLE = re.compile(
-    _EDGE.format(r"(?:phase[ _]?angle|angle|ang|phi|arg|deg(?:rees?)?|rad|phase(?![ _]?[ABC](?![A-Za-z]))|ph)")
-    + "|[φ∠°]",
+    _EDGE.format(r"(?:phase[ _]?angle|angle|ang|phi|arg|deg(?:rees?)?|rad(?:ians?)?|(?:phasen)?winkel)")
+    + "|"
+    + _EDGE.format(r"(?:phase(?![ _]?[ABC](?![A-Za-z]))|ph)")
+    + "|[φ∠°]|^phi(?=[UVI])",
     re.IGNORECASE,
 )
-_SIZE = re.compile(_EDGE.format(r"(?:[va]?rms|mag(?:nitude)?|amplitude|ampl?|value|peak|pk)"), re.IGNORECASE)
+_SIZE = re.compile(
+    _EDGE.format(r"(?:[va]?rms|mag(?:nitude)?|amplitude|ampl?|value|peak|pk|betrag|effektivwert)"), re.IGNORECASE
+)
+_PERCENT = re.compile(_EDGE.format("(?:pct|percent)") + "|%", re.IGNORECASE)
 _MARKED_ORDER = re.compile(r"(?<![A-GJ-TW-Za-gj-tw-z])(?:harmonic|harm|order|h)[ _]?(\d{1,3})(?!\d)", re.IGNORECASE)
 _BARE_ORDER = re.compile(r"(?<![^\W_])(\d{1,3})(?:st|nd|rd|th)?(?![^\W_])(?!.*(?<![^\W_])\d)|(\d{1,3})[\s_]*$")
 _OTHER = re.compile(r"thd|tdd|freq|power|complex", re.IGNORECASE)
@@ -33,6 +38,7 @@ class Value(NamedTuple):
     order: int | None
     unit: str  # "V", "A", "%" or ""
     factor: float  # to rms volts or amperes, or to degrees
+    stated: bool = True  # False for an angle whose heading does not say degrees or radians
 
 
 class Columns:
@@ -43,17 +49,17 @@ class Columns:
             return next((at for at, heading in enumerate(layout.headings) if pattern.fullmatch(heading.lower())), None)
 
         self.channel, self.order, self.unit = find(_CHANNEL), find(_ORDER), find(re.compile("units?"))
-        taken = {self.channel, self.order, self.unit, *time.ignored, *time.texts}
+        phase = find(re.compile("phase|ph|line"))  # of a table that gives the quantity and the phase apart
+        self.phase = phase if phase is not None and self.channel is not None and layout.kinds[phase] == "text" else None
+        taken = {self.channel, self.order, self.unit, self.phase, *time.ignored, *time.texts}
         self.values: list[Value] = []
         self.unread: list[str] = []
         self._explicit = False
         for column, heading in enumerate(layout.headings):
             if column not in taken and heading:
-                value = (
-                    self._value(column, from_csv_text(heading[:300]))
-                    if layout.kinds[column] in ("number", "")
-                    else None
-                )
+                # Text under rms or angle_deg is a fault to report.
+                readable = layout.kinds[column] in ("number", "") or heading.lower() in ("rms", "angle_deg")
+                value = self._value(column, from_csv_text(heading[:300])) if readable else None
                 self.values += [value] if value else []
                 self.unread += [] if value else [heading]
 
@@ -63,10 +69,17 @@ class Columns:
         sizes = [value for value in self.values if not value.is_angle]
         if self.order is not None:
             return bool(sizes) and self._is_order_column()
+        if 2 * sum(self._swings(value.column) for value in sizes) >= len(sizes):
+            return False
         angled = len(sizes) < len(self.values)
         named_rows = self.channel is not None and self._layout.kinds[self.channel] == "text"
         several = len({value.order for value in sizes}) > 1
         return bool(sizes) and (named_rows or (self._explicit and (several or angled)) or (several and angled))
+
+    def _swings(self, column: int) -> bool:
+        """A magnitude is never negative, and a waveform is half of the time."""
+        cells = self._layout.column(column)
+        return 4 * len({cell for cell in cells if cell.startswith("-")}) > len(set(cells))
 
     def _is_order_column(self) -> bool:
         assert self.order is not None
@@ -74,12 +87,12 @@ class Columns:
         return len(self._layout.headings[self.order]) > 1 or len(set(cells)) < len(cells)
 
     def _value(self, column: int, heading: str) -> Value | None:
-        name, _, unit = split_heading(heading)
-        if unit and name == heading:  # a suffix, as in U_h5_kV
-            name = heading[: -len(unit) - 1]
+        name, alias, unit = split_heading(heading, of_orders=True)
+        if unit and name == heading:  # a suffix, as in U_h5_kV, or a word within
+            name = alias or heading.replace(unit, " ")
         unit = bare(self._layout.units[column] or unit)
         is_angle = bool(_ANGLE.search(name) or _ANGLE.fullmatch(unit))
-        rest = _SIZE.sub(" ", _ANGLE.sub(" ", name))
+        rest = _PERCENT.sub(" ", _SIZE.sub(" ", _ANGLE.sub(" ", name)))
         order = None
         if self.order is None:
             marked = _MARKED_ORDER.search(rest)
@@ -92,10 +105,9 @@ class Columns:
         if (self.channel is not None and channel) or (self.channel is None and (not channel or _OTHER.search(rest))):
             return None
         if is_angle:
-            radians = re.search(_EDGE.format("rad"), f"{name} {unit}", re.IGNORECASE)
-            return Value(column, True, channel or None, order, "", math.degrees(1) if radians else 1.0)
-        kind, factor = electrical_unit(unit) or ("%" if unit == "%" or "%" in name else "", 1.0)
-        peak = re.search(_EDGE.format("(?:peak|pk)"), name, re.IGNORECASE)
-        return Value(
-            column, False, channel.strip("% _") or None, order, kind, factor / math.sqrt(2) if peak else factor
-        )
+            radians = re.search(_EDGE.format("rad(?:ians?)?"), f"{name} {unit}", re.IGNORECASE)
+            stated = bool(radians or re.search("deg|°", f"{name} {unit}", re.IGNORECASE))
+            return Value(column, True, channel or None, order, "", math.degrees(1) if radians else 1.0, stated)
+        kind, factor = electrical_unit(unit) or ("%" if _PERCENT.search(f"{name} {unit}") else "", 1.0)
+        peak = re.search(r"(?<![a-z])(?:[km]?[va])?(?:peak|pk)(?![a-z])", f"{name} {unit}", re.IGNORECASE)
+        return Value(column, False, channel or None, order, kind, factor / math.sqrt(2) if peak else factor)

@@ -71,6 +71,7 @@ class _Reader:
                 "the rows of one instant have the same time."
             )
         rms, angle_deg, percent = (self._grid(entries[kind], times_s, orders) for kind in ("rms", "angle", "%"))
+        self._settle_angles(angle_deg)
         if entries["%"].size:
             if (
                 orders[0] != 1
@@ -86,7 +87,7 @@ class _Reader:
             angle_deg[:, index] += 180 * (factor < 0)
             units[index] = unit or units[index]
         dates = self._time.dates
-        times_s = times_s - times_s[0] if dates else times_s
+        times_s = times_s - times_s[0] if dates else self._in_seconds(times_s)
         warnings = list(dict.fromkeys(self._warnings))
         return PhasorTable(
             times_s,
@@ -99,24 +100,51 @@ class _Reader:
             dates.start_utc if dates else None,
         )
 
+    def _settle_angles(self, angles: np.ndarray) -> None:
+        """The harmonics' angles, in degrees, never all lie within a few of zero."""
+        if any(value.stated for value in self._columns.values if value.is_angle) or not np.isfinite(angles).any():
+            return
+        if 1 < np.nanmax(abs(angles)) <= 2 * np.pi + 0.01:
+            angles *= 180 / np.pi
+            self._warnings.append(
+                "The angles have no unit and lie within ±2π, so they were read as radians. If they are degrees, add"
+                " deg to their headings."
+            )
+
+    def _in_seconds(self, times: np.ndarray) -> np.ndarray:
+        """Times with no unit are seconds, unless they can only be a spreadsheet's days or a Unix time in ms."""
+        if self._time.unit_s or len(times) < 2:
+            return times
+        if 30_000 < times[0] < 70_000 and np.median(np.diff(times)) < 1 / 70:
+            unit, unit_s = "a spreadsheet's days", 86400.0
+        elif 9e11 < times[0] < 4e12:
+            unit, unit_s = "ms", 1e-3
+        else:
+            return times
+        self._warnings.append(f"Time has no unit; read as {unit}. See --time-unit.")
+        return (times - times[0]) * unit_s
+
     def _read_rows(self) -> None:
         layout, time, columns = self._layout, self._time, self._columns
-        labelled = [column for column in (columns.channel, columns.order, columns.unit) if column is not None]
+        labelled = [at for at in (columns.channel, columns.order, columns.unit, columns.phase) if at is not None]
         source = TextRows(layout.text, layout.reader, [value.column for value in columns.values])
         if source.drop_cut_line():
             self._warnings.append("The last line is cut short, and was left out.")
         position, every = source.begin, range(len(columns.values))
         while position < source.end:
-            numbered = [] if time.number is None else [time.number]
             chunk, numbers, texts = source.read_columns(
-                position, rows.CHUNK_BYTES, every, numbered, labelled + time.texts
+                position, rows.CHUNK_BYTES, every, time.numbered, labelled + time.texts
             )
             for fault in chunk.faults.values():
                 raise InputError(fault())
-            times_s = time.from_texts(texts[len(labelled) :]) if time.dates else numbers[:, 0] * (time.unit_s or 1.0)
+            stamps = time.stamps(numbers, texts[len(labelled) :])
+            assert stamps is not None
+            times_s = stamps * (time.unit_s or 1.0)
             if not (abs(times_s) < 1e15).all():
                 self._warnings.append("Rows with no time were left out.")
             labels = {column: self._labels(cells) for column, cells in zip(labelled, texts, strict=False)}
+            if columns.channel is not None and columns.phase is not None:
+                labels[columns.channel] = self._labels(texts[0] + b" " + texts[len(labelled) - 1])
             for value, cells in zip(columns.values, chunk.values.T, strict=True):
                 self._take(value, times_s, cells, labels)
             position = chunk.after
@@ -172,7 +200,7 @@ class _Reader:
 
     def _order(self, text: str) -> int:
         """0 for one that is left out."""
-        order = self._layout.dialect.number(re.sub(r"^[hH] ?", "", text))
+        order = self._layout.dialect.number(re.sub(r"^[hH] ?|(?<=\d)(?:st|nd|rd|th)$", "", text))
         if order is None:
             raise InputError(f"{self._path} has {text[:40]!r} as an order. Correct or delete those rows.")
         if 1 <= order <= _HIGHEST_ORDER and order == int(order):

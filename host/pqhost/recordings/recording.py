@@ -68,6 +68,10 @@ class Recording:
         if text not in self.warnings:
             self.warnings.append(text)
 
+    def accept_scale(self, index: int) -> None:
+        """The caller has this channel's scale from elsewhere, such as a site file."""
+        self._unscaled.pop(index, None)
+
     def _pieces(self, indices: Sequence[int], start_s: float) -> Iterator[Piece]:
         """The stored samples from `start_s` or earlier."""
         raise NotImplementedError
@@ -87,7 +91,7 @@ class Recording:
         for index, (factor, unit) in scales_by_index(self.channels, self._options).items():
             channel = self.channels[index]
             scale, offset = channel.scale * factor, channel.offset * factor
-            self.channels[index] = replace(channel, unit=unit or channel.unit, scale=scale, offset=offset)
+            self.channels[index] = replace(channel, unit=unit or channel.unit, scale=scale, offset=offset, doubt="")
             self._unscaled.pop(index, None)
         values = self._survey.values
         self._at_rail = set()
@@ -113,10 +117,7 @@ class Recording:
         indices = list(channel_indices)
         for index in set(indices) & set(self._unscaled):
             name = self.channels[index].name
-            raise InputError(
-                f"{self._name} does not give the scale of {name}. {self._unscaled[index]}, as in"
-                f" --scale {name}=400V or --scale {name}=20A."
-            )
+            raise InputError(f"{self._name} does not give the scale of {name}. {self._unscaled[index].format(name)}.")
         first, end = self._span(start_s or 0.0, end_s)
         # The firmware takes an int16 at its rail as clipped, so a peak that only touches the rail goes as float.
         whole = self._survey.values.dtype == np.int16 and self._one_rate and not self._at_rail & set(indices)

@@ -49,6 +49,8 @@ class StampedRecording(Recording):
 
     def _time_from_stamps(self, unit_s: float | None, given_hz: float | None, stated_hz: float | None) -> None:
         probes = [_filled(probe.stamps) for probe in self._survey.probes]
+        if len(probes[0]) > 16 and (np.diff(probes[0]) < 0).mean() > 0.9:
+            raise InputError(f"The rows of {self._name} run from the newest to the oldest. Sort them by time.")
         self._unit_s = unit_s = unit_s or self._guess_unit(probes[0], given_hz or stated_hz)
         self._origin_s = probes[0][0] * unit_s
         if given_hz is None and self._survey.whole and follows_stamps(probes[0], self._survey.values):
@@ -91,19 +93,26 @@ class StampedRecording(Recording):
         units = {name: TIME_UNITS[name] for name in ("s", "ms", "us", "ns", "d")}
         if rate_hz:
             return next((unit_s for unit_s in units.values() if 0.5 < step * unit_s * rate_hz < 2), 1.0)
-        values = self._survey.probes[0].values
-        for cycles in _strong_tones(np.where(self._missing(values), 0.0, values)):
-            for name, unit_s in units.items():
-                if _MAINS_HZ[0] < cycles / (step * unit_s) < _MAINS_HZ[1]:
-                    if name != "s":
-                        self.warn(f"Time has no unit; read as {name}, which gives a mains frequency. See --time-unit.")
-                    return unit_s
+        if unit_s := self._mains_unit_s(step, list(units.values())):
+            if unit_s != 1:
+                name = next(name for name in units if units[name] == unit_s)
+                self.warn(f"Time has no unit; read as {name}, which gives a mains frequency. See --time-unit.")
+            return unit_s
         if step > 1 / 200:
             raise InputError(
                 f"The time column of {self._name} has no unit and steps by {step:.6g}, too slowly for a waveform in"
                 " seconds. Give its unit with --time-unit, or the samples per second with --rate."
             )
         return 1.0
+
+    def _mains_unit_s(self, step: float, units_s: Sequence[float]) -> float | None:
+        """The unit in which stamps that advance by `step` put a channel at a mains frequency."""
+        values = self._survey.probes[0].values
+        for cycles in _strong_tones(np.where(self._missing(values), 0.0, values)) if step > 0 else ():
+            for unit_s in units_s:
+                if _MAINS_HZ[0] < cycles / (step * unit_s) < _MAINS_HZ[1]:
+                    return unit_s
+        return None
 
     def _pieces(self, indices: Sequence[int], start_s: float) -> Iterator[Piece]:
         if self._unit_s is None:

@@ -1,5 +1,6 @@
 """Rows of samples in delimited text."""
 
+import re
 from collections.abc import Sequence
 from functools import partial
 
@@ -11,6 +12,8 @@ from pqhost.recordings.cells import CellReader, Fault
 from pqhost.recordings.model import MAX_LINE_BYTES
 from pqhost.recordings.text import TextFile
 
+_CUT_NUMBER = re.compile(r"[-+]?[\d.,]+[eE][-+]?|\+")
+
 
 class TextRows:
     def __init__(self, text: TextFile, reader: CellReader, channel_columns: Sequence[int]) -> None:
@@ -19,10 +22,11 @@ class TextRows:
         self.begin, self.end = text.begin, text.end
 
     def drop_cut_line(self) -> bool:
-        """Leave out a last line that has too few cells, and say whether there was one."""
+        """Leave out a last line that has too few cells or ends inside a number, and say whether there was one."""
         start = self.text.line_start(self.end - 2 * MAX_LINE_BYTES)
         lines = self.text.read(start, self.end - start)[0].rstrip().split(b"\n")
-        if not lines[-1] or len(self._reader.dialect.split(self.text.decode(lines[-1]))) >= self._reader.width:
+        cells = self._reader.dialect.split(self.text.decode(lines[-1]))
+        if not lines[-1] or (len(cells) >= self._reader.width and not _CUT_NUMBER.fullmatch(cells[-1])):
             return False
         self.end = self.text.end = self.text.skip_lines(start, len(lines) - 1)
         return True

@@ -61,7 +61,7 @@ def _decimal_step(values: np.ndarray) -> float:
 def longest_ordinary_step(step: float, quantum: float | np.ndarray) -> float | np.ndarray:
     """The longest that rounding can make a step look, with a margin. Anything longer has lost a sample."""
     quantum = np.maximum(quantum, step * 1e-9)
-    return np.maximum(1.5 * step, (np.ceil(step / quantum - 0.01) + 0.5) * quantum)
+    return np.maximum(1.5 * step, (np.maximum(1, np.ceil(step / quantum - 0.01)) + 0.5) * quantum)
 
 
 def find_runs(stamps: np.ndarray, unit_s: float, expected_hz: float | None = None) -> list[Run]:

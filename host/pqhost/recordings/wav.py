@@ -13,6 +13,7 @@ from pqhost.recordings.stamped import StampedRecording
 
 _INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _MOST_CHUNKS = 1000
+_GIVE_FULL_SCALE = "Give the value of its full scale, as in --scale {0}=400V or --scale {0}=20A"
 _UNKNOWN_SIZES = (0, 0xFFFFFFFF, 0x7FFFFFFF)  # RF64, or a recorder that never came back to fill it in
 
 
@@ -44,7 +45,7 @@ class WavRecording(StampedRecording):
         self._set_time(None, rate_hz)
         full = 1.0 if self._floats else 2.0 ** (8 * self._width - 1)
         low, high = (None, None) if self._floats else (-full, full - 1)
-        self._unscaled = dict.fromkeys(range(count), "Give the value of its full scale")
+        self._unscaled = dict.fromkeys(range(count), _GIVE_FULL_SCALE)
         self._set_channels([ChannelInfo("", "", scale=1 / full, clip_low=low, clip_high=high)] * count)
 
     def _find_chunks(self) -> tuple[bytes, int, int]:

@@ -23,7 +23,7 @@ class AmbiguousWiring(InputError):
     """More than one reading is possible. `cause` and `flags` serve whoever lists the channels in another way."""
 
     def __init__(self, cause: str, flags: str, inputs: Sequence[Input] = ()) -> None:
-        super().__init__(f"Cannot tell the wiring: {cause}. {list_channels(inputs)} Name it, for example: {flags}")
+        super().__init__(f"Cannot tell the wiring: {cause}.\n{list_channels(inputs)}\nName it, for example: {flags}")
         self.cause = cause
         self.flags = flags
 
@@ -32,15 +32,18 @@ class AmbiguousWiring(InputError):
 
 
 def list_channels(inputs: Sequence[Input]) -> str:
-    listed = [f"{channel.name} [{channel.unit or 'no unit'}]" for channel in inputs[:_MAX_LISTED]]
+    by_unit: dict[str, list[str]] = {}
+    for channel in inputs[:_MAX_LISTED]:
+        by_unit.setdefault(channel.unit or "no unit", []).append(channel.name)
+    listed = [f"{', '.join(group)} [{unit}]" for unit, group in by_unit.items()]
     more = f" and {len(inputs) - _MAX_LISTED} more" if len(inputs) > _MAX_LISTED else ""
-    return plain(f"The channels are: {', '.join(listed)}{more}.")
+    return plain(f"The channels are: {'; '.join(listed)}{more}.")
 
 
 def no_voltage(inputs: Sequence[Input]) -> InputError:
     return InputError(
         f"The file has no voltage channel, and every measurement needs one. {list_channels(inputs)} "
-        "If one is a voltage, say so, as in --scale CH=1V."
+        "If one is a voltage, say how many volts its unit is, as in --scale CH=1000V."
     )
 
 

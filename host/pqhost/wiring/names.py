@@ -9,13 +9,14 @@ from pqhost.wiring.model import Input
 # Russian recorders label phases with the Cyrillic twins of A, B and C.
 _TO_LATIN = str.maketrans("авс", "abc")
 _LETTER_SETS = ("abc", "rst", "ryb", "uvw")
+_COLOURS = {"red": "r", "yellow": "y", "white": "y", "blue": "b"}
 _START = r"(?<![a-z])"
 _END = r"(?![a-z0-9])"
 _RESIDUAL = re.compile(
     rf"{_START}3?[uvi][ _-]?(?:[0ongex]|pe|npe|ng|ne|res|sync?){_END}|neutral|residual|ground|earth|零序|中性|[ _]n$"
 )
 _INCOMER = re.compile(rf"incom|total|进线|{_START}i?(?:sum|tot|mains?|supply|source|grid|utility|unmetered)(?![a-z])")
-_LETTER_PAIR = re.compile(rf"(?:{_START}|(?<=[uv]))([abcrst])[-_]?([abcrst])(?![a-z])")
+_LETTER_PAIR = re.compile(rf"(?:{_START}|(?<=[uv]))([abcrst])(?:[-_](?!.\d))?([abcrst])(?![a-z])")
 _DIGIT_PAIR = re.compile(r"(?:(?<=[uv])[ _]?l?|l)([123])[-_]?l?([123])(?!\d)")
 _PHASE_NUMBERS = {label: index for labels in ("abc", "rst", "123") for index, label in enumerate(labels)}
 
@@ -43,7 +44,11 @@ class LinePair(NamedTuple):
 
 
 def _plain(text: str) -> str:
-    return text.strip().lower().translate(_TO_LATIN)
+    return re.sub(r"(?<![a-z])(?:red|yellow|white|blue)(?![a-z])", _colour, text.strip().lower()).translate(_TO_LATIN)
+
+
+def _colour(word: re.Match[str]) -> str:
+    return _COLOURS[word[0]]
 
 
 def is_residual(channel: Input) -> bool:
@@ -69,7 +74,7 @@ def line_pair(channel: Input) -> LinePair | None:
         for found in (*_LETTER_PAIR.finditer(text), *_DIGIT_PAIR.finditer(text)):
             one_alphabet = any(found[1] in labels and found[2] in labels for labels in ("abc", "rst", "123"))
             if one_alphabet and found[1] != found[2]:
-                rest = f"{text[: found.start()]}*{text[found.end() :]}" if stem is None else stem
+                rest = text.replace(found[0], "*") if stem is None else stem
                 return LinePair(_PHASE_NUMBERS[found[1]], _PHASE_NUMBERS[found[2]], rest)
     return None
 
@@ -87,7 +92,12 @@ def phase_sets(channels: Sequence[Input], size: int = 3) -> list[PhaseSet]:
     """Groups of one channel per phase, in the file's order. The better evidence claims a channel first."""
     taken: set[str] = set()
     found = []
-    for group in (*_lettered(channels, size), *_by_label(channels, size), *_numbered(channels, size)):
+    for group in (
+        *_lettered(channels, size),
+        *_by_label(channels, size),
+        *_in_step(channels, size),
+        *_numbered(channels, size),
+    ):
         if taken.isdisjoint(group.names):
             taken.update(group.names)
             found.append(group)
@@ -115,6 +125,17 @@ def _by_label(channels: Sequence[Input], size: int) -> Iterator[PhaseSet]:
         columns = [[channel.name for channel in members if phase_of(channel) == phase] for phase in range(size)]
         if len(set(map(len, columns))) == 1:
             yield from (PhaseSet(names, True) for names in zip(*columns, strict=True))
+
+
+def _in_step(channels: Sequence[Input], size: int) -> Iterator[PhaseSet]:
+    """Neighbours whose names go through the phases in several places at once, as "BUSA-LNA" or "In 4 A" do."""
+    for first in range(len(channels) - size + 1):
+        names = tuple(channel.name for channel in channels[first : first + size])
+        if len({len(_plain(name)) for name in names}) == 1:
+            changing = ["".join(column) for column in zip(*map(_plain, names), strict=True) if len(set(column)) > 1]
+            lettered = [column for column in changing if any(labels.startswith(column) for labels in _LETTER_SETS)]
+            if lettered and all(column in lettered or column in "0123456789" for column in changing):
+                yield PhaseSet(names, True)
 
 
 def _numbered(channels: Sequence[Input], size: int) -> list[PhaseSet]:

@@ -86,6 +86,11 @@ def resolve(
     units = {channel.name: channel.unit for channel in inputs if channel.name in also}
     units |= _wired_units(wiring, inputs, channels, warnings)
     indices = [index for index, channel in enumerate(inputs) if channel.name in units]
+    for doubt in dict.fromkeys(channels[index].doubt for index in indices):
+        doubted = [inputs[index].name for index in indices if channels[index].doubt == doubt]
+        doubted = [name for name in doubted if abs(wiring.changes.get(name, ChannelChange()).factor) == 1]
+        if doubt and doubted:
+            warnings.append(f"{', '.join(doubted)}: {doubt}")
     config = {
         "rate_hz": rate_hz,
         "nominal_hz": nominal_hz if nominal_hz in (50, 60) else 50,

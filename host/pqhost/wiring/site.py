@@ -2,6 +2,7 @@
 
 import codecs
 import dataclasses
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -108,11 +109,16 @@ def read_site(path: Path) -> Wiring:
         raise InputError(f"{path} is over {MAX_SITE_BYTES >> 20} MiB, so it is no site file. Give a TOML site file.")
     encoding = "utf-16" if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
     try:
-        return dataclasses.replace(_read_fields(Fields(tomllib.loads(data.decode(encoding)))), site_path=path)
+        return dataclasses.replace(_read_fields(Fields(tomllib.loads(_tidied(data.decode(encoding))))), site_path=path)
     except (ConfigError, InputError) as error:
         raise InputError(f"In the site file {path}: {str(error).rstrip('.')}.") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"The site file {path} is not TOML in UTF-8: {error}. Correct it.") from error
+
+
+def _tidied(text: str) -> str:
+    """Old line ends, and the no-break spaces that come with text copied from a web page."""
+    return re.sub(r"\r\n?", "\n", re.sub("\xa0(?=\\s*=)|(?<==)\xa0", " ", text))
 
 
 def _read_fields(fields: Fields) -> Wiring:
@@ -127,7 +133,7 @@ def _read_fields(fields: Fields) -> Wiring:
         feeders=_feeders([(name, _phases(value, f"feeders.{name}")) for name, value in _table(fields, "feeders")]),
         incomer=_phases(fields.get("incomer", None), "incomer"),
         neutral=fields.text("neutral", "").strip() or None,
-        connection=fields.choice("connection", (WYE, LINE_TO_LINE, None), None),
+        connection=_choice(fields, "connection", (WYE, LINE_TO_LINE)),
         changes={
             name.strip(): _change(Fields(value, f"channels.{name}")) for name, value in _table(fields, "channels")
         },
@@ -136,6 +142,14 @@ def _read_fields(fields: Fields) -> Wiring:
     fields.done()
     Config({"rate_hz": 1e4, "channels": [{"name": "U", "unit": "V"}], "voltages": ["U"], **wiring.settings})
     return wiring
+
+
+def _choice(fields: Fields, key: str, choices: tuple[str, ...]) -> str | None:
+    value = fields.get(key, None)
+    chosen = next((choice for choice in choices if choice.lower() == str(value).lower().replace("-", "_")), None)
+    if value is not None and chosen is None:
+        raise ConfigError(f"{fields.where(key)} is {value!r}; it must be {' or '.join(map(repr, choices))}")
+    return chosen
 
 
 def _table(fields: Fields, key: str) -> list[tuple[str, Any]]:
@@ -160,7 +174,7 @@ def _phases(value: Any, where: str) -> Phases:
 def _change(fields: Fields) -> ChannelChange:
     change = ChannelChange(
         factor=fields.number("ratio", 1e-9, 1e9, 1.0) * (-1 if fields.flag("invert") else 1),
-        unit=fields.choice("unit", ("V", "A", None), None),
+        unit=_choice(fields, "unit", ("V", "A")),
         skew_us=fields.number("skew_us", -2e4, 2e4, 0.0),
     )
     fields.done()

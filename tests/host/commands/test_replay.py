@@ -1,11 +1,14 @@
 import json
+import os
 import shutil
 import signal
 import subprocess
 
 import distributed
 import pytest
+from typer.testing import CliRunner
 
+from pqhost.cli import build_app
 from support.cli import COMMAND, run, run_json, run_refused
 from support.sites import ohm
 from support.virtual import eventually
@@ -92,6 +95,22 @@ def test_a_folder_carries_on_past_a_bad_file_and_resumes(archive):
     (archive[1] / "a/site.dat").touch()
     again = json.loads(run(*archive).stdout)
     assert again["resumed"] == 1 and again["files"] == summary["files"]
+
+
+def test_ctrl_c_on_a_folder_shows_no_traceback_and_keeps_what_is_done(archive):
+    for copy in range(8):
+        shutil.copytree(archive[1] / "a", archive[1] / f"copy{copy}")
+    options = {"stderr": subprocess.PIPE, "start_new_session": True, "text": True}
+    with subprocess.Popen([*COMMAND, *archive, "--workers", "1"], **options) as process:
+        eventually(lambda: any(archive[3].glob("[!.]*.json")))
+        os.killpg(process.pid, signal.SIGINT)
+        assert "Traceback" not in process.stderr.read()
+    assert json.loads(run(*archive).stdout)["resumed"] >= 1
+
+
+def test_the_commands_can_be_built_twice():
+    build_app()
+    assert CliRunner().invoke(build_app(), ["--version"]).output.startswith("pqedge")
 
 
 def test_a_folder_on_a_cluster_of_two_workers(archive):

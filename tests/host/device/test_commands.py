@@ -86,6 +86,12 @@ def test_the_log_reads_the_same_each_time_and_holds_the_dip(port, tmp_path):
     assert "'=1+1" in {row["name"] for row in csv.DictReader(io.StringIO(run("log", *port, "--csv").stdout))}
 
 
+def test_a_report_from_the_port_has_the_running_period(port, tmp_path):
+    assert run("report", *port, "-o", tmp_path / "report.html").returncode == 0
+    page = (tmp_path / "report.html").read_text()
+    assert "=1+1, %" in page and "Records" in page
+
+
 def test_modbus_agrees_with_status(ports, port):
     with ModbusSerialClient(ports["modbus"], baudrate=19200, timeout=5) as client:
 

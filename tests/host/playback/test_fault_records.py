@@ -53,7 +53,11 @@ def test_a_fault_is_a_dip_and_its_current_is_no_wiring_mistake(path):
     assert dip["extreme_v"] == approx(92, rel=0.01)
     assert result["frequency_hz"] == approx(50, abs=0.01)
     assert result["coverage"]["flagged"] >= 6
-    assert warned(result, "cover the events too") and not warned(result, "CT") and not warned(result, "judged against")
+    assert (
+        warned(result, "cover the disturbed cycles")
+        and not warned(result, "CT")
+        and not warned(result, "judged against")
+    )
 
     before = replay(path, end_s=0.19)
     assert before["feeders"]["Ia"]["p_w"] == approx(THREE_PHASE_W, rel=1e-3)
@@ -131,3 +135,30 @@ def test_the_signal_overrules_a_wrongly_declared_frequency(path):
     result = replay(Bus(1, 7680, 60).add("U", 120).write(path, nominal_hz=50))
     assert result["site"]["nominal_hz"] == 60 and result["frequency_hz"] == approx(60, abs=0.001)
     assert warned(result, "declares 50 Hz")
+
+
+def test_the_steady_thd_leaves_out_a_transient(path):
+    bus = Bus(0.2).add("U", 230).add("I", 10, 0, {5: 0.05})
+    bus.waves["I"][600:604] += 20
+    current = replay(bus.write(path))["channels"]["I"]
+    assert current["thd_pct"] > 8 and current["thd_steady_pct"] == approx(5.9, abs=0.9)
+
+
+def test_a_dead_start_is_said_to_be_in_the_rms(path):
+    bus = Bus().add("U", 230)
+    bus.waves["U"][bus.during(0, 0.3)] = 0
+    assert warned(replay(bus.write(path)), "cover the disturbed cycles")
+
+
+def test_a_voltage_that_no_mains_has_is_questioned(path):
+    Bus().add("U", 6.35).write(path)
+    assert warned(replay(path), "6.35 V", "--scale")
+    assert not replay(path, scales={"U": 1000})["warnings"] and not replay(path, nominal_volts=6.35)["warnings"]
+
+
+def test_the_picture_of_a_fault_shows_its_course_and_why_there_are_no_shares(path):
+    bus = three_phase()
+    bus.waves["Ua"][bus.during(0.2, 0.3)] *= 0.4
+    result = replay(bus.write(path), plot=path.with_suffix(".svg"))
+    picture = path.with_suffix(".svg").read_text()
+    assert "Voltage of each cycle; events shaded" in picture and result["assessments"][0]["reason"][:20] in picture

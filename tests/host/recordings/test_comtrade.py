@@ -90,6 +90,12 @@ FORMS = [
     {"voltage": "U,A,,volt,0.0002,0,0,-32767,32767,10000,100,S", "current": "I,A,,A,0.0001,0,0,-32767,32767,100,5,s"},
     {"voltage": "U,A,,V,-0.02,20,0,-32767,32767,1,1,P", "counts": COUNTS * [-1, 1] + [1000, 0]},
     {"rates": f"0\n0,{FRAMES}"},
+    {"rates": f"0\n0,{FRAMES}", "times_s": TIMES * 1000},
+    {"voltage": "U,A,,В/кВ,0.0002,0,0,-32767,32767,10,100,S", "encoding": "cp1251"},
+    {"voltage": "U,A,,кB,0.00002,0,0,-32767,32767,1,1,P", "encoding": "cp1251"},
+    {"voltage": "U(kV),A,,,0.00002,0,0,-32767,32767,1,1,P", "current": "I,A,,NONE,0.002,0,0,-32767,32767,1,1,P"},
+    {"voltage": "U,A,,kVpk,0.00002,0,0,-32767,32767,1,1,P", "current": "I,A,,A(rms),0.002,0,0,-32767,32767,1,1,P"},
+    {"kind": "ASCII", "voltage": "U,A,,V,0.02,-1674.72,0,0,99999,1,1,P", "counts": COUNTS + [83736, 0]},
     {"times_s": TIMES * 0},
     {"rates": f"2\n{RATE_HZ},100\n{RATE_HZ},{FRAMES}"},
     {"rates": f"1\n{RATE_HZ},{FRAMES - 1}"},
@@ -104,11 +110,37 @@ def test_every_form_reads_alike(form, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("encoding", "name"), [("utf-8", "Spannung°"), ("gbk", "母线电压"), ("cp1251", "Напряжение"), ("latin-1", "Tensão")]
+    ("encoding", "name"),
+    [
+        ("utf-8", "Spannung°"),
+        ("gbk", "母线电压"),
+        ("cp1251", "Напряжение"),
+        ("cp866", "Напряжение"),
+        ("latin-1", "Tensão Ü"),
+    ],
 )
 def test_names_in_any_encoding(encoding, name, tmp_path):
     path = record(tmp_path, voltage=f"{name},A,,V,0.02,0,0,-32767,32767,1,1,P", encoding=encoding)
     assert read(path)[0].channels[0].name == read(path, encoding=encoding)[0].channels[0].name == name
+
+
+def test_blank_lines_for_the_station_and_the_frequency(tmp_path):
+    config = record(tmp_path).with_suffix(".cfg")
+    config.write_text(config.read_text().replace("Station,7,1999", "").replace("\n50\n", "\n\n"))
+    recording, values, _ = read(config)
+    assert recording.nominal_hz is None and values == pytest.approx(PRIMARY)
+
+
+@pytest.mark.parametrize(("ratio", "words"), [("10,100", "means kV"), ("220,100", "means kV"), (",", "no ratio")])
+def test_a_doubtful_ratio_is_questioned_until_a_scale_is_given(ratio, words, tmp_path):
+    path = record(tmp_path, voltage=f"U,A,,V,0.02,0,0,-32767,32767,{ratio},S")
+    assert words in " ".join(pqhost.replay(path)["warnings"])
+    assert words not in " ".join(pqhost.replay(path, scales={"U": 1000})["warnings"])
+
+
+def test_a_record_written_with_no_clock_has_no_start(tmp_path):
+    write_comtrade(tmp_path / "a.cfg", [ChannelInfo("U", "V"), ChannelInfo("I", "A")], RATE_HZ, [Block(COUNTS)])
+    assert open_recording(tmp_path / "a.cfg").start_utc is None
 
 
 def test_skew_is_taken_out_of_the_power(tmp_path):
@@ -126,6 +158,12 @@ def test_envelopes_are_skipped(tmp_path):
         result["warnings"]
     )
     assert result["coverage"]["lost_samples"] == pytest.approx(640, abs=1) and not result["events"]
+
+
+def test_segments_that_are_counted_each_on_its_own(tmp_path):
+    times_s = np.concatenate([TIMES[:160], TIMES[159] + np.arange(1, 481) / 1600])
+    path = record(tmp_path, rates=f"2\n{RATE_HZ},160\n1600,480", times_s=times_s, counts=_counts(times_s))
+    assert not any("declares" in warning for warning in read(path)[0].warnings)
 
 
 def test_a_gap_that_the_rate_table_hides(tmp_path):

@@ -8,8 +8,9 @@ import pqhost
 from support.needs import shared
 from support.sites import ohm
 
-# Their reference THD is of one fit over a transient or a swing, which is not the rms of each cycle's harmonics.
+# The reference THD is of one fit over the window. With a transient, that is not the rms of each cycle's harmonics.
 UNSTEADY = ("mhkit/2020224_181521_PowRaw.csv", "keating/keating_1999.CFG", "wisp/2.cfg")
+SWINGING = ("wisp/2.cfg", "A")  # here the one fit takes part of the fundamental's swing for harmonics
 
 
 def _expected(section):
@@ -41,8 +42,9 @@ def test_the_reference_window(name):
     for channel, values in (voltages | currents).items():
         found = result["channels"][channel]
         assert found["rms"] == pytest.approx(values["rms"], rel=values["rms_tol_pct"] / 100), channel
-        if "thd_tol_points" in values and name not in UNSTEADY:
-            assert found["thd_pct"] == pytest.approx(values["thd_pct"], abs=values["thd_tol_points"]), channel
+        thd_pct = pytest.approx(values["thd_pct"], abs=values["thd_tol_points"])
+        assert name in UNSTEADY or found["thd_pct"] == thd_pct, channel
+        assert (name, found["unit"]) == SWINGING or found["thd_steady_pct"] == thd_pct, channel
     if "active_power_w" in expected:
         assert result["feeders"]["F"]["p_w"] == pytest.approx(expected["active_power_w"], rel=0.01)
 

@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import wavfile
 
+import pqhost
 from pqhost.errors import InputError
 from pqhost.recordings import ReadOptions, open_recording, rows
 from support.damage import EDITS, damaged
@@ -25,6 +26,8 @@ def _text(head, row, tail=""):
     lines = [
         row.format(
             n=n,
+            count=n + 1,
+            second=int(t + 0.9 + 1e-9),
             t=t,
             ms=1e3 * t,
             us=1e6 * t,
@@ -67,6 +70,21 @@ FORMS = {
     "prefixes": _text("Time (ms),U (kV),I [mA]\n", "{ms:.6f},{kv:.6f},{ma:.1f}"),
     "suffixes": _text("t_us,U_kV,I_A\n", "{us:.3f},{kv:.6f},{i},"),
     "microseconds in latin-1": _text("Time [µs];U [V];I [A]\n", "{us:.3f};{u};{i}").encode("latin-1"),
+    "units above the names": _text("s,kV,mA\ntime,U,I\n", "{t:.9f},{kv:.6f},{ma:.1f}"),
+    "units in a note": _text("Units: kV, mA\ntime,U,I\n", "{t:.9f},{kv:.6f},{ma:.1f}"),
+    "units in the cells": _text("time,U,I\n", "{ms:.6f} ms,{kv:.6f} kV,{i}A"),
+    "a row of types": _text(
+        '"TIME","RECORD","U","I"\n"s","RN","kV","A"\n"","","Smp","Smp"\n', "{t:.9f},{n},{kv:.6f},{i}"
+    ),
+    "ruled, in columns": _text("Time [s]   U L1 [kV]   I L1 [A]\n----   ----   ----\n", "{t:.9f}   {kv:.6f}   {i}"),
+    "row numbers with no heading": _text('"t","U","I"\n', '"{count}",{t:.9f},{u},{i}'),
+    "a remark on one row": PLAIN.replace("I\n", "I,Remark\n").replace("\n0.1000", ",trip\n0.1000", 1),
+    "seconds and microseconds": _text("sec,usec,U,I\n", "{second},{d:%f},{u},{i}"),
+    "dates and microseconds": _text("Time,usec,U,I\n", "{d:%Y-%m-%d %H:%M:%S},{d:%f},{u},{i}"),
+    "month names": _text("Time,U,I\n", '"{d:%b %d, %Y %H:%M:%S.%f}",{u},{i}'),
+    "whole seconds with no fraction": _text("Time,U,I\n", "{d},{u},{i}"),
+    "fortran": _text("t,U,I\n", "{t:.9E},{u:E},{i:E}").replace("E", "D"),
+    "a time for each channel": _text("", "{t:.9f} {u} {t:.9f} {i}"),
     "time with no unit": _text("time,U,I\n", "{ms:.6f},{u},{i}"),
     "rounded time": _text("time_s,U,I\n", "{t:.4f},{u},{i}"),
     "epoch": _text("timestamp,U,I\n", "{e:.6f},{u},{i}"),
@@ -85,6 +103,8 @@ FORMS = {
         "Record Length,Analog:2560\nSample Interval,CH1:7.8125E-05\nSource,CH1,CH2\nSecond,Value,Value\n",
         "{t:.9f},{u},{i}",
     ),
+    "siglent, with units": _text("Vertical Units,CH1:kV CH2:A\nSecond,Value,Value\n", "{t:.9f},{kv:.6f},{i}"),
+    "fluke": _text("Title\tInput A\tTitle\tInput B\nY Unit\tkV\tY Unit\tA\n", "{t:.9f}\t{kv:.6f}\t{t:.9f}\t{i}"),
     "picoscope": _text("Time,Channel A,Channel B\n(ms),(V),(mV)\n\n", "{ms:.8f},{u},{ma}"),
     "tektronix": _tektronix(),
     "yokogawa": _text(
@@ -164,15 +184,80 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(text, words, options, 
         (PLAIN.replace("0.100000000,", "0.100000000,1,"), "Line 1282 .*4 cells"),
         (PLAIN.replace("0.000000000,", "oops,"), "Line 2 .*oops"),
         ("time,U\n", "no rows"),
+        (_commas(PLAIN), "both columns and decimals"),
+        ("t,U,I\n" + "\n".join(PLAIN.split()[:0:-1]), "newest to the oldest"),
+        (_text("time,channel,value\n", "{t:.9f},U,{u}\n{t:.9f},I,{i}"), "mixes channels"),
+        ("\n".join(",".join(map(str, row)) for row in [TIMES, *SAMPLES.T]), "a channel on each row"),
+        (_text("t,U (counts)\n", "{t:.9f},{u:.0f}"), "one count"),
+        (_text("Vertical Units,V,\nSampling Period,1E-04,\nWaveform Data,\n", "{u:.0f},"), "one count"),
         ("x" * 300_000, "line of over"),
         ("title\n" * 1_000_000, "first 4 MiB"),
         (("1," * 9000 + "\n") * 5, "4096"),
     ],
-    ids=["a word", "a cell too many", "a word in the first row", "empty", "long line", "long header", "many columns"],
+    ids=lambda value: value[:24],
 )
 def test_bad_text_is_refused_with_its_cause(text, words, tmp_path):
     with pytest.raises(InputError, match=words):
         _read(_write(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    ("headings", "units", "scales"),
+    [
+        ("U (kV) L1,I (mA) L1", "VA", [1e3, 1e-3]),
+        ("U [kV peak],Current-mA", "VA", [1e3, 1e-3]),
+        ("kV_L1,currentMilliAmps", "VA", [1e3, 1e-3]),
+        ("Voltage..kV.,I:kA", "VA", [1e3, 1e3]),
+        ("Ua 11 kV,Ia_110_kV_line", "VA", [1, 1]),
+        ("Phase 1 kV,Iload", "VA", [1e3, 1]),
+        ("V(a),CurrentBankA", "VA", [1, 1]),
+        ("I_V,I_W", "AA", [1, 1]),
+        ("Volts,Amps", "VA", [1, 1]),
+        ("V_H1,I_H2", "VA", [1, 1]),
+        ("U_raw,Feeder D", ["V", ""], [1, 1]),
+        ("U (MV),I", ["MV", "A"], [1, 1]),
+    ],
+)
+def test_a_unit_anywhere_in_a_heading_and_what_only_looks_like_one(headings, units, scales, tmp_path):
+    channels = open_recording(_write(tmp_path, PLAIN.replace("U,I", headings))).channels
+    assert [(channel.unit, channel.scale) for channel in channels] == list(zip(units, scales, strict=True))
+    assert all(channel.name in headings for channel in channels)
+
+
+def test_dates_that_name_only_the_second(tmp_path):
+    rows = (f"2024-03-05 14:07:{10 + n // 800},{np.sin(n * np.pi / 8):.3f}" for n in range(3200))
+    recording, _, lost = _read(_write(tmp_path, "\n".join(["time,U", *rows])))
+    assert (recording.rate_hz, lost) == (800, 0)
+
+
+def test_a_rate_with_a_thousands_mark(tmp_path):
+    assert _read(_write(tmp_path, _text('Sample rate,"12,800"\nU,I\n', "{u},{i}")))[0].rate_hz == RATE_HZ
+
+
+def test_a_code_for_no_value_and_a_last_number_cut_short(tmp_path):
+    lines = PLAIN.split()
+    lines[900] = lines[900].rpartition(",")[0] + ",-9999"
+    recording, values, lost = _read(_write(tmp_path, "\n".join(lines) + "e-"))
+    assert lost == 1 and values == pytest.approx(np.delete(SAMPLES, [899, 2559], axis=0))
+    assert "-9999" in " ".join(recording.warnings)
+
+
+def test_three_digits_are_no_clipping(tmp_path):
+    rounded = open_recording(_write(tmp_path, _text("t,U,I\n", "{t:.9f},{u:.2e},{i:.2e}")))
+    assert [channel.clip_high for channel in rounded.channels] == [None, None]
+
+
+def test_a_rate_above_the_firmwares_is_thinned(tmp_path):
+    np.savez(tmp_path / "fast.npz", U=325 * np.sin(np.pi * np.arange(1_600_000, dtype=np.float32) / 2e5), fs=2e7)
+    result = pqhost.replay(tmp_path / "fast.npz")
+    assert (result["frequency_hz"], result["channels"]["U"]["rms"]) == pytest.approx((50, 229.81), abs=0.01)
+
+
+def test_a_site_file_scales_a_wav_and_inspect_lists_one_without(tmp_path):
+    path = _wav(tmp_path / "wave.wav", 2)
+    assert "--scale" in pqhost.inspect(path)["problem"]
+    site = _write(tmp_path, "voltages = 'ch1'\rconnection\xa0= 'Wye'\r[channels]\rch1 = { ratio = 400 }", "site.toml")
+    assert pqhost.replay(path, site=site)["channels"]["ch1"]["rms"] == pytest.approx(229.81, abs=0.02)
 
 
 def _wav(path, width):
@@ -198,6 +283,12 @@ def test_wav_needs_its_scales(width, tmp_path, as_a_large_file):
     "arrays",
     [
         {"U": SAMPLES[:, 0], "I": SAMPLES[:, 1], "fs": RATE_HZ, "frequency": 50},
+        {"U": SAMPLES[:, 0] / 400, "U_scale": 400, "I": SAMPLES[:, 1], "dt": 1 / RATE_HZ},
+        {
+            "U": SAMPLES[:, 0],
+            "I": SAMPLES[:, 1],
+            "time": np.datetime64("2024") + np.arange(2560).astype("m8[ns]") * 78125,
+        },
         {"time_ms": TIMES * 1e3, "U_kV": SAMPLES[:, 0] / 1e3, "I": SAMPLES[:, 1]},
         {"data": np.rint(SAMPLES.T * 1e3).astype(int), "names": ["U", "I"], "scales": [1e-3] * 2, "rate_hz": RATE_HZ},
     ],

@@ -25,6 +25,9 @@ def path(tmp_path):
         ("V_R,V_Y,V_B", "I_R,I_Y,I_B"),
         ("UR,US,UT", "IR,IS,IT"),
         ("Voltage A,Voltage B,Voltage C", "Current A,Current B,Current C"),
+        ("V RED,V WHITE,V BLUE", "I RED,I WHITE,I BLUE"),
+        ("V 1 A,V 2 B,V 3 C", "BUSA-LNA,BUSB-LNB,BUSC-LNC"),
+        ("VA_B69,VB_B69,VC_B69", "IA_B69,IB_B69,IC_B69"),
         ("VA(kV),VB(kV),VC(kV)", "IAW,IBW,ICW"),
         ("U母线A相,U母线B相,U母线C相", "线路A相电流,线路B相电流,线路C相电流"),
     ],
@@ -73,7 +76,7 @@ def test_an_idle_second_bus_and_a_battery_are_passed_over(path):
 def test_two_live_buses_are_refused_with_flags_that_work(path):
     bus = Bus().add_phases("U bus1 A,U bus1 B,U bus1 C", 230).add_phases("U bus2 A,U bus2 B,U bus2 C", 231)
     bus.add_phases("I a,I b,I c", 10).write(path)
-    with pytest.raises(InputError, match=r"2 sets.*U bus2 C \[V\].*--voltage") as refusal:
+    with pytest.raises(InputError, match=r"(?s)2 sets.*U bus2 C \[V\].*--voltage") as refusal:
         replay(path)
     _, voltage, _, feeder = shlex.split(str(refusal.value).partition("for example: ")[2])
     wiring = make_wiring(voltage, [feeder])
@@ -88,7 +91,7 @@ def test_one_voltage_of_unknown_phase_with_three_currents_is_refused(path):
 def test_a_current_that_is_the_sum_of_the_others_is_not_taken_for_a_feeder(path):
     bus = Bus().add("U", 230).add("F1", 10, -20, {5: 0.1}).add("F2", 4, 10, {3: 0.2})
     bus.waves["T"] = 1.01 * (bus.waves["F1"] + bus.waves["F2"])
-    with pytest.raises(InputError, match="T equals the sum.*--incomer T"):
+    with pytest.raises(InputError, match="(?s)T equals the sum.*--incomer T"):
         replay(bus.write(path))
 
 
