@@ -28,6 +28,7 @@ class Ad7606(Sampler):
     full_scale_counts = 1 << 15
     rates_hz = (12800, 15360, 25600)  # a slower rate would alias through the board's filter
     sample_type = np.int16
+    integer = True
 
     def check(self, config: "Config") -> None:
         super().check(config)

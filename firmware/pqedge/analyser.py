@@ -6,6 +6,7 @@ from pqedge.estimate.assessor import Assessor
 from pqedge.measure.aggregate import Aggregate
 from pqedge.measure.aggregation import Aggregation
 from pqedge.measure.cycle import EVENT, Cycle
+from pqedge.measure.delay import Delay
 from pqedge.measure.events import Event, EventDetector
 from pqedge.measure.meter import Meter
 from pqedge.measure.summary import Summary
@@ -15,8 +16,6 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-# Urms(1/2) shows a shallow dip up to a cycle and a half after it began, so cycles wait this long to be flagged.
-_HELD_CYCLES = 2
 _LIVE_SUMMARY_CYCLES = 120
 
 
@@ -29,7 +28,7 @@ class Analyser:
     "period". Items are reused, so it copies what it keeps.
 
     A `live` analyser summarises the last few seconds instead of everything, and keeps the waveforms of events. A
-    `paced` one leaves its solves to `assessor.work`.
+    `paced` one leaves its solves to `assessor.work`. An `integer` one takes only int16 blocks, and needs less memory.
     """
 
     def __init__(
@@ -39,30 +38,32 @@ class Analyser:
         listener: "Callable[[str, Any], None] | None" = None,
         live: bool = False,
         paced: bool = False,
+        integer: bool = False,
     ) -> None:
         self.config = config
         self._live = live
         self._listener = listener or _ignore
-        self.meter = Meter(config, calibration, _HELD_CYCLES + 1, self._add_cycle)
+        self._delay = Delay(config, self._release)
+        self.meter = Meter(config, calibration, integer, self._delay.newest, self._add_cycle)
         self.aggregation = Aggregation(config, self.meter, self._listener, keep_whole=not live)
         self._waveforms = None
         if live:
             from pqedge.measure.waveform import WaveformRecorder
 
-            self._waveforms = WaveformRecorder(config, self._report_event)
+            self._waveforms = WaveformRecorder(config, self.meter, self._report_event)
             self.events = EventDetector(config, self._waveforms.started, self._waveforms.ended)
         else:
             self.events = EventDetector(config, _ignore, self._report_event)
         self.assessor = Assessor(config, lambda period: self._listener("period", period), paced=paced)
+        self.assessor.intake.prepare(self._delay.oldest)  # now, so that its steps lie among the lasting objects
         self.admittance = None
         if config.admittance_orders:
             from pqedge.estimate.admittance import StreamingAdmittance
 
             self.admittance = StreamingAdmittance(config)
-        self.summary = Summary(config, self.meter.lanes)
+        self.summary = Summary(config, self.meter)
         self.cycles = self.flagged_cycles = 0
         self.cycles_by_flag = [0, 0, 0, 0]  # in the order of FLAG_NAMES
-        self._held: list[Cycle] = []
         self._after_event = False
         self._period_end_ms: int | None = None
 
@@ -125,34 +126,26 @@ class Analyser:
         self.meter.end_run(lost_frames)
         self.events.end_run()
         if self._waveforms:
-            self._waveforms.end_run(self.meter)
+            self._waveforms.end_run()
         self.aggregation.end_run(lost)
-        while self._held:
-            self._release(self._held.pop(0))
+        self._delay.flush()
 
     def _add_cycle(self) -> None:
         meter = self.meter
-        self._summarise()
+        if self._live and self.summary.cycles >= _LIVE_SUMMARY_CYCLES:
+            self.summary.fade()
+        self.summary.add()
         in_event = self.events.add(meter)
         if self._waveforms:
-            self._waveforms.add(meter)
-        if meter.cycle:
-            self._held.append(meter.cycle)
+            self._waveforms.add()
+        if meter.has_phasors:
             if in_event:
-                for cycle in self._held:
-                    cycle.flags |= EVENT
-            elif self._after_event:
-                meter.cycle.flags |= EVENT
-            if len(self._held) > _HELD_CYCLES:
-                self._release(self._held.pop(0))
+                self._delay.flag(EVENT)
+            flags = meter.flags | EVENT if in_event or self._after_event else meter.flags
+            self._delay.push(flags, meter.start_ms, meter.end_ms, meter.frequency_hz)
         self._after_event = in_event
         self.aggregation.nominal_v = self.events.nominal_v
         self.aggregation.add(meter, meter.flags | EVENT if in_event else meter.flags)
-
-    def _summarise(self) -> None:
-        if self._live and self.summary.cycles >= _LIVE_SUMMARY_CYCLES:
-            self.summary.fade()
-        self.summary.add(self.meter)
 
     def _release(self, cycle: Cycle) -> None:
         self.cycles += 1

@@ -76,10 +76,6 @@ class Config:
         self._read_admittance(fields.section("admittance"))
         fields.done()
 
-    @property
-    def row_count(self) -> int:
-        return len(self.channels) + len(self.derived)
-
     def _read_channels(self, fields: Fields) -> None:
         where = fields.where("channels")
         self.channels = [
@@ -104,9 +100,11 @@ class Config:
 
     def _derive(self, *terms: "tuple[int, float]") -> int:
         self.derived.append(terms)
+        self.row_count += 1
         return self.row_count - 1
 
     def _read_wiring(self, fields: Fields) -> None:
+        self.row_count = len(self.channels)
         self.wired_channels: list[int] = []
         self.derived: list[tuple[tuple[int, float], ...]] = []
         self.line_to_line = fields.choice("connection", ("wye", "line_to_line"), "wye") == "line_to_line"

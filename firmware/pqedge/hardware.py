@@ -23,6 +23,7 @@ class Adc:
     """A source of frames: one sample of each configured channel, in the configuration's order."""
 
     lost = 0  # frames missing just before the block that `read` returned last, or SEAM
+    integer = False  # whether every block is int16, which lets the monitor keep them in half the room
     buffer_ms = 0  # for how long, once started, it keeps samples that nobody reads
 
     def check(self, config: "Config") -> None:

@@ -20,6 +20,16 @@ _top = _end = 0  # of the lasting objects, and of the heap
 _plugs: "Any" = None
 
 
+def borrow(name: str) -> "Any":
+    """Import a module that is seldom needed. On a board its code is freed again once nothing refers to it."""
+    module = __import__(name, None, None, ["*"])
+    if _ON_BOARD:
+        package, _, child = name.rpartition(".")
+        del sys.modules[name]
+        delattr(sys.modules[package], child)
+    return module
+
+
 def building(active: bool) -> None:
     """While lasting objects are made, collect often, so that they lie side by side instead of among garbage."""
     global _top, _end, _plugs

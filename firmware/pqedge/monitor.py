@@ -238,7 +238,8 @@ class Monitor:
             config.response = config.response or self.board.adc.response(config.rate_hz)
         heap.building(True)
         try:
-            self.analyser = Analyser(config, by_name, self._on_result, live=test is None, paced=True)
+            integer = self.board.adc.integer or not from_adc
+            self.analyser = Analyser(config, by_name, self._on_result, live=test is None, paced=True, integer=integer)
         finally:
             heap.building(False)
         self.config, self.test = config, test

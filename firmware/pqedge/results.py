@@ -2,11 +2,10 @@
 
 import math
 
-from pqedge import kernels
 from pqedge.analyser import Analyser
-from pqedge.arrays import Array, np, runtime_name
+from pqedge.arrays import Array, floats, np, runtime_name
 from pqedge.config import Config
-from pqedge.kernels import POINTS
+from pqedge.kernels.sizes import POINTS
 from pqedge.measure import powers
 from pqedge.measure.aggregate import FREQUENCY_BANDS, Aggregate, distortion_pct
 from pqedge.measure.cycle import flag_names
@@ -24,7 +23,7 @@ class Snapshot:
 
     def __init__(self, analyser: Analyser) -> None:
         self.config, self.meter = analyser.config, analyser.meter
-        self.summary = analyser.summary.copy(analyser.config)
+        self.summary = analyser.summary.copy()
 
 
 def overview(analyser: Analyser) -> "dict[str, Any]":
@@ -94,7 +93,7 @@ def channel(analyser: "Analyser | Snapshot", index: int) -> "dict[str, Any]":
         "harmonics": {},
     }
     channels = len(meter.scales)
-    squares = summary.products.squares[:channels] / max(1, summary.phasor_cycles)
+    squares = summary.products[:channels] / max(1, summary.phasor_cycles)
     if summary.cycles:
         mean_squares = meter.response.mean_squares(summary.point_squares[:channels] / summary.cycles, squares)
         result["rms"] = math.sqrt(max(0.0, mean_squares[index]))
@@ -102,10 +101,11 @@ def channel(analyser: "Analyser | Snapshot", index: int) -> "dict[str, Any]":
         result["dc"] = _mean(analyser, index)
         result["thd_pct"] = distortion_pct(squares[index])
         # A cycle's angles are against the first phase voltage, which line-to-line inputs lead by 30°.
-        first = analyser.config.voltage_channels[0]
-        re, im = summary.re[index : index + 1].copy(), summary.im[index : index + 1].copy()
-        kernels.turn(re, im, -math.atan2(summary.im[first, 0], summary.re[first, 0]))
-        angles_deg = _angles_deg(re[0], im[0])
+        first, rows, phasors = analyser.config.voltage_channels[0], analyser.config.row_count, summary.phasors
+        re, im = phasors[index], phasors[rows + index]
+        turns = floats(np.arange(1, len(re) + 1)) * math.atan2(phasors[rows + first, 0], phasors[first, 0])
+        cosines, sines = np.cos(turns), np.sin(turns)
+        angles_deg = _angles_deg(re * cosines + im * sines, im * cosines - re * sines)
         for column, rms in enumerate(np.sqrt(squares[index]).tolist()):
             result["harmonics"][str(column + 1)] = {"rms": rms, "angle_deg": angles_deg[column]}
     return result
@@ -118,9 +118,9 @@ def feeder_phase(analyser: "Analyser | Snapshot", index: int, phase: int) -> "di
     name = config.channel_names[row] if row < len(config.channels) else None
     result: dict[str, Any] = {"channel": name, "p_w": None, "q_var": None, "harmonics": {}}
     if summary.phasor_cycles:
-        pair = index * len(config.voltage_rows) + phase
-        active = summary.products.active[pair] / summary.phasor_cycles
-        reactive = summary.products.reactive[pair] / summary.phasor_cycles
+        at = config.row_count + index * len(config.voltage_rows) + phase
+        active = summary.products[at] / summary.phasor_cycles
+        reactive = summary.products[at + len(config.feeder_rows) * len(config.voltage_rows)] / summary.phasor_cycles
         result["p_w"] = float(np.sum(active)) + _mean(analyser, config.voltage_rows[phase]) * _mean(analyser, row)
         result["q_var"] = float(reactive[0])
         for column, values in enumerate(zip(active.tolist(), reactive.tolist(), _angles_deg(active, reactive))):

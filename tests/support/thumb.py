@@ -97,9 +97,6 @@ class Cortex:
         cpu.hook_add(unicorn.UC_HOOK_MEM_READ | unicorn.UC_HOOK_MEM_WRITE, self._check_access)
         self._files = {}
         self._next_code = _CODE
-        self.forget_arrays()
-
-    def forget_arrays(self):
         self._buffers = {}  # by host address: the bytes and their emulated address
         self._next_data = _DATA
         self._allowed = bytearray(0x1000000)
@@ -120,10 +117,12 @@ class Cortex:
         code, entry = self._files[source][function.__name__], self._next_code
         self._cpu.mem_write(entry, code)
         self._next_code += len(code) + -len(code) % 4
+        if function.__name__ == "address":  # called for every word of a job, so spare it the copying of memory
+            return self._address
         return lambda *arguments: self._call(entry, arguments)
 
     def _address(self, value):
-        if isinstance(value, (int, np.integer)):
+        if isinstance(value, (int, float, np.number)):
             return int(value) & 0xFFFFFFFF
         whole, offset, size = _bytes_of(value)
         if whole.ctypes.data not in self._buffers:

@@ -53,6 +53,8 @@ class _Flash(Flash):
 
 
 class _Adc(Adc):
+    integer = True
+
     def __init__(self, frames: int, channels: int, buffer_ms: int, ring_bytes: int) -> None:
         self.block = np.zeros((frames, channels), dtype=np.int16)
         self.buffer_ms, self._ring = buffer_ms, bytearray(ring_bytes)

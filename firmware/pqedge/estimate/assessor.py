@@ -29,11 +29,12 @@ class Assessor:
         self, config: Config, on_period: "Callable[[Period], None]", referenced: bool = True, paced: bool = False
     ) -> None:
         self._config, self._on_period, self._referenced, self._paced = config, on_period, referenced, paced
+        self._period_ms = int(config.period_s * 1000)
         self._has_currents = bool(party_names(config))
-        self._intake = Intake(config)
-        self._block = self._intake.block
-        self._total = Moments(self._block.layout, self._intake.powers_shape)
-        self._jackknife = Jackknife(self._block.layout.columns)
+        self.intake = Intake(config)
+        self._block = self.intake.block
+        self._total = Moments(self._block.layout, self.intake.powers_shape)
+        self._jackknife = Jackknife(self._block.layout)
         self._judge = Judge(config, referenced, self._block, self._total, self._jackknife)
         self._watch = Watch(config.assess_order)
         self._end_ms = self._change_ms = self._left_out = 0
@@ -51,7 +52,7 @@ class Assessor:
         self.running.begin(self._end_ms, self._end_ms)
 
     def add(self, cycle: Cycle) -> None:
-        if self._start_ms is not None and cycle.end_ms - self._start_ms > self._config.period_s * 1000:
+        if self._start_ms is not None and cycle.end_ms - self._start_ms > self._period_ms:
             self.close_period()
         if self._start_ms is None:
             self._start_ms = cycle.start_ms
@@ -59,7 +60,7 @@ class Assessor:
             self._block.follows = False
         self._end_ms = cycle.end_ms
         if not cycle.flags:
-            self._intake.add(cycle)
+            self.intake.add(cycle)
         if self._block.count >= (_LONGEST_BLOCK_CYCLES if self._work else BLOCK_CYCLES):
             self._complete_work()
             self._block.close()

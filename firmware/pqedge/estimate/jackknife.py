@@ -11,8 +11,8 @@ _PARTS = 8
 class Jackknife:
     """Keeps a period in parts of about equal length, with only the sums that a slope needs."""
 
-    def __init__(self, columns: int) -> None:
-        layout = Layout(columns, PHASOR_VARIABLES, UU, UI + 2)
+    def __init__(self, whole: Layout) -> None:
+        layout = Layout(whole.scratch, PHASOR_VARIABLES, UU, UI + 2)
         self._parts = [Moments(layout) for _ in range(_PARTS)]
         self._used = 0
 

@@ -66,17 +66,17 @@ def shifted_sums(sums: "list[float]", change_ohm: complex) -> "tuple[float, ...]
 
 
 class Layout:
-    """How many rows of each kind some Moments keep, and the scratch space that they share."""
+    """How many rows of each kind some Moments keep, and the `scratch` rows that they share."""
 
-    def __init__(self, columns: int, variables: int, centred: int, steps: int) -> None:
-        self.columns, self.variables, self.centred, self.steps = columns, variables, centred, steps
-        self.products = kernels.Products(sum_terms(centred))
-        self.distance = zeros((variables, columns))
-        self.rough: Array = None  # rows of R, X and |Z|², which a Block provides
+    def __init__(self, scratch: Array, variables: int, centred: int, steps: int) -> None:
+        self.scratch, self.columns = scratch, scratch.shape[1]
+        self.variables, self.centred, self.steps = variables, centred, steps
+        self.rough = scratch[VARIABLES:]  # rows of R, X and |Z|², which a Block keeps there
+        self.terms = kernels.pack_terms(sum_terms(centred))
 
 
 def full_layout(columns: int) -> Layout:
-    return Layout(columns, VARIABLES, PHASOR_SUMS + len(POWER_PAIRS), PHASOR_SUMS)
+    return Layout(zeros((VARIABLES + 3, columns)), VARIABLES, PHASOR_SUMS + len(POWER_PAIRS), PHASOR_SUMS)
 
 
 class Moments:
@@ -86,35 +86,32 @@ class Moments:
         self.layout = layout
         self.count: float = 0
         self.start_ms = self.end_ms = 0
-        self.mean = zeros((layout.variables, layout.columns))
-        self.centred = zeros((layout.centred, layout.columns))
-        self.steps = zeros((layout.steps, layout.columns))
-        self.powers = zeros(powers_shape) if powers_shape else None  # the feeders' ΣP, and then their ΣQ
+        self._rows = rows = zeros((layout.variables + layout.centred + layout.steps, layout.columns))
+        self.mean, self.steps = rows[: layout.variables], rows[-layout.steps :]
+        self.centred = rows[layout.variables : -layout.steps]
+        self.powers: Array = zeros(powers_shape) if powers_shape else None  # the feeders' ΣP, and then their ΣQ
 
     def clear(self) -> None:
         self.count = 0
-        for values in (self.mean, self.centred, self.steps, self.powers):
-            if values is not None:
-                kernels.clear(values)
+        steps = kernels.clear(self._rows)
+        kernels.Program(steps if self.powers is None else steps + kernels.clear(self.powers)).run()
 
     def merge(self, later: "Moments") -> None:
         """Take in the cycles of `later`, which may keep more rows than this does."""
         if not later.count:
             return
-        layout, distance = self.layout, self.layout.distance
-        kernels.clear(distance)
-        kernels.add_scaled(distance, later.mean[: layout.variables], 1)
-        kernels.add_scaled(distance, self.mean, -1)
-        part = later.count / (self.count + later.count)
-        kernels.add_scaled(self.centred, later.centred[: layout.centred], 1)
+        layout, add_scaled = self.layout, kernels.add_scaled
+        distance, part = layout.scratch[: layout.variables], later.count / (self.count + later.count)
+        steps = kernels.copy(distance, later.mean[: layout.variables]) + add_scaled(distance, self.mean, -1)
+        steps += add_scaled(self.centred, later.centred[: layout.centred], 1)
         if self.count:
-            layout.products.add(self.centred, distance, self.count * part)
+            steps += kernels.add_products(self.centred, distance, layout.terms, self.count * part)
         else:
             self.start_ms = later.start_ms
-        kernels.add_scaled(self.mean, distance, part)
-        kernels.add_scaled(self.steps, later.steps[: layout.steps], 1)
+        steps += add_scaled(self.mean, distance, part) + add_scaled(self.steps, later.steps[: layout.steps], 1)
         if self.powers is not None:
-            kernels.add_scaled(self.powers, later.powers, 1)
+            steps += add_scaled(self.powers, later.powers, 1)
+        kernels.Program(steps).run()
         self.count += later.count
         self.end_ms = later.end_ms
 
@@ -130,36 +127,27 @@ class Block(Moments):
 
     def __init__(self, layout: Layout, powers_shape: "tuple[int, int] | None" = None) -> None:
         super().__init__(layout, powers_shape)
-        self._operands = zeros((VARIABLES + 3, layout.columns))  # the values, and the rough R, X and |Z|²
-        self.values, layout.rough = self._operands[:VARIABLES], self._operands[VARIABLES:]
-        self._phasors, self._powers = self.values[:PHASOR_VARIABLES], self.values[PHASOR_VARIABLES:]
+        operands, add_scaled, add_products = layout.scratch, kernels.add_scaled, kernels.add_products
+        self.values = values = operands[:VARIABLES]
         self._origin = zeros((VARIABLES, layout.columns))
-        self._previous = zeros((PHASOR_VARIABLES, layout.columns))
-        self._power_products = kernels.Products(_inner_terms(3, 1, 0))
+        self._previous = previous = zeros((PHASOR_VARIABLES, layout.columns))
+        phasors, powers = values[:PHASOR_VARIABLES], values[PHASOR_VARIABLES:]
         r, x, squared = range(VARIABLES, VARIABLES + 3)
-        twice = [(0, r, ACTIVE, 1), (0, x, REACTIVE, 1)] * 2
-        self._shift = kernels.Products(twice + [(0, squared, I_SQUARED, 1), (1, r, I_SQUARED, 1), (2, x, I_SQUARED, 1)])
-        self._shifted = self._powers[:3]
-        self._step_products = kernels.Products(sum_terms(PHASOR_SUMS))
+        shift = [(0, r, ACTIVE, 1), (0, x, REACTIVE, 1)] * 2
+        shift += [(0, squared, I_SQUARED, 1), (1, r, I_SQUARED, 1), (2, x, I_SQUARED, 1)]
+        steps = kernels.clear(powers) + add_products(powers, values, _inner_terms(3, 1, 0), 1)
+        steps += add_products(powers[:3], operands, shift, 1) + add_scaled(previous, phasors, -1)
+        steps += add_products(self.steps, previous, sum_terms(PHASOR_SUMS), 1) + kernels.copy(previous, phasors)
+        self._after_gap = kernels.Program(kernels.copy(previous, phasors))
+        self._add_first = kernels.Program(steps + kernels.clear(self._origin) + add_scaled(self._origin, values, -1))
+        steps += add_scaled(values, self._origin, 1) + add_scaled(self.mean, values, 1)
+        self._add_later = kernels.Program(steps + add_products(self.centred, values, layout.terms, 1))
         self.follows = False  # whether the next cycle comes straight after the last
 
     def add(self) -> None:
-        values, previous, clear, add_scaled = self.values, self._previous, kernels.clear, kernels.add_scaled
-        clear(self._powers)
-        self._power_products.add(self._powers, values, 1)
-        self._shift.add(self._shifted, self._operands, 1)
-        if self.follows:
-            add_scaled(previous, self._phasors, -1)
-            self._step_products.add(self.steps, previous, 1)
-        clear(previous)
-        add_scaled(previous, self._phasors, 1)
-        if self.count:
-            add_scaled(values, self._origin, 1)
-            add_scaled(self.mean, values, 1)
-            self.layout.products.add(self.centred, values, 1)
-        else:
-            clear(self._origin)
-            add_scaled(self._origin, values, -1)
+        if not self.follows:
+            self._after_gap.run()
+        (self._add_later if self.count else self._add_first).run()
         self.count += 1
         self.follows = True
 
@@ -179,6 +167,6 @@ class Block(Moments):
 
     def close(self) -> None:
         if self.count:
-            self.layout.products.add(self.centred, self.mean, -1 / self.count)
+            kernels.Program(kernels.add_products(self.centred, self.mean, self.layout.terms, -1 / self.count)).run()
             self.mean *= 1 / self.count
-            kernels.add_scaled(self.mean, self._origin, -1)
+            self.mean -= self._origin

@@ -1,8 +1,7 @@
 """The self-check: tuned kernels are used only if they give what the portable ones do."""
 
 from pqedge.arrays import Array, floats, np, zeros
-from pqedge.kernels import portable
-from pqedge.kernels.portable import POINTS, SEGMENTS
+from pqedge.kernels.sizes import PHASES, POINTS, SEGMENTS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,51 +16,40 @@ def _pattern(rows: int, columns: int, pace: float) -> Array:
 
 
 def _results(kernels: "Any", lanes: int) -> "Iterator[tuple[str, Array]]":
-    history = zeros((80, lanes))
-    peaks = [kernels.load(history, 1, np.array(_pattern(40, lanes - 1, 0.1) * 100, dtype=np.int16))]
-    peaks.append(kernels.load(history, 41, _pattern(39, lanes, 0.2) * 50))
-    yield "load", history * peaks[0] + peaks[1]
-    points = zeros((POINTS, lanes))
-    table = _pattern(1, 4, 1.0) + floats(np.arange(33)).reshape((33, 1)) / 32
-    kernels.Resampler(table, _pattern(1, lanes, 0.3)[0]).run(history, 2, 0.3, 0.2513, points)
-    yield "Resampler", points
-    sums = zeros((SEGMENTS + 1, lanes))
-    kernels.running_squares(points, sums)
-    yield "running_squares", sums
-    kernels.blend(points, _pattern(POINTS, lanes, 0.01), portable.hann_weights())
-    yield "blend", points
-    cosine, sine = zeros((POINTS, 2)), _pattern(POINTS, 2, 0.02)
-    kernels.take_lanes(cosine, points, bytes((3, 0)))
-    yield "take_lanes", cosine
-    kernels.rotate_rows(cosine, sine, 0.002)
-    yield "rotate_rows", cosine + 2 * sine
+    points, bias = zeros((POINTS, lanes)), _pattern(1, lanes, 0.3)[0]
+    table = (_pattern(1, 4, 1.0) + floats(np.arange(PHASES + 1)).reshape((PHASES + 1, 1)) / PHASES) / 4
+    narrow, wide = (np.array(_pattern(45, columns, 0.1) * 100, dtype=np.int16) for columns in (lanes - 1, lanes))
+    for integer in (True, False):
+        resampler = kernels.Resampler(table, bias, 90, integer, points)
+        peak = resampler.load(1, narrow, 2, 40) + resampler.load(41, wide if integer else wide * 0.7, 0, 45)
+        resampler.drop(3, 86)
+        resampler.run(2, 0.3, 64.3)
+        yield "Resampler", points + peak
 
-    spectrum, re, im = kernels.Spectrum(lanes), zeros((3, 7)), zeros((3, 7))
-    spectrum.set_gain(_pattern(3, 7, 0.4), _pattern(3, 7, 0.5))
-    spectrum.run(points, re, im)
-    yield "Spectrum", re + 2 * im + spectrum.sums[2]
-    kernels.turn(re, im, 0.7)
-    yield "turn", re + 2 * im
-    active, reactive = _pattern(2, 7, 0.6), _pattern(2, 7, 0.7)
-    kernels.add_powers(active, reactive, re, im, np.array([[0, 2], [1, 0]], dtype=np.uint16))
-    yield "add_powers", active + 2 * reactive
-    kernels.add_scaled(re, im, -0.3)
-    yield "add_scaled", re
-    total = re.copy()
-    kernels.clear(total[1])
-    yield "clear", total
-    kernels.fill(total[2], 0.4)
-    yield "fill", total
-    kernels.add_squares(total, re, im)
-    yield "add_squares", total
-    kernels.Products(((0, 0, 1, 1), (2, 2, 2, -1), (0, 1, 2, -1))).add(total, re, 0.7)
-    yield "Products", total
-    mixed = zeros((2, 5))
-    kernels.mix_rows(mixed, floats([[1, 0, 0], [0, 1, -0.5]]), re)
-    yield "mix_rows", mixed
+    sums, cosine, sine = zeros((SEGMENTS + 1, lanes)), zeros((POINTS, 4)), _pattern(POINTS, 4, 0.02)
+    phasors, total, mixed = zeros((6, 7)), _pattern(3, 7, 0.6), zeros((2, 5))
+    re, im, column = phasors[:3], phasors[3:], zeros(lanes)
+    for name, result, arguments in (
+        ("running_squares", sums, (points, sums)),
+        ("blend", points, (points, _pattern(POINTS, lanes, 0.01), _pattern(POINTS, 1, 0.04))),
+        ("take_rows", cosine, (cosine, points)),
+        ("add_outer", sine, (sine, cosine, 1, _pattern(1, 4, 0.5))),
+        ("rotate_rows", sine, (cosine, sine, 1, 2, 0.002)),
+        ("spectrum", phasors, (points, _pattern(3, 14, 0.4), re, im, column)),
+        ("add_row_dots", column, (column[:3], total, _pattern(3, 5, 0.8))),
+        ("turn", phasors, (phasors, floats([0.6, -0.8]))),
+        ("add_scaled", re, (re, im, -0.3)),
+        ("add_products", total, (total, phasors, ((0, 0, 1, 1), (2, 2, 5, -1), (0, 1, 4, -1)), 0.7)),
+        ("mix_rows", mixed, (mixed, re, ((0, 0, 1), (1, 1, 1), (1, 2, -0.5)))),
+        ("copy", phasors, (phasors[:4], phasors[2:])),
+        ("fill_rows", total, (total[1:], floats([0.4, -2]))),
+        ("clear", total, (total[1],)),
+    ):
+        kernels.Program(getattr(kernels, name)(*arguments)).run()
+        yield name, result
 
 
-def first_wrong(tuned: "Any", lanes: int) -> "str | None":
+def first_wrong(portable: "Any", tuned: "Any", lanes: int) -> "str | None":
     """The name of the first kernel that disagrees, if one does."""
     for (name, expected), (_, found) in zip(_results(portable, lanes), _results(tuned, lanes)):
         # A sum, unlike a maximum, cannot hide a NaN.

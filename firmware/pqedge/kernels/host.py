@@ -1,114 +1,140 @@
 """Kernels for CPython, where numpy can gather, multiply complex numbers and transform all lanes in one call."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pqedge.arrays import Array, zeros
-from pqedge.kernels.portable import POINTS, SEGMENTS
+from pqedge.kernels import portable
+from pqedge.kernels.sizes import PHASES, POINTS, SEGMENTS
+
+if TYPE_CHECKING:
+    from pqedge.kernels.portable import Steps, Terms
 
 # Rounding a position to 1/16384 of a point's spacing errs by under 1e-6 of the fundamental.
 _TABLE_STEPS_PER_POINT = 8192
 _POINT_NUMBERS = np.arange(POINTS, dtype=np.float64)
-_ORDERS = np.arange(1, POINTS // 2, dtype=np.float64)
+_TERMS_AT_ONCE = 64  # their matrix of signs grows with the square
 
 
-def load(history: Array, at: int, block: Array) -> float:
-    history[at : at + len(block), : block.shape[1]] = block
-    return max(float(block.max()), -float(block.min()))
+def _complex_type(values: Array) -> np.dtype:
+    return np.result_type(values.dtype, np.complex64)
 
 
-def add_scaled(total: Array, values: Array, factor: float) -> None:
-    total += values if factor == 1 else values * factor
-
-
-class Resampler:
-    def __init__(self, table: Array, bias: Array) -> None:
-        coarse, taps = table.shape[0] - 1, table.shape[1]
+class Resampler(portable.Resampler):
+    def __init__(self, table: Array, bias: Array, frames: int, integer: bool, points: Array) -> None:
+        taps = table.shape[1]
+        self.history = zeros((frames, len(bias)))
+        self._spans = sliding_window_view(self.history, taps, axis=0).transpose(0, 2, 1)
         # A long filter is a slow one, and needs as much less resolution.
         self._phase_bits = max(6, (_TABLE_STEPS_PER_POINT * 8 // max(taps, 16)).bit_length() - 1)
-        positions = np.arange(1 << self._phase_bits) * (coarse / (1 << self._phase_bits))
+        positions = np.arange(1 << self._phase_bits) * (PHASES / (1 << self._phase_bits))
         rows = positions.astype(np.intp)
         fine = table[rows] + (table[rows + 1] - table[rows]) * (positions - rows)[:, None]
         self._table = fine.astype(table.dtype)[:, None, :]
         self._bias = np.tile(bias, (POINTS, 1)) if bias.any() else None
-        self._history: Array = None
+        self._points, self._stacked = points, points[:, None, :]
 
-    def run(self, history: Array, first: int, fraction: float, step: float, points: Array) -> None:
-        if history is not self._history:
-            self._history = history
-            self._spans = sliding_window_view(history, self._table.shape[2], axis=0).transpose(0, 2, 1)
+    def run(self, first: int, fraction: float, period: float) -> None:
         phases = 1 << self._phase_bits
-        positions = (_POINT_NUMBERS * (step * phases) + (fraction * phases + 0.5)).astype(np.intp)
+        positions = (_POINT_NUMBERS * (period / POINTS * phases) + (fraction * phases + 0.5)).astype(np.intp)
         weights = self._table.take(positions & (phases - 1), axis=0)
-        np.matmul(weights, self._spans[first:][positions >> self._phase_bits], out=points[:, None, :])
+        np.matmul(weights, self._spans[first:][positions >> self._phase_bits], out=self._stacked)
         if self._bias is not None:
-            points += self._bias
+            self._points += self._bias
 
 
-@cache
-def _segment_sums(dtype: np.dtype) -> Array:
-    return (np.arange(POINTS) < np.arange(SEGMENTS + 1)[:, None] * (POINTS // SEGMENTS)).astype(dtype)
+def copy(target: Array, source: Array) -> "Steps":
+    return [(target.__setitem__, (..., source))]
 
 
-def running_squares(points: Array, sums: Array) -> None:
-    np.dot(_segment_sums(points.dtype), points * points, out=sums)
+def clear(values: Array) -> "Steps":
+    return [(values.fill, (0.0,))]
 
 
-def _multiply(re: Array, im: Array, factors: Array) -> None:
-    values = np.empty(re.shape, factors.dtype)
-    values.real, values.imag = re, im
-    values *= factors
-    re[...], im[...] = values.real, values.imag
+def fill_rows(target: Array, values: Array) -> "Steps":
+    return copy(target, values[:, None])
 
 
-@cache
-def _row_turns(step_rad: float) -> Array:
-    return np.exp(1j * step_rad * _POINT_NUMBERS)[:, None]
+def add_scaled(total: Array, values: Array, factor: float) -> "Steps":
+    if abs(factor) == 1:
+        return [(np.add if factor == 1 else np.subtract, (total, values, total))]
+    return portable.add_scaled(total, values, factor)
 
 
-def rotate_rows(cosine_part: Array, sine_part: Array, step_rad: float) -> None:
-    _multiply(cosine_part, sine_part, _row_turns(step_rad))
+def add_outer(total: Array, left: Array, column: int, right: Array) -> "Steps":
+    product = np.empty_like(total)
+    return [(np.multiply, (left[:, column, None], right.reshape(-1), product)), *add_scaled(total, product, 1)]
 
 
-def turn(re: Array, im: Array, angle_rad: float) -> None:
-    _multiply(re, im, np.exp(_ORDERS[: re.shape[1]] * (1j * angle_rad)))
+@lru_cache(maxsize=256)
+def _gathered(terms: "Terms", dtype: np.dtype) -> list[tuple[slice, Array, Array, Array]]:
+    """For a few terms at a time: the total's rows, the left rows, the right rows, and the matrix of signs."""
+    groups, ordered = [], np.array(sorted(terms))
+    for first in range(0, len(terms), _TERMS_AT_ONCE):
+        rows, left, right, signs = ordered[first : first + _TERMS_AT_ONCE].T.copy()
+        matrix = np.zeros((rows[-1] - rows[0] + 1, len(rows)), dtype)
+        matrix[rows - rows[0], np.arange(len(rows))] = signs
+        groups.append((slice(rows[0], rows[-1] + 1), left, right, matrix))
+    return groups
 
 
-class Spectrum:
-    def __init__(self, lanes: int) -> None:
-        self._bins = zeros((lanes, POINTS // 2 + 1)) * 1j
-        self.sums = zeros(lanes)
-
-    def set_gain(self, gain_re: Array, gain_im: Array) -> None:
-        self._gain = gain_re + 1j * gain_im
-        self._orders = self._bins[: gain_re.shape[0], 1 : gain_re.shape[1] + 1]
-
-    def run(self, points: Array, re: Array, im: Array) -> None:
-        np.fft.rfft(points.T, out=self._bins)
-        self.sums[:] = self._bins[:, 0].real
-        phasors = self._orders * self._gain
-        re[...], im[...] = phasors.real, phasors.imag
+def _add_products(total: Array, values: Array, left: Array, right: Array, weights: Array) -> None:
+    products = values.take(left, axis=0)
+    products *= values.take(right, axis=0)
+    total += weights.dot(products)
 
 
-def add_powers(active: Array, reactive: Array, re: Array, im: Array, pairs: Array) -> None:
-    phasors = np.empty(re.shape, np.complex128)
-    phasors.real, phasors.imag = re, im
-    voltages, currents = phasors.take(pairs, axis=0)
-    powers = voltages * currents.conj()
-    active += powers.real
-    reactive += powers.imag
+def add_products(total: Array, values: Array, terms: "Terms", factor: float) -> "Steps":
+    return [
+        (_add_products, (total[rows], values, left, right, signs * factor))
+        for rows, left, right, signs in _gathered(tuple(terms), total.dtype)
+    ]
 
 
-class Products:
-    def __init__(self, terms: Sequence[tuple[int, int, int, int]]) -> None:
-        rows, self._left, self._right, signs = np.array(terms).T.copy()
-        self._signs = zeros((rows.max() + 1, len(terms)))
-        self._signs[rows, np.arange(len(terms))] = signs
+def mix_rows(target: Array, source: Array, terms: Sequence[tuple[int, int, float]]) -> "Steps":
+    weights = zeros((len(target), max(k for _, k, _ in terms) + 1))
+    for row, k, weight in terms:
+        weights[row, k] += weight
+    return [(np.matmul, (weights, source[: weights.shape[1], : target.shape[1]], target))]
 
-    def add(self, total: Array, values: Array, factor: float) -> None:
-        products = values.take(self._left, axis=0)
-        products *= values.take(self._right, axis=0)
-        total += (self._signs if factor == 1 else self._signs * factor).dot(products)
+
+def running_squares(points: Array, sums: Array) -> "Steps":
+    squares = np.empty_like(points)
+    earlier = (np.arange(POINTS) < np.arange(SEGMENTS + 1)[:, None] * (POINTS // SEGMENTS)).astype(points.dtype)
+    return [(np.square, (points, squares)), (np.dot, (earlier, squares, sums))]
+
+
+def blend(earlier: Array, later: Array, weights: Array) -> "Steps":
+    return portable.blend(earlier, later, np.repeat(weights, earlier.shape[1], axis=1))  # broadcasting is slower
+
+
+def _multiplied(re: Array, im: Array, factors: Array) -> "Steps":
+    values = np.empty(re.shape, _complex_type(re))
+    steps = copy(values.real, re) + copy(values.imag, im) + [(np.multiply, (values, factors, values))]
+    return steps + copy(re, values.real) + copy(im, values.imag)
+
+
+def rotate_rows(cosine_part: Array, sine_part: Array, first_lane: int, lanes: int, step_rad: float) -> "Steps":
+    part = np.s_[:, first_lane : first_lane + lanes]
+    return _multiplied(cosine_part[part], sine_part[part], np.exp(1j * step_rad * _POINT_NUMBERS)[:, None])
+
+
+def turn(phasors: Array, unit: Array) -> "Steps":
+    factors = np.empty(phasors.shape[1], np.complex128)
+    repeated = np.broadcast_to(unit.view(_complex_type(unit)), factors.shape)
+    return [(np.multiply.accumulate, (repeated, 0, None, factors)), *_multiplied(*np.split(phasors, 2), factors)]
+
+
+def spectrum(points: Array, gain: Array, re: Array, im: Array, sums: Array) -> "Steps":
+    rows, orders = re.shape
+    bins = np.empty((rows, POINTS // 2 + 1), _complex_type(points))
+    phasors = np.empty(re.shape, bins.dtype)
+    steps = [
+        (np.fft.rfft, (points.T[:rows], None, -1, None, bins)),
+        (np.multiply, (bins[:, 1 : orders + 1], gain.view(bins.dtype), phasors)),
+    ]
+    return steps + copy(sums[:rows], bins[:, 0].real) + copy(re, phasors.real) + copy(im, phasors.imag)

@@ -1,60 +1,163 @@
 """The kernels in the array operations that ulab and numpy share.
 
-Samples have a row per instant and a column (lane) per channel. Phasors have a row per signal and a column per order.
+Samples have a row per instant and a column (lane) per channel. Phasors have a column per order, a row per signal for
+the real parts, and then as many rows for the imaginary parts.
 """
 
-import math
-
 from pqedge.arrays import Array, floats, np, zeros
+from pqedge.kernels.sizes import PHASES, POINTS, SEGMENTS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Sequence
+    from typing import Any, TypeAlias
 
-POINTS = 256  # per cycle, after resampling
-SEGMENTS = 32  # per cycle, for placing a half-cycle rms on a zero crossing
+    Steps: TypeAlias = list[Any]
+    Terms: TypeAlias = Sequence[tuple[int, int, int, int]]
+
+KERNELS = (
+    "Program Resampler add_outer add_products add_row_dots add_scaled blend clear copy fill_rows mix_rows pack_terms "
+    "rotate_rows running_squares spectrum take_rows turn"
+).split()
 _ROWS = 64  # at a time, since a board may find no room for a large temporary array
 
 
-def load(history: Array, at: int, block: Array) -> float:
-    """Copy a block of int16 or float frames to history[at:], and return its largest magnitude."""
-    frames, channels = block.shape
-    peak = max(float(np.max(block)), -float(np.min(block)))
-    for first in range(0, frames, _ROWS):
-        end = min(frames, first + _ROWS)
-        history[at + first : at + end, :channels] = block[first:end]
-    return peak
+class Program:
+    """Runs the steps that kernels returned, in their order."""
+
+    def __init__(self, steps: "Steps") -> None:
+        self._steps = tuple(steps)
+
+    def run(self) -> None:
+        for function, arguments in self._steps:
+            function(*arguments)
+
+
+def kernel(function: "Callable[..., None]") -> "Callable[..., Steps]":
+    """Turn a function that does the work at once into one that returns it as a step."""
+    return lambda *arguments: [(function, arguments)]
 
 
 class Resampler:
-    """points[i] = bias + Σ_k weight(x, k)·history[first + floor(x) + k], where x = fraction + i·step.
+    """Keeps a history of samples, and interpolates points from it.
 
-    `table` holds the weights at even steps of x - floor(x) from 0 to 1, and is interpolated between its rows.
+    `table` holds the filter's weights at PHASES + 1 even steps from one sample to the next. `integer` promises that
+    only int16 blocks will come, which lets the history take half the room.
     """
 
-    def __init__(self, table: Array, bias: Array) -> None:
-        self._phases = table.shape[0] - 1
+    def __init__(self, table: Array, bias: Array, frames: int, integer: bool, points: Array) -> None:
+        self.history = zeros((frames, len(bias)))
+        self._bias, self._points = bias, points
         self._taps = table.shape[1]
-        self._rows = [table[row] for row in range(self._phases)]
-        self._slopes = [table[row + 1] - table[row] for row in range(self._phases)]
-        self._bias = bias
+        self._rows = [table[row] for row in range(PHASES)]
+        self._slopes = [table[row + 1] - table[row] for row in range(PHASES)]
 
-    def run(self, history: Array, first: int, fraction: float, step: float, points: Array) -> None:
-        phases, taps, rows, slopes, dot = self._phases, self._taps, self._rows, self._slopes, np.dot
+    def load(self, at: int, block: Array, first: int, count: int) -> float:
+        """Copy `count` int16 or float frames from block[first:] to history[at:]. Returns their largest magnitude."""
+        part = block[first : first + count]
+        self.history[at : at + count, : block.shape[1]] = part
+        return max(float(np.max(part)), -float(np.min(part)))
+
+    def drop(self, count: int, end: int) -> None:
+        """Move history[count:end] to the front."""
+        self.history[: end - count] = self.history[count:end]
+
+    def run(self, first: int, fraction: float, period: float) -> None:
+        """points[i] = bias + Σ_k weight(x, k)·history[first + floor(x) + k], at x = fraction + i·period/POINTS."""
+        history, points, taps, rows, slopes = self.history, self._points, self._taps, self._rows, self._slopes
         for point in range(POINTS):
-            position = (fraction + point * step) * phases
+            position = (fraction + point * period / POINTS) * PHASES
             whole = int(position)
-            weights = slopes[whole % phases] * (position - whole)
-            weights += rows[whole % phases]
-            start = first + whole // phases
-            points[point] = dot(weights, history[start : start + taps])
+            weights = slopes[whole % PHASES] * (position - whole)
+            weights += rows[whole % PHASES]
+            start = first + whole // PHASES
+            points[point] = np.dot(weights, history[start : start + taps])
         points += self._bias
 
 
+@kernel
+def copy(target: Array, source: Array) -> None:
+    """They may overlap if the target comes first."""
+    target[:] = source
+
+
+@kernel
+def clear(values: Array) -> None:
+    values[:] = 0.0
+
+
+@kernel
+def fill_rows(target: Array, values: Array) -> None:
+    """Every element of target[k] = values[k]."""
+    target[:] = values.reshape((len(values), 1))
+
+
+@kernel
+def take_rows(target: Array, points: Array) -> None:
+    """As many evenly spaced rows of `points` as the target has, and as many lanes."""
+    target[:] = points[:: POINTS // len(target), : target.shape[1]]
+
+
+def _add_scaled(total: Array, values: Array, factor: float) -> None:
+    if factor == 1:
+        total += values
+    elif factor == -1:
+        total -= values
+    else:
+        total += values * factor
+
+
+def add_scaled(total: Array, values: Array, factor: float) -> "Steps":
+    """total += factor·values"""
+    return [(_add_scaled, (total, values, factor))]
+
+
+@kernel
+def add_outer(total: Array, left: Array, column: int, right: Array) -> None:
+    """total[k] += left[k, column]·right, where `right` has as many elements as a row of the total."""
+    rows, columns = total.shape
+    left, right = left[:, column : column + 1], right.reshape((1, columns))
+    step = max(1, _ROWS * 8 // columns)
+    for first in range(0, rows, step):
+        part = total[first : first + step]
+        part += left[first : first + step] * right
+
+
+@kernel
+def add_row_dots(total: Array, left: Array, right: Array) -> None:
+    """total[k] += Σ_c left[k, c]·right[k, c], over the columns of `right`. One row of it may stand for all."""
+    total += np.sum(left[: len(total), : right.shape[1]] * right, axis=1)
+
+
+def pack_terms(terms: "Terms") -> "Any":
+    """The terms in the form that takes `add_products` least time and room. It accepts either form."""
+    return tuple(terms)
+
+
+def _add_products(rows: "list[tuple[Array, Array, Array, float]]") -> None:
+    for total, left, right, factor in rows:
+        _add_scaled(total, left * right, factor)
+
+
+def add_products(total: Array, values: Array, terms: "Terms", factor: float) -> "Steps":
+    """total[row] += factor·sign·values[left]·values[right], for each (row, left, right, sign) of `terms`."""
+    totals, rows = list(total), list(values)
+    return [(_add_products, ([(totals[k], rows[a], rows[b], sign * factor) for k, a, b, sign in terms],))]
+
+
+def mix_rows(target: Array, source: Array, terms: "Sequence[tuple[int, int, float]]") -> "Steps":
+    """target[row] = Σ weight·source[k] over the (row, k, weight) of `terms`, in as many columns as the target has."""
+    steps = clear(target)
+    for row, k, weight in terms:
+        steps += add_scaled(target[row], source[k, : target.shape[1]], weight)
+    return steps
+
+
+@kernel
 def running_squares(points: Array, sums: Array) -> None:
     """sums[s] = the sum of points² over the cycle's first s segments, for s = 0 to SEGMENTS."""
     length = POINTS // SEGMENTS
-    clear(sums)
+    sums[:] = 0.0
     segments = sums[1:]
     for offset in range(length):
         rows = points[offset::length]
@@ -65,25 +168,12 @@ def running_squares(points: Array, sums: Array) -> None:
         shift *= 2
 
 
+@kernel
 def blend(earlier: Array, later: Array, weights: Array) -> None:
     """earlier = later + weights·(earlier - later), with a weight per row."""
     earlier -= later
     earlier *= weights
     earlier += later
-
-
-def rotate_rows(cosine_part: Array, sine_part: Array, step_rad: float) -> None:
-    """Multiply row n of (cosine_part + j·sine_part) by exp(j·n·step_rad)."""
-    for first in range(0, POINTS, _ROWS):
-        end = first + _ROWS
-        angles = (floats(np.arange(first, end)) * step_rad).reshape((_ROWS, 1))
-        _multiply(cosine_part[first:end], sine_part[first:end], np.cos(angles), np.sin(angles))
-
-
-def turn(re: Array, im: Array, angle_rad: float) -> None:
-    """Multiply order h by exp(j·h·angle_rad)."""
-    angles = floats(np.arange(1, re.shape[1] + 1)) * angle_rad
-    _multiply(re, im, np.cos(angles), np.sin(angles))
 
 
 def _multiply(re: Array, im: Array, factor_re: Array, factor_im: Array) -> None:
@@ -94,94 +184,35 @@ def _multiply(re: Array, im: Array, factor_re: Array, factor_im: Array) -> None:
     im += cross
 
 
-class Spectrum:
-    """re + j·im = gain·DFT(points) at orders 1 and up, a row for each of the gain's rows. `points` is spoilt.
+@kernel
+def rotate_rows(cosine_part: Array, sine_part: Array, first_lane: int, lanes: int, step_rad: float) -> None:
+    """In these lanes, multiply row n of (cosine_part + j·sine_part) by exp(j·n·step_rad)."""
+    for first in range(0, POINTS, _ROWS):
+        part = (slice(first, first + _ROWS), slice(first_lane, first_lane + lanes))
+        angles = (floats(np.arange(first, first + _ROWS)) * step_rad).reshape((_ROWS, 1))
+        _multiply(cosine_part[part], sine_part[part], np.cos(angles), np.sin(angles))
 
-    `sums` then holds each lane's sum, which is order 0.
+
+@kernel
+def turn(phasors: Array, unit: Array) -> None:
+    """Multiply order h by (unit[0] + j·unit[1])^h, whose size is 1."""
+    rows, orders = phasors.shape
+    angles = floats(np.arange(1, orders + 1)) * float(np.arctan2(unit[1:], unit[:1])[0])
+    _multiply(phasors[: rows // 2], phasors[rows // 2 :], np.cos(angles), np.sin(angles))
+
+
+@kernel
+def spectrum(points: Array, gain: Array, re: Array, im: Array, sums: Array) -> None:
+    """re + j·im = gain·DFT(points) at orders 1 and up, a row per lane; and `sums` is order 0. `points` is spoilt.
+
+    A row of `gain` has each order's real and imaginary part side by side. One row may stand for all.
     """
-
-    def __init__(self, lanes: int) -> None:
-        self.sums = zeros(lanes)
-
-    def set_gain(self, gain_re: Array, gain_im: Array) -> None:
-        self._gain_re, self._gain_im = gain_re, gain_im
-
-    def run(self, points: Array, re: Array, im: Array) -> None:
-        rows, orders = re.shape
-        for row in range(rows):
-            bins = np.fft.fft(points[:, row])
-            # Builds of ulab without complex numbers return a pair.
-            bins_re, bins_im = bins if isinstance(bins, tuple) else (np.real(bins), np.imag(bins))
-            self.sums[row] = bins_re[0]
-            re[row] = bins_re[1 : orders + 1]
-            im[row] = bins_im[1 : orders + 1]
-        _multiply(re, im, self._gain_re, self._gain_im)
-
-
-def clear(values: Array) -> None:
-    values[:] = 0.0
-
-
-def fill(values: Array, value: float) -> None:
-    values[:] = value
-
-
-def add_scaled(total: Array, values: Array, factor: float) -> None:
-    """total += factor·values"""
-    if factor == 1:
-        total += values
-        return
-    step = max(1, _ROWS * 8 * len(total) // total.size)
-    for first in range(0, len(total), step):
-        part = total[first : first + step]
-        part += values[first : first + step] * factor
-
-
-def add_squares(total: Array, re: Array, im: Array) -> None:
-    """total += re² + im²"""
-    total += re * re
-    total += im * im
-
-
-def add_powers(active: Array, reactive: Array, re: Array, im: Array, pairs: Array) -> None:
-    """active[k] + j·reactive[k] += U·conj(I), where U and I are the phasor rows pairs[0, k] and pairs[1, k]."""
-    for pair in range(pairs.shape[1]):
-        voltage, current = pairs[0, pair], pairs[1, pair]
-        voltage_re, voltage_im, current_re, current_im = re[voltage], im[voltage], re[current], im[current]
-        total = active[pair]
-        total += voltage_re * current_re + voltage_im * current_im
-        total = reactive[pair]
-        total += voltage_im * current_re - voltage_re * current_im
-
-
-def hann_weights() -> Array:
-    """The earlier cycle's weights in a two-cycle Hann window; the later cycle has the rest."""
-    return (np.sin(floats(np.arange(POINTS)) * (math.pi / 2 / POINTS)) ** 2).reshape((POINTS, 1))
-
-
-def take_lanes(target: Array, points: Array, lanes: bytes) -> None:
-    """target[:, k] = lane lanes[k] of `points`, at as many evenly spaced rows as the target has."""
-    stride = POINTS // len(target)
-    for column, lane in enumerate(lanes):
-        target[:, column] = points[::stride, lane]
-
-
-class Products:
-    """total[row] += factor·sign·values[left]·values[right], for each (row, left, right, sign) of `terms`."""
-
-    def __init__(self, terms: "Sequence[tuple[int, int, int, int]]") -> None:
-        self._terms = terms
-
-    def add(self, total: Array, values: Array, factor: float) -> None:
-        rows = [values[row] for row in range(len(values))]
-        for row, left, right, sign in self._terms:
-            product = rows[left] * rows[right]
-            if sign * factor != 1:
-                product *= sign * factor
-            target = total[row]
-            target += product
-
-
-def mix_rows(target: Array, weights: Array, source: Array) -> None:
-    """target = weights·source, as matrices, over as many columns as the target has."""
-    target[:] = np.dot(weights, source[:, : target.shape[1]])
+    rows, orders = re.shape
+    for row in range(rows):
+        bins = np.fft.fft(points[:, row])
+        # Builds of ulab without complex numbers return a pair.
+        bins_re, bins_im = bins if isinstance(bins, tuple) else (np.real(bins), np.imag(bins))
+        sums[row] = bins_re[0]
+        re[row] = bins_re[1 : orders + 1]
+        im[row] = bins_im[1 : orders + 1]
+    _multiply(re, im, gain[:, ::2], gain[:, 1::2])

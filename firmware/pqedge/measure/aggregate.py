@@ -58,11 +58,13 @@ class Aggregate:
                 (len(config.feeder_rows), 2),
             ]
         )
-        self.short_over_limit = zeros((channels, orders)) if counts_over_limit else None
+        self.short_over_limit: Array = zeros((channels, orders)) if counts_over_limit else None
+        steps = kernels.clear(self.short_over_limit) if counts_over_limit else []
+        self._clear = kernels.Program(steps + kernels.clear(self._flat))
         self.clear()
 
     def clear(self) -> None:
-        kernels.clear(self._flat)
+        self._clear.run()
         self.start_ms = self.end_ms = 0
         self.windows = self.flagged_windows = self.flags = 0
         self.lowest_squares: Array = None
@@ -71,8 +73,6 @@ class Aggregate:
         self.frequency_departures_hz = 0.0
         self.short_values = 0
         self.limited_channels: list[int] = []  # those that short_over_limit counts for
-        if self.short_over_limit is not None:
-            kernels.clear(self.short_over_limit)
         self.frequency_count = 0
         self.lowest_hz: float | None = None
         self.highest_hz: float | None = None
@@ -85,7 +85,7 @@ class Aggregate:
         else:
             self.start_ms = part.start_ms
             self.lowest_squares, self.highest_squares = part.lowest_squares.copy(), part.highest_squares.copy()
-        kernels.add_scaled(self._flat, part._flat, 1)
+        self._flat += part._flat
         self.end_ms = part.end_ms
         self.windows += part.windows
         self.flagged_windows += part.flagged_windows
@@ -100,7 +100,7 @@ class Aggregate:
     def count_short(self, over_limit: Array, limited_channels: "list[int]", values: int = 1) -> None:
         self.short_values += values
         self.limited_channels = limited_channels
-        kernels.add_scaled(self.short_over_limit, over_limit, 1)
+        self.short_over_limit += over_limit
 
     def count_frequency(self, frequency_hz: float) -> None:
         departure = frequency_hz / self._nominal_hz - 1

@@ -61,7 +61,7 @@ class Aggregation:
         else:
             self._frequency.add(meter.tracker)
             self._frequency_flags |= flags
-        if self._windows.add(meter, flags):
+        if self._windows.add(flags):
             self._add_window(self._windows.window)
 
     def end_run(self, lost: bool) -> None:

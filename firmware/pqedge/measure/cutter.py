@@ -1,9 +1,8 @@
 """Cuts the stream of samples into mains cycles of POINTS points, whatever blocks it arrives in."""
 
 from pqedge import kernels
-from pqedge.arrays import ON_MICROPYTHON, Array, floats, np, zeros
+from pqedge.arrays import ON_MICROPYTHON, Array, floats, np
 from pqedge.config import Config
-from pqedge.kernels import POINTS
 from pqedge.measure.interpolation import InterpolationFilter
 from pqedge.measure.tracker import Tracker
 
@@ -16,18 +15,18 @@ _MISSING_END_FRAMES = 2  # a recording of a whole number of cycles may fall this
 
 
 class Cutter:
-    """Calls `on_cycle` when a cycle lies whole in the history; the callee then asks for its points."""
+    """Calls `on_cycle` when a cycle lies whole in the history; the callee then has it resampled into `points`."""
 
-    def __init__(self, config: Config, bias: Array, on_cycle: "Callable[[], None]") -> None:
+    def __init__(self, config: Config, bias: Array, integer: bool, points: Array, on_cycle: "Callable[[], None]") -> None:
         self._on_cycle = on_cycle
         self._reference = config.voltage_channels[0]
         self.tracker = Tracker(config.rate_hz, config.nominal_hz)
         self.filter = InterpolationFilter(config.rate_hz, config.nominal_hz, config.max_order)
         self.least_rms = 0.0  # of a fundamental worth following, in the reference channel's counts
-        self._resampler = kernels.Resampler(self.filter.table, bias)
         self._margin = self.filter.taps // 2 + 1
-        frames = self.tracker.search_frames + 3 * self._margin + _MISSING_END_FRAMES + _SPARE_FRAMES
-        self._history = zeros((frames, len(bias)))
+        self._room = self.tracker.search_frames + 3 * self._margin + _MISSING_END_FRAMES + _SPARE_FRAMES
+        self._resampler = kernels.Resampler(self.filter.table(), bias, self._room, integer, points)
+        self._history = self._resampler.history
         self._limits = [(channel.clip_low, channel.clip_high) for channel in config.channels]
         self._integer_input = False
         self._set_safe_peak()
@@ -37,7 +36,7 @@ class Cutter:
 
     def _restart(self) -> None:
         self._filled = self._start = self._margin
-        self._fraction = 0.0
+        self._fraction, self._length = 0.0, 0  # where the cycle starts after row `_start`, and its whole rows
         self._first_frame = self.frames - self._margin  # the number of the history's first row
         self._suspect_end = 0
         self._fresh = True
@@ -57,9 +56,8 @@ class Cutter:
             self._set_safe_peak()
         taken, frames = 0, len(block)
         while taken < frames:
-            count = min(frames - taken, len(self._history) - self._filled)
-            part = block if count == frames else block[taken : taken + count]
-            peak = kernels.load(self._history, self._filled, part)
+            count = min(frames - taken, self._room - self._filled)
+            peak = self._resampler.load(self._filled, block, taken, count)
             taken += count
             self.frames += count
             self._filled += count
@@ -84,7 +82,10 @@ class Cutter:
         first, x = max(0, at + int(shift // 1) - 1), shift % 1
         cubic = (x * (x - 1) * (2 - x) / 6, (x * x - 1) * (x - 2) / 2, x * (x + 1) * (2 - x) / 2, x * (x * x - 1) / 6)
         for row in range(count) if shift < 0 else range(count - 1, -1, -1):
-            self._history[at + row] = np.dot(floats(cubic), self._history[first + row : first + row + 4])
+            values = np.dot(floats(cubic), self._history[first + row : first + row + 4])
+            if self._history.itemsize == 2:
+                values = np.around(np.clip(values, -32768.0, 32767.0))
+            self._history[at + row] = values
 
     def _cut_cycles(self) -> None:
         tracker = self.tracker
@@ -98,36 +99,36 @@ class Cutter:
                     self._fresh = False
                     self._repeat(0, self._margin, tracker.period)
             end = self._fraction + tracker.period
-            if self._filled < self._start + int(end) + self._margin:
+            self._length = length = int(end)
+            if self._filled < self._start + length + self._margin:
                 break
             self._on_cycle()
-            self._start += int(end)
-            self._fraction = end % 1
+            self._start += length
+            self._fraction = end - length
         self._make_room()
 
     def _make_room(self) -> None:
         spent = self._start - self._margin
         if spent and spent + self.tracker.search_frames > _SPARE_FRAMES:
             if self._filled > spent:
-                kernels.load(self._history, 0, self._history[spent : self._filled])
+                self._resampler.drop(spent, self._filled)
             self._first_frame += spent
             self._start -= spent
             self._filled -= spent
             self._suspect_end = max(0, self._suspect_end - spent)
 
-    def resample(self, points: Array) -> None:
-        first = self._start - self._margin + 2
-        self._resampler.run(self._history, first, self._fraction, self.tracker.period / POINTS, points)
+    def resample(self) -> None:
+        self._resampler.run(self._start - self._margin + 2, self._fraction, self.tracker.period)
 
     def start_ms(self) -> int:
         return self.to_ms(self._first_frame + self._start)
 
     def end_ms(self) -> int:
-        return self.to_ms(self._first_frame + self._start + int(self._fraction + self.tracker.period))
+        return self.to_ms(self._first_frame + self._start + self._length)
 
     def clipped_channels(self) -> "list[int] | tuple[()]":
         if self._suspect_end <= self._start:
             return ()
-        samples = self._history[self._start : self._start + int(self._fraction + self.tracker.period)]
+        samples = self._history[self._start : self._start + self._length]
         lows, highs = np.min(samples, axis=0), np.max(samples, axis=0)
         return [lane for lane, (low, high) in enumerate(self._limits) if lows[lane] <= low or highs[lane] >= high]

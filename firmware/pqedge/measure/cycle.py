@@ -1,6 +1,6 @@
 """What the measurement hands on for each mains cycle."""
 
-from pqedge.arrays import zeros
+from pqedge.arrays import Array, zeros
 
 GAP = 1  # samples were lost in or next to it
 CLIPPED = 2
@@ -18,12 +18,12 @@ class Cycle:
 
     `re` and `im` have a row per signal (see Config) and order h in column h - 1. They are rms, cosine-referenced,
     primary and calibrated, from a Hann window over this cycle and the last, and turned by -h times the angle of the
-    first phase voltage's fundamental.
+    first phase voltage's fundamental. `phasors` holds both, one above the other.
     """
 
-    def __init__(self, rows: int, orders: int) -> None:
-        self.re = zeros((rows, orders))
-        self.im = zeros((rows, orders))
+    def __init__(self, rows: int, orders: int, phasors: "Array | None" = None) -> None:
+        self.phasors = zeros((2 * rows, orders)) if phasors is None else phasors
+        self.re, self.im = self.phasors[:rows], self.phasors[rows:]
         self.flags = 0
         self.start_ms = 0  # from the first sample
         self.end_ms = 0

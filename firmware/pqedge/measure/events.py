@@ -2,9 +2,9 @@
 
 import math
 
-from pqedge.arrays import Array, cells
+from pqedge.arrays import Array
 from pqedge.config import Config
-from pqedge.kernels import POINTS, SEGMENTS
+from pqedge.kernels.sizes import SEGMENTS
 from pqedge.measure.meter import Meter
 
 TYPE_CHECKING = False
@@ -42,7 +42,8 @@ class EventDetector:
         self._on_start, self._on_end = on_start, on_end
         self.nominal_v = config.nominal_v
         self.open: dict[str, Event] = {}
-        self._crossings: list[tuple[int, int]] = []  # (segment, phase), in time order
+        # In time order: the segment, the phase, its channel, and three places in the meter's running squares.
+        self._crossings: list[tuple[int, ...]] = []
         self._squares: list[float] = []  # the latest Urms(1/2)² of each phase
         self._cycles_to_alignment = 0
         self._interrupted_ms = 0
@@ -62,7 +63,7 @@ class EventDetector:
 
     def add(self, meter: Meter) -> bool:
         """Return whether an event overlaps this cycle."""
-        if meter.cycle is None:
+        if not meter.has_phasors:
             self._cycles_to_alignment = 0
             self._squares = self._whole_cycle_squares(meter)
             return bool(self.open)
@@ -75,13 +76,9 @@ class EventDetector:
         self._cycles_to_alignment -= 1
 
         overlapped = bool(self.open)
-        now, earlier, channels = cells(meter.squares), cells(meter.earlier_squares), self._config.voltage_channels
-        low, high = self._dip[0], self._swell[0]
-        for segment, phase in self._crossings:
-            channel = channels[phase]
-            at = segment * meter.lanes + channel
-            total = float(earlier[SEGMENTS * meter.lanes + channel] - earlier[at] + now[at])
-            self._squares[phase] = square = total * meter.scales[channel] ** 2 / POINTS
+        sums, scales, low, high = meter.squares, meter.square_scales, self._dip[0], self._swell[0]
+        for segment, phase, channel, start, middle, end in self._crossings:
+            self._squares[phase] = square = float(sums[middle] - sums[start] + sums[end]) * scales[channel]
             if self.open or not low <= square <= high:
                 overlapped = True
                 self._judge(phase, meter.start_ms + ((meter.end_ms - meter.start_ms) * segment + _HALF) // SEGMENTS)
@@ -91,7 +88,7 @@ class EventDetector:
 
     def _whole_cycle_squares(self, meter: Meter) -> "list[float]":
         lanes = self._config.voltage_channels
-        return [float(meter.squares[SEGMENTS, lane]) * meter.scales[lane] ** 2 / POINTS for lane in lanes]
+        return [float(meter.total_squares[lane]) * meter.square_scales[lane] for lane in lanes]
 
     def _assume_nominal(self, meter: Meter) -> None:
         self._squares = self._whole_cycle_squares(meter)
@@ -106,13 +103,14 @@ class EventDetector:
             self._assume_nominal(meter)
 
     def _align(self, meter: Meter) -> None:
-        assert meter.cycle
         self._cycles_to_alignment = _CYCLES_BETWEEN_ALIGNMENTS
         self._crossings = []
         for phase, channel in enumerate(self._config.voltage_channels):
-            angle_rad = meter.reference_rad + math.atan2(meter.cycle.im[channel, 0], meter.cycle.re[channel, 0])
-            segment = round((0.5 - angle_rad / math.pi) * _HALF) % _HALF or _HALF
-            self._crossings += [(segment, phase), (segment + _HALF, phase)]
+            re, im = meter.fundamental(channel)
+            first = round((0.5 - (meter.reference_rad + math.atan2(im, re)) / math.pi) * _HALF) % _HALF or _HALF
+            for segment in (first, first + _HALF):
+                start, middle = segment * meter.lanes + channel, SEGMENTS * meter.lanes + channel
+                self._crossings.append((segment, phase, channel, start, middle, start + (SEGMENTS + 1) * meter.lanes))
         self._crossings.sort()
 
     def _judge(self, phase: int, time_ms: int) -> None:

@@ -3,9 +3,8 @@
 import math
 
 from pqedge.arrays import Array, floats, np, zeros
-from pqedge.kernels import POINTS
+from pqedge.kernels.sizes import PHASES, POINTS
 
-_PHASES = 32
 _WINDOW_BETA = 8.0  # about 75 dB of stop band
 _TAPS_TIMES_TRANSITION = 4.6
 _HIGHEST_OVER_NOMINAL = 1.15
@@ -24,9 +23,12 @@ class InterpolationFilter:
         transition = min(stop_edge - pass_edge, 1.2 * self._cutoff)
         # At low rates a cycle's length bounds the filter, and the droop that remains is divided out.
         self.taps = 2 * max(4, min(math.ceil(_TAPS_TIMES_TRANSITION / transition / 2), int(period / 2)))
-        self.table = zeros((_PHASES + 1, self.taps))
-        for row in range(_PHASES + 1):
-            self.table[row] = self._weights(self._distances(row / _PHASES))
+
+    def table(self) -> Array:
+        table = zeros((PHASES + 1, self.taps))
+        for row in range(PHASES + 1):
+            table[row] = self._weights(self._distances(row / PHASES))
+        return table
 
     def _distances(self, fraction: float) -> Array:
         return floats(np.arange(self.taps)) - (self.taps // 2 - 1 + fraction)
@@ -42,7 +44,8 @@ class InterpolationFilter:
         radians = frequencies_hz * (2 * math.pi / self._rate_hz)
         # A quarter and three quarters mirror each other, and between them the first image cancels.
         total = zeros(len(frequencies_hz))
-        for weight, distance in zip(self.table[_PHASES // 4], self._distances(0.25)):
+        distances = self._distances(0.25)
+        for weight, distance in zip(self._weights(distances), distances):
             total += np.cos(radians * distance) * weight
         # Linear interpolation between the table's rows.
-        return total * (1 - (radians / _PHASES) ** 2 / 12)
+        return total * (1 - (radians / PHASES) ** 2 / 12)

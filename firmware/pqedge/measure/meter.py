@@ -3,13 +3,13 @@
 import math
 
 from pqedge import kernels
-from pqedge.arrays import Array, cells, zeros
+from pqedge.arrays import Array, cells, floats, np, zeros
 from pqedge.config import Config
-from pqedge.kernels import POINTS, SEGMENTS
-from pqedge.kernels.portable import hann_weights
+from pqedge.kernels.sizes import POINTS, SEGMENTS
 from pqedge.measure.cutter import Cutter
-from pqedge.measure.cycle import CLIPPED, GAP, UNLOCKED, Cycle
+from pqedge.measure.cycle import CLIPPED, GAP, UNLOCKED
 from pqedge.measure.response import Response
+from pqedge.measure.sums import as_column, transform
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,63 +21,47 @@ _MAINS_SHARE = 0.3  # of the reference channel's AC power, with room for a windo
 _LEAST_OF_NOMINAL = 0.02
 
 
-def padded_lanes(channels: int) -> int:
-    return -(-channels // kernels.lane_multiple) * kernels.lane_multiple
-
-
-class Transform:
-    """Turns points into the phasor rows `re` and `im`, the derived rows too."""
-
-    def __init__(self, config: Config, spectrum: "kernels.Spectrum", re: Array, im: Array) -> None:
-        channels = len(config.channels)
-        self._spectrum = spectrum
-        self._measured = re[:channels], im[:channels]
-        self._derived = [
-            (part[channels + index], [(part[row], weight) for row, weight in terms])
-            for index, terms in enumerate(config.derived)
-            for part in (re, im)
-        ]
-
-    def run(self, points: Array) -> None:
-        self._spectrum.run(points, self._measured[0], self._measured[1])
-        for target, terms in self._derived:
-            kernels.clear(target)
-            for source, weight in terms:
-                kernels.add_scaled(target, source, weight)
-
-
 class Meter:
-    """Calls `on_cycle` once a cycle. Its attributes then describe that cycle.
+    """Calls `on_cycle` once a cycle. Its attributes then describe that cycle, and `scratch` is free to use.
 
-    The phasors go into a ring of `depth` Cycles, so that the older ones can still be flagged. A run's first cycle has
-    no partner for the Hann window, and `cycle` is None for it.
+    `phasors` are as in a Cycle. A run's first cycle has no partner for the Hann window, and so has none.
     """
 
-    def __init__(self, config: Config, calibration: "Any", depth: int, on_cycle: "Callable[[], None]") -> None:
+    def __init__(
+        self, config: Config, calibration: "Any", integer: bool, phasors: Array, on_cycle: "Callable[[], None]"
+    ) -> None:
         self._config = config
         self._on_cycle = on_cycle
-        self.lanes = lanes = padded_lanes(len(config.channels))
+        self.lanes = lanes = -(-len(config.channels) // kernels.lane_multiple) * kernels.lane_multiple
         self.response = Response(config, calibration, lanes)
-        self.cutter = Cutter(config, self.response.bias, self._measure)
+        self.points, self.scratch, self.phasors = zeros((POINTS, lanes)), zeros(POINTS * lanes), phasors
+        self.cutter = Cutter(config, self.response.bias, integer, self.points, self._measure)
         self.tracker = self.cutter.tracker
-        self.spectrum = kernels.Spectrum(lanes)
-        self.points, self._earlier_points = zeros((POINTS, lanes)), zeros((POINTS, lanes))
-        # Running sums of the squared points, in counts, of this cycle and the one before.
-        self.squares, self.earlier_squares = zeros((SEGMENTS + 1, lanes)), zeros((SEGMENTS + 1, lanes))
-        self.total_squares, self._earlier_total = self.squares[SEGMENTS], self.earlier_squares[SEGMENTS]
-        self._hann = hann_weights()
-        cycles = [Cycle(config.row_count, config.max_order) for _ in range(depth)]
-        self._ring = [(cycle, Transform(config, self.spectrum, cycle.re, cycle.im)) for cycle in cycles]
-        self._turn = 0
-        self.cycle: Cycle | None = None
-        self.flags = 0
+        # Running sums of the squared points, in counts, of the cycle before and of this one.
+        squares = zeros((2 * SEGMENTS + 2, lanes))
+        self.squares, self.total_squares = cells(squares), squares[-1]
+        self.sums = zeros(lanes)  # of the windowed points
+
+        earlier, running = self.scratch.reshape((POINTS, lanes)), squares[SEGMENTS + 1 :]
+        # The earlier cycle's weights in a two-cycle Hann window; the later cycle has the rest.
+        self._hann = as_column(np.sin(floats(np.arange(POINTS)) * (math.pi / 2 / POINTS)) ** 2)
+        unit = zeros(2)
+        steps = kernels.copy(squares[: SEGMENTS + 1], running) + kernels.running_squares(self.points, running)
+        self._square = kernels.Program(steps)
+        steps += kernels.blend(earlier, self.points, self._hann)
+        self._transform = kernels.Program(steps + transform(config, earlier, self.response.gain, phasors, self.sums))
+        self._turn = kernels.Program(kernels.turn(phasors, unit))
+        self._keep = kernels.Program(kernels.copy(earlier, self.points))
+        self._unit, self._phasor_cells, self._sum_cells = cells(unit), cells(phasors), cells(self.sums)
+
+        self.has_phasors = False
+        self.flags = self._carried_flags = 0
         self.start_ms = self.end_ms = 0
         self.period = self.tracker.period  # in samples
+        self.frequency_hz = 0.0
         self.reference_rad = 0.0  # the first phase voltage's angle at the cycle's start
         self.clipped_cycles = [0] * len(config.channels)
         self.lost_frames = 0
-        self.tunings = 0
-        self._carried_flags = 0
         self._first_of_run = True
         self._tune()
         if config.nominal_v:
@@ -93,60 +77,61 @@ class Meter:
         self._carried_flags = GAP
         self._first_of_run = True
 
+    def fundamental(self, row: int) -> "tuple[float, float]":
+        """Its real and imaginary part."""
+        values, orders = self._phasor_cells, self._config.max_order
+        return values[row * orders], values[(row + self._config.row_count) * orders]
+
     def _tune(self) -> None:
-        self._tuned_period = self.period
+        self._shortest, self._longest = self.period / (1 + _RETUNE_CHANGE), self.period / (1 - _RETUNE_CHANGE)
         self.response.tune(self._config.rate_hz / self.period, self.cutter.filter)
-        self.spectrum.set_gain(self.response.gain_re, self.response.gain_im)
-        self.scales = [float(scale) for scale in self.response.scales]
-        self.tunings += 1
+        self.scales = self.response.scales.tolist()
+        self.square_scales = self.response.square_scales.tolist()
 
     def _measure(self) -> None:
-        cutter = self.cutter
+        cutter, first = self.cutter, self._first_of_run
         self.period = self.tracker.period
-        if abs(self.period - self._tuned_period) > _RETUNE_CHANGE * self.period:
+        if not self._shortest <= self.period <= self._longest:
             self._tune()
-        self.start_ms = cutter.start_ms() if self._first_of_run else self.end_ms
+        self.start_ms = cutter.start_ms() if first else self.end_ms
         self.end_ms = cutter.end_ms()
-        self.points, self._earlier_points = self._earlier_points, self.points
-        self.squares, self.earlier_squares = self.earlier_squares, self.squares
-        self.total_squares, self._earlier_total = self._earlier_total, self.total_squares
-        cutter.resample(self.points)
-        kernels.running_squares(self.points, self.squares)
+        cutter.resample()
 
         flags = 0
         for channel in cutter.clipped_channels():
             self.clipped_cycles[channel] += 1
             if channel in self._config.wired_channels:
                 flags = CLIPPED
-        self.cycle = None if self._first_of_run else self._take_phasors()
+        if first:
+            self._square.run()
+        else:
+            self._transform.run()
+            self._follow()
         if not self.tracker.locked:
             flags |= UNLOCKED
         # The Hann window reaches back a cycle, and so do the flags.
         self.flags = flags | self._carried_flags
-        self._carried_flags = self.flags if self._first_of_run else flags
-        self._first_of_run = False
-        if self.cycle:
-            self.cycle.flags = self.flags
+        self._carried_flags = self.flags if first else flags
+        self.has_phasors, self._first_of_run = not first, False
         self._on_cycle()
+        self._keep.run()
 
-    def _take_phasors(self) -> Cycle:
-        self._turn = (self._turn + 1) % len(self._ring)
-        cycle, transform = self._ring[self._turn]
-        kernels.blend(self._earlier_points, self.points, self._hann)
-        transform.run(self._earlier_points)
-        cycle.start_ms, cycle.end_ms = self.start_ms, self.end_ms
-        cycle.frequency_hz = self._config.rate_hz / self.period
-
-        channel, row = self._config.voltage_channels[0], self._config.voltage_rows[0]
-        at = channel * self._config.max_order
-        re, im = float(cells(cycle.re)[at]), float(cells(cycle.im)[at])
+    def _follow(self) -> None:
+        """Steer by the first voltage's fundamental, and turn the phasors to the first phase voltage's."""
+        config = self._config
+        channel, row = config.voltage_channels[0], config.voltage_rows[0]
+        self.frequency_hz = config.rate_hz / self.period
+        re, im = self.fundamental(channel)
         angle_rad = math.atan2(im, re)
         rms = math.sqrt(re * re + im * im) / abs(self.scales[channel])
-        mean = float(cells(self.spectrum.sums)[channel]) / POINTS
-        power = float(cells(self.total_squares)[channel]) / POINTS - mean * mean
-        has_mains = rms > max(self.cutter.least_rms, 1e-3 * abs(mean)) and rms * rms > _MAINS_SHARE * power
+        mean = float(self._sum_cells[channel]) / POINTS
+        power = float(self.squares[channel - self.lanes]) / POINTS - mean * mean
+        has_mains = rms > self.cutter.least_rms and rms > 1e-3 * abs(mean) and rms * rms > _MAINS_SHARE * power
         self.tracker.follow(angle_rad if has_mains else None, rms)
 
-        self.reference_rad = angle_rad if row == channel else math.atan2(cycle.im[row, 0], cycle.re[row, 0])
-        kernels.turn(cycle.re, cycle.im, -self.reference_rad)
-        return cycle
+        if row != channel:
+            re, im = self.fundamental(row)
+            angle_rad = math.atan2(im, re)
+        self.reference_rad = angle_rad
+        self._unit[0], self._unit[1] = math.cos(angle_rad), -math.sin(angle_rad)
+        self._turn.run()

@@ -5,7 +5,7 @@ import math
 from pqedge.arrays import Array, floats, np, zeros
 from pqedge.config import Config, read_response
 from pqedge.fields import Fields
-from pqedge.kernels import POINTS
+from pqedge.kernels.sizes import POINTS
 from pqedge.measure.interpolation import InterpolationFilter
 
 TYPE_CHECKING = False
@@ -36,10 +36,12 @@ class Response:
             self.bias[lane] = channel.offset / channel.scale - fields.number("offset", -1e12, 1e12, 0.0)
             self._curves.append(_curve(read_response(fields)))
             fields.done()
-        shape = (len(config.channels), config.max_order)
-        self.gain_re, self.gain_im = zeros(shape), zeros(shape)
-        self.scales = zeros(shape[0])  # primary units per count, at the fundamental
-        self._missed = zeros(shape)  # the share of each order's square that the fundamental's scale misses
+        channels, orders = len(config.channels), config.max_order
+        self.gain = zeros((channels, 2 * orders))  # as kernels.spectrum takes it
+        self.scales = zeros(channels)  # primary units per count, at the fundamental
+        # From a cycle's sum of points to their mean, and from its sum of squares to theirs.
+        self.mean_scales, self.square_scales = zeros(channels), zeros(channels)
+        self.missed = zeros((channels, orders))  # the share of each order's square that the fundamental's scale misses
 
     def tune(self, frequency_hz: float, interpolation: InterpolationFilter) -> None:
         frequencies_hz = floats(np.arange(1, self._config.max_order + 1)) * frequency_hz
@@ -49,15 +51,16 @@ class Response:
         for row, channel in enumerate(self._config.channels):
             gain, phase_deg = _divide_out(self._curves[row], frequencies_hz, shared_gain, shared_deg)
             self.scales[row] = gain[0] * channel.scale
-            self._missed[row] = 1 - (gain[0] / np.maximum(gain, 1e-3)) ** 2
+            self.missed[row] = 1 - (gain[0] / np.maximum(gain, 1e-3)) ** 2
             phase_rad = (phase_deg - frequencies_hz * (360e-6 * channel.skew_us)) * (math.pi / 180)
             gain = gain * (channel.scale * math.sqrt(2) / POINTS)
-            self.gain_re[row] = gain * np.cos(phase_rad)
-            self.gain_im[row] = gain * np.sin(phase_rad)
+            self.gain[row, ::2], self.gain[row, 1::2] = gain * np.cos(phase_rad), gain * np.sin(phase_rad)
+        self.mean_scales[:] = self.scales / POINTS
+        self.square_scales[:] = self.scales * self.mean_scales
 
     def mean_squares(self, point_squares: Array, order_squares: Array) -> Array:
         """Each channel's rms², from a cycle's sum of squared counts and the squares of its calibrated orders."""
-        return point_squares * self.scales**2 / POINTS + np.sum(order_squares * self._missed, axis=1)
+        return point_squares * self.square_scales + np.sum(order_squares * self.missed, axis=1)
 
 
 def _divide_out(curve: "Array | None", frequencies_hz: Array, gain: Array, phase_deg: Array) -> "tuple[Array, Array]":

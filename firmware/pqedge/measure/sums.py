@@ -1,13 +1,18 @@
-"""Sums of phasor products, which the summary and the standard windows both keep."""
+"""What the stages share when they lay out sums of phasors for the kernels."""
 
 from pqedge import kernels
-from pqedge.arrays import Array, np, zeros
+from pqedge.arrays import Array, zeros
 from pqedge.config import Config
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from pqedge.kernels.portable import Steps, Terms
 
-def carve(shapes: "list[tuple[int, int]]") -> "list[Array]":
-    """One flat array, followed by views of it in these shapes, so that one call clears or adds them all."""
-    flat = zeros(sum(max(1, rows) * columns for rows, columns in shapes))
+
+def carve(shapes: "list[tuple[int, int]]", scratch: "Array | None" = None) -> "list[Array]":
+    """One flat array, followed by views of it in these shapes. It lies in `scratch`, if that is large enough."""
+    size = sum(max(1, rows) * columns for rows, columns in shapes)
+    flat = scratch[:size] if scratch is not None and size <= len(scratch) else zeros(size)
     arrays, start = [flat], 0
     for rows, columns in shapes:
         rows = max(1, rows)  # ulab has no empty matrix
@@ -16,19 +21,34 @@ def carve(shapes: "list[tuple[int, int]]") -> "list[Array]":
     return arrays
 
 
+def as_column(values: Array) -> Array:
+    return values.reshape((values.size, 1))
+
+
 def feeder_pairs(config: Config) -> "list[tuple[int, int]]":
     """The voltage's and the current's row for every phase of every feeder."""
     return [pair for rows in config.feeder_rows for pair in zip(config.voltage_rows, rows)]
 
 
-class Products:
-    """Adds |X|² for every row, and U·conj(I) for every pair of rows."""
+def square_terms(rows: int) -> "list[tuple[int, int, int, int]]":
+    """|X|² for each of the phasors' signals."""
+    return [(row, row + part, row + part, 1) for row in range(rows) for part in (0, rows)]
 
-    def __init__(self, pairs: "list[tuple[int, int]]", squares: Array, active: Array, reactive: Array) -> None:
-        self._pairs = np.array([list(side) for side in zip(*pairs)], dtype=np.uint16) if pairs else None
-        self.squares, self.active, self.reactive = squares, active, reactive
 
-    def add(self, re: Array, im: Array) -> None:
-        kernels.add_squares(self.squares, re, im)
-        if self._pairs is not None:
-            kernels.add_powers(self.active, self.reactive, re, im, self._pairs)
+def power_terms(pairs: "list[tuple[int, int]]", rows: int, first: int = 0) -> "Terms":
+    """U·conj(I), from row `first` of a total: every pair's real part, and then every pair's imaginary part."""
+    active = [(first + at, u + part, i + part, 1) for at, (u, i) in enumerate(pairs) for part in (0, rows)]
+    reactive = enumerate(pairs, first + len(pairs))
+    return active + [term for at, (u, i) in reactive for term in ((at, u + rows, i, 1), (at, u, i + rows, -1))]
+
+
+def derive(config: Config, part: Array) -> "Steps":
+    """Work out the derived rows of the phasors' real or imaginary part."""
+    terms = [(row, source, weight) for row, sources in enumerate(config.derived) for source, weight in sources]
+    return kernels.mix_rows(part[len(config.channels) :], part, terms) if terms else []
+
+
+def transform(config: Config, points: Array, gain: Array, phasors: Array, sums: Array) -> "Steps":
+    """From a cycle's points, which are spoilt, to its phasors."""
+    re, im, channels = phasors[: config.row_count], phasors[config.row_count :], len(config.channels)
+    return kernels.spectrum(points, gain, re[:channels], im[:channels], sums) + derive(config, re) + derive(config, im)

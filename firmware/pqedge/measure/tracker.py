@@ -12,6 +12,7 @@ _SEARCH_HIGHEST_HZ = 110.0
 _SEARCH_PURITY = 0.7  # the fundamental's least share of the AC power
 _SEARCH_POINTS = 110
 _EDGE_FRAMES = 4
+_TURN_RAD = 2 * math.pi
 _GAIN = 0.25
 _LARGEST_SLIP = 0.01  # turns in one cycle; more is a phase jump or another frequency
 _LARGEST_DRIFT = 0.0025  # the same, smoothed
@@ -29,7 +30,7 @@ def _fundamental(samples: Array, start: float, period: float) -> "tuple[float, f
     weights = edges * edges * (3 - 2 * edges) / period
     values = values - np.sum(values * weights)
     weighted = values * weights
-    angles = offsets * (2 * math.pi / period)
+    angles = offsets * (_TURN_RAD / period)
     re, im = float(np.dot(weighted, np.cos(angles))), -float(np.dot(weighted, np.sin(angles)))
     square = 2 * (re * re + im * im)
     power = float(np.dot(weighted, values))
@@ -37,7 +38,7 @@ def _fundamental(samples: Array, start: float, period: float) -> "tuple[float, f
 
 
 def _wrapped_turns(angle_rad: float) -> float:
-    return (angle_rad / (2 * math.pi) + 0.5) % 1 - 0.5
+    return (angle_rad / _TURN_RAD + 0.5) % 1 - 0.5
 
 
 class Tracker:
@@ -45,7 +46,8 @@ class Tracker:
 
     def __init__(self, rate_hz: float, nominal_hz: float) -> None:
         self._rate_hz = rate_hz
-        self.period = rate_hz / nominal_hz
+        self.period = self._nominal_period = rate_hz / nominal_hz
+        self._shortest, self._longest = rate_hz / HIGHEST_HZ, rate_hz / LOWEST_HZ
         self.longest_period = rate_hz / _SEARCH_LOWEST_HZ
         self.search_frames = int(1.5 * self.longest_period) + _EDGE_FRAMES + 1
         self.outside_hz: float | None = None  # a clean fundamental that was found beyond the range
@@ -54,9 +56,9 @@ class Tracker:
     def restart(self) -> None:
         self.wants_search = True
         self.locked = False
-        # Over the last step the phase advanced 1 + slip turns in `span` samples; span is 0 if that is not known.
+        # Over the last step the phase advanced 1 + slip turns in a nominal period and `stretch` samples, if known.
         self.slip = 0.0
-        self.span = 0.0
+        self.stretch: float | None = None
         self._found = False
         self._last_angle_rad: float | None = None
         self._last_rms = 0.0
@@ -71,7 +73,7 @@ class Tracker:
         self._slips = _SLIPS_BEFORE_SEARCH - _CYCLES_BETWEEN_SEARCHES
         period = self._rate_hz / _SEARCH_FIRST_HZ
         # A board has neither the time nor the heap for every sample.
-        stride = max(1, int(period / _SEARCH_POINTS)) if samples.itemsize == 4 else 1
+        stride = max(1, int(period / _SEARCH_POINTS)) if samples.itemsize <= 4 else 1
         samples = samples[::stride]
         for _ in range(12):
             first_rad, first_rms, first_purity = _fundamental(samples, 0.0, period / stride)
@@ -85,7 +87,7 @@ class Tracker:
                 break
         if abs(error) > 1e-3 or purity < _SEARCH_PURITY:
             return
-        if not self._in_range(period):
+        if not self._shortest <= period <= self._longest:
             self.outside_hz = self._rate_hz / period
             return
         self.period = period
@@ -93,14 +95,11 @@ class Tracker:
         self._found = self.locked = True
         self.wants_search = False
 
-    def _in_range(self, period: float) -> bool:
-        return LOWEST_HZ * period <= self._rate_hz <= HIGHEST_HZ * period
-
     def follow(self, angle_rad: "float | None", rms: float) -> None:
         """Take the fundamental of the window centred on the last cycle's start. None: there was no mains."""
         last_angle_rad, last_rms, used = self._last_angle_rad, self._last_rms, self.period
         self._last_angle_rad, self._last_rms = angle_rad, rms
-        self.span = 0.0
+        self.stretch = None
         if angle_rad is None:
             self._miss()
         elif last_angle_rad is not None:
@@ -119,17 +118,18 @@ class Tracker:
         # Two windows in a row reach over three cycles, with these weights.
         span = 0.7 * self._last_period + 0.15 * (self._earlier_period + self.period)
         period = self.period + self._gain * (span / (1 + slip) - self.period)
-        if not (self._found and abs(slip) < _LARGEST_SLIP and self._in_range(period)):
+        if not (self._found and abs(slip) < _LARGEST_SLIP and self._shortest <= period <= self._longest):
             self._miss()
             return
         self._slips = 0
         if steady:
             self._drift += _GAIN * (slip - self._drift)
             self.period = period
-            self._gain = max(_GAIN, self._gain / 2)
+            if self._gain > _GAIN:
+                self._gain /= 2
         self.locked = abs(self._drift) < _LARGEST_DRIFT
         if self.locked:
-            self.span = span
+            self.stretch = span - self._nominal_period
 
 
 class MeanFrequency:
@@ -146,10 +146,10 @@ class MeanFrequency:
         self._stretch = 0.0
 
     def add(self, tracker: Tracker) -> None:
-        if tracker.span:
+        if tracker.stretch is not None:
             self.cycles += 1
             self._slip += tracker.slip
-            self._stretch += tracker.span - self._nominal_period
+            self._stretch += tracker.stretch
 
     def fade(self, kept: float) -> None:
         self.cycles, self._slip, self._stretch = self.cycles * kept, self._slip * kept, self._stretch * kept

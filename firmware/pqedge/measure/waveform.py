@@ -18,14 +18,13 @@ _POINTS_KEPT = 32  # per cycle
 class WaveformRecorder:
     """Hands an event on once it has ended and its waveform is complete."""
 
-    def __init__(self, config: Config, on_event: "Callable[[Event], None]") -> None:
-        self._config = config
+    def __init__(self, config: Config, meter: Meter, on_event: "Callable[[Event], None]") -> None:
+        self._config, self._meter = config, meter
         self._on_event = on_event
-        self._ring = zeros((_CYCLES * _POINTS_KEPT, len(config.channels)))
-        self._slots = [self._ring[slot * _POINTS_KEPT : (slot + 1) * _POINTS_KEPT] for slot in range(_CYCLES)]
-        self._lanes = bytes(range(len(config.channels)))
-        self._starts_ms = [0] * _CYCLES
-        self._cycles = 0  # in this run, less whole turns of the ring once it is full
+        self._points = points = zeros((_CYCLES * _POINTS_KEPT, len(config.channels)))  # the newest cycle comes last
+        steps = kernels.copy(points[:-_POINTS_KEPT], points[_POINTS_KEPT:])
+        self._add = kernels.Program(steps + kernels.take_rows(points[-_POINTS_KEPT:], meter.points))
+        self._starts_ms: list[int] = []  # of the cycles that belong to this run
         self._cycles_to_go = 0
         self._waiting: list[Event] = []
         self._ended: list[Event] = []
@@ -41,35 +40,33 @@ class WaveformRecorder:
         else:
             self._on_event(event)
 
-    def add(self, meter: Meter) -> None:
-        slot = self._cycles % _CYCLES
-        kernels.take_lanes(self._slots[slot], meter.points, self._lanes)
-        self._starts_ms[slot] = meter.start_ms
-        self._cycles = self._cycles + 1 if self._cycles < 2 * _CYCLES else _CYCLES + 1
+    def add(self) -> None:
+        self._add.run()
+        self._starts_ms.append(self._meter.start_ms)
+        if len(self._starts_ms) > _CYCLES:
+            del self._starts_ms[0]
         if self._waiting:
             self._cycles_to_go -= 1
             if self._cycles_to_go <= 0:
-                self._freeze(meter)
+                self._freeze()
 
-    def end_run(self, meter: Meter) -> None:
+    def end_run(self) -> None:
         if self._waiting:
-            self._freeze(meter)
-        self._cycles = 0
+            self._freeze()
+        self._starts_ms = []
 
-    def _freeze(self, meter: Meter) -> None:
-        cycles = min(self._cycles, _CYCLES)
-        oldest = (self._cycles - cycles) % _CYCLES
-        frames = np.zeros((cycles * _POINTS_KEPT, len(self._config.channels)), dtype=np.int16)
-        scales = []
+    def _freeze(self) -> None:
+        meter, points = self._meter, self._points[-len(self._starts_ms) * _POINTS_KEPT :]
+        frames, scales = np.zeros(points.shape, dtype=np.int16), []
         for channel, scale in enumerate(meter.scales):
-            values = np.roll(self._ring[: len(frames), channel].copy(), -oldest * _POINTS_KEPT)
-            step = float(np.max(abs(values))) / 32000 or 1.0
-            frames[:, channel] = np.array(np.around(values / step), dtype=np.int16)
+            values = points[:, channel]
+            step = max(float(np.max(values)), -float(np.min(values))) / 32000 or 1.0
+            frames[:, channel] = np.around(values / step)
             scales.append(step * scale)
         for event in self._waiting:
             event.waveform, event.waveform_scales = frames, scales
             event.waveform_rate_hz = self._config.rate_hz / meter.period * _POINTS_KEPT
-            event.waveform_start_ms = self._starts_ms[oldest]
+            event.waveform_start_ms = self._starts_ms[0]
         ended, self._waiting, self._ended = self._ended, [], []
         for event in ended:
             self._on_event(event)

@@ -29,12 +29,12 @@ def tuned():
 
 
 def test_the_self_check_passes(tuned):
-    assert check.first_wrong(tuned, 8) is None
+    assert check.first_wrong(portable, tuned, 8) is None
 
 
 def test_the_self_check_catches_a_wrong_kernel(tuned, monkeypatch):
-    monkeypatch.setattr(tuned, "add_squares", lambda total, re, im: portable.add_squares(total, re, re))
-    assert check.first_wrong(tuned, 8) == "add_squares"
+    monkeypatch.setattr(tuned, "add_scaled", lambda total, values, factor: tuned.copy(total, values))
+    assert check.first_wrong(portable, tuned, 8) == "add_scaled"
 
 
 def _random(seed, *shapes):
@@ -43,56 +43,93 @@ def _random(seed, *shapes):
 
 
 def _calls(rows, columns):
-    """By name: the arrays' shapes, and the call."""
-    pairs = np.array([np.zeros(rows), np.arange(rows)], dtype=np.uint16)
+    """By name: the arrays' shapes, and what makes the steps."""
     phasors, points = (rows, columns), (256, 8)
-
-    def spectrum(module, values, re, im, gain_re, gain_im):
-        transform = module.Spectrum(8)
-        transform.set_gain(gain_re, gain_im)
-        transform.run(values.copy(), re, im)
-
-    def resample(module, target, history, bias):
-        table = np.exp(-((np.linspace(6, 7, 33)[:, None] - np.arange(14)) ** 2) / 3).astype(np.float32)
-        module.Resampler(table, bias).run(history, 1, 0.3, 1.7 + columns / 150, target)
-
+    mixing = [(k % 2, k, 0.5 - k) for k in range(rows)]
     return {
-        "resample": ([points, (540, 8), 8], resample),
-        "spectrum": ([points] + [phasors] * 4, spectrum),
-        "add_scaled": ([phasors] * 2, lambda module, total, values: module.add_scaled(total, values, -1.5)),
-        "clear": ([phasors], lambda module, values: module.clear(values)),
-        "add_squares": ([phasors] * 3, lambda module, *values: module.add_squares(*values)),
-        "add_powers": ([phasors] * 4, lambda module, *values: module.add_powers(*values, pairs)),
-        "turn": ([phasors] * 2, lambda module, re, im: module.turn(re, im, 0.77)),
-        "moments": (
-            [(25, columns), (10, columns)],
-            lambda module, *values: module.Products(sum_terms(25)).add(*values, 2),
+        "spectrum": (
+            [points, (rows, 2 * columns), phasors, phasors, 8],
+            lambda module, values, *rest: module.spectrum(values, *rest) + module.clear(values),
         ),
-        "mix_rows": ([(2, columns), (2, rows), (rows, 50)], lambda module, *values: module.mix_rows(*values)),
+        "spectrum with one gain": (
+            [(256, rows + rows % 2), (1, 2 * columns), phasors, phasors, rows],
+            lambda module, values, *rest: module.spectrum(values, *rest) + module.clear(values),
+        ),
+        "copy": ([(rows + 1, columns)], lambda module, values: module.copy(values[:-1], values[1:])),
+        "clear": ([phasors], lambda module, values: module.clear(values)),
+        "fill_rows": ([phasors, rows], lambda module, *values: module.fill_rows(*values)),
+        "take_rows": ([(32, rows), points], lambda module, *values: module.take_rows(*values)),
+        "add_scaled": ([phasors] * 2, lambda module, total, values: module.add_scaled(total, values, -1.5)),
+        "add_outer": (
+            [phasors, (rows, 3), columns],
+            lambda module, total, left, right: module.add_outer(total, left, 2, right),
+        ),
+        "add_row_dots": ([rows, (rows, 50), phasors], lambda module, *values: module.add_row_dots(*values)),
+        "add_products": (
+            [(25, columns), (10, columns)],
+            lambda module, *values: module.add_products(*values, sum_terms(25), 2),
+        ),
+        "mix_rows": ([(2, columns), (rows, 50)], lambda module, *values: module.mix_rows(*values, mixing)),
+        "running_squares": ([points, (33, 8)], lambda module, *values: module.running_squares(*values)),
+        "blend": ([points, points, (256, 1)], lambda module, *values: module.blend(*values)),
+        "rotate_rows": ([points] * 2, lambda module, *values: module.rotate_rows(*values, 8 - rows, rows, 0.003)),
+        "turn": ([(2 * rows, columns)], lambda module, values: module.turn(values, np.float32([0.6, 0.8]))),
     }
 
 
+def _assert_close(found, expected, tolerance=3e-4):
+    assert np.abs(found - expected).max() <= tolerance * np.abs(expected).max()
+
+
 @pytest.mark.parametrize("name", _calls(1, 1))
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(rows=st.integers(1, 8), columns=st.integers(1, 50), seed=st.integers(0, 999))
 def test_any_size_gives_what_the_portable_kernel_does(tuned, name, rows, columns, seed):
-    shapes, call = _calls(rows, columns)[name]
+    shapes, steps = _calls(rows, columns)[name]
     expected = _random(seed, *shapes)
-    call(portable, *expected)
+    portable.Program(steps(portable, *expected)).run()
     kernels.select()
+    assert kernels.spectrum is host.spectrum
     for module in (tuned, kernels):
-        assert kernels.Spectrum is host.Spectrum
-        tuned.cortex.forget_arrays()
         found = _random(seed, *shapes)
-        call(module, *found)
+        module.Program(steps(module, *found)).run()
         for array, reference in zip(found, expected, strict=True):
-            assert np.abs(array - reference).max() <= 3e-4 * np.abs(reference).max()
+            _assert_close(array, reference)
 
 
-@pytest.mark.parametrize(("name", "most"), [("resample", 95000), ("spectrum", 60000), ("moments", 14000)])
+def _resampled(module, integer, block, period):
+    table = np.exp(-((np.linspace(6, 7, 33)[:, None] - np.arange(14)) ** 2) / 3).astype(np.float32) / 3
+    points = np.zeros((256, 8), np.float32)
+    resampler = module.Resampler(table, np.arange(8, dtype=np.float32), 660, integer, points)
+    peak = resampler.load(9, block, 3, 650)
+    resampler.drop(9, 659)
+    resampler.run(1, 0.3, period)
+    return points, peak
+
+
+@pytest.mark.parametrize(("integer", "kind"), [(True, np.int16), (False, np.int16), (False, np.float32)])
+@settings(max_examples=5)
+@given(channels=st.sampled_from([8, 1, 7]), period=st.floats(140, 620), peak=st.sampled_from([-32768, 32767, -20001]))
+def test_resampling_gives_what_the_portable_kernel_does(tuned, integer, kind, channels, period, peak):
+    block = np.random.default_rng(channels).integers(-20000, 20000, (653, channels)).astype(kind)
+    block[int(period), -1] = peak
+    expected, _ = _resampled(portable, integer, block, period)
+    for module in (tuned, host):
+        points, found_peak = _resampled(module, integer, block, period)
+        assert found_peak == abs(peak)
+        _assert_close(points, expected)
+
+
+@pytest.mark.parametrize(("name", "most"), [("spectrum", 58000), ("add_products", 9000), ("blend", 10000)])
 def test_instruction_counts(tuned, name, most):
-    shapes, call = _calls(8, 50)[name]
-    tuned.cortex.forget_arrays()
+    shapes, steps = _calls(8, 50)[name]
     before = tuned.cortex.instructions
-    call(tuned, *_random(0, *shapes))
-    assert most / 3 < tuned.cortex.instructions - before <= most
+    tuned.Program(steps(tuned, *_random(0, *shapes))).run()
+    assert most / 2 < tuned.cortex.instructions - before <= most
+
+
+@pytest.mark.parametrize(("integer", "most"), [(True, 78000), (False, 135000)])
+def test_instruction_counts_of_resampling(tuned, integer, most):
+    before = tuned.cortex.instructions
+    _resampled(tuned, integer, np.ones((653, 8), np.int16 if integer else np.float32), 512)
+    assert most / 2 < tuned.cortex.instructions - before <= most

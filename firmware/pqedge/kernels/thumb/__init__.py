@@ -1,146 +1,183 @@
 """The kernels of portable.py for a Cortex-M with a single-precision FPU, on samples of eight lanes.
 
-The machine code checks nothing: every array must be contiguous and of the right size. It takes at most four arguments,
-and no floats, so the rest travel in `_job` and `_scalars`. A multiply and an add stand apart in it because a Cortex-M4
-takes two clocks for the pair and three for `vfma`.
+A step is a machine-code function and its job: up to eight integers and addresses, which it takes into r0 to r7. The
+machine code checks nothing. A multiply and an add stand apart in it because a Cortex-M4 takes two clocks for the pair
+and three for `vfma`.
 """
 
 import math
 from array import array
 
-from pqedge.arrays import Array, zeros
-from pqedge.kernels.portable import POINTS, SEGMENTS
-from pqedge.kernels.thumb import fft, samples, vectors
-from pqedge.kernels.thumb.vectors import address
+from pqedge.arrays import Array, floats, np, zeros
+from pqedge.kernels.sizes import PHASES, POINTS, SEGMENTS
+from pqedge.kernels.thumb import fft, moves, resampling, vectors
+from pqedge.kernels.thumb.moves import address
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
+    from typing import Any
+
+    from pqedge.kernels.portable import Steps, Terms
 
 LANES = 8
-_PHASES = 32
-_job = array("i", [0] * 4)
-_zero = array("f", [0])
-_scalars = array("f", [0] * 4)
-_turns = array("f", (part(-2 * math.pi * k / POINTS) for k in range(192) for part in (math.cos, math.sin)))
+_JOB_WORDS = 8
+_LONGEST_PERIOD = 1000  # samples, since a position has ten whole bits
+_zero, _one, _peak = array("f", [0]), array("f", [1]), array("f", [0])
+_turns = array("f", [part(-2 * math.pi * k / POINTS) for k in range(192) for part in (math.cos, math.sin)])
+_bin_offsets: "dict[tuple[int, int], Any]" = {}
 
 
-def load(history: Array, at: int, block: Array) -> float:
-    frames, channels = block.shape
-    size = block.itemsize
-    if channels > LANES:
-        raise ValueError("a block has %d channels, and the most is %d" % (channels, LANES))
-    if block.strides != (channels * size, size):
-        block = block.copy()
-    copy = samples.load_int16 if size == 2 else samples.load_float
-    copy(address(history) + 4 * LANES * at, block, frames << 4 | channels, _scalars)
-    return _scalars[0]
+def _job(words: "Sequence[Any]") -> "Any":
+    """MicroPython's collector takes any word for a pointer, so a job keeps the small tables that were made for it."""
+    return array("i", list(map(address, words)) + [0] * (-len(words) % _JOB_WORDS))
+
+
+class Program:
+    def __init__(self, steps: "Steps") -> None:
+        self._kernels = tuple([step[0] for step in steps])
+        self._jobs = _job([word for step in steps for word in (step + (0,) * _JOB_WORDS)[1 : _JOB_WORDS + 1]])
+
+    def run(self) -> None:
+        job = address(self._jobs)
+        for kernel in self._kernels:
+            kernel(job)
+            job += 4 * _JOB_WORDS
 
 
 class Resampler:
-    def __init__(self, table: Array, bias: Array) -> None:
-        if len(bias) != LANES or len(table) != _PHASES + 1:
-            raise ValueError("this board measures at most %d channels" % LANES)
+    def __init__(self, table: Array, bias: Array, frames: int, integer: bool, points: Array) -> None:
+        if len(bias) != LANES or frames > 1.5 * _LONGEST_PERIOD:
+            raise ValueError("this board measures at most %d channels, at up to 40 kHz" % LANES)
+        self.history = np.zeros((frames, LANES), dtype=np.int16) if integer else zeros((frames, LANES))
+        self._integer, self._row_bytes = integer, LANES * self.history.itemsize
+        self._address = address(self.history)
         taps = table.shape[1]
-        self._table = zeros((_PHASES, 2 * taps))
-        self._table[:, ::2] = table[:-1]
-        self._table[:, 1::2] = table[1:] - table[:-1]
-        self._job = array("f", [0, 0, taps] + bias.tolist())
+        entries = array("i" if integer else "f", bytes(8 * taps * PHASES))  # a slope and a weight for each tap
+        for row in range(PHASES):
+            for tap, (weight, after) in enumerate(zip(table[row].tolist(), table[row + 1].tolist())):
+                at, slope = 2 * (row * taps + tap), after - weight
+                if integer:  # the lowest bit marks a row's last tap
+                    entries[at], entries[at + 1] = round(slope * 2**29) * 2 + (tap == taps - 1), round(weight * 2**29)
+                else:
+                    entries[at], entries[at + 1] = slope / 2**15, weight
+        self._job = _job((points, entries, 8 * taps, bias))
+        self._kernel = resampling.from_int16 if integer else resampling.from_float
+        self._move = _job((0,))
 
-    def run(self, history: Array, first: int, fraction: float, step: float, points: Array) -> None:
-        job = self._job
-        job[0], job[1] = fraction * _PHASES, step * _PHASES
-        samples.resample(points, address(history) + 4 * LANES * first, self._table, job)
+    def load(self, at: int, block: Array, first: int, count: int) -> float:
+        if block.itemsize != self.history.itemsize:
+            if self._integer:
+                raise ValueError("the ADC promised int16 samples")
+            block = floats(block)
+        channels, job = block.shape[1], self._move
+        frame_bytes = channels * block.itemsize
+        if channels > LANES:
+            raise ValueError("a block has %d channels, and the most is %d" % (channels, LANES))
+        if block.strides != (frame_bytes, block.itemsize):
+            block = block.copy()
+        job[0] = target = self._address + at * self._row_bytes
+        job[1] = source = address(block) + first * frame_bytes
+        if channels == LANES and not source & 3:
+            job[2] = count * frame_bytes >> 2
+            moves.copy(job)
+        else:
+            job[2], job[3], job[4], job[5] = count, frame_bytes, self._row_bytes, frame_bytes
+            moves.copy_rows(job)
+        if self._integer:
+            return moves.peak_int16(target, count)
+        moves.peak_float(target, count * LANES, _peak)
+        return _peak[0]
+
+    def drop(self, count: int, end: int) -> None:
+        job = self._move
+        job[0], job[1] = self._address, self._address + count * self._row_bytes
+        job[2] = (end - count) * self._row_bytes >> 2
+        moves.copy(job)
+
+    def run(self, first: int, fraction: float, period: float) -> None:
+        # A float reaches machine code as its whole part. Both of these have 22 bits after the point.
+        self._kernel(self._job, self._address + first * self._row_bytes, fraction * 4194304, period * 16384 + 0.5)
 
 
-def running_squares(points: Array, sums: Array) -> None:
-    samples.running_squares(points, sums, SEGMENTS, POINTS // SEGMENTS)
+def copy(target: Array, source: Array) -> "Steps":
+    return [(moves.copy, target, source, target.size)]
 
 
-blend = samples.blend
+def clear(values: Array) -> "Steps":
+    return [(moves.fill_rows, values, _zero, 1, values.size)]
 
 
-def take_lanes(target: Array, points: Array, lanes: bytes) -> None:
-    _job[0], _job[1], _job[2] = len(target), len(lanes), 4 * LANES * POINTS // len(target)
-    samples.take_lanes(target, points, lanes, _job)
+def fill_rows(target: Array, values: Array) -> "Steps":
+    return [(moves.fill_rows, target, values) + target.shape]
 
 
-def rotate_rows(cosine_part: Array, sine_part: Array, step_rad: float) -> None:
-    lanes = cosine_part.size // POINTS
-    _job[0], _job[1], _job[2], _job[3] = POINTS, 4 * lanes, lanes, 4
-    _scalars[0], _scalars[1], _scalars[2], _scalars[3] = 1, 0, math.cos(step_rad), math.sin(step_rad)
-    vectors.rotate(cosine_part, sine_part, _job, _scalars)
+def take_rows(target: Array, points: Array) -> "Steps":
+    rows, lanes = target.shape
+    return [(moves.copy_rows, target, points, rows, 4 * lanes, 4 * lanes, 4 * points.size // rows)]
 
 
-def turn(re: Array, im: Array, angle_rad: float) -> None:
-    job, scalars, rows = _job, _scalars, len(re)
-    job[0] = orders = re.size // rows
-    job[1], job[2], job[3] = 4, rows, 4 * orders
-    scalars[0] = scalars[2] = math.cos(angle_rad)
-    scalars[1] = scalars[3] = math.sin(angle_rad)
-    vectors.rotate(re, im, job, scalars)
+def _factor(value: float) -> "Any":
+    return _one if value == 1 else array("f", [value])
+
+
+def add_scaled(total: Array, values: Array, factor: float) -> "Steps":
+    return [(vectors.add_outer, total, values, total.size, _factor(factor), 1)]
+
+
+def add_outer(total: Array, left: Array, column: int, right: Array) -> "Steps":
+    return [(vectors.add_outer, total, right, right.size, address(left) + 4 * column, len(total), 4 * left.shape[1])]
+
+
+def add_row_dots(total: Array, left: Array, right: Array) -> "Steps":
+    rows, columns = right.shape
+    return [(vectors.add_row_dots, total, left, right, len(total), columns, 4 * left.shape[1], 4 * columns * (rows > 1))]
+
+
+def pack_terms(terms: "Terms") -> "Any":
+    return bytes([part for row, left, right, sign in terms for part in (row, left, right, sign < 0)])
+
+
+def add_products(total: Array, values: Array, terms: "Terms", factor: float) -> "Steps":
+    packed = terms if isinstance(terms, bytes) else pack_terms(terms)
+    return [(vectors.add_products, total, values, packed, 4 * total.shape[1], len(packed) // 4, _factor(factor))]
+
+
+def mix_rows(target: Array, source: Array, terms: "Sequence[tuple[int, int, float]]") -> "Steps":
+    steps = clear(target)
+    for row, k, weight in terms:
+        steps += add_scaled(target[row], source[k], weight)
+    return steps
+
+
+def running_squares(points: Array, sums: Array) -> "Steps":
+    return [(vectors.running_squares, points, sums, SEGMENTS, POINTS // SEGMENTS)]
+
+
+def blend(earlier: Array, later: Array, weights: Array) -> "Steps":
+    return [(vectors.blend, earlier, later, weights, POINTS)]
+
+
+def rotate_rows(cosine_part: Array, sine_part: Array, first_lane: int, lanes: int, step_rad: float) -> "Steps":
+    re, im = address(cosine_part) + 4 * first_lane, address(sine_part) + 4 * first_lane
+    step = array("f", [math.cos(step_rad), math.sin(step_rad)])
+    return [(vectors.rotate, re, im, POINTS, 4 * cosine_part.shape[1], lanes, 4, array("f", [1, 0]), step)]
+
+
+def turn(phasors: Array, unit: Array) -> "Steps":
+    rows, orders = phasors.shape
+    return [(vectors.rotate, phasors, phasors[rows // 2], orders, 4, rows // 2, 4 * orders, unit, unit)]
 
 
 def _row_of_bin(k: int) -> int:
     return (k & 3) << 6 | (k & 12) << 2 | (k & 48) >> 2 | k >> 6
 
 
-class Spectrum:
-    def __init__(self, lanes: int) -> None:
-        self.sums = zeros(lanes)
-        self._row_bytes = 4 * lanes
-        self._offsets = array("H")
-
-    def set_gain(self, gain_re: Array, gain_im: Array) -> None:
-        rows, orders = gain_re.shape
-        if len(self._offsets) != 2 * orders:
-            bins = (k for order in range(1, orders + 1) for k in (order, POINTS - order))
-            self._offsets = array("H", (self._row_bytes * _row_of_bin(k) for k in bins))
-        # The job holds only their addresses, which would not keep them from being collected.
-        self._arrays = (gain_re, gain_im, self._offsets, self.sums)
-        self._job = array("i", [address(values) for values in self._arrays] + [rows, orders])
-
-    def run(self, points: Array, re: Array, im: Array) -> None:
-        fft.transform(points, _turns, self._row_bytes)
-        fft.part(points, re, im, self._job)
-
-
-def clear(values: Array) -> None:
-    vectors.fill(values, values.size, _zero)
-
-
-def fill(values: Array, value: float) -> None:
-    _scalars[0] = value
-    vectors.fill(values, values.size, _scalars)
-
-
-def add_scaled(total: Array, values: Array, factor: float) -> None:
-    _scalars[0] = factor
-    vectors.add_scaled(total, values, total.size, _scalars)
-
-
-def add_squares(total: Array, re: Array, im: Array) -> None:
-    vectors.add_squares(total, re, im, total.size)
-
-
-def add_powers(active: Array, reactive: Array, re: Array, im: Array, pairs: Array) -> None:
-    job = _job
-    job[0], job[1], job[2], job[3] = address(re), address(im), len(active), re.size // len(re)
-    vectors.add_powers(active, reactive, pairs, job)
-
-
-class Products:
-    def __init__(self, terms: "Sequence[tuple[int, int, int, int]]") -> None:
-        self._terms = bytes(part for row, left, right, sign in terms for part in (row, left, right, int(sign < 0)))
-        self._job = array("f", (0, 0, len(terms)))
-
-    def add(self, total: Array, values: Array, factor: float) -> None:
-        job = self._job
-        job[0], job[1] = factor, total.size // len(total)
-        vectors.add_products(total, values, self._terms, job)
-
-
-def mix_rows(target: Array, weights: Array, source: Array) -> None:
-    job, rows = _job, len(target)
-    job[0], job[1], job[2], job[3] = rows, target.size // rows, len(source), 4 * source.size // len(source)
-    vectors.mix_rows(target, weights, source, job)
+def spectrum(points: Array, gain: Array, re: Array, im: Array, sums: Array) -> "Steps":
+    rows, orders = re.shape
+    row_bytes = 4 * points.shape[1]
+    if (row_bytes, orders) not in _bin_offsets:
+        bins = [k for order in range(1, orders + 1) for k in (order, POINTS - order)]
+        _bin_offsets[row_bytes, orders] = array("H", [row_bytes * _row_of_bin(k) for k in bins] + [0])
+    parting = (points, re, im, gain, sums, _bin_offsets[row_bytes, orders], rows, 8 * orders * (len(gain) > 1))
+    return [(fft.transform, points, _turns, row_bytes), (fft.part,) + parting]

@@ -3,7 +3,8 @@
 import micropython
 from micropython import const
 
-# samples.py explains these encodings.
+# moves.py explains these encodings.
+_TAKE_JOB = const(0xC8FF)
 _VLDM = const(0xECB0)
 _VPEEK = const(0xEC90)
 _VSTM = const(0xECA0)
@@ -13,11 +14,10 @@ _ROW_A = const(0)  # r0 to r3 in `transform`
 _ROW_B = const(1)
 _ROW_C = const(2)
 _ROW_D = const(3)
-_BIN = const(4)  # r4 and r8 to r11 in `part`
-_RE = const(8)
-_IM = const(9)
-_GAIN_RE = const(10)
-_GAIN_IM = const(11)
+_RE = const(1)  # r1, r2, r4 and r12 in `part`
+_IM = const(2)
+_BIN = const(4)
+_GAIN = const(12)
 _S0 = const(0x0A00)
 _S2 = const(0x1A00)
 _S4 = const(0x2A00)
@@ -28,7 +28,7 @@ _S20 = const(0xAA00)
 
 
 @micropython.asm_thumb
-def transform(r0, r1, r2):
+def transform(r0):
     """Radix 4, decimation in frequency, in place: bin k ends in the row whose base-4 digits are k's, reversed.
 
     r0 points    r1 the turns W^k = exp(-j·2π·k/256) for k < 192    r2 bytes in a row
@@ -36,6 +36,7 @@ def transform(r0, r1, r2):
     r8 points    r9 turns    r10 bytes in a row    r12 the step of r7    lr the first row a for this k
     s0-s7 a, b, c, d    s16-s21 W^k, W^2k, W^3k
     """
+    data(2, _TAKE_JOB)
     push({r8, r9, r10})
     data(2, _VPUSH, _S16 | 6)
     mov(r8, r0)
@@ -137,47 +138,37 @@ def transform(r0, r1, r2):
 
 
 @micropython.asm_thumb
-def part(r0, r1, r2, r3):
+def part(r0):
     """With Z = bin h and Y = bin 256 - h: the even lane is (Z + conj Y)/2, and the odd lane (Z - conj Y)/2j.
 
-    r0 transformed points    r1 re    r2 im    r3 job: gain_re, gain_im, offsets of Z and Y, sums, rows, orders
-    r1 row    r2 offsets    r4 bin    r5 whether the lane is odd    r6 the pair of lanes    r7 orders left
-    r8 re    r9 im    r10 gain_re    r11 gain_im    s15 one half
+    r0 the lane's first point    r1 re    r2 im    r3 the row's gains    r4 sums    r5 offsets of Z and Y, then 0
+    r6 rows left    r7 bytes from one row of gains to the next
+    For each order:    r0 the pair of lanes    r4 bin    r6 whether the lane is odd    r12 gain    s15 one half
     """
-    push({r8, r9, r10, r11})
-    mov(r8, r1)
-    mov(r9, r2)
-    ldr(r4, [r3, 0])
-    mov(r10, r4)
-    ldr(r4, [r3, 4])
-    mov(r11, r4)
-    movwt(r4, 0x3F000000)
-    vmov(s15, r4)
-    mov(r1, 0)
+    data(2, _TAKE_JOB)
+    push({r0})
+    movwt(r0, 0x3F000000)
+    vmov(s15, r0)
+    mov(r0, 0)
+    mov(lr, r0)
+    pop({r0})
 
     label(row)
-    lsl(r4, r1, 2)  # sums[row] = bin 0
-    add(r6, r0, r4)
-    ldr(r6, [r6, 0])
-    ldr(r5, [r3, 12])
-    add(r5, r5, r4)
-    str(r6, [r5, 0])
-    lsl(r5, r1, 31)
-    lsr(r6, r1, 1)
-    lsl(r6, r6, 3)
-    add(r6, r6, r0)
-    ldr(r2, [r3, 8])
-    ldr(r7, [r3, 20])
+    push({r0, r4, r5, r6})
+    ldr(r6, [r0, 0])  # sums[row] = bin 0
+    str(r6, [r4, 0])
+    mov(r6, lr)
+    sub(r0, r0, r6)
+    mov(r12, r3)
+    ldrh(r4, [r5, 0])
 
     label(order)
-    ldrh(r4, [r2, 0])
-    add(r4, r4, r6)
+    add(r4, r4, r0)
     data(2, _VPEEK | _BIN, _S0 | 2)
-    ldrh(r4, [r2, 2])
-    add(r4, r4, r6)
+    ldrh(r4, [r5, 2])
+    add(r4, r4, r0)
     data(2, _VPEEK | _BIN, _S2 | 2)
-    add(r2, 4)
-    cmp(r5, 0)
+    cmp(r6, 0)
     ittee(eq)
     vadd(s8, s0, s2)
     vsub(s9, s1, s3)
@@ -185,21 +176,26 @@ def part(r0, r1, r2, r3):
     vsub(s9, s2, s0)
     vmul(s8, s8, s15)
     vmul(s9, s9, s15)
-    data(2, _VLDM | _GAIN_RE, _S4 | 1)  # re + j·im = gain·lane
-    data(2, _VLDM | _GAIN_IM, _S6 | 1)
+    data(2, _VLDM | _GAIN, _S4 | 2)  # re + j·im = gain·lane
     vmul(s0, s8, s4)
-    vmul(s1, s9, s6)
-    vmul(s2, s8, s6)
+    vmul(s1, s9, s5)
+    vmul(s2, s8, s5)
     vmul(s3, s9, s4)
     vsub(s0, s0, s1)
     vadd(s2, s2, s3)
     data(2, _VSTM | _RE, _S0 | 1)
     data(2, _VSTM | _IM, _S2 | 1)
-    sub(r7, 1)
+    add(r5, 4)
+    ldrh(r4, [r5, 0])
+    cmp(r4, 0)
     bne(order)
 
-    add(r1, 1)
-    ldr(r4, [r3, 16])
-    cmp(r1, r4)
+    mov(r4, 4)  # lr is 0 for an even lane and 4 for an odd one
+    eor(r6, r4)
+    mov(lr, r6)
+    pop({r0, r4, r5, r6})
+    add(r0, 4)
+    add(r4, 4)
+    add(r3, r3, r7)
+    sub(r6, 1)
     bne(row)
-    pop({r8, r9, r10, r11})

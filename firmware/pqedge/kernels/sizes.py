@@ -1,0 +1,5 @@
+"""The sizes that the kernels are written for."""
+
+POINTS = 256  # per cycle, after resampling
+SEGMENTS = 32  # per cycle, for placing a half-cycle rms on a zero crossing
+PHASES = 32  # steps between two samples in the resampler's table

@@ -1,0 +1,154 @@
+"""Machine code that copies, fills and finds a peak."""
+
+import micropython
+from micropython import const
+
+# The assembler lacks the instructions that move several registers, so they go in as data:
+# data(2, _VLDM | _R1, _S8 | 4) is `vldm r1!, {s8-s11}`. _VPEEK leaves the pointer where it is.
+_TAKE_JOB = const(0xC8FF)  # ldm r0, {r0-r7}
+_VLDM = const(0xECB0)
+_VSTM = const(0xECA0)
+_R0 = const(0)
+_R1 = const(1)
+_S0 = const(0x0A00)
+# These work on both halves of a register. `sel` takes each half from its first operand if the last difference was ≥ 0.
+_SSUB16 = const(0xFAD0)
+_SEL = const(0xFAA0)
+_DISCARD = const(0xFC00)  # the difference goes to r12
+_TO_HIGHEST = const(0xF282)  # r2 = the operand, or r2
+_TO_LOWEST = const(0xF383)  # r3 = the operand, or r3
+_HIGHEST = const(2)
+_LOWEST = const(3)
+_TAKE_ROW = const(0xC8F0)  # ldm r0!, {r4-r7}
+
+
+@micropython.asm_thumb
+def address(r0):
+    """An array arrives as the address of its data, and so is returned. An integer stays as it is."""
+    nop()
+
+
+@micropython.asm_thumb
+def copy(r0):
+    """r0 target    r1 source    r2 words left"""
+    data(2, _TAKE_JOB)
+    b(sixteens)
+    label(sixteen)
+    data(2, _VLDM | _R1, _S0 | 16)
+    data(2, _VSTM | _R0, _S0 | 16)
+    label(sixteens)
+    sub(r2, 16)
+    bpl(sixteen)
+    add(r2, 16)
+    b(ones)
+    label(one)
+    data(2, _VLDM | _R1, _S0 | 1)
+    data(2, _VSTM | _R0, _S0 | 1)
+    label(ones)
+    sub(r2, 1)
+    bpl(one)
+
+
+@micropython.asm_thumb
+def copy_rows(r0):
+    """r0 target    r1 source    r2 rows left    r3 bytes of each    r4, r5 bytes from row to row    r6 bytes left"""
+    data(2, _TAKE_JOB)
+    label(row)
+    sub(r6, r3, 2)
+    label(halfword)
+    data(2, 0x5B8F)  # ldrh r7, [r1, r6]
+    data(2, 0x5387)  # strh r7, [r0, r6]
+    sub(r6, 2)
+    bpl(halfword)
+    add(r0, r0, r4)
+    add(r1, r1, r5)
+    sub(r2, 1)
+    bne(row)
+
+
+@micropython.asm_thumb
+def fill_rows(r0):
+    """r0 target    r1 values    r2 rows left    r3 columns    r4 columns left    s0-s7 the row's value"""
+    data(2, _TAKE_JOB)
+    label(row)
+    vldr(s0, [r1, 0])
+    vldr(s1, [r1, 0])
+    vldr(s2, [r1, 0])
+    vldr(s3, [r1, 0])
+    vldr(s4, [r1, 0])
+    vldr(s5, [r1, 0])
+    vldr(s6, [r1, 0])
+    vldr(s7, [r1, 0])
+    mov(r4, r3)
+    b(eights)
+    label(eight)
+    data(2, _VSTM | _R0, _S0 | 8)
+    label(eights)
+    sub(r4, 8)
+    bpl(eight)
+    add(r4, 8)
+    b(ones)
+    label(one)
+    data(2, _VSTM | _R0, _S0 | 1)
+    label(ones)
+    sub(r4, 1)
+    bpl(one)
+    add(r1, 4)
+    sub(r2, 1)
+    bne(row)
+
+
+@micropython.asm_thumb
+def peak_int16(r0, r1):
+    """Returns the largest magnitude.    r0 rows of eight    r1 rows left    r2 highest    r3 lowest    r4-r7 a row"""
+    mov(r2, 0)
+    mov(r3, 0)
+    label(row)  # highest = max(highest, sample); lowest = min(lowest, sample)
+    data(2, _TAKE_ROW)
+    data(2, _SSUB16 | 4, _DISCARD | _HIGHEST, _SEL | 4, _TO_HIGHEST)
+    data(2, _SSUB16 | _LOWEST, _DISCARD | 4, _SEL | 4, _TO_LOWEST)
+    data(2, _SSUB16 | 5, _DISCARD | _HIGHEST, _SEL | 5, _TO_HIGHEST)
+    data(2, _SSUB16 | _LOWEST, _DISCARD | 5, _SEL | 5, _TO_LOWEST)
+    data(2, _SSUB16 | 6, _DISCARD | _HIGHEST, _SEL | 6, _TO_HIGHEST)
+    data(2, _SSUB16 | _LOWEST, _DISCARD | 6, _SEL | 6, _TO_LOWEST)
+    data(2, _SSUB16 | 7, _DISCARD | _HIGHEST, _SEL | 7, _TO_HIGHEST)
+    data(2, _SSUB16 | _LOWEST, _DISCARD | 7, _SEL | 7, _TO_LOWEST)
+    sub(r1, 1)
+    bne(row)
+
+    lsr(r0, r2, 16)  # the largest of the two highest and minus the two lowest
+    lsl(r2, r2, 16)
+    lsr(r2, r2, 16)
+    cmp(r2, r0)
+    it(gt)
+    mov(r0, r2)
+    mov(r1, 16)
+    mov(r2, r3)
+    lsl(r2, r1)
+    asr(r2, r1)
+    neg(r2, r2)
+    cmp(r2, r0)
+    it(gt)
+    mov(r0, r2)
+    asr(r3, r1)
+    neg(r3, r3)
+    cmp(r3, r0)
+    it(gt)
+    mov(r0, r3)
+
+
+@micropython.asm_thumb
+def peak_float(r0, r1, r2):
+    """r0 values    r1 values left    r2 where the largest magnitude goes    r3 peak    r4 value"""
+    mov(r3, 0)
+    label(value)  # without their signs, floats sort as integers do
+    ldr(r4, [r0, 0])
+    add(r0, 4)
+    lsl(r4, r4, 1)
+    cmp(r4, r3)
+    it(hi)
+    mov(r3, r4)
+    sub(r1, 1)
+    bne(value)
+    lsr(r3, r3, 1)
+    str(r3, [r2, 0])

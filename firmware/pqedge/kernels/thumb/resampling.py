@@ -1,0 +1,174 @@
+"""Machine code that interpolates 256 points of eight float32 lanes from the history.
+
+Both functions take    r0 job: points, table, bytes in a row of the table, biases    r1 history    r2 position    r3 step.
+A position is in samples: 10 bits of row, 5 bits that choose the table's row, and 17 bits of a step in the table.
+The table holds a slope and a weight for each tap.
+"""
+
+import micropython
+from micropython import const
+
+# moves.py explains these encodings.
+_TAKE_JOB = const(0xC8F0)  # ldm r0!, {r4-r7}
+_VLDM = const(0xECB0)
+_VPEEK = const(0xEC90)
+_VSTM = const(0xECA0)
+_VPUSH = const(0xED2D)
+_VPOP = const(0xECBD)
+_S0 = const(0x0A00)
+_S2 = const(0x1A00)
+_S4 = const(0x2A00)
+_S6 = const(0x3A00)
+_S8 = const(0x4A00)
+_S16 = const(0x8A00)
+_POINTS = const(4)  # r4 to r7, from the job
+_BIASES = const(7)
+_SAMPLES = const(12)  # r12 and lr
+_WEIGHTS = const(14)
+
+# smlaw: sum += (the 32 bits of one register · half of another) >> 16
+_LDM = const(0xE8B0)
+_R8_R9 = const(0x0300)
+_R9_R10 = const(0x0600)
+_TIMES_SLOPE = const(0xFB39)
+_TIMES_WEIGHT = const(0xFB3A)
+_SUM = const(0x1100)  # times the number of the register
+_LOW = const(0x00)
+_HIGH = const(0x10)
+_TEST_R9_BIT_0 = const(0x0F01F019)
+_EVEN_TO_FLOAT = const(0xEEBA)  # vcvt.f32.s32 of an even register, or of the odd one after it
+_ODD_TO_FLOAT = const(0xEEFA)
+_13_BITS = const(0x00E9)
+
+
+@micropython.asm_thumb
+def from_int16(r0, r1, r2, r3):
+    """Weights have 29 bits after the point, so the sums have 13.
+
+    r0 points left    r0-r7 sums    r8, r9 samples    r9 slope    r10 weight    r11 part of a table step
+    r12 samples    lr weights    s8-s15 biases
+    """
+    push({r8, r9, r10, r11})
+    data(2, _TAKE_JOB)
+    data(2, _VPEEK | _BIASES, _S8 | 8)
+    movw(r0, 256)
+
+    label(point)
+    lsr(r7, r2, 22)
+    lsl(r7, r7, 4)  # times the 16 bytes of a row
+    add(r7, r7, r1)
+    mov(r12, r7)
+    lsl(r7, r2, 10)
+    lsr(r7, r7, 27)
+    mul(r7, r6)
+    add(r7, r7, r5)
+    mov(lr, r7)
+    lsl(r7, r2, 15)
+    lsr(r7, r7, 17)
+    mov(r11, r7)
+    add(r2, r2, r3)
+    push({r0, r1, r2, r3, r4, r5, r6})
+    mov(r0, 0)
+    mov(r1, 0)
+    mov(r2, 0)
+    mov(r3, 0)
+    mov(r4, 0)
+    mov(r5, 0)
+    mov(r6, 0)
+    mov(r7, 0)
+
+    label(tap)  # sums += (weight + part·slope)·samples
+    data(2, _LDM | _WEIGHTS, _R9_R10)
+    data(4, _TEST_R9_BIT_0)  # set in the last tap; nothing below changes the flags
+    data(2, _TIMES_SLOPE, _SUM * 10 | _LOW | 11)
+    data(2, _LDM | _SAMPLES, _R8_R9)
+    data(2, _TIMES_WEIGHT, _SUM * 0 | _LOW | 8)
+    data(2, _TIMES_WEIGHT, _SUM * 1 | _HIGH | 8)
+    data(2, _TIMES_WEIGHT, _SUM * 2 | _LOW | 9)
+    data(2, _TIMES_WEIGHT, _SUM * 3 | _HIGH | 9)
+    data(2, _LDM | _SAMPLES, _R8_R9)
+    data(2, _TIMES_WEIGHT, _SUM * 4 | _LOW | 8)
+    data(2, _TIMES_WEIGHT, _SUM * 5 | _HIGH | 8)
+    data(2, _TIMES_WEIGHT, _SUM * 6 | _LOW | 9)
+    data(2, _TIMES_WEIGHT, _SUM * 7 | _HIGH | 9)
+    beq(tap)
+
+    push({r0, r1, r2, r3, r4, r5, r6, r7})  # point = float(sums) + biases
+    data(2, _VPOP, _S0 | 8)
+    data(2, _EVEN_TO_FLOAT, _S0 | _13_BITS, _ODD_TO_FLOAT, _S0 | _13_BITS)
+    data(2, _EVEN_TO_FLOAT, _S2 | _13_BITS, _ODD_TO_FLOAT, _S2 | _13_BITS)
+    data(2, _EVEN_TO_FLOAT, _S4 | _13_BITS, _ODD_TO_FLOAT, _S4 | _13_BITS)
+    data(2, _EVEN_TO_FLOAT, _S6 | _13_BITS, _ODD_TO_FLOAT, _S6 | _13_BITS)
+    vadd(s0, s0, s8)
+    vadd(s1, s1, s9)
+    vadd(s2, s2, s10)
+    vadd(s3, s3, s11)
+    vadd(s4, s4, s12)
+    vadd(s5, s5, s13)
+    vadd(s6, s6, s14)
+    vadd(s7, s7, s15)
+    pop({r0, r1, r2, r3, r4, r5, r6})
+    data(2, _VSTM | _POINTS, _S0 | 8)
+    sub(r0, 1)
+    bne(point)
+    pop({r8, r9, r10, r11})
+
+
+@micropython.asm_thumb
+def from_float(r0, r1, r2, r3):
+    """r0 points left    r7 bytes of taps left    r8 biases    r12 samples    lr weights
+    s0-s7 sums    s8-s15 samples    s16 slope    s17 weight    s18 part of a table step
+    """
+    push({r8})
+    data(2, _VPUSH, _S16 | 4)
+    data(2, _TAKE_JOB)
+    mov(r8, r7)
+    movw(r0, 256)
+
+    label(point)
+    lsr(r7, r2, 22)
+    lsl(r7, r7, 5)  # times the 32 bytes of a row
+    add(r7, r7, r1)
+    mov(r12, r7)
+    lsl(r7, r2, 10)
+    lsr(r7, r7, 27)
+    mul(r7, r6)
+    add(r7, r7, r5)
+    mov(lr, r7)
+    lsl(r7, r2, 15)
+    lsr(r7, r7, 17)
+    vmov(s18, r7)
+    vcvt_f32_s32(s18, s18)
+    add(r2, r2, r3)
+    data(2, _VPEEK | 8, _S0 | 8)
+    mov(r7, r6)
+
+    label(tap)  # sums += (weight + part·slope)·samples
+    data(2, _VLDM | _WEIGHTS, _S16 | 2)
+    vmul(s16, s16, s18)
+    data(2, _VLDM | _SAMPLES, _S8 | 8)
+    vadd(s17, s17, s16)
+    vmul(s8, s8, s17)
+    vmul(s9, s9, s17)
+    vmul(s10, s10, s17)
+    vmul(s11, s11, s17)
+    vmul(s12, s12, s17)
+    vmul(s13, s13, s17)
+    vmul(s14, s14, s17)
+    vmul(s15, s15, s17)
+    vadd(s0, s0, s8)
+    vadd(s1, s1, s9)
+    vadd(s2, s2, s10)
+    vadd(s3, s3, s11)
+    vadd(s4, s4, s12)
+    vadd(s5, s5, s13)
+    vadd(s6, s6, s14)
+    vadd(s7, s7, s15)
+    sub(r7, 8)
+    bne(tap)
+
+    data(2, _VSTM | _POINTS, _S0 | 8)
+    sub(r0, 1)
+    bne(point)
+    data(2, _VPOP, _S16 | 4)
+    pop({r8})
