@@ -147,8 +147,9 @@ def _time_stages(monitor: "Any") -> "tuple[list[str], list[int]]":
     analyser = monitor.analyser
     stages = [
         ("resampling", analyser.meter.cutter, "resample"),
-        ("DFT and tracking", analyser.meter, "_take_phasors"),
-        ("summary", analyser, "_summarise"),
+        ("DFT", analyser.meter._transform, "run"),
+        ("tracking", analyser.meter, "_follow"),
+        ("summary", analyser.summary, "add"),
         ("events", analyser.events, "add"),
         ("standard values", analyser.aggregation, "add"),
         ("estimators", analyser.assessor, "add"),

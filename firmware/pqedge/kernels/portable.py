@@ -15,10 +15,7 @@ if TYPE_CHECKING:
     Steps: TypeAlias = list[Any]
     Terms: TypeAlias = Sequence[tuple[int, int, int, int]]
 
-KERNELS = (
-    "Program Resampler add_outer add_products add_row_dots add_scaled blend clear copy fill_rows mix_rows pack_terms "
-    "rotate_rows running_squares spectrum take_rows turn"
-).split()
+KERNELS = ["Program", "Resampler", "add_outer", "add_products", "add_row_dots", "add_scaled", "blend", "clear", "copy", "fill_rows", "mix_rows", "pack_terms", "rotate_rows", "running_squares", "spectrum", "take_rows", "turn"]
 _ROWS = 64  # at a time, since a board may find no room for a large temporary array
 
 

@@ -17,7 +17,9 @@ _MISSING_END_FRAMES = 2  # a recording of a whole number of cycles may fall this
 class Cutter:
     """Calls `on_cycle` when a cycle lies whole in the history; the callee then has it resampled into `points`."""
 
-    def __init__(self, config: Config, bias: Array, integer: bool, points: Array, on_cycle: "Callable[[], None]") -> None:
+    def __init__(
+        self, config: Config, bias: Array, integer: bool, points: Array, on_cycle: "Callable[[], None]"
+    ) -> None:
         self._on_cycle = on_cycle
         self._reference = config.voltage_channels[0]
         self.tracker = Tracker(config.rate_hz, config.nominal_hz)

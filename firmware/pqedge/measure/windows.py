@@ -84,7 +84,11 @@ class Windows:
 
     def _take_energy(self) -> None:
         config, hours = self._config, self._frames / self._config.rate_hz / 3600
-        phases, powers_w, energies_wh = len(config.voltage_rows), cells(self.window.powers), cells(self.window.energy_wh)
+        phases, powers_w, energies_wh = (
+            len(config.voltage_rows),
+            cells(self.window.powers),
+            cells(self.window.energy_wh),
+        )
         for feeder in range(len(config.feeder_rows)):
             power_w = sum(powers_w[feeder * phases : (feeder + 1) * phases])
             energies_wh[2 * feeder + int(power_w < 0)] = abs(power_w) * hours

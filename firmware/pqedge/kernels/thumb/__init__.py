@@ -131,7 +131,9 @@ def add_outer(total: Array, left: Array, column: int, right: Array) -> "Steps":
 
 def add_row_dots(total: Array, left: Array, right: Array) -> "Steps":
     rows, columns = right.shape
-    return [(vectors.add_row_dots, total, left, right, len(total), columns, 4 * left.shape[1], 4 * columns * (rows > 1))]
+    return [
+        (vectors.add_row_dots, total, left, right, len(total), columns, 4 * left.shape[1], 4 * columns * (rows > 1))
+    ]
 
 
 def pack_terms(terms: "Terms") -> "Any":

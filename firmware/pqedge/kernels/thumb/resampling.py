@@ -119,7 +119,7 @@ def from_float(r0, r1, r2, r3):
     """r0 points left    r7 bytes of taps left    r8 biases    r12 samples    lr weights
     s0-s7 sums    s8-s15 samples    s16 slope    s17 weight    s18 part of a table step
     """
-    push({r8})
+    push({r8, r9})  # the wide push is undefined for a single register
     data(2, _VPUSH, _S16 | 4)
     data(2, _TAKE_JOB)
     mov(r8, r7)
@@ -171,4 +171,4 @@ def from_float(r0, r1, r2, r3):
     sub(r0, 1)
     bne(point)
     data(2, _VPOP, _S16 | 4)
-    pop({r8})
+    pop({r8, r9})
