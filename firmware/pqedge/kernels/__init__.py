@@ -39,7 +39,7 @@ refused: "str | None" = None  # the tuned kernel that failed the self-check
 lane_multiple = 1  # sample arrays are padded to a multiple of this many columns
 
 
-def _bind(module: object, names: "list[str]") -> None:
+def _bind(module: object, names: "tuple[str, ...]") -> None:
     for name in names:
         if hasattr(module, name):
             setattr(sys.modules[__name__], name, getattr(module, name))

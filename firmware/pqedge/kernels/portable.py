@@ -15,7 +15,25 @@ if TYPE_CHECKING:
     Steps: TypeAlias = list[Any]
     Terms: TypeAlias = Sequence[tuple[int, int, int, int]]
 
-KERNELS = ["Program", "Resampler", "add_outer", "add_products", "add_row_dots", "add_scaled", "blend", "clear", "copy", "fill_rows", "mix_rows", "pack_terms", "rotate_rows", "running_squares", "spectrum", "take_rows", "turn"]
+KERNELS = (
+    "Program",
+    "Resampler",
+    "add_outer",
+    "add_products",
+    "add_row_dots",
+    "add_scaled",
+    "blend",
+    "clear",
+    "copy",
+    "fill_rows",
+    "mix_rows",
+    "pack_terms",
+    "rotate_rows",
+    "running_squares",
+    "spectrum",
+    "take_rows",
+    "turn",
+)
 _ROWS = 64  # at a time, since a board may find no room for a large temporary array
 
 
@@ -185,9 +203,9 @@ def _multiply(re: Array, im: Array, factor_re: Array, factor_im: Array) -> None:
 def rotate_rows(cosine_part: Array, sine_part: Array, first_lane: int, lanes: int, step_rad: float) -> None:
     """In these lanes, multiply row n of (cosine_part + j·sine_part) by exp(j·n·step_rad)."""
     for first in range(0, POINTS, _ROWS):
-        part = (slice(first, first + _ROWS), slice(first_lane, first_lane + lanes))
+        re, im = [part[first : first + _ROWS, first_lane : first_lane + lanes] for part in (cosine_part, sine_part)]
         angles = (floats(np.arange(first, first + _ROWS)) * step_rad).reshape((_ROWS, 1))
-        _multiply(cosine_part[part], sine_part[part], np.cos(angles), np.sin(angles))
+        _multiply(re, im, np.cos(angles), np.sin(angles))
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Holds cycles back. Urms(1/2) shows a shallow dip up to a cycle and a half after it began, and they must be flagged."""
+"""Holds cycles back to be flagged: Urms(1/2) shows a shallow dip up to a cycle and a half after it began."""
 
 from pqedge import kernels
 from pqedge.arrays import zeros

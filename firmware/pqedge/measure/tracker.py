@@ -74,7 +74,7 @@ class Tracker:
         period = self._rate_hz / _SEARCH_FIRST_HZ
         # A board has neither the time nor the heap for every sample.
         stride = max(1, int(period / _SEARCH_POINTS)) if samples.itemsize <= 4 else 1
-        samples = samples[::stride]
+        samples = floats(samples[::stride])  # ulab reads int16 as unsigned when it subtracts a float
         for _ in range(12):
             first_rad, first_rms, first_purity = _fundamental(samples, 0.0, period / stride)
             second_rad, second_rms, second_purity = _fundamental(samples, period / stride / 2, period / stride)

@@ -1,6 +1,6 @@
 """Machine code that interpolates 256 points of eight float32 lanes from the history.
 
-Both functions take    r0 job: points, table, bytes in a row of the table, biases    r1 history    r2 position    r3 step.
+Both take    r0 job: points, table, bytes in a row of the table, biases    r1 history    r2 position    r3 step.
 A position is in samples: 10 bits of row, 5 bits that choose the table's row, and 17 bits of a step in the table.
 The table holds a slope and a weight for each tap.
 """
