@@ -58,7 +58,7 @@ class Monitor:
         self.windows = 0
         self.event_count = 0
         self.events: list[Any] = []
-        self._links: list[tuple[str, Any]] = []
+        self.links: list[tuple[str, Any]] = []
         self._second = self._unlocked_s = 0
         if self_test_failure:
             self.health.report("self_test", self_test_failure)
@@ -100,7 +100,7 @@ class Monitor:
             worked = True
             if not tap:
                 break
-        for name, link in self._links:
+        for name, link in self.links:
             try:
                 if link.poll():
                     worked = True
@@ -188,7 +188,7 @@ class Monitor:
             "internal_errors": health.internal_errors,
             "rejected_frames": self.service.parser.rejected,
             "log": {"first_seq": self.log.first_seq, "next_seq": self.log.next_seq, "lost": health.records_lost},
-            "links": {name: link.status() for name, link in self._links},
+            "links": {name: link.status() for name, link in self.links},
         }
 
     def _count_boot(self) -> int:
@@ -274,15 +274,15 @@ class Monitor:
     def _open_links(self, strict: bool = False) -> None:
         for name, settings in self.settings.links.items() if self.settings else ():
             try:
-                self._links.append((name, link_module(name).Link(self, settings)))
+                self.links.append((name, link_module(name).Link(self, settings)))
             except Exception as error:
                 if strict:
                     raise
                 self.health.report("link_failed", "%s: %s" % (name, error))
 
     def _close_links(self) -> None:
-        while self._links:
-            self._links.pop()[1].close()
+        while self.links:
+            self.links.pop()[1].close()
         self.health.clear("link_failed")
 
     def _on_result(self, kind: str, item: "Any") -> None:

@@ -147,8 +147,8 @@ def _time_stages(monitor: "Any") -> "tuple[list[str], list[int]]":
     analyser = monitor.analyser
     stages = [
         ("resampling", analyser.meter.cutter, "resample"),
-        ("DFT", analyser.meter._transform, "run"),
-        ("tracking", analyser.meter, "_follow"),
+        ("DFT", analyser.meter.transform, "run"),
+        ("tracking", analyser.meter.tracker, "follow"),
         ("summary", analyser.summary, "add"),
         ("events", analyser.events, "add"),
         ("standard values", analyser.aggregation, "add"),
@@ -157,7 +157,7 @@ def _time_stages(monitor: "Any") -> "tuple[list[str], list[int]]":
         ("log", monitor.recorder, "poll"),
     ]
     stages += [("admittance", analyser.admittance, "add")] if analyser.admittance else []
-    stages += [(name, link, "poll") for name, link in monitor._links]
+    stages += [(name, link, "poll") for name, link in monitor.links]
     spent_us = [0] * len(stages)
     for stage, (_, owner, method) in enumerate(stages):
         _time_calls(owner, method, spent_us, stage)

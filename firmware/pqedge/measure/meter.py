@@ -49,7 +49,7 @@ class Meter:
         steps = kernels.copy(squares[: SEGMENTS + 1], running) + kernels.running_squares(self.points, running)
         self._square = kernels.Program(steps)
         steps += kernels.blend(earlier, self.points, self._hann)
-        self._transform = kernels.Program(steps + transform(config, earlier, self.response.gain, phasors, self.sums))
+        self.transform = kernels.Program(steps + transform(config, earlier, self.response.gain, phasors, self.sums))
         self._turn = kernels.Program(kernels.turn(phasors, unit))
         self._keep = kernels.Program(kernels.copy(earlier, self.points))
         self._unit, self._phasor_cells, self._sum_cells = cells(unit), cells(phasors), cells(self.sums)
@@ -105,7 +105,7 @@ class Meter:
         if first:
             self._square.run()
         else:
-            self._transform.run()
+            self.transform.run()
             self._follow()
         if not self.tracker.locked:
             flags |= UNLOCKED

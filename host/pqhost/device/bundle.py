@@ -2,9 +2,11 @@
 
 import shutil
 import subprocess
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from pqhost.device.shrink import shrink
 from pqhost.errors import InputError, import_extra
 from pqhost.resources import firmware_package, shipped
 
@@ -42,11 +44,16 @@ def write_bundle(folder: Path, board: str = DEFAULT_BOARD) -> None:
     if board not in board_names():
         raise InputError(f"There is no board {board!r}. Give one of {', '.join(board_names())}.")
     sources = _sources(board)
-    with ThreadPoolExecutor() as pool:
-        list(
-            pool.map(
-                compile_source, sources.values(), [(folder / "lib" / name).with_suffix(".mpy") for name in sources]
-            )
-        )
+    files = {name.removesuffix(".py").removesuffix("/__init__").replace("/", "."): name for name in sources}
+    shrunk = shrink({module: sources[name].read_text(encoding="utf-8") for module, name in files.items()})
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor() as pool:
+
+        def compile_module(module: str) -> None:
+            source = Path(scratch, files[module])
+            source.parent.mkdir(parents=True, exist_ok=True)
+            source.write_text(shrunk[module], encoding="utf-8")
+            compile_source(source, (folder / "lib" / files[module]).with_suffix(".mpy"))
+
+        list(pool.map(compile_module, files))
     shutil.copyfile(shipped(f"boards/{board}/board.py"), folder / "board.py")
     shutil.copyfile(shipped("firmware/main.py"), folder / "main.py")

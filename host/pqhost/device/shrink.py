@@ -1,0 +1,202 @@
+"""Takes out of the firmware's source what only its readers need, since on a board every name costs heap.
+
+The modules keep their behaviour and their public functions, classes and attributes.
+"""
+
+import ast
+import itertools
+import string
+from collections import Counter
+from collections.abc import Iterator
+
+Trees = dict[str, ast.Module]
+Constants = dict[str, dict[str, int | float]]
+_FOR_BOARD_AUTHORS = "pqedge.hardware"  # keeps its constants
+_FUNCTIONS = (ast.FunctionDef, ast.Lambda)
+
+
+def shrink(sources: dict[str, str]) -> dict[str, str]:
+    """Both map modules' dotted names to their source. They must hold every module that uses another's constants."""
+    trees: Trees = {name: _WithoutTypes().visit(ast.parse(source)) for name, source in sources.items()}
+    constants = {name: _take_constants(tree, name == _FOR_BOARD_AUTHORS) for name, tree in trees.items()}
+    for name, tree in trees.items():
+        _Inliner(tree, name, constants).visit(tree)
+    _drop_unused_imports(trees)
+    _shorten_names(trees)
+    return {name: ast.unparse(ast.fix_missing_locations(_filled(tree))) for name, tree in trees.items()}
+
+
+def _filled(tree: ast.Module) -> ast.Module:
+    for node in ast.walk(tree):
+        if getattr(node, "body", None) == []:
+            node.body = [ast.Pass()]  # type: ignore[attr-defined]
+    return tree
+
+
+def _is_type_checking(node: ast.expr) -> bool:
+    return isinstance(node, ast.Name) and node.id == "TYPE_CHECKING"
+
+
+class _WithoutTypes(ast.NodeTransformer):
+    def visit_If(self, node: ast.If) -> ast.AST | list[ast.stmt]:
+        self.generic_visit(node)
+        return node.orelse if _is_type_checking(node.test) else node
+
+    def visit_Assign(self, node: ast.Assign) -> ast.AST | None:
+        return None if _is_type_checking(node.targets[0]) else self.generic_visit(node)
+
+    def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.AST | None:
+        return node.value and self.generic_visit(ast.Assign([node.target], node.value))
+
+    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
+        node.returns = None
+        return self.generic_visit(node)
+
+    def visit_arg(self, node: ast.arg) -> ast.AST:
+        return ast.arg(node.arg)
+
+
+def _bindings(tree: ast.AST) -> Counter[str]:
+    nodes = list(ast.walk(tree))
+    stored = [node.id for node in nodes if isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load)]
+    return Counter(stored + [node.arg for node in nodes if isinstance(node, ast.arg)])
+
+
+def _numbers(node: ast.expr) -> list[int | float]:
+    """The values of a number, a tuple of numbers or a range; none for anything else."""
+    if isinstance(node, ast.Call) and ast.unparse(node.func) == "range" and len(node.args) == 1:
+        return [number for end in _numbers(node.args[0]) for number in range(int(end))]
+    try:
+        value = ast.literal_eval(node)
+    except ValueError:
+        return []
+    values = list(value) if isinstance(value, tuple) else [value]
+    return values if all(type(part) in (int, float) for part in values) else []
+
+
+def _take_constants(tree: ast.Module, keep: bool) -> dict[str, int | float]:
+    """Remove the assignments of numbers to upper-case names, and return them."""
+    found: dict[str, int | float] = {}
+    bindings = _bindings(tree)
+    for node in [node for node in tree.body if isinstance(node, ast.Assign) and len(node.targets) == 1]:
+        target, values = node.targets[0], _numbers(node.value)
+        names = [ast.unparse(part) for part in (target.elts if isinstance(target, ast.Tuple) else [target])]
+        alike = isinstance(target, ast.Name) == isinstance(node.value, (ast.Constant, ast.UnaryOp))
+        if alike and len(names) == len(values) and all(name.isupper() and bindings[name] == 1 for name in names):
+            found.update(zip(names, values, strict=True))
+            if not keep:
+                tree.body.remove(node)
+    return found
+
+
+class _Inliner(ast.NodeTransformer):
+    def __init__(self, tree: ast.Module, name: str, constants: Constants) -> None:
+        self._constants = constants
+        self._values = dict(constants[name])  # by the text that refers to each
+        for node in [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]:
+            for alias in node.names:
+                local, offered = alias.asname or alias.name, constants.get(node.module or "", {})
+                if alias.name in offered:
+                    self._values[local] = offered[alias.name]
+                for constant, value in constants.get(f"{node.module}.{alias.name}", {}).items():
+                    self._values[f"{local}.{constant}"] = value
+
+    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | None:
+        node.names = [alias for alias in node.names if alias.name not in self._constants.get(node.module or "", {})]
+        return node if node.names else None
+
+    def visit_Name(self, node: ast.Name | ast.Attribute) -> ast.AST:
+        value = self._values.get(ast.unparse(node))
+        if value is None or not isinstance(node.ctx, ast.Load):
+            return self.generic_visit(node)
+        return ast.parse(repr(value), mode="eval").body  # a negative number is an operator and needs brackets
+
+    visit_Attribute = visit_Name
+
+
+def _drop_unused_imports(trees: Trees) -> None:
+    """Those that served annotations. A package's own modules stay, since importing one may be the point."""
+    imports = [node for tree in trees.values() for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+    passed_on = {(node.module, alias.name) for node in imports for alias in node.names}
+    for name, tree in trees.items():
+        used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+        for node in [node for node in tree.body if isinstance(node, ast.ImportFrom)]:
+            node.names = [
+                alias
+                for alias in node.names
+                if (alias.asname or alias.name) in used
+                or (name, alias.name) in passed_on
+                or f"{node.module}.{alias.name}" in trees
+            ]
+            if not node.names:
+                tree.body.remove(node)
+
+
+def _spellings(tree: ast.AST) -> Iterator[tuple[ast.AST, str]]:
+    """Every node that holds a name, with the field that does."""
+    fields = {ast.Name: "id", ast.Attribute: "attr", ast.arg: "arg", ast.FunctionDef: "name", ast.ClassDef: "name"}
+    return ((node, fields[type(node)]) for node in ast.walk(tree) if type(node) in fields)
+
+
+def _names(tree: ast.AST) -> list[str]:
+    return [getattr(node, field) for node, field in _spellings(tree)]
+
+
+def _rename(tree: ast.AST, names: list[str], taken: set[str], attributes: bool) -> None:
+    letters = string.ascii_letters
+    short = ("_" + "".join(pair) for pair in itertools.chain(letters, itertools.product(letters, repeat=2)))
+    new = dict(zip(dict.fromkeys(names), (name for name in short if name not in taken), strict=False))
+    for node, field in _spellings(tree):
+        if attributes or isinstance(node, (ast.Name, ast.arg)):
+            setattr(node, field, new.get(getattr(node, field), getattr(node, field)))
+
+
+def _mentioned(trees: Trees) -> set[str]:
+    """Names that may be looked up by their spelling: in strings, keywords, imports and `global`."""
+    found: set[str] = set()
+    for node in (node for tree in trees.values() for node in ast.walk(tree)):
+        if isinstance(node, ast.Constant) and isinstance(node.value, str) and node.value.startswith("_"):
+            found.add(node.value)
+        elif isinstance(node, (ast.Global, ast.Nonlocal)):
+            found.update(node.names)
+        elif isinstance(node, ast.keyword):
+            found.add(node.arg or "")
+        elif isinstance(node, ast.alias):
+            found.add(node.asname or node.name)
+    return found
+
+
+def _shared_attributes(trees: Trees) -> set[str]:
+    """Those that one module may reach in another's objects: not through `self`, or in a class with a base."""
+    found: set[str] = set()
+    for node in (node for tree in trees.values() for node in ast.walk(tree)):
+        if isinstance(node, ast.ClassDef) and node.bases:
+            found.update(_names(node))
+        elif isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self":
+            found.add(node.attr)
+    return found
+
+
+def _shorten_names(trees: Trees) -> None:
+    """Private names and arguments become _a, _b and so on, which all modules then share."""
+    mentioned = _mentioned(trees)
+    fixed = mentioned | _shared_attributes(trees)
+    for tree in trees.values():
+        private = [name for name in _names(tree) if name.startswith("_") and not name.endswith("__")]
+        _rename(tree, [name for name in private if name not in fixed], set(private), attributes=True)
+        for function in _outer_functions(tree):
+            inner = [node for node in ast.walk(function) if isinstance(node, _FUNCTIONS)]
+            if any("asm_" in ast.unparse(decorator) for decorator in getattr(function, "decorator_list", ())):
+                continue
+            # An argument with a default is there to be named. A default may also spell a global as its argument is.
+            named = {name for node in inner if node.args.defaults for name in _names(node.args)}
+            own = [argument.arg for argument in function.args.args if argument.arg not in mentioned | named]
+            _rename(function, [name for name in own if name != "self"], set(_names(function)), attributes=False)
+
+
+def _outer_functions(node: ast.AST) -> Iterator[ast.FunctionDef | ast.Lambda]:
+    for child in ast.iter_child_nodes(node):
+        if isinstance(child, _FUNCTIONS):
+            yield child
+        else:
+            yield from _outer_functions(child)
