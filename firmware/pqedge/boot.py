@@ -1,6 +1,6 @@
 """From power-up to the main loop."""
 
-from pqedge import selftest
+from pqedge import kernels, selftest  # noqa: F401  The self-check needs more stack than a nested import has left.
 from pqedge.monitor import Monitor
 from pqedge.store import documents
 

@@ -1,9 +1,10 @@
-"""Keeps a board's heap in large pieces, and its collections between the steps of the main loop.
+"""Keeps a board's heap in large pieces, and its collections short and between the steps of the main loop.
 
 MicroPython never moves an object, and by itself collects only when memory runs out. On the host, only `collect` acts.
 """
 
 import sys
+from array import array
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,8 +17,10 @@ else:
 # The WebAssembly port cannot collect in the middle of a call.
 _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
 _BUILDING_BYTES = 4096
-_top = _end = 0  # of the lasting objects, and of the heap
-_plugs: "Any" = None
+_RESERVE_BYTES = 16000  # for one block's garbage, and the largest array beyond it
+_FILLING = array("f", bytes(32))
+_top = _limit = _end = 0  # the addresses where the lasting objects end, the reserve begins, and the heap ends
+_anchors: "Any" = None
 
 
 def borrow(name: str) -> "Any":
@@ -32,30 +35,67 @@ def borrow(name: str) -> "Any":
 
 def building(active: bool) -> None:
     """While lasting objects are made, collect often, so that they lie side by side instead of among garbage."""
-    global _top, _end, _plugs
+    global _top, _end
     if not _ON_BOARD:
         return
-    _top, _plugs = 0, None
+    _top = 0
+    if not active:
+        _anchor_modules()
     gc.threshold(_BUILDING_BYTES if active else -1)
     gc.collect()
     if not active:
-        # Every search for room starts at the lowest free cell, and only the smallest objects move that mark. With a
-        # hole left among the lasting objects, each array would cost a walk over the whole heap.
         _top = id((None,) * 1000)
-        while id(_plugs := (_plugs,)) < _top:
-            pass
-        gc.collect()
-        _end = _top + gc.mem_free()
+        collect()
+        _end = _free_address() + gc.mem_free()
+        collect()
 
 
-def collect() -> None:
-    gc.collect()
-    filler = 0.0
-    while _top and id(filler := filler + 1) < _top:  # the holes that have opened since
+def _anchor_modules() -> None:
+    """Chain the modules so that the collector, which starts from this one's globals, meets each after its imports.
+
+    It has room for 64 objects that wait their turn. Led down through the imports it runs out of that, and then walks
+    the whole heap a second time.
+    """
+    global _anchors
+    order: list[Any] = []
+    seen = {"__main__"}
+
+    def visit(name: "Any") -> None:
+        if name in sys.modules and name not in seen:
+            seen.add(name)
+            for value in sys.modules[name].__dict__.values():
+                home = getattr(value, "__globals__", None)
+                visit(home["__name__"] if home else getattr(value, "__module__", getattr(value, "__name__", None)))
+            order.append(sys.modules[name])
+
+    for name in sorted(sys.modules, key=lambda name: -name.count(".")):
+        visit(name)
+    _anchors = None
+    while order:
+        _anchors = (_anchors, order.pop())
+
+
+def _free_address() -> int:
+    return id((None,) * 14)
+
+
+def _fill_holes(below: int) -> None:
+    """Every search for room starts at the lowest free cell, and only the smallest objects, such as floats, move that
+    mark. With a hole left among the lasting objects, each array would cost a walk over the whole heap."""
+    while id(sum(_FILLING)) < below:
         pass
 
 
-def make_room(count: int) -> None:
-    """Collect, unless about this many bytes are free at the top. A new object's address shows how many are."""
-    if _top and id((None,) * 14) + count > _end:
-        collect()
+def collect() -> None:
+    global _limit
+    gc.collect()
+    if _top:
+        _fill_holes(_top)
+        free = id((None,) * 62)
+        _fill_holes(free)
+        _limit = max(_end - _RESERVE_BYTES, (free + _end) // 2)
+
+
+def is_short() -> bool:
+    """Whether it is time to collect. A new object's address shows how much is free at the top."""
+    return _top > 0 and _free_address() > _limit

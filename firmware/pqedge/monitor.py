@@ -15,6 +15,7 @@ from pqedge.store.recorder import Recorder
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from pqedge.config import Config
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
 
 RECENT_EVENTS = 16
 _OUR_FAULTS = (ArithmeticError, AttributeError, LookupError, MemoryError, RuntimeError, TypeError, ValueError)
-_STEP_BYTES = 16000  # of garbage at most, and room for the largest array beyond it
 _ROOMY_MS = 2000
 _NO_MAINS_S = 2
 _ERROR_HOLD_S = 60
@@ -60,6 +60,7 @@ class Monitor:
         self.events: list[Any] = []
         self.links: list[tuple[str, Any]] = []
         self._second = self._unlocked_s = 0
+        self._short_of_heap = False
         if self_test_failure:
             self.health.report("self_test", self_test_failure)
         try:
@@ -79,35 +80,53 @@ class Monitor:
 
     def step(self) -> bool:
         """Do a little of everything that is due. False if there was nothing to do."""
-        clock = self.clock
-        clock.update()
-        sampler = self.sampler
+        self.clock.update()
+        worked = self._guarded(Monitor._take_block)
+        if self._short_of_heap:
+            # A collection takes longer than a block lasts, so it waits for the moment when one has just been read.
+            if not worked and self.sampler and self.sampler.block_is_near():
+                return False
+            heap.collect()
+            self._short_of_heap = False
+            return True
+        worked |= self._guarded(Monitor._work) | self._serve() | self._poll_links()
+        self._short_of_heap = worked and heap.is_short()
+        return worked
+
+    def _guarded(self, work: "Callable[[Monitor], bool]") -> bool:
         try:
-            worked = sampler is not None and sampler.poll()
-            drained = sampler is None or sampler.drained
-            worked |= self.recorder.poll(drained)
-            # Solves take the time that is left over, unless the sample buffer is long enough to sit one out.
-            if self.analyser and ((drained and not worked) or self.board.adc.buffer_ms >= _ROOMY_MS):
-                worked |= self.analyser.assessor.work()
-            if clock.uptime_s != self._second:
-                self._each_second()
+            return work(self)
         except _OUR_FAULTS as error:
-            sampler = None
-            worked = self._recover_from(error)
-        tap = sampler and sampler.tap
-        sampler = None  # a request may restart the measurement, and two analysers do not fit in the heap
-        while self.service.poll(clock.ticks):
+            return self._recover_from(error)
+
+    def _take_block(self) -> bool:
+        return self.sampler is not None and self.sampler.poll()
+
+    def _work(self) -> bool:
+        drained = self.sampler is None or self.sampler.drained
+        worked = self.recorder.poll(drained)
+        # Solves take the time that is left over, unless the sample buffer is long enough to sit one out.
+        if self.analyser and ((drained and not worked) or self.board.adc.buffer_ms >= _ROOMY_MS):
+            worked |= self.analyser.assessor.work()
+        if self.clock.uptime_s != self._second:
+            self._each_second()
+        return worked
+
+    def _serve(self) -> bool:
+        tap, worked = self.sampler and self.sampler.tap, False
+        while self.service.poll(self.clock.ticks):
             worked = True
             if not tap:
                 break
+        return worked
+
+    def _poll_links(self) -> bool:
+        worked = False
         for name, link in self.links:
             try:
-                if link.poll():
-                    worked = True
+                worked |= link.poll()
             except Exception as error:
                 self.health.report("link_failed", "%s: %r" % (name, error), _ERROR_HOLD_S)
-        if worked:
-            heap.make_room(_STEP_BYTES)
         return worked
 
     def stop(self) -> None:

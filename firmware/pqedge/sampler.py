@@ -67,6 +67,9 @@ class Sampler:
         silent = [index for index in config.wired_channels if self._silent_s[index] == _FROZEN_S]
         return [config.channel_names[index] for index in silent if index != config.neutral_row]
 
+    def block_is_near(self) -> bool:
+        return self.drained and ticks_since(self._clock.ticks, self._block_ticks) < _DRIFT_MS // 2
+
     def poll(self) -> bool:
         """Analyse one block, if there is one."""
         ticks = self._clock.ticks
