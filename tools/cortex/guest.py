@@ -53,6 +53,8 @@ class _Flash(Flash):
 
 
 class _Adc(Adc):
+    integer = True
+
     def __init__(self, frames: int, channels: int, buffer_ms: int, ring_bytes: int) -> None:
         self.block = np.zeros((frames, channels), dtype=np.int16)
         self.buffer_ms, self._ring = buffer_ms, bytearray(ring_bytes)
@@ -145,8 +147,9 @@ def _time_stages(monitor: "Any") -> "tuple[list[str], list[int]]":
     analyser = monitor.analyser
     stages = [
         ("resampling", analyser.meter.cutter, "resample"),
-        ("DFT and tracking", analyser.meter, "_take_phasors"),
-        ("summary", analyser, "_summarise"),
+        ("DFT", analyser.meter.transform, "run"),
+        ("tracking", analyser.meter.tracker, "follow"),
+        ("summary", analyser.summary, "add"),
         ("events", analyser.events, "add"),
         ("standard values", analyser.aggregation, "add"),
         ("estimators", analyser.assessor, "add"),
@@ -154,7 +157,7 @@ def _time_stages(monitor: "Any") -> "tuple[list[str], list[int]]":
         ("log", monitor.recorder, "poll"),
     ]
     stages += [("admittance", analyser.admittance, "add")] if analyser.admittance else []
-    stages += [(name, link, "poll") for name, link in monitor._links]
+    stages += [(name, link, "poll") for name, link in monitor.links]
     spent_us = [0] * len(stages)
     for stage, (_, owner, method) in enumerate(stages):
         _time_calls(owner, method, spent_us, stage)
