@@ -24,8 +24,8 @@ from pqhost.output import print_json
 _HERE = Path(__file__).parent / "cortex"
 _BLOCK_INSTRUCTIONS = 2_000_000  # in 20 ms, at 100 M a second
 _FLASH_BYTES = 1 << 20
-# Solves come at 2, 4, 8 and 16 s, and every 30 s from then on. The clock is such that the period ends at 31 s.
-_SECONDS, _START_UP_S, _PERIOD_S = 33, 21, 31
+# Solves come after 100, 200, 400 and 800 cycles, and then about every 1500. The period's end brings one more.
+_CYCLES, _START_UP_CYCLES = 1650, 1050
 _PORTABLE_S = 7
 _WORST_Z_ERROR_PCT = 1.0
 Figures = dict[str, Any]
@@ -35,9 +35,8 @@ class Load:
     def __init__(self, options: argparse.Namespace) -> None:
         three_phase, full = options.three_phase, not (options.core or options.three_phase)
         feeders = 1 if three_phase else options.channels - 1
-        simulation = loads.simulate(
-            feeders, _SECONDS, options.rate, three_phase, dip=full, nominal_hz=60 if three_phase else 50
-        )
+        hz = 60 if three_phase else 50
+        simulation = loads.simulate(feeders, _CYCLES / hz, options.rate, three_phase, dip=full, nominal_hz=hz)
         self.truth, samples, measurement = simulation.truth(), simulation.samples(), simulation.config()
         if three_phase:  # a neutral and a spare voltage fill the eight inputs
             samples = np.column_stack([samples, samples[:, 3] // 8, samples[:, 0] // 64])
@@ -45,7 +44,7 @@ class Load:
             measurement["neutral"] = "IN"
         measurement["assess_order"] = options.assess_order or (25 if three_phase else 50)
         # Not 10 minutes, so that the steady part includes a solve, and the records of a period and an interval.
-        measurement |= {"period_s": _PERIOD_S, "interval_s": _PERIOD_S}
+        measurement |= dict.fromkeys(("period_s", "interval_s"), {50: 31, 60: 25}[hz])
         settings = {"measurement": measurement}
         if full:
             measurement |= {
@@ -64,7 +63,7 @@ class Load:
             "frames": frames,
             "channels": samples.shape[1],
             "blocks": len(samples) // frames,
-            "steady_from": 50 * _START_UP_S,
+            "steady_from": 50 * _START_UP_CYCLES // hz,
             "buffer_ms": options.buffer_ms,
             "block_us": _BLOCK_INSTRUCTIONS // 1000,
             "orders": [order for order in loads.ORDERS if order <= measurement["assess_order"]],

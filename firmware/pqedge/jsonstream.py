@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
     from typing import Any
 
+_NOT_FINITE = (json.dumps(float("nan")), json.dumps(float("inf")))  # each runtime spells them in its own way
+
 
 class Members:
     """An object whose (key, value) pairs are made as they are written."""
@@ -33,7 +35,7 @@ def _finite(value: "Any") -> "Any":
 def dumps(value: "Any") -> str:
     """JSON in which a number that is not finite is null."""
     text = json.dumps(value, separators=(",", ":"))
-    for word in ("nan", "inf", "NaN", "Inf"):
+    for word in _NOT_FINITE:
         if word in text:
             return json.dumps(_finite(value), separators=(",", ":"))
     return text

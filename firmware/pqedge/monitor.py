@@ -15,7 +15,6 @@ from pqedge.store.recorder import Recorder
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
     from typing import Any
 
     from pqedge.config import Config
@@ -60,7 +59,7 @@ class Monitor:
         self.events: list[Any] = []
         self.links: list[tuple[str, Any]] = []
         self._second = self._unlocked_s = 0
-        self._short_of_heap = False
+        self._short_of_heap = self._block_first = False
         if self_test_failure:
             self.health.report("self_test", self_test_failure)
         try:
@@ -81,26 +80,28 @@ class Monitor:
     def step(self) -> bool:
         """Do a little of everything that is due. False if there was nothing to do."""
         self.clock.update()
-        worked = self._guarded(Monitor._take_block)
-        if self._short_of_heap:
-            # A collection takes longer than a block lasts, so it waits for the moment when one has just been read.
-            if not worked and self.sampler and self.sampler.block_is_near():
-                return False
-            heap.collect()
-            self._short_of_heap = False
-            return True
-        worked |= self._guarded(Monitor._work) | self._serve() | self._poll_links()
+        try:
+            worked = self.sampler is not None and self.sampler.poll()
+            if self._short_of_heap:
+                return self._collect(worked)
+            # After the first block that was waiting, look for a second before anything else.
+            self._block_first = worked and not self._block_first and self.board.adc.buffer_ms < _ROOMY_MS
+            if not self._block_first:
+                worked |= self._work()
+        except _OUR_FAULTS as error:
+            worked = self._recover_from(error)
+        if not self._block_first:
+            worked |= self._serve()
         self._short_of_heap = worked and heap.is_short()
         return worked
 
-    def _guarded(self, work: "Callable[[Monitor], bool]") -> bool:
-        try:
-            return work(self)
-        except _OUR_FAULTS as error:
-            return self._recover_from(error)
-
-    def _take_block(self) -> bool:
-        return self.sampler is not None and self.sampler.poll()
+    def _collect(self, took_block: bool) -> bool:
+        """A collection takes longer than a block lasts, so it starts only soon after one was read."""
+        if not took_block and self.sampler and self.sampler.block_is_near():
+            return False
+        heap.collect()
+        self._short_of_heap = False
+        return True
 
     def _work(self) -> bool:
         drained = self.sampler is None or self.sampler.drained
@@ -118,10 +119,6 @@ class Monitor:
             worked = True
             if not tap:
                 break
-        return worked
-
-    def _poll_links(self) -> bool:
-        worked = False
         for name, link in self.links:
             try:
                 worked |= link.poll()

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 CHUNK_HEADER = "<iIB"  # of a captured block: frames lost before it or SEAM, its bytes, the bytes of one sample
 _STUCK_MS = 1000
 _DRIFT_MS = 100
+_EARLY_MS = 14  # in the 20 ms from one block to the next
 _FROZEN_S = 3
 _NOISE_COUNTS = 3
 _OVERRUN_HOLD_S = 10
@@ -68,7 +69,7 @@ class Sampler:
         return [config.channel_names[index] for index in silent if index != config.neutral_row]
 
     def block_is_near(self) -> bool:
-        return self.drained and ticks_since(self._clock.ticks, self._block_ticks) < _DRIFT_MS // 2
+        return self.drained and _EARLY_MS < ticks_since(self._clock.ticks, self._block_ticks) < _DRIFT_MS // 2
 
     def poll(self) -> bool:
         """Analyse one block, if there is one."""

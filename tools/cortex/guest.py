@@ -110,19 +110,22 @@ class _Rtc(Rtc):
 
 class _Board(Board):
     adc: _Adc
-    ticks = 0
+    ticks = 0  # when the newest block was due
+    due_us: "int | None" = None
 
     def __init__(self, loader: "Any", job: "Any") -> None:
         self.adc = _Adc(job["frames"], job["channels"], job["buffer_ms"], job["ring_bytes"])
         self.flash = _Flash(loader, job["flash"])
         self.service_port, self.modbus, self.broker, self.rtc = _Port(), _Port(), _Broker(), _Rtc()
-        self._settings = job.pop("settings")
+        self._settings, self._latest = job.pop("settings"), 0
 
     def default_settings(self) -> "Any":
         return self._settings
 
     def ticks_ms(self) -> int:
-        return self.ticks
+        if self.due_us is not None:  # 100 M instructions a second
+            self._latest = max(self._latest, self.ticks + time.ticks_diff(time.ticks_us(), self.due_us) // 100)
+        return max(self._latest, self.ticks)
 
     def modbus_port(self, baud: int, parity: str) -> Port:
         return self.modbus
@@ -208,6 +211,8 @@ def run(loader: "Any", job: "Any") -> None:
         if job["pass"] == "heap":
             print(*_weigh(monitor))
             continue
+        if job["kernels"] == "tuned":
+            board.due_us = time.ticks_add(began, -late_us)
         # As on a board, the next block is read as soon as it is due, whatever else there is to do.
         while monitor.step() and late_us + time.ticks_diff(time.ticks_us(), began) < job["block_us"]:
             pass

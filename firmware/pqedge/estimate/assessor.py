@@ -45,13 +45,15 @@ class Assessor:
 
     def restart(self) -> None:
         self._start_ms: int | None = None
-        self._wants_rough = self._has_currents
+        self._wants_rough, self._block_is_full = self._has_currents, False
         self._work: Iterator[None] | None = None
         self._block.clear()
         self._clear_total()
         self.running.begin(self._end_ms, self._end_ms)
 
     def add(self, cycle: Cycle) -> None:
+        while self._block_is_full and self.work():
+            pass
         if self._start_ms is not None and cycle.end_ms - self._start_ms > self._period_ms:
             self.close_period()
         if self._start_ms is None:
@@ -63,7 +65,7 @@ class Assessor:
             self.intake.add(cycle)
         if self._block.count >= (_LONGEST_BLOCK_CYCLES if self._work else BLOCK_CYCLES):
             self._complete_work()
-            self._block.close()
+            self._block_is_full = True
             self._begin(self._take_block(self._start_ms))
 
     def work(self) -> bool:
@@ -92,7 +94,6 @@ class Assessor:
 
     def _begin(self, work: "Iterator[None]") -> None:
         self._work = work
-        self.work()  # the block must be free for the next cycle
         if not self._paced:
             self._complete_work()
 
@@ -102,19 +103,17 @@ class Assessor:
 
     def _take_block(self, start_ms: int) -> "Iterator[None]":
         block, total, watch = self._block, self._total, self._watch
-        was_doubtful = watch.doubtful
-        watch.add(block, self._judge.source)
+        block.close()
+        yield from watch.add(block, self._judge.source)
         if watch.run == 1:
             self._change_ms = block.start_ms
         # A block that may hold a change, or follow one, belongs to neither side. Too many would bias the period.
-        suspect = watch.run or (watch.doubtful and not was_doubtful)
-        if watch.confirmed or (
-            suspect and self._left_out < (2 * CONFIRMING_BLOCKS if watch.run else 2) + total.count / 500
-        ):
+        if watch.confirmed or (watch.run and self._left_out < 2 * CONFIRMING_BLOCKS + total.count / 500):
             self._left_out += 1
             block.clear()
         else:
             self._commit_block()
+        self._block_is_full = False
         if watch.confirmed:
             self._start_ms = self._change_ms
             yield from self._close(start_ms, self._change_ms)

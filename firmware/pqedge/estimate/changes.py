@@ -10,6 +10,10 @@ from pqedge.estimate.moments import Moments
 from pqedge.estimate.period import DIFFERENCES, HEADLINE, Period
 from pqedge.estimate.slots import CONFIRMING_BLOCKS, BlockFit, Slot, Slots
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
 _WATCHED = 3
 _FIRST_ORDERS = (3, 5, 7)  # watched until the period has a result
 _FIRST_COHERENCE = 0.99
@@ -99,8 +103,6 @@ def _width(fit: BlockFit, column: Column, source: "Source | None") -> float:
 class Watch:
     """After `add`, `run` counts the blocks since the impedance may have changed, and `confirmed` says that it has."""
 
-    doubtful = False
-
     def __init__(self, orders: int) -> None:
         self._orders = orders
         self.clear()
@@ -124,9 +126,10 @@ class Watch:
                 lane.known_steps_ohm = period.estimate(DIFFERENCES, column).z_ohm
                 self._lanes.append(lane)
 
-    def add(self, block: Moments, source: "Source | None") -> None:
+    def add(self, block: Moments, source: "Source | None") -> "Iterator[None]":
         for lane in self._lanes:
             lane.add(Column(block, lane.column, lane.column % self._orders + 1), source)
+            yield
         if lanes := [lane for lane in self._lanes if lane.known_ohm]:  # half of them decide
             self.run = sorted(lane.run for lane in lanes)[len(lanes) // 2]
             self.confirmed = 2 * sum(lane.confirming >= CONFIRMING_BLOCKS for lane in lanes) >= len(lanes)

@@ -4,7 +4,7 @@ The solves work on these and not on arrays. Few orders are excited, and a solve'
 shatter a board's heap, while floats fit in any hole.
 """
 
-from pqedge.estimate.moments import ACTIVE, F_RE, I_IM, I_RE, I_SQUARED, U_IM, U_RE, V_SQUARED, Moments
+from pqedge.estimate.moments import ACTIVE, F_IM, F_RE, I_IM, I_RE, I_SQUARED, U_IM, U_RE, V_SQUARED, Moments
 
 TINY = 1e-30
 
@@ -24,13 +24,12 @@ def pair(sums: "list[float]", row: int) -> complex:
 class Column:
     def __init__(self, moments: Moments, index: int, order: int = 1) -> None:
         self.index, self.order, self.count = index, order, moments.count
-        self.mean: list[float] = moments.mean[:, index].tolist()
-        self.centred: list[float] = moments.centred[:, index].tolist()
-        self.steps: list[float] = moments.steps[:, index].tolist()
-        self.voltage = complex(self.mean[U_RE], self.mean[U_IM])
-        self.current = complex(self.mean[I_RE], self.mean[I_IM])
-        self.load_siemens = pair(self.mean, F_RE)
-        self._layout = moments.layout
+        self._layout = layout = moments.layout
+        self.mean = mean = moments.rows[:, index].tolist()  # the means come first
+        self.centred: list[float] = mean[layout.variables : -layout.steps]
+        self.steps: list[float] = mean[-layout.steps :]
+        self.voltage, self.current = complex(mean[U_RE], mean[U_IM]), complex(mean[I_RE], mean[I_IM])
+        self.load_siemens = complex(mean[F_RE], mean[F_IM])
 
     def rough_ohm(self) -> complex:
         return complex(self._layout.rough[0, self.index], self._layout.rough[1, self.index])

@@ -86,15 +86,15 @@ class Moments:
         self.layout = layout
         self.count: float = 0
         self.start_ms = self.end_ms = 0
-        self._rows = rows = zeros((layout.variables + layout.centred + layout.steps, layout.columns))
+        self.rows = rows = zeros((layout.variables + layout.centred + layout.steps, layout.columns))
         self.mean, self.steps = rows[: layout.variables], rows[-layout.steps :]
         self.centred = rows[layout.variables : -layout.steps]
         self.powers: Array = zeros(powers_shape) if powers_shape else None  # the feeders' ΣP, and then their ΣQ
+        self._clear = kernels.Program(kernels.clear(rows) + (kernels.clear(self.powers) if powers_shape else []))
 
     def clear(self) -> None:
         self.count = 0
-        steps = kernels.clear(self._rows)
-        kernels.Program(steps if self.powers is None else steps + kernels.clear(self.powers)).run()
+        self._clear.run()
 
     def merge(self, later: "Moments") -> None:
         """Take in the cycles of `later`, which may keep more rows than this does."""

@@ -126,7 +126,8 @@ def rotate_rows(cosine_part: Array, sine_part: Array, first_lane: int, lanes: in
 def turn(phasors: Array, unit: Array) -> "Steps":
     factors = np.empty(phasors.shape[1], np.complex128)
     repeated = np.broadcast_to(unit.view(_complex_type(unit)), factors.shape)
-    return [(np.multiply.accumulate, (repeated, 0, None, factors)), *_multiplied(*np.split(phasors, 2), factors)]
+    re, im = np.split(phasors, 2)
+    return [(np.multiply.accumulate, (repeated, 0, None, factors)), *_multiplied(re, im, factors)]
 
 
 def spectrum(points: Array, gain: Array, re: Array, im: Array, sums: Array) -> "Steps":

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 MODES = ("measuring", "safe", "test")
 PHASES, ORDERS_PER_PHASE = 3, 100
+_FORMS = {"f": ">f", "H": ">H", "I": ">I"}
 
 GENERAL = (
     (0, "f", "frequency_hz"),  # Of the latest window; NaN until lock
@@ -155,10 +156,11 @@ def _pack(rows: "Any", values: "dict[str, Any]", size: int) -> bytearray:
     for row in rows:
         offset, code, name = row[:3]
         items = (values.get(name) or ())[: row[3]] if len(row) > 3 else (values.get(name),)
+        form, spacing = _FORMS[code], row[-1] if len(row) > 3 else 0
         for value in items:
-            if value is not None and (code != "f" or abs(value) < 3e38):
-                struct.pack_into(">" + code, block, 2 * offset, value if code == "f" else value & 0xFFFFFFFF)
-            offset += row[4] if len(row) > 3 else 0
+            if value is not None and (code != "f" or -3e38 < value < 3e38):
+                struct.pack_into(form, block, 2 * offset, value if code == "f" else value & 0xFFFFFFFF)
+            offset += spacing
     return block
 
 

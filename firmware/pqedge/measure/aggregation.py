@@ -3,13 +3,12 @@
 Windows run on without overlap. The one in progress at a tick of the clock counts in the interval that ends there.
 """
 
-from pqedge import limits
-from pqedge.arrays import Array, floats, np, zeros
 from pqedge.config import Config
 from pqedge.measure.aggregate import Aggregate
 from pqedge.measure.cycle import CLIPPED, GAP
 from pqedge.measure.meter import Meter
 from pqedge.measure.tracker import MeanFrequency
+from pqedge.measure.very_short import VeryShortLimits
 from pqedge.measure.windows import Windows
 
 TYPE_CHECKING = False
@@ -39,6 +38,7 @@ class Aggregation:
         self._short, self._spare_short = Aggregate(config), Aggregate(config)
         self._interval, self._spare_interval = Aggregate(config, True), Aggregate(config, True)
         self._long = Aggregate(config, True) if keep_whole else None  # a monitor's log holds the intervals
+        self._limits = VeryShortLimits(config)
         self._interval_ms = round(config.interval_s * 1000)
         self._frequency = MeanFrequency(config.rate_hz, config.nominal_hz)
         self._frequency_start_ms = 0
@@ -113,7 +113,7 @@ class Aggregation:
         self._short.clear()
         self._count_energy(short)
         if self.nominal_v and not short.flags:
-            self._interval.count_short(*_over_very_short_limits(self._config, self.nominal_v, short))
+            self._interval.count_short(*self._limits.exceeded(short, self.nominal_v))
         self._listener("short", short)
 
     def _finish_interval(self, now_ms: int) -> None:
@@ -129,24 +129,3 @@ class Aggregation:
             self._long_end_ms = self.next_tick_ms(now_ms, _LONG_MS)
             self._listener("long", self._long)
             self._long.clear()
-
-
-def _over_very_short_limits(config: Config, nominal_v: float, short: Aggregate) -> "tuple[Array, list[int]]":
-    """1 where a 3 s value is over its limit of IEEE 519, and the channels that have limits."""
-    bus_v, orders = limits.bus_voltage_v(nominal_v, config.line_to_line), config.max_order
-    voltage_limits = floats(limits.voltage_limits_pct(bus_v, orders)) * (limits.VERY_SHORT_VOLTAGE_FACTOR / 100)
-    current_limits_a = None
-    if config.isc_a and config.il_a:
-        limits_pct = limits.current_limits_pct(bus_v, config.isc_a / config.il_a, config.ieee519_edition, orders)
-        if limits_pct:
-            current_limits_a = floats(limits_pct) * (limits.VERY_SHORT_CURRENT_FACTOR * config.il_a / 100)
-    over, limited = zeros((len(config.channels), orders)), []
-    for channel in config.wired_channels:
-        values = short.subgroups(channel)
-        highest = voltage_limits * values[0] if channel in config.voltage_channels else current_limits_a
-        if highest is not None and channel != config.neutral_row:
-            values[0] = 0.0
-            values[0] = np.sqrt(np.dot(values, values))
-            over[channel] = floats(values > highest)
-            limited.append(channel)
-    return over, limited

@@ -83,11 +83,15 @@ class Cutter:
         """Stand in for the samples beyond an end of the run, which the filter needs, by those a period away."""
         first, x = max(0, at + int(shift // 1) - 1), shift % 1
         cubic = (x * (x - 1) * (2 - x) / 6, (x * x - 1) * (x - 2) / 2, x * (x + 1) * (2 - x) / 2, x * (x * x - 1) / 6)
-        for row in range(count) if shift < 0 else range(count - 1, -1, -1):
-            values = np.dot(floats(cubic), self._history[first + row : first + row + 4])
+        step = max(1, min(count, int(abs(shift)) - 3))  # at a low rate, rows are made from those just made
+        for row in range(0, count, step) if shift < 0 else range(count - step, -step, -step):
+            begin, end = max(0, row), min(count, row + step)
+            values = floats(self._history[first + begin : first + end]) * cubic[0]
+            for tap in (1, 2, 3):
+                values += floats(self._history[first + begin + tap : first + end + tap]) * cubic[tap]
             if self._history.itemsize == 2:
                 values = np.around(np.clip(values, -32768.0, 32767.0))
-            self._history[at + row] = values
+            self._history[at + begin : at + end] = values
 
     def _cut_cycles(self) -> None:
         tracker = self.tracker

@@ -11,6 +11,7 @@ _SEARCH_FIRST_HZ = 55.0
 _SEARCH_HIGHEST_HZ = 110.0
 _SEARCH_PURITY = 0.7  # the fundamental's least share of the AC power
 _SEARCH_POINTS = 110
+_SEARCH_ERROR = 1e-3  # of the period, before the last correction
 _EDGE_FRAMES = 4
 _TURN_RAD = 2 * math.pi
 _GAIN = 0.25
@@ -71,9 +72,9 @@ class Tracker:
         """Find the period at which two windows, half a period apart, are exactly half a turn apart."""
         self.wants_search = False
         self._slips = _SLIPS_BEFORE_SEARCH - _CYCLES_BETWEEN_SEARCHES
-        period = self._rate_hz / _SEARCH_FIRST_HZ
-        # A board has neither the time nor the heap for every sample.
-        stride = max(1, int(period / _SEARCH_POINTS)) if samples.itemsize <= 4 else 1
+        period, stride, close_enough = self._rate_hz / _SEARCH_FIRST_HZ, 1, 1e-5
+        if samples.itemsize <= 4:  # a board has neither the time nor the heap for every sample, or for many rounds
+            period, stride, close_enough = self.period, max(1, int(period / _SEARCH_POINTS)), _SEARCH_ERROR
         samples = floats(samples[::stride])  # ulab reads int16 as unsigned when it subtracts a float
         for _ in range(12):
             first_rad, first_rms, first_purity = _fundamental(samples, 0.0, period / stride)
@@ -83,9 +84,9 @@ class Tracker:
                 return
             error = 2 * _wrapped_turns(second_rad - first_rad - math.pi)
             period = max(self._rate_hz / _SEARCH_HIGHEST_HZ, min(self.longest_period, period / max(0.5, 1 + error)))
-            if abs(error) < 1e-5:
+            if abs(error) < close_enough:
                 break
-        if abs(error) > 1e-3 or purity < _SEARCH_PURITY:
+        if abs(error) > _SEARCH_ERROR or purity < _SEARCH_PURITY:
             return
         if not self._shortest <= period <= self._longest:
             self.outside_hz = self._rate_hz / period

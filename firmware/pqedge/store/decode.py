@@ -29,7 +29,8 @@ class _Cursor:
 
 
 def _rounded(value: float, digits: int = 7) -> "float | None":
-    return float("%.*g" % (digits, value)) if value == value else None
+    # In bytes, since MicroPython compares every new string with all the names that it knows.
+    return float(b"%.*g" % (digits, value)) if value == value else None
 
 
 def _size(code: int) -> "Any":

@@ -28,15 +28,18 @@ _turns = array("f", [part(-2 * math.pi * k / POINTS) for k in range(192) for par
 _bin_offsets: "dict[tuple[int, int], Any]" = {}
 
 
-def _job(words: "Sequence[Any]") -> "Any":
+def _job(words: "tuple[Any, ...]") -> "Any":
     """MicroPython's collector takes any word for a pointer, so a job keeps the small tables that were made for it."""
-    return array("i", list(map(address, words)) + [0] * (-len(words) % _JOB_WORDS))
+    return array("i", map(address, words + (0,) * (_JOB_WORDS - len(words))))
 
 
 class Program:
     def __init__(self, steps: "Steps") -> None:
         self._kernels = tuple([step[0] for step in steps])
-        self._jobs = _job([word for step in steps for word in (step + (0,) * _JOB_WORDS)[1 : _JOB_WORDS + 1]])
+        self._jobs = jobs = array("i", bytes(4 * _JOB_WORDS * len(steps)))
+        for number, step in enumerate(steps):
+            for at in range(1, len(step)):
+                jobs[number * _JOB_WORDS + at - 1] = address(step[at])
 
     def run(self) -> None:
         job = address(self._jobs)
