@@ -24,8 +24,10 @@ from pqhost.output import print_json
 _HERE = Path(__file__).parent / "cortex"
 _BLOCK_INSTRUCTIONS = 2_000_000  # in 20 ms, at 100 M a second
 _FLASH_BYTES = 1 << 20
-# Solves come after 100, 200, 400 and 800 cycles, and then about every 1500. The period's end brings one more.
-_CYCLES, _START_UP_CYCLES = 1650, 1050
+# In service a solve comes about every 1250 cycles, and the steady part of a run holds one in fewer than that. At 50 Hz it
+# is the one that ends a period. By the mains frequency: the seconds of the run, of its start-up, and of a period.
+_SECONDS = {50: (33, 19, 31), 60: (36, 16, 600)}
+_INTERVAL_S = 31
 _PORTABLE_S = 7
 _WORST_Z_ERROR_PCT = 1.0
 Figures = dict[str, Any]
@@ -36,15 +38,15 @@ class Load:
         three_phase, full = options.three_phase, not (options.core or options.three_phase)
         feeders = 1 if three_phase else options.channels - 1
         hz = 60 if three_phase else 50
-        simulation = loads.simulate(feeders, _CYCLES / hz, options.rate, three_phase, dip=full, nominal_hz=hz)
+        seconds, start_up_s, period_s = _SECONDS[hz]
+        simulation = loads.simulate(feeders, seconds, options.rate, three_phase, dip=full, nominal_hz=hz)
         self.truth, samples, measurement = simulation.truth(), simulation.samples(), simulation.config()
         if three_phase:  # a neutral and a spare voltage fill the eight inputs
             samples = np.column_stack([samples, samples[:, 3] // 8, samples[:, 0] // 64])
             measurement["channels"] += [{"name": "IN", "unit": "A"}, {"name": "UN", "unit": "V"}]
             measurement["neutral"] = "IN"
         measurement["assess_order"] = options.assess_order or (25 if three_phase else 50)
-        # Not 10 minutes, so that the steady part includes a solve, and the records of a period and an interval.
-        measurement |= dict.fromkeys(("period_s", "interval_s"), {50: 31, 60: 25}[hz])
+        measurement |= {"period_s": period_s, "interval_s": _INTERVAL_S}
         settings = {"measurement": measurement}
         if full:
             measurement |= {
@@ -57,13 +59,13 @@ class Load:
         reads = [struct.pack(">BBHH", 1, 4, *span) for span in ((0, 36), (1000, 110), (8000, 34), (10500, 60))]
         self.nominal_hz, self._samples = measurement["nominal_hz"], samples.astype("<i2").tobytes()
         frames = options.rate // 50
-        self.ring_bytes = 2 * samples.shape[1] * options.rate * options.buffer_ms // 1000
+        self.ring_bytes = 2 * samples.shape[1] * options.rate * (options.buffer_ms - 20) // 1000  # and a block
         self.job: dict[str, Any] = {
             "settings": settings,
             "frames": frames,
             "channels": samples.shape[1],
             "blocks": len(samples) // frames,
-            "steady_from": 50 * _START_UP_CYCLES // hz,
+            "steady_from": 50 * start_up_s,
             "buffer_ms": options.buffer_ms,
             "block_us": _BLOCK_INSTRUCTIONS // 1000,
             "orders": [order for order in loads.ORDERS if order <= measurement["assess_order"]],

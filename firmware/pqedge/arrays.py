@@ -40,7 +40,7 @@ def floats(values: "Any") -> Array:
 
 def cells(values: Array) -> "Any":
     """The elements of a contiguous array in one row. In ulab, values[i, j] would allocate a view each time."""
-    return memoryview(values) if ON_MICROPYTHON else values.ravel()
+    return memoryview(values if ON_MICROPYTHON else values.ravel())
 
 
 def runtime_name() -> str:

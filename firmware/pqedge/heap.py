@@ -17,7 +17,8 @@ else:
 # The WebAssembly port cannot collect in the middle of a call.
 _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
 _BUILDING_BYTES = 4096
-_RESERVE_BYTES = 22000  # for the garbage of a block and a step, and the largest array beyond it
+_RESERVE_BYTES = 16000  # for the garbage of a block and a step, and the largest array beyond it
+_PROBE_WORDS = 26  # more than fits in the hole that a call's frame leaves
 _FILLING = array("f", bytes(32))
 _top = _limit = _end = 0  # the addresses where the lasting objects end, the reserve begins, and the heap ends
 _anchors: "Any" = None
@@ -44,10 +45,22 @@ def building(active: bool) -> None:
     gc.threshold(_BUILDING_BYTES if active else -1)
     gc.collect()
     if not active:
+        _top = _largest_gap()
+        gc.collect()
+        _fill_holes(_top)
+        _end = _top + gc.mem_free()
+        gc.collect()
         _top = id((None,) * 1000)
         collect()
-        _end = _free_address() + gc.mem_free()
-        collect()
+
+
+def _largest_gap() -> int:
+    words = gc.mem_free() // 8
+    while True:
+        try:
+            return id((None,) * words)
+        except MemoryError:
+            words //= 2
 
 
 def _anchor_modules() -> None:
@@ -75,10 +88,6 @@ def _anchor_modules() -> None:
         _anchors = (_anchors, order.pop())
 
 
-def _free_address() -> int:
-    return id((None,) * 14)
-
-
 def _fill_holes(below: int) -> None:
     """Every search for room starts at the lowest free cell, and only the smallest objects, such as floats, move that
     mark. With a hole left among the lasting objects, each array would cost a walk over the whole heap."""
@@ -96,6 +105,6 @@ def collect() -> None:
         _limit = max(_end - _RESERVE_BYTES, (free + _end) // 2)
 
 
-def is_short() -> bool:
+def is_short(extra_bytes: int) -> bool:
     """Whether it is time to collect. A new object's address shows how much is free at the top."""
-    return _top > 0 and _free_address() > _limit
+    return _top > 0 and id((None,) * _PROBE_WORDS) > _limit - min(extra_bytes, (_limit - _top) // 2)

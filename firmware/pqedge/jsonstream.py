@@ -24,6 +24,13 @@ class Items:
         self.source = source
 
 
+class Text:
+    """A value that is written at once. A long list that a board kept over several steps would slow its collector."""
+
+    def __init__(self, value: "Any") -> None:
+        self.json = dumps(value)
+
+
 def _finite(value: "Any") -> "Any":
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
@@ -45,7 +52,7 @@ def pieces(value: "Any") -> "Iterator[str]":
     """The JSON of `value`. Members and Items may hold each other, but may not lie inside a plain dict or list."""
     keyed = isinstance(value, Members)
     if not keyed and not isinstance(value, Items):
-        yield dumps(value)
+        yield value.json if isinstance(value, Text) else dumps(value)
         return
     yield "{" if keyed else "["
     comma = ""

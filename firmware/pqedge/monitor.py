@@ -15,6 +15,7 @@ from pqedge.store.recorder import Recorder
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from pqedge.config import Config
@@ -80,20 +81,24 @@ class Monitor:
     def step(self) -> bool:
         """Do a little of everything that is due. False if there was nothing to do."""
         self.clock.update()
-        try:
-            worked = self.sampler is not None and self.sampler.poll()
-            if self._short_of_heap:
-                return self._collect(worked)
-            # After the first block that was waiting, look for a second before anything else.
-            self._block_first = worked and not self._block_first and self.board.adc.buffer_ms < _ROOMY_MS
-            if not self._block_first:
-                worked |= self._work()
-        except _OUR_FAULTS as error:
-            worked = self._recover_from(error)
+        worked = self._guarded(Monitor._take_block)
+        if self._short_of_heap:
+            return self._collect(worked)
+        # After the first block that was waiting, look for a second before anything else.
+        self._block_first = worked and not self._block_first and self.board.adc.buffer_ms < _ROOMY_MS
         if not self._block_first:
-            worked |= self._serve()
-        self._short_of_heap = worked and heap.is_short()
+            worked |= self._guarded(Monitor._work) | self._serve()
+        self._short_of_heap = worked and heap.is_short(self.analyser.assessor.garbage_due_bytes if self.analyser else 0)
         return worked
+
+    def _guarded(self, work: "Callable[[Monitor], bool]") -> bool:
+        try:
+            return work(self)
+        except _OUR_FAULTS as error:
+            return self._recover_from(error)
+
+    def _take_block(self) -> bool:
+        return self.sampler is not None and self.sampler.poll()
 
     def _collect(self, took_block: bool) -> bool:
         """A collection takes longer than a block lasts, so it starts only soon after one was read."""

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
 _LONGEST_BLOCK_CYCLES = 400
+_TAKING_BYTES = 16000
 _PACED_REFRESH_CYCLES, _REPLAY_REFRESH_CYCLES = 1500, 6000
 
 
@@ -67,6 +68,12 @@ class Assessor:
             self._complete_work()
             self._block_is_full = True
             self._begin(self._take_block(self._start_ms))
+
+    @property
+    def garbage_due_bytes(self) -> int:
+        """What the next cycles may allocate at once, if they find that a full block has not been taken in."""
+        nearly_full = self._block.count > BLOCK_CYCLES - 3 and not self._work
+        return _TAKING_BYTES if self._block_is_full or nearly_full else 0
 
     def work(self) -> bool:
         """Do one slice of a solve. False if there was none to do."""

@@ -50,12 +50,13 @@ class _Lane:
             )
         z_ohm, means = self.known_ohm, (column.voltage, column.current, column.load_siemens)
         voltage, current, load = self._before or means
-        turn = turn_for(column, source.z_ohm if source else stand_in_ohm(z_ohm, column.order))
+        turn = fit.turn or turn_for(column, stand_in_ohm(z_ohm, column.order))
         before_v = (voltage + z_ohm * current) * (1 + 1j * (turn * (column.load_siemens - load)).imag)
         moved_v = column.voltage + z_ohm * column.current - before_v
         agrees = slot and abs(slot.z_ohm / z_ohm - 1) <= max(_SMALLEST_CHANGE, 3 * fit.error / slot.blocks**0.5)
         if not self.run:
-            if self._jumps(column, turn, moved_v) or (slot and not agrees):
+            levels = fit.levels if source else Fit(column, column.centred, turn)
+            if self._jumps(column, levels, moved_v) or (slot and not agrees):
                 # Its first difference may span the change, so its fit is not tested.
                 self.run = self.confirming = 1
                 self.away, self._waited = None, 0
@@ -71,9 +72,9 @@ class _Lane:
         if not self.run:
             self._before = means
 
-    def _jumps(self, column: Column, turn: complex, moved_v: complex) -> bool:
+    def _jumps(self, column: Column, fit: Fit, moved_v: complex) -> bool:
         """Whether the background moved suddenly, since the last block or within this one."""
-        fit, z_ohm = Fit(column, column.centred, turn), self.known_ohm
+        z_ohm = self.known_ohm
         within = fit.uu + 2 * dot(z_ohm, fit.ui) + dot(z_ohm, z_ohm) * fit.ii
         jump_v, usual_v = abs(moved_v) + abs(within / column.count) ** 0.5, self._usual_jump_v
         self._usual_jump_v = jump_v if usual_v > 1e29 else usual_v + (jump_v - usual_v) / 4

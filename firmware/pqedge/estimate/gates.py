@@ -6,6 +6,10 @@ from pqedge.estimate.least_squares import Fit
 from pqedge.estimate.moments import I_IM, I_RE, II, UI, UU, Moments
 from pqedge.estimate.verdicts import Estimate
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator
+
 ABSENT, EMITTED, STRAY = range(3)
 _LEAST_MOVEMENT = 0.001  # of the mean current
 _LEAKAGE = 0.15  # of the next order's movement
@@ -15,7 +19,7 @@ _NOT_SCATTER = 0.004  # of |Z|: most of every radius's floor
 _WEAKEST_SUPPLY = 4  # short-circuit current over load current
 
 
-def excitation(moments: Moments, first: int, orders: int) -> bytearray:
+def excitation(moments: Moments, first: int, orders: int) -> "Generator[None, None, bytearray]":
     """For each order of the phase whose columns start at `first`: whether its current moves of itself."""
     width, end, count = moments.layout.columns, first + orders, moments.count
     spreads = moments.centred[II, first:end]
@@ -23,6 +27,8 @@ def excitation(moments: Moments, first: int, orders: int) -> bytearray:
     largest, typical, load = float(np.max(spreads)), float(np.median(spreads)), float(np.max(levels))
     centred, steps, found = cells(moments.centred), cells(moments.steps), bytearray(orders)
     for at in range(first + 1, end):
+        if at % 8 == 0:
+            yield
         spread, level = float(centred[at]), float(levels[at - first])
         neighbour = float(max(centred[at - 1], centred[at + 1] if at + 1 < end else 0))
         if spread <= level * _LEAST_MOVEMENT**2 + load * 1e-11 + count * 1e-16 or spread < neighbour * _LEAKAGE**2:

@@ -5,6 +5,10 @@ from pqedge.estimate.column import TINY, Column, conjugate, dot, pair
 from pqedge.estimate.least_squares import Fit, ReferredFit, with_turning
 from pqedge.estimate.moments import I_F_RE, II, PHASOR_VARIABLES, UI, UU, Layout, Moments
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator
+
 _PARTS = 8
 
 
@@ -33,7 +37,9 @@ class Jackknife:
         parts[self._used].merge(moments)
         self._used += 1
 
-    def errors_ohm(self, total: Column, levels: ReferredFit, steps: Fit) -> "tuple[float, float]":
+    def errors_ohm(
+        self, total: Column, levels: ReferredFit, steps: Fit
+    ) -> "Generator[None, None, tuple[float, float]]":
         """Of the fit to the levels, and of the one to the differences."""
         z_ohm, turn, ii = levels.fit.z_ohm, levels.turn, levels.plain.ii
         background = 1j * (total.voltage + z_ohm * total.current)
@@ -49,6 +55,7 @@ class Jackknife:
             misfit += (u + z_ohm * i - background * turning) * conjugate(i) * weight
             of_levels += _squared_shift(misfit, ii, part.centred[II] + weight * dot(i, i))
             of_steps += _squared_shift(pair(part.steps, UI) + steps.z_ohm * part.steps[II], steps.ii, part.steps[II])
+            yield
         factor = (self._used - 1) / self._used
         # Where the turning made most of the current's movement, less of it is left to fit.
         return (of_levels * factor * max(ii / levels.fit.ii, 1.0)) ** 0.5, (of_steps * factor) ** 0.5

@@ -39,7 +39,7 @@ class Judge:
         total, orders = self._total, self._config.assess_order
         excitation = bytearray()
         for first in range(0, total.layout.columns, orders):
-            excitation.extend(gates.excitation(total, first, orders))
+            excitation.extend((yield from gates.excitation(total, first, orders)))
             yield
         excited = [index for index, kind in enumerate(excitation) if kind]
         period.refuse_all(NO_EXCITATION)
@@ -83,9 +83,10 @@ class Judge:
             if self._referenced:
                 roughness = Fit(column, column.centred).roughness(Fit(column, column.steps))
                 independent = min(independent, _independent(column, roughness))
-            free, rough_ohm = phase_free.estimate(column, independent)
+            free, rough_ohm = yield from phase_free.estimate(column, independent)
             period.store(PHASE_FREE, index, free)
             if rough_ohm:
+                yield
                 self._block.set_rough(index, rough_ohm, total)
             yield
 
@@ -96,7 +97,7 @@ class Judge:
         if self._referenced:
             levels, steps = (ReferredFit(column, sums, self.source) for sums in (column.centred, column.steps))
             yield
-            level_error_ohm, step_error_ohm = self._jackknife.errors_ohm(column, levels, steps.plain)
+            level_error_ohm, step_error_ohm = yield from self._jackknife.errors_ohm(column, levels, steps.plain)
             squares = _by_levels(column, levels, steps.fit, level_error_ohm)
             noise = gates.noise(self._total, index + 1 - column.order, self._config.assess_order)
             differences = _by_differences(column, steps, step_error_ohm, load_siemens, noise)

@@ -7,6 +7,10 @@ from pqedge.estimate.column import TINY, Column, dot
 from pqedge.estimate.moments import PHASOR_SUMS, POWER_PAIRS, V_SQUARED, shifted_means, shifted_sums
 from pqedge.estimate.verdicts import BACKGROUND_MOVES, IDENTIFIED, LOAD_SIDE, NO_EXCITATION, UNCERTAIN, Estimate
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator
+
 _MOST_STEPS = 12
 _FURTHEST = 100.0  # times the mean -U/I
 _ROUGH_VARIATION = 0.3
@@ -67,11 +71,12 @@ def _starts(data: _Scaled) -> "list[complex]":
     return [data.ratio + a + b * (gamma / alpha) ** 0.5]
 
 
-def _refine(data: _Scaled, z: complex) -> "_Trial | None":
+def _refine(data: _Scaled, z: complex) -> "Generator[None, None, _Trial | None]":
     step = z
     for count in range(_MOST_STEPS + 1):
         if not _SMALL < abs(z) <= _FURTHEST * abs(data.ratio):
             return None
+        yield
         at = _Trial(data, z)
         if not at.solvable or (count > 1 and at.k00 > (_HOPELESS_VARIATION * at.background) ** 2):
             return None
@@ -108,11 +113,14 @@ def _on_a_clean_supply(data: _Scaled) -> "Estimate | None":
     return Estimate(data.ratio, radius) if noise <= 0.03 and data.ratio.real >= radius > 0 else None
 
 
-def estimate(column: Column, independent: float) -> "tuple[Estimate, complex | None]":
+def estimate(column: Column, independent: float) -> "Generator[None, None, tuple[Estimate, complex | None]]":
     """The estimate, and a good rough Z if there is one. `independent` counts the residual's independent samples."""
     data = _Scaled(column)
     starts = _starts(data)
-    found = [at for at in (_refine(data, z) for z in starts) if at]
+    found = []
+    for z in starts:
+        if at := (yield from _refine(data, z)):
+            found.append(at)
     # Take the steadiest background, never the smallest residual: the ghost root has U + Z·I near 0.
     roots = sorted(((at.spread() / at.background, at) for at in found), key=lambda root: root[0])
     result = (

@@ -15,6 +15,7 @@ class BlockFit:
     def __init__(self, column: Column, source: "Source | None" = None) -> None:
         turn, count = turn_for(column, source.z_ohm) if source else 0j, column.count
         fit, steps = Fit(column, column.centred, turn), Fit(column, column.steps, turn)
+        self.levels, self.turn = fit, turn
         self.z_ohm, self.steps_ohm, self.coherence = fit.z_ohm, steps.z_ohm, fit.coherence
         # A smooth residual, as from a drifting background, has few degrees of freedom.
         roughness = min(3.9, fit.roughness(steps))

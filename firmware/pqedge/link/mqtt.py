@@ -144,8 +144,7 @@ class Link:
                 yield from self._publish_record(client, reader)
             yield False
 
-    def _publish(self, client: Client, topic: str, document: "Any") -> "Iterator[bool]":
-        text = dumps(document)
+    def _publish(self, client: Client, topic: str, text: str) -> "Iterator[bool]":
         return client.publish(topic, lambda: (text,))
 
     def _publish_record(self, client: Client, reader: "Any") -> "Iterator[bool]":
@@ -156,11 +155,11 @@ class Link:
         if self._monitor.clock.uptime_s - self._saved_s >= _CURSOR_SAVE_S:
             self._save_cursor()
 
-    def _live_messages(self) -> "Iterator[tuple[str, Any] | None]":
+    def _live_messages(self) -> "Iterator[tuple[str, str] | None]":
         """Each is made when its turn comes. Nothing of the analyser is held meanwhile: a restart needs its memory."""
         monitor, names = self._monitor, self._topics
         health = monitor.health_report()
-        yield names.health, health
+        yield names.health, dumps(health)
         config = monitor.config
         if not topics.is_measuring(health) or config is None:
             return
@@ -174,7 +173,11 @@ class Link:
             for index in range(count):
                 if monitor.config is not config or monitor.mode != "measuring" or not monitor.analyser.short:
                     return
-                yield make(config, monitor.analyser, index)
+                yield self._as_text(make, index)
+
+    def _as_text(self, make: "Any", index: int) -> "tuple[str, str] | None":
+        message = make(self._monitor.config, self._monitor.analyser, index)
+        return message and (message[0], dumps(message[1]))
 
     def _overview(self, config: "Any", analyser: "Any", index: int) -> "Any":
         return self._topics.overview, results.aggregate_overview(config, analyser.short)

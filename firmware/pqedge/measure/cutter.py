@@ -32,7 +32,11 @@ class Cutter:
         self._limits = [(channel.clip_low, channel.clip_high) for channel in config.channels]
         self._integer_input = False
         self._set_safe_peak()
-        self._micro_hz = int(config.rate_hz) * 1000000 + round(config.rate_hz % 1 * 1e6)
+        # So many frames take so many milliseconds. Small integers cost a board no heap.
+        self._ratio = (int(config.rate_hz) * 1000000 + round(config.rate_hz % 1 * 1e6), 1000000000)
+        for prime in (2, 5) * 9:
+            if self._ratio[0] % prime == 0:
+                self._ratio = (self._ratio[0] // prime, self._ratio[1] // prime)
         self.frames = 0  # fed or lost, since the start
         self._restart()
 
@@ -49,7 +53,8 @@ class Cutter:
 
     def to_ms(self, frame: int) -> int:
         """Exact in integers however long the monitor has run."""
-        return (frame * 1000000000 + self._micro_hz // 2) // self._micro_hz
+        frames, milliseconds = self._ratio
+        return (frame * milliseconds + frames // 2) // frames
 
     def feed(self, block: Array) -> None:
         if not self._integer_input and block.itemsize == 2:

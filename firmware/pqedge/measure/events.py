@@ -42,7 +42,7 @@ class EventDetector:
         self._on_start, self._on_end = on_start, on_end
         self.nominal_v = config.nominal_v
         self.open: dict[str, Event] = {}
-        # In time order: the segment, the phase, its channel, and three places in the meter's running squares.
+        # In time order: the segment, the phase, its channel, and its place in the meter's squares.
         self._crossings: list[tuple[int, ...]] = []
         self._squares: list[float] = []  # the latest Urms(1/2)² of each phase
         self._cycles_to_alignment = 0
@@ -77,8 +77,8 @@ class EventDetector:
 
         overlapped = bool(self.open)
         sums, scales, low, high = meter.squares, meter.square_scales, self._dip[0], self._swell[0]
-        for segment, phase, channel, start, middle, end in self._crossings:
-            self._squares[phase] = square = float(sums[middle] - sums[start] + sums[end]) * scales[channel]
+        for segment, phase, channel, place in self._crossings:
+            self._squares[phase] = square = sums[place] * scales[channel]
             if self.open or not low <= square <= high:
                 overlapped = True
                 self._judge(phase, meter.start_ms + ((meter.end_ms - meter.start_ms) * segment + _HALF) // SEGMENTS)
@@ -109,8 +109,7 @@ class EventDetector:
             re, im = meter.fundamental(channel)
             first = round((0.5 - (meter.reference_rad + math.atan2(im, re)) / math.pi) * _HALF) % _HALF or _HALF
             for segment in (first, first + _HALF):
-                start, middle = segment * meter.lanes + channel, SEGMENTS * meter.lanes + channel
-                self._crossings.append((segment, phase, channel, start, middle, start + (SEGMENTS + 1) * meter.lanes))
+                self._crossings.append((segment, phase, channel, segment * meter.lanes + channel))
         self._crossings.sort()
 
     def _judge(self, phase: int, time_ms: int) -> None:

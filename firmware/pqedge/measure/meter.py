@@ -39,14 +39,18 @@ class Meter:
         self.tracker = self.cutter.tracker
         # Running sums of the squared points, in counts, of the cycle before and of this one.
         squares = zeros((2 * SEGMENTS + 2, lanes))
-        self.squares, self.total_squares = cells(squares), squares[-1]
+        self.total_squares = squares[-1]
+        self._sliding = sliding = zeros((SEGMENTS + 1, lanes))
+        self.squares = cells(sliding)  # the same over the cycle that ends at each segment of this one
         self.sums = zeros(lanes)  # of the windowed points
 
         earlier, running = self.scratch.reshape((POINTS, lanes)), squares[SEGMENTS + 1 :]
         # The earlier cycle's weights in a two-cycle Hann window; the later cycle has the rest.
         self._hann = as_column(np.sin(floats(np.arange(POINTS)) * (math.pi / 2 / POINTS)) ** 2)
-        unit = zeros(2)
+        unit, self._ones = zeros(2), zeros((SEGMENTS + 1, 1)) + 1
         steps = kernels.copy(squares[: SEGMENTS + 1], running) + kernels.running_squares(self.points, running)
+        steps += kernels.copy(sliding, running) + kernels.add_scaled(sliding, squares[: SEGMENTS + 1], -1)
+        steps += kernels.add_outer(sliding, self._ones, 0, squares[SEGMENTS])
         self._square = kernels.Program(steps)
         steps += kernels.blend(earlier, self.points, self._hann)
         self.transform = kernels.Program(steps + transform(config, earlier, self.response.gain, phasors, self.sums))
@@ -124,8 +128,8 @@ class Meter:
         re, im = self.fundamental(channel)
         angle_rad = math.atan2(im, re)
         rms = math.sqrt(re * re + im * im) / abs(self.scales[channel])
-        mean = float(self._sum_cells[channel]) / POINTS
-        power = float(self.squares[channel - self.lanes]) / POINTS - mean * mean
+        mean = self._sum_cells[channel] / POINTS
+        power = self.squares[channel - self.lanes] / POINTS - mean * mean
         has_mains = rms > self.cutter.least_rms and rms > 1e-3 * abs(mean) and rms * rms > _MAINS_SHARE * power
         self.tracker.follow(angle_rad if has_mains else None, rms)
 

@@ -10,35 +10,38 @@ class VeryShortLimits:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._nominal_v = 0.0
+        self._weights = zeros((len(config.channels), config.max_order))
+        self._channels: list[int] = []
         if config.nominal_v:
             self._look_up(config.nominal_v)
 
     def _look_up(self, nominal_v: float) -> None:
-        """The limits' squares: a voltage's as a part of its fundamental's, and a current's in A²."""
+        """A weight is 1/limit², with a voltage's limit as a part of its fundamental and a current's in A."""
         config = self._config
         bus_v, orders = limits.bus_voltage_v(nominal_v, config.line_to_line), config.max_order
-        self._nominal_v, self._current = nominal_v, None
-        self._voltage = (floats(limits.voltage_limits_pct(bus_v, orders)) * limits.VERY_SHORT_VOLTAGE_FACTOR / 100) ** 2
+        voltage_pct, current_pct = limits.voltage_limits_pct(bus_v, orders), None
         if config.isc_a and config.il_a:
-            limits_pct = limits.current_limits_pct(bus_v, config.isc_a / config.il_a, config.ieee519_edition, orders)
-            if limits_pct:
-                self._current = (floats(limits_pct) * (limits.VERY_SHORT_CURRENT_FACTOR * config.il_a / 100)) ** 2
-        self._channels = [
-            channel
-            for channel in config.wired_channels
-            if channel in config.voltage_channels or (self._current is not None and channel != config.neutral_row)
-        ]
+            current_pct = limits.current_limits_pct(bus_v, config.isc_a / config.il_a, config.ieee519_edition, orders)
+        self._nominal_v, self._channels = nominal_v, []
+        for channel in config.wired_channels:
+            if channel in config.voltage_channels:
+                highest = floats(voltage_pct) * limits.VERY_SHORT_VOLTAGE_FACTOR
+            elif current_pct and config.il_a and channel != config.neutral_row:
+                highest = floats(current_pct) * (limits.VERY_SHORT_CURRENT_FACTOR * config.il_a)
+            else:
+                continue
+            self._weights[channel] = (100 / highest) ** 2
+            self._channels.append(channel)
 
     def exceeded(self, short: Aggregate, nominal_v: float) -> "tuple[Array, list[int]]":
-        """1 where a value is over its limit, with the total in column 0; and the channels that have limits."""
+        """True where a value is over its limit, with the total in column 0; and the channels that have limits."""
         if nominal_v != self._nominal_v:
             self._look_up(nominal_v)
-        config = self._config
-        over = zeros((len(config.channels), config.max_order))
-        for channel in self._channels:
-            squares = short.subgroup_squares[channel] / short.windows
-            highest = self._voltage * squares[0] if channel in config.voltage_channels else self._current
-            squares[0] = 0.0
-            squares[0] = np.sum(squares)
-            over[channel] = floats(squares > highest)
-        return over, self._channels
+        squares = short.subgroup_squares[: len(self._weights)]
+        parts, bases = squares.copy(), floats([[short.windows]] * len(squares))
+        parts[:, 0] = 0.0
+        parts[:, 0] = np.sum(parts, axis=1)
+        parts *= self._weights
+        for channel in self._config.voltage_channels:
+            bases[channel, 0] = squares[channel, 0]
+        return parts > bases, self._channels

@@ -6,7 +6,7 @@ import struct
 
 from pqedge import utc
 from pqedge.estimate.verdicts import INDICATIVE, VERDICTS
-from pqedge.jsonstream import Items, Members, pieces
+from pqedge.jsonstream import Items, Members, Text, pieces
 from pqedge.measure.aggregate import FREQUENCY_BANDS
 from pqedge.measure.cycle import flag_names
 from pqedge.store import layout
@@ -56,7 +56,7 @@ def _members(record: Record) -> "Iterator[tuple[str, Any]]":
     yield "end_utc", utc.iso(record.boot_utc_ms + end_ms) if record.boot_utc_ms else None
     yield "uptime_ms", record.start_ms
     yield "duration_s", record.duration_ms / 1000
-    yield "site", site
+    yield "site", Text(site)
     read = {INTERVAL: _interval, PERIOD: _period, EVENT: _event}.get(record.kind)
     if read and record.version <= VERSION:
         yield from read(_Cursor(record.payload), site)
@@ -88,7 +88,7 @@ def _spectrum(cursor: _Cursor, orders: int) -> "list[Any]":
     return [_rounded(size, 7 if size == top else 4) for size in sizes]
 
 
-def _channel(cursor: _Cursor, site: "Any", name: str, unit: str) -> "dict[str, Any]":
+def _channel(cursor: _Cursor, site: "Any", name: str, unit: str) -> Text:
     orders = site["max_order"]
     rms, lowest, highest, count = cursor.take(layout.CHANNEL)
     over = None
@@ -101,7 +101,7 @@ def _channel(cursor: _Cursor, site: "Any", name: str, unit: str) -> "dict[str, A
         rest = math.sqrt(sum(size * size for size in subgroups[1:highest_order]))
         return _percent(rest, subgroups[0]) if orders > 1 else None
 
-    return {
+    channel = {
         "unit": unit,
         "rms": _rounded(rms),
         "rms_min": _rounded(lowest),
@@ -112,6 +112,7 @@ def _channel(cursor: _Cursor, site: "Any", name: str, unit: str) -> "dict[str, A
         "interharmonics": _spectrum(cursor, orders) if site["interharmonics"] and name in site["voltages"] else None,
         "short_over_limit": over,
     }
+    return Text(channel)
 
 
 def _feeder(cursor: _Cursor) -> "dict[str, Any]":

@@ -13,6 +13,7 @@ from pqedge.estimate import phase_free as exact
 from pqedge.estimate import slots as streaming
 from pqedge.estimate.admittance import CoupledFit, StreamingAdmittance
 from pqedge.estimate.column import Column
+from pqedge.estimate.verdicts import Estimate
 from pqedge.estimate.judge import first_rough_ohm
 from pqedge.estimate.least_squares import Fit
 from pqedge.measure.cycle import Cycle
@@ -89,11 +90,11 @@ def phase_free(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
         # The rough Z is renewed on the assessor's schedule.
         for run in range(voltage.shape[1]) if total.count in (streaming.BLOCK_CYCLES, 100, 200, 400) else ():
             column = Column(total, run)
-            rough_ohm = exact.estimate(column, total.count / 25)[1] if total.count >= 100 else first_rough_ohm(column)
+            rough_ohm = _solved(column)[1] if total.count >= 100 else first_rough_ohm(column)
             if rough_ohm:
                 block.set_rough(run, rough_ohm, total)
     assert total
-    estimates = [exact.estimate(Column(total, run), total.count / 25)[0] for run in range(voltage.shape[1])]
+    estimates = [_solved(Column(total, run))[0] for run in range(voltage.shape[1])]
     return np.array([estimate.z_ohm if estimate.passes else np.nan for estimate in estimates])
 
 
@@ -118,3 +119,12 @@ def slots(voltage: np.ndarray, current: np.ndarray) -> list[Slots]:
         )
         for lane in lanes
     ]
+
+
+def _solved(column: Column) -> tuple[Estimate, complex | None]:
+    slices = exact.estimate(column, column.count / 25)
+    while True:
+        try:
+            next(slices)
+        except StopIteration as end:
+            return end.value
