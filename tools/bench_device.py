@@ -24,8 +24,8 @@ from pqhost.output import print_json
 _HERE = Path(__file__).parent / "cortex"
 _BLOCK_INSTRUCTIONS = 2_000_000  # in 20 ms, at 100 M a second
 _FLASH_BYTES = 1 << 20
-# In service a solve comes about every 1250 cycles, and the steady part of a run holds one in fewer than that. At 50 Hz it
-# is the one that ends a period. By the mains frequency: the seconds of the run, of its start-up, and of a period.
+# In service a solve comes about every 1250 cycles, and a run's steady part holds one in fewer. At 50 Hz it is the one
+# that ends a period. By the mains frequency: the seconds of the run, of its start-up, and of a period.
 _SECONDS = {50: (33, 19, 31), 60: (36, 16, 600)}
 _INTERVAL_S = 31
 _PORTABLE_S = 7

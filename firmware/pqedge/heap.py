@@ -17,7 +17,7 @@ else:
 # The WebAssembly port cannot collect in the middle of a call.
 _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
 _BUILDING_BYTES = 4096
-_RESERVE_BYTES = 16000  # for the garbage of a block and a step, and the largest array beyond it
+_RESERVE_BYTES = 22000  # for the garbage of a block and a step, and the largest array beyond it
 _PROBE_WORDS = 26  # more than fits in the hole that a call's frame leaves
 _FILLING = array("f", bytes(32))
 _top = _limit = _end = 0  # the addresses where the lasting objects end, the reserve begins, and the heap ends

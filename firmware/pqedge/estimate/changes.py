@@ -89,12 +89,18 @@ class _Lane:
         apart = apart / abs(self.known_ohm) - abs(fit.steps_ohm / fit.z_ohm - 1)
         # A drift can bend a slope. But only another impedance leaves the earlier voltage ΔZ·I off the new line.
         shift_v = change_ohm * column.current
-        if abs(moved_v + shift_v - change_ohm * before_a) < 0.5 * abs(change_ohm * before_a):
+        # If the fundamental's impedance changed with it, the background has also turned with the reference.
+        turning = (complex(change_ohm.real * column.order, change_ohm.imag) * column.load_siemens).imag
+        left_v = moved_v + shift_v
+        as_change_v = min(abs(left_v), abs(left_v - 1j * turning * (column.voltage + fit.z_ohm * column.current)))
+        as_drift_v = abs(left_v - change_ohm * before_a)
+        could_drift = as_drift_v < 0.5 * abs(change_ohm * before_a)
+        if could_drift and as_drift_v < as_change_v:
             return 0
         if apart <= max(_SMALLEST_CHANGE, self.known_width + _width(fit, column, source)):
             return 0
         self._waited = 0
-        return 2 if abs(moved_v + shift_v) < 0.25 * abs(shift_v) else 1
+        return 2 if as_change_v < 0.25 * abs(shift_v) and not could_drift else 1
 
 
 def _width(fit: BlockFit, column: Column, source: "Source | None") -> float:

@@ -63,9 +63,7 @@ class Resampler:
     def __init__(self, table: Array, bias: Array, frames: int, integer: bool, points: Array) -> None:
         self.history = zeros((frames, len(bias)))
         self._bias, self._points = bias, points
-        self._taps = table.shape[1]
-        self._rows = [table[row] for row in range(PHASES)]
-        self._slopes = [table[row + 1] - table[row] for row in range(PHASES)]
+        self._table, self._slopes = table, table[1:] - table[:-1]
 
     def load(self, at: int, block: Array, first: int, count: int) -> float:
         """Copy `count` int16 or float frames from block[first:] to history[at:]. Returns their largest magnitude."""
@@ -79,14 +77,23 @@ class Resampler:
 
     def run(self, first: int, fraction: float, period: float) -> None:
         """points[i] = bias + Σ_k weight(x, k)·history[first + floor(x) + k], at x = fraction + i·period/POINTS."""
-        history, points, taps, rows, slopes = self.history, self._points, self._taps, self._rows, self._slopes
-        for point in range(POINTS):
-            position = (fraction + point * period / POINTS) * PHASES
-            whole = int(position)
-            weights = slopes[whole % PHASES] * (position - whole)
-            weights += rows[whole % PHASES]
-            start = first + whole // PHASES
-            points[point] = np.dot(weights, history[start : start + taps])
+        points = self._points
+        points[:] = 0.0
+        step = _ROWS * max(1, 4 // points.shape[1])
+        samples = zeros((step, points.shape[1]))
+        for begin in range(0, POINTS, step):
+            part = points[begin : begin + step]
+            positions = (floats(np.arange(begin, begin + len(part))) * (period / POINTS) + fraction) * PHASES
+            wholes = np.floor(positions)
+            starts = np.floor(wholes / PHASES)
+            rows = np.array(wholes - starts * PHASES, dtype=np.uint16)
+            weights = np.take(self._slopes, rows, axis=0) * (positions - wholes).reshape((len(part), 1))
+            weights += np.take(self._table, rows, axis=0)
+            starts = np.array(starts, dtype=np.uint16).tolist()
+            for tap in range(weights.shape[1]):
+                np.take(self.history[first + tap :], starts, axis=0, out=samples)
+                samples *= weights[:, tap : tap + 1]
+                part += samples
         points += self._bias
 
 

@@ -13,9 +13,9 @@ from pqedge.estimate import phase_free as exact
 from pqedge.estimate import slots as streaming
 from pqedge.estimate.admittance import CoupledFit, StreamingAdmittance
 from pqedge.estimate.column import Column
-from pqedge.estimate.verdicts import Estimate
 from pqedge.estimate.judge import first_rough_ohm
 from pqedge.estimate.least_squares import Fit
+from pqedge.estimate.verdicts import Estimate
 from pqedge.measure.cycle import Cycle
 
 
