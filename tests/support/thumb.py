@@ -102,6 +102,11 @@ class Cortex:
         self._allowed = bytearray(0x1000000)
         self._allowed[: _STACK_TOP & 0xFFFFFF] = b"\1" * (_STACK_TOP & 0xFFFFFF)
 
+    def forget_arrays(self):
+        """Later calls may touch only the arrays that are passed from now on."""
+        self._allowed[_DATA & 0xFFFFFF : self._next_data & 0xFFFFFF] = bytes(self._next_data - _DATA)
+        self._buffers, self._next_data = {}, _DATA
+
     def _count(self, *_):
         self.instructions += 1
 

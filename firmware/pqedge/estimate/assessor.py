@@ -158,5 +158,5 @@ class Assessor:
         if total.count >= LEAST_CYCLES and self._has_currents:
             yield from self._judge.assess(period)
             if self._referenced:
-                self._watch.follow(period)
+                self._watch.follow(period, total)
         self.running, self._spare = period, self._spare and self.running

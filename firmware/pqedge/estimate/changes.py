@@ -24,7 +24,7 @@ _PATIENCE_BLOCKS = 15
 
 
 class _Lane:
-    def __init__(self, column: int) -> None:
+    def __init__(self, column: int, so_far: "Column | None" = None) -> None:
         self.column = column
         self.slots = Slots()
         self.known_ohm, self.known_width = 0j, 0.0  # the period's impedance, and its radius over its size
@@ -32,9 +32,13 @@ class _Lane:
         self.away: Slot | None = None
         self.run = 0  # blocks since the impedance may have changed
         self.confirming = 0  # those of them that leave no doubt
-        self._waited = 0
+        self._waited, self._had_slot, self._jumped = 0, True, False
         self._usual_jump_v = 1e30
-        self._before: tuple[complex, complex, complex] | None = None  # U, I and F of the last block before the run
+        if so_far:
+            fit = Fit(so_far, so_far.centred)
+            self._usual_jump_v = (fit.uu * (1 - fit.coherence) / so_far.count) ** 0.5
+        # U, I and F of the last block before the run. A new lane's first block may already follow a change.
+        self._before = (so_far.voltage, so_far.current, so_far.load_siemens) if so_far else None
 
     def add(self, column: Column, source: "Source | None") -> None:
         fit = BlockFit(column, source)
@@ -56,7 +60,8 @@ class _Lane:
         agrees = slot and abs(slot.z_ohm / z_ohm - 1) <= max(_SMALLEST_CHANGE, 3 * fit.error / slot.blocks**0.5)
         if not self.run:
             levels = fit.levels if source else Fit(column, column.centred, turn)
-            if self._jumps(column, levels, moved_v) or (slot and not agrees):
+            self._jumped = self._jumps(column, levels, moved_v)
+            if self._jumped or (slot and not agrees):
                 # Its first difference may span the change, so its fit is not tested.
                 self.run = self.confirming = 1
                 self.away, self._waited = None, 0
@@ -69,8 +74,10 @@ class _Lane:
                 if slot is not self.away:
                     self.away, self.confirming = slot, 1
                 self.confirming += self._evidence(fit, column, source, moved_v, current)
-        if not self.run:
+        # The first block with no slope may have lost it to a change within it.
+        if not self.run and (slot or not self._had_slot or not self._before):
             self._before = means
+        self._had_slot = slot is not None
 
     def _jumps(self, column: Column, fit: Fit, moved_v: complex) -> bool:
         """Whether the background moved suddenly, since the last block or within this one."""
@@ -95,6 +102,9 @@ class _Lane:
         as_change_v = min(abs(left_v), abs(left_v - 1j * turning * (column.voltage + fit.z_ohm * column.current)))
         as_drift_v = abs(left_v - change_ohm * before_a)
         could_drift = as_drift_v < 0.5 * abs(change_ohm * before_a)
+        # Switching in the network may move the background too, but then it does so at once.
+        if not self._jumped and as_change_v > 0.6 * abs(shift_v):
+            return 0
         if could_drift and as_drift_v < as_change_v:
             return 0
         if apart <= max(_SMALLEST_CHANGE, self.known_width + _width(fit, column, source)):
@@ -118,7 +128,7 @@ class Watch:
         self._lanes = [_Lane(order - 1) for order in _FIRST_ORDERS if order <= self._orders]
         self.run, self.confirmed = 0, False
 
-    def follow(self, period: Period) -> None:
+    def follow(self, period: Period, total: Moments) -> None:
         """Choose the orders to watch, from the period's result so far."""
         ranked = []
         for column, verdict in enumerate(period.values[HEADLINE]):
@@ -128,7 +138,7 @@ class Watch:
         if ranked and not self.run:
             lanes, self._lanes = {lane.column: lane for lane in self._lanes}, []
             for width, column in sorted(ranked)[:_WATCHED]:
-                lane = lanes.get(column) or _Lane(column)
+                lane = lanes.get(column) or _Lane(column, Column(total, column))
                 lane.known_ohm, lane.known_width = period.estimate(HEADLINE, column).z_ohm, width
                 lane.known_steps_ohm = period.estimate(DIFFERENCES, column).z_ohm
                 self._lanes.append(lane)

@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pqedge import utc
 from pqedge.hardware import TICKS_MASK
 from pqedge.link import frames
 from support.device import MemoryFlash, Rig, document
@@ -130,8 +129,9 @@ def test_records_carry_the_boot_the_sequence_and_the_time():
         (2, 1, False),
         (3, 2, True),
         (4, 2, True),
+        (5, 2, True),
     ]
-    assert records[-1]["end_utc"][:19] == utc.iso(NOON_MS + 3000)[:19] == "2027-01-15T12:00:03"
+    assert [record["end_utc"][:19] for record in records[2:]] == [f"2027-01-15T12:00:0{second}" for second in (1, 2, 3)]
 
 
 def test_samples_from_the_wire_stay_out_of_the_log():

@@ -1,5 +1,6 @@
 """A real bench file, whose generator is a simulated one that the test can look at."""
 
+import functools
 import signal
 import socket
 import subprocess
@@ -68,7 +69,9 @@ def bench(tmp_path):
 
 @pytest.mark.parametrize("ending", ["the end", signal.SIGINT, signal.SIGTERM, "a lost monitor"])
 def test_the_outputs_go_off_on_every_exit(bench, ending):
-    with subprocess.Popen([*COMMAND, *bench.command()]) as process:
+    # A shell's background job ignores Ctrl-C, and would hand that on.
+    heed_ctrl_c = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen([*COMMAND, *bench.command()], preexec_fn=heed_ctrl_c) as process:
         eventually(bench.is_on)
         if ending == "a lost monitor":
             bench.monitor.kill()

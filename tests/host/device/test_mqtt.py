@@ -64,7 +64,7 @@ class Broker:
         return [payload for topic, payload in list(self.heard) if topic.endswith(ending)]
 
     def seqs(self):
-        return {record["seq"] for record in self.on("/records/interval")}
+        return {record["seq"] for kind in ("interval", "period") for record in self.on(f"/records/{kind}")}
 
 
 @pytest.mark.parametrize("publisher", ["firmware", "bridge"])
