@@ -17,10 +17,12 @@ else:
 # The WebAssembly port cannot collect in the middle of a call.
 _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
 _BUILDING_BYTES = 4096
-_RESERVE_BYTES = 22000  # for the garbage of a block and a step, and the largest array beyond it
+_RESERVE_BYTES = 18000  # for the garbage of one step, and the largest array beyond it
 _PROBE_WORDS = 26  # more than fits in the hole that a call's frame leaves
 _FILLING = array("f", bytes(32))
-_top = _limit = _end = 0  # the addresses where the lasting objects end, the reserve begins, and the heap ends
+_top = _limit = _wary_limit = _end = (
+    0  # the addresses where the lasting objects end, the reserve begins, and the heap ends
+)
 _anchors: "Any" = None
 
 
@@ -96,15 +98,19 @@ def _fill_holes(below: int) -> None:
 
 
 def collect() -> None:
-    global _limit
+    global _limit, _wary_limit
     gc.collect()
     if _top:
         _fill_holes(_top)
         free = id((None,) * 62)
         _fill_holes(free)
         _limit = max(_end - _RESERVE_BYTES, (free + _end) // 2)
+        _wary_limit = max(_end - 2 * _RESERVE_BYTES, (free + _end) // 2)
 
 
-def is_short(extra_bytes: int) -> bool:
-    """Whether it is time to collect. A new object's address shows how much is free at the top."""
-    return _top > 0 and id((None,) * _PROBE_WORDS) > _limit - min(extra_bytes, (_limit - _top) // 2)
+def is_short(wary: bool) -> bool:
+    """Whether it is time to collect. A new object's address shows how much is free at the top.
+
+    `wary` doubles the reserve: ahead of a heavy step, or after one whose freed buffers would hide the top.
+    """
+    return _top > 0 and id((None,) * _PROBE_WORDS) > (_wary_limit if wary else _limit)

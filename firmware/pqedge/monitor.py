@@ -81,14 +81,17 @@ class Monitor:
     def step(self) -> bool:
         """Do a little of everything that is due. False if there was nothing to do."""
         self.clock.update()
-        worked = self._guarded(Monitor._take_block)
         if self._short_of_heap:
-            return self._collect(worked)
+            return self._collect()
+        worked = self._guarded(Monitor._take_block)
         # After the first block that was waiting, look for a second before anything else.
         self._block_first = worked and not self._block_first and self.board.adc.buffer_ms < _ROOMY_MS
+        served = False
         if not self._block_first:
-            worked |= self._guarded(Monitor._work) | self._serve()
-        self._short_of_heap = worked and heap.is_short(self.analyser.assessor.garbage_due_bytes if self.analyser else 0)
+            worked |= self._guarded(Monitor._work)
+            served = self._serve()
+            worked |= served
+        self._short_of_heap = worked and heap.is_short(served or (self.analyser and self.analyser.assessor.is_due))
         return worked
 
     def _guarded(self, work: "Callable[[Monitor], bool]") -> bool:
@@ -98,15 +101,16 @@ class Monitor:
             return self._recover_from(error)
 
     def _take_block(self) -> bool:
-        return self.sampler is not None and self.sampler.poll()
+        return self.sampler is not None and self.sampler.poll(self._short_of_heap)
 
-    def _collect(self, took_block: bool) -> bool:
-        """A collection takes longer than a block lasts, so it starts only soon after one was read."""
-        if not took_block and self.sampler and self.sampler.block_is_near():
-            return False
-        heap.collect()
-        self._short_of_heap = False
-        return True
+    def _collect(self) -> bool:
+        """A collection takes as long as a block lasts. If the next block is near, it waits for that and goes first."""
+        if self.sampler and self.sampler.block_is_near():
+            self._short_of_heap = not self._guarded(Monitor._take_block)
+        else:
+            heap.collect()
+            self._short_of_heap = False
+        return not self._short_of_heap
 
     def _work(self) -> bool:
         drained = self.sampler is None or self.sampler.drained

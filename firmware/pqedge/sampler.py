@@ -2,6 +2,7 @@
 
 import struct
 
+from pqedge import heap
 from pqedge.arrays import np
 from pqedge.hardware import SEAM, ticks_since
 
@@ -69,9 +70,9 @@ class Sampler:
         return [config.channel_names[index] for index in silent if index != config.neutral_row]
 
     def block_is_near(self) -> bool:
-        return self.drained and _EARLY_MS < ticks_since(self._clock.ticks, self._block_ticks) < _DRIFT_MS // 2
+        return _EARLY_MS < ticks_since(self._clock.ticks, self._block_ticks) < _DRIFT_MS // 2
 
-    def poll(self) -> bool:
+    def poll(self, collect_first: bool) -> bool:
         """Analyse one block, if there is one."""
         ticks = self._clock.ticks
         if self.tap and ticks_since(ticks, self._drained_ticks) < self._adc.buffer_ms // 2:
@@ -83,6 +84,8 @@ class Sampler:
         self.drained = block is None
         if block is not None:
             self._block_ticks = ticks
+            if collect_first:
+                heap.collect()
             self._take(block, self._adc.lost)
             return True
         self._drained_ticks = ticks

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
 _LONGEST_BLOCK_CYCLES = 400
-_TAKING_BYTES = 14000
 _PACED_REFRESH_CYCLES, _REPLAY_REFRESH_CYCLES = 1500, 6000
 
 
@@ -46,7 +45,7 @@ class Assessor:
 
     def restart(self) -> None:
         self._start_ms: int | None = None
-        self._wants_rough, self._block_is_full = self._has_currents, False
+        self._wants_rough, self._block_is_full, self._refreshing = self._has_currents, False, False
         self._work: Iterator[None] | None = None
         self._block.clear()
         self._clear_total()
@@ -70,10 +69,9 @@ class Assessor:
             self._begin(self._take_block(self._start_ms))
 
     @property
-    def garbage_due_bytes(self) -> int:
-        """What the next cycles may allocate at once, if they find that a full block has not been taken in."""
-        nearly_full = self._block.count > BLOCK_CYCLES - 3 and not self._work
-        return _TAKING_BYTES if self._block_is_full or nearly_full else 0
+    def is_due(self) -> bool:
+        """Whether the next cycles may find a full block, and have to take it in at once."""
+        return self._block_is_full or (self._block.count > BLOCK_CYCLES - 3 and not self._work)
 
     def work(self) -> bool:
         """Do one slice of a solve. False if there was none to do."""
@@ -86,6 +84,8 @@ class Assessor:
         return True
 
     def close_period(self) -> None:
+        if self._refreshing:  # to finish it would stall a board, and its result is about to be replaced
+            self._work, self._refreshing = None, False
         self._complete_work()
         if self._start_ms is not None:
             self._block.close()
@@ -130,7 +130,9 @@ class Assessor:
         elif total.count >= self._refresh_count:
             longest = _PACED_REFRESH_CYCLES if self._paced else _REPLAY_REFRESH_CYCLES
             self._refresh_count = total.count + min(total.count, longest)
+            self._refreshing = True
             yield from self._solve(start_ms, total.end_ms)
+            self._refreshing = False
 
     def _commit_block(self) -> None:
         if self._block.count:

@@ -4,7 +4,7 @@ Samples have a row per instant and a column (lane) per channel. Phasors have a c
 the real parts, and then as many rows for the imaginary parts.
 """
 
-from pqedge.arrays import Array, floats, np, zeros
+from pqedge.arrays import ON_MICROPYTHON, Array, floats, np, zeros
 from pqedge.kernels.sizes import PHASES, POINTS, SEGMENTS
 
 TYPE_CHECKING = False
@@ -53,6 +53,22 @@ def kernel(function: "Callable[..., None]") -> "Callable[..., Steps]":
     return lambda *arguments: [(function, arguments)]
 
 
+def _copy_rows(target: Array, source: Array) -> None:
+    """ulab copies by way of a temporary array."""
+    step = max(1, _ROWS * 8 * len(target) // target.size if ON_MICROPYTHON else len(target))
+    for first in range(0, len(target), step):
+        target[first : first + step] = source[first : first + step]
+
+
+def _take(source: Array, rows: "list[int]", target: "Array | None" = None) -> Array:
+    target = zeros((len(rows), source.shape[1])) if target is None else target
+    if hasattr(np, "take"):
+        return np.take(source, rows, axis=0, out=target)
+    for at, row in enumerate(rows):  # ulab before 6.6
+        target[at] = source[row]
+    return target
+
+
 class Resampler:
     """Keeps a history of samples, and interpolates points from it.
 
@@ -68,12 +84,12 @@ class Resampler:
     def load(self, at: int, block: Array, first: int, count: int) -> float:
         """Copy `count` int16 or float frames from block[first:] to history[at:]. Returns their largest magnitude."""
         part = block[first : first + count]
-        self.history[at : at + count, : block.shape[1]] = part
+        _copy_rows(self.history[at : at + count, : block.shape[1]], part)
         return max(float(np.max(part)), -float(np.min(part)))
 
     def drop(self, count: int, end: int) -> None:
         """Move history[count:end] to the front."""
-        self.history[: end - count] = self.history[count:end]
+        _copy_rows(self.history[: end - count], self.history[count:end])
 
     def run(self, first: int, fraction: float, period: float) -> None:
         """points[i] = bias + Σ_k weight(x, k)·history[first + floor(x) + k], at x = fraction + i·period/POINTS."""
@@ -86,12 +102,12 @@ class Resampler:
             positions = (floats(np.arange(begin, begin + len(part))) * (period / POINTS) + fraction) * PHASES
             wholes = np.floor(positions)
             starts = np.floor(wholes / PHASES)
-            rows = np.array(wholes - starts * PHASES, dtype=np.uint16)
-            weights = np.take(self._slopes, rows, axis=0) * (positions - wholes).reshape((len(part), 1))
-            weights += np.take(self._table, rows, axis=0)
+            rows = np.array(wholes - starts * PHASES, dtype=np.uint16).tolist()
+            weights = _take(self._slopes, rows) * (positions - wholes).reshape((len(part), 1))
+            weights += _take(self._table, rows)
             starts = np.array(starts, dtype=np.uint16).tolist()
             for tap in range(weights.shape[1]):
-                np.take(self.history[first + tap :], starts, axis=0, out=samples)
+                _take(self.history[first + tap :], starts, samples)
                 samples *= weights[:, tap : tap + 1]
                 part += samples
         points += self._bias
@@ -100,7 +116,7 @@ class Resampler:
 @kernel
 def copy(target: Array, source: Array) -> None:
     """They may overlap if the target comes first."""
-    target[:] = source
+    _copy_rows(target, source)
 
 
 @kernel
@@ -141,8 +157,9 @@ def add_outer(total: Array, left: Array, column: int, right: Array) -> None:
     left, right = left[:, column : column + 1], right.reshape((1, columns))
     step = max(1, _ROWS * 8 // columns)
     for first in range(0, rows, step):
-        part = total[first : first + step]
-        part += left[first : first + step] * right
+        for at in range(0, columns, _ROWS * 8):
+            part = total[first : first + step, at : at + _ROWS * 8]
+            part += left[first : first + step] * right[:, at : at + _ROWS * 8]
 
 
 @kernel
