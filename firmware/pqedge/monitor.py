@@ -130,7 +130,8 @@ class Monitor:
                 break
         for name, link in self.links:
             try:
-                worked |= link.poll()
+                if link.poll():
+                    return True  # one at a time keeps the step short
             except Exception as error:
                 self.health.report("link_failed", "%s: %r" % (name, error), _ERROR_HOLD_S)
         return worked
