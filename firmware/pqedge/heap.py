@@ -17,7 +17,7 @@ else:
 # The WebAssembly port cannot collect in the middle of a call.
 _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
 _BUILDING_BYTES = 4096
-_RESERVE_BYTES = 18000  # for the garbage of one step, and the largest array beyond it
+_RESERVE_BYTES = 20000  # for the garbage of one step, and the largest array beyond it
 _PROBE_WORDS = 26  # more than fits in the hole that a call's frame leaves
 _FILLING = array("f", bytes(32))
 _top = _limit = _wary_limit = _end = (

@@ -1,6 +1,7 @@
 """Publishes the monitor's health, live values and log records. docs/mqtt.md lists the topics."""
 
 from pqedge import results
+from pqedge.arrays import Array, floats
 from pqedge.fields import ConfigError, Fields
 from pqedge.jsonstream import dumps
 from pqedge.link import topics
@@ -20,6 +21,7 @@ _CURSOR_VERSION = 1
 _CURSOR_SAVE_S = 3600
 _LONGEST_RETRY_S = 8
 _KEEP_ALIVE_MARGIN_S = 30
+_SPECTRA = ("subgroups", "interharmonics")
 
 
 def _is_octet(text: str) -> bool:
@@ -173,11 +175,19 @@ class Link:
             for index in range(count):
                 if monitor.config is not config or monitor.mode != "measuring" or not monitor.analyser.short:
                     return
-                yield self._as_text(make, index)
+                yield from self._as_text(*self._without_spectra(make, index))
 
-    def _as_text(self, make: "Any", index: int) -> "tuple[str, str] | None":
-        message = make(self._monitor.config, self._monitor.analyser, index)
-        return message and (message[0], dumps(message[1]))
+    def _without_spectra(self, make: "Any", index: int) -> "tuple[str, str, list[tuple[str, Array]]]":
+        topic, document = make(self._monitor.config, self._monitor.analyser, index) or ("", {})
+        spectra = [(key, floats(document.pop(key))) for key in _SPECTRA if document.get(key)]
+        return topic, dumps(document), spectra
+
+    def _as_text(self, topic: str, text: str, spectra: "list[tuple[str, Array]]") -> "Iterator[tuple[str, str] | None]":
+        """Writing fifty floats takes a board a quarter of a cycle, so each spectrum has a step of its own."""
+        for key, values in spectra:
+            yield None
+            text = '%s,"%s":%s}' % (text[:-1], key, dumps(values.tolist()))
+        yield (topic, text) if topic else None
 
     def _overview(self, config: "Any", analyser: "Any", index: int) -> "Any":
         return self._topics.overview, results.aggregate_overview(config, analyser.short)
