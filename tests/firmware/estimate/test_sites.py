@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from pqedge import arrays
+from pqedge.analyser import Analyser
+from pqedge.config import Config
+from pqhost.simulate import Simulation, make_scenario
 from support.sites import ORDERS, Site, harmonics, ohm, random_site, three_feeders
 
 SEEDS = range(8)
@@ -83,6 +86,28 @@ def test_a_step_in_the_impedance_starts_a_period(seed, float32):
     assert site.periods[0][5]["end_s"] == site.periods[1][5]["start_s"] == pytest.approx(at_s, abs=1)
     for truth in (truth for truth in site.truths if truth["order"] in ORDERS):
         assert abs(ohm(site.periods[truth["start_s"] > 1][truth["order"]]) / ohm(truth) - 1) < 0.03
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_step_is_found_while_the_watched_orders_are_chosen_anew(seed):
+    step = {"at_s": 4.03 + 0.04 * seed, "r_ohm": 0.15, "l_mh": 0.4375}
+    site = Site(**three_feeders(seed, (3, 3, 3, 2, 2), {"steps": [step]}, fluctuation_pct=15, swing_pct=5))
+    assert [period[5]["end_s"] for period in site.periods[:-1]] == [pytest.approx(step["at_s"], abs=1)]
+
+
+def test_a_period_that_ends_during_a_refresh_is_not_held_up_by_it():
+    simulation = Simulation(make_scenario(duration_s=2.3, **three_feeders(0, fluctuation_pct=15)))
+    heard = []
+    analyser = Analyser(Config(simulation.config()), None, lambda kind, item: heard.append(kind), paced=True)
+    for block in np.array_split(simulation.samples(), 115):
+        analyser.feed(block)
+        while analyser.now_ms < 2000 and analyser.assessor.work():
+            pass
+    analyser.assessor.close_period()
+    assert analyser.assessor.running.assessment(0, 5)["verdict"] == "too_short"
+    while analyser.assessor.work():
+        pass
+    assert analyser.assessor.running.assessment(0, 5)["verdict"] == "identified" and heard.count("period") == 1
 
 
 def test_the_incomer_shows_the_unmetered_share():
