@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 LEAST_CYCLES = 100
 _STANDARD_ERRORS = 2.4
 _FLOOR = 0.005  # of |Z|
-_WIDEST_IDENTIFIED, _WIDEST_INDICATIVE = 0.10, 0.30
+_WIDEST_ALONE, _WIDEST_IDENTIFIED, _WIDEST_INDICATIVE = 0.05, 0.10, 0.30
 _METHOD_ROWS = (LEAST_SQUARES, PHASE_FREE, DIFFERENCES)
 
 
@@ -118,8 +118,11 @@ class Judge:
         methods = squares, free, differences = [period.estimate(row, index) for row in _METHOD_ROWS]
         for method in methods if load_side else ():
             method.verdict = LOAD_SIDE
+        # A slow drift can pass for the load's effect, but hardly in the differences. Without them, ask for more.
+        alone = self._referenced and not differences.passes
+        widest = _WIDEST_ALONE + self._config.sensor_error_pct / 100 if alone else _WIDEST_IDENTIFIED
         for method in (squares, free):
-            method.refuse(method.radius_ohm > _WIDEST_IDENTIFIED * abs(method.z_ohm), UNCERTAIN)
+            method.refuse(method.radius_ohm > min(widest, _WIDEST_IDENTIFIED) * abs(method.z_ohm), UNCERTAIN)
         differences.refuse(True, INDICATIVE if differences.z_ohm.real > 0 else UNCERTAIN)
         headline = _headline(squares, free, differences) if self._referenced else free
         for row, method in zip(_METHOD_ROWS, methods):
@@ -173,7 +176,7 @@ def _headline(squares: Estimate, free: Estimate, differences: Estimate) -> Estim
     """Also refuses the methods if they disagree. A least-squares interval counts even where it is too wide to offer."""
     best = _narrower(squares, free)
     others = (squares, differences, free) if free.passes else (squares, differences)
-    apart = any(abs(best.z_ohm - other.z_ohm) > best.radius_ohm + other.radius_ohm for other in others)
+    apart = any(abs(best.z_ohm - other.z_ohm) > abs(complex(best.radius_ohm, other.radius_ohm)) for other in others)
     squares.refuse(apart, UNCERTAIN)
     free.refuse(apart, UNCERTAIN)
     return differences if best.verdict >= BACKGROUND_MOVES and differences.verdict == INDICATIVE else best
