@@ -178,7 +178,8 @@ class Link:
                 yield from self._as_text(*self._without_spectra(make, index))
 
     def _without_spectra(self, make: "Any", index: int) -> "tuple[str, str, list[tuple[str, Array]]]":
-        topic, document = make(self._monitor.config, self._monitor.analyser, index) or ("", {})
+        message: Any = make(self._monitor.config, self._monitor.analyser, index) or ("", {})
+        topic, document = message
         spectra = [(key, floats(document.pop(key))) for key in _SPECTRA if document.get(key)]
         return topic, dumps(document), spectra
 
