@@ -9,8 +9,15 @@ import pytest
 from support.needs import ROOT, program
 
 
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("env")
+    subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+    return folder
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_commands_work_when_installed(source, tmp_path):
+def test_the_commands_work_when_installed(source, environment, tmp_path):
     def run(*command):
         done = subprocess.run(list(map(str, command)), cwd=tmp_path, capture_output=True, text=True, check=False)
         assert done.returncode == 0, done.stdout + done.stderr
@@ -22,9 +29,9 @@ def test_the_commands_work_when_installed(source, tmp_path):
     else:
         program("git")
         requirement = f"pqedge[all] @ git+file://localhost{ROOT}"
-    run(sys.executable, "-m", "venv", "env")
-    run(tmp_path / "env/bin/pip", "install", "--quiet", "--no-compile", requirement)
-    pqedge = tmp_path / "env/bin/pqedge"
+    run(environment / "bin/pip", "uninstall", "--yes", "pqedge")
+    run(environment / "bin/pip", "install", "--quiet", "--no-compile", requirement)
+    pqedge = environment / "bin/pqedge"
 
     assert "supply impedance" in run(pqedge, "demo")
     run(pqedge, "simulate", "one-appliance", "-o", "site.cfg")

@@ -74,7 +74,7 @@ class SourceAdc(Adc):
             late = round(self.elapsed_s() * self.rate_hz) - self._frames - max(lost, 0) - len(samples)
             if late < 0:
                 return None
-            if late > self.rate_hz * self.buffer_ms / 1000 * self._speed:
+            if late > self.rate_hz * self.buffer_ms / 1000 * max(1, self._speed):
                 lost = max(lost, 0) + late
         self._next, self.lost = None, lost
         self._frames += max(lost, 0) + len(samples)

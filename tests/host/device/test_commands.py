@@ -6,6 +6,7 @@ import json
 import os
 import random
 import struct
+import time
 
 import comtrade
 import pytest
@@ -43,7 +44,9 @@ def _order(result, order):
 def ports(request, tmp_path_factory):
     scenario = tmp_path_factory.mktemp("virtual") / "site.toml"
     scenario.write_text(SCENARIO)
-    with virtual("--scenario", scenario, "--log-interval", 1, "--runtime", request.param) as monitor:
+    speed = 0.3 if request.param == "micropython" else 1  # which a busy machine keeps up with too
+    with virtual("--scenario", scenario, "--log-interval", 1, "--runtime", request.param, "--speed", speed) as monitor:
+        time.sleep(12 / speed)
         eventually(lambda: run_json("status", "--port", monitor.ports["service"])["duration_s"] > 12)
         yield monitor.ports | {"runtime": request.param}
 
