@@ -1,13 +1,13 @@
 """Reading the bench's TOML files, with errors that name the field."""
 
 import tomllib
-from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from pathlib import Path
 from typing import Annotated, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from pqhost.errors import InputError
+from pqhost.toml_text import toml_text
 
 VERSION = 1
 MAX_FILE_BYTES = 1 << 20
@@ -38,11 +38,9 @@ def locate(source: str | Path, folder: Path, what: str) -> Path:
 def load(path: Path, model: type[_S], what: str) -> _S:
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"{path} is over {MAX_FILE_BYTES >> 20} MiB, so it is not a {what} file. Check the name.")
-    data = path.read_bytes()
     try:
-        # PowerShell's > writes UTF-16, and text pasted from a web page has no-break spaces.
-        text = data.decode("utf-16" if data[:2] in (BOM_UTF16_LE, BOM_UTF16_BE) else "utf-8-sig")
-        values = tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " ").replace("\r\n", "\n").replace("\r", "\n"))
+        # Text pasted from a web page has no-break spaces.
+        values = tomllib.loads(toml_text(path.read_bytes()).replace("\N{NO-BREAK SPACE}", " "))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not TOML in UTF-8: {error}. {_PAGES[what]} shows a {what} file.") from error
     version = values.pop("version", 1)

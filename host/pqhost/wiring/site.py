@@ -1,6 +1,5 @@
 """Wiring from flags and from a site file. docs/site.md lists the file's keys."""
 
-import codecs
 import dataclasses
 import re
 import tomllib
@@ -12,6 +11,7 @@ from typing import Any
 from pqedge.config import RESERVED_PARTIES, Config
 from pqedge.fields import ConfigError, Fields
 from pqhost.errors import InputError
+from pqhost.toml_text import toml_text
 from pqhost.wiring.model import LINE_TO_LINE, WYE, ChannelChange, Phases, Wiring
 
 VERSION = 1
@@ -107,9 +107,8 @@ def read_site(path: Path) -> Wiring:
         raise InputError(f"Cannot read the site file {path}: {error.strerror}. Check the path.") from error
     if len(data) > MAX_SITE_BYTES:
         raise InputError(f"{path} is over {MAX_SITE_BYTES >> 20} MiB, so it is no site file. Give a TOML site file.")
-    encoding = "utf-16" if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
     try:
-        return dataclasses.replace(_read_fields(Fields(tomllib.loads(_tidied(data.decode(encoding))))), site_path=path)
+        return dataclasses.replace(_read_fields(Fields(tomllib.loads(_tidied(toml_text(data))))), site_path=path)
     except (ConfigError, InputError) as error:
         raise InputError(f"In the site file {path}: {str(error).rstrip('.')}.") from error
     except (ValueError, RecursionError) as error:
@@ -117,8 +116,8 @@ def read_site(path: Path) -> Wiring:
 
 
 def _tidied(text: str) -> str:
-    """Old line ends, and the no-break spaces that come with text copied from a web page."""
-    return re.sub(r"\r\n?", "\n", re.sub("\xa0(?=\\s*=)|(?<==)\xa0", " ", text))
+    """Text copied from a web page has no-break spaces. Those in a name stay, since it must match the recording's."""
+    return re.sub("\xa0(?=\\s*=)|(?<==)\xa0", " ", text)
 
 
 def _read_fields(fields: Fields) -> Wiring:
