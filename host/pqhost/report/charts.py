@@ -80,6 +80,20 @@ def orders_worth_showing(findings: Sequence[Finding], most: int = 20) -> list[in
     return sorted(sorted(visible, key=lambda order: -sizes[order])[:most])
 
 
+class Stack:
+    """Piles positive parts above the axis, and hangs negative ones below it."""
+
+    def __init__(self, count: int) -> None:
+        self._above, self._below = np.zeros((2, count))
+
+    def add(self, parts: np.ndarray) -> np.ndarray:
+        """Return where each part begins."""
+        bottom = np.where(parts >= 0, self._above, self._below)
+        self._above += np.maximum(parts, 0)
+        self._below += np.minimum(parts, 0)
+        return bottom
+
+
 def draw_shares(
     axes: Axes, findings: Sequence[Finding], orders: Sequence[int], parties: Sequence[str], complete: bool
 ) -> Legend:
@@ -88,16 +102,15 @@ def draw_shares(
     places = np.arange(len(orders))
     rows = [by_order.get(order) or Finding("", order, "", "") for order in orders]
     volts = np.array([row.voltage_v or 0.0 for row in rows])
-    above, below = np.zeros((2, len(orders)))
+    stack = Stack(len(orders))
     legend: Legend = {}
     for party in parties:
         parts = volts * [row.shares_pct.get(party, 0.0) / 100 for row in rows]
-        bottom = np.where(parts >= 0, above, below)
+        bottom = stack.add(parts)
         bars = axes.bar(places, parts, 0.7, bottom, edgecolor="white", linewidth=0.4, **party_style(party, parties))
         legend[party_name(party, complete)] = bars
         for bar in bars:
             bar.sticky_edges.y.clear()
-        above, below = above + np.maximum(parts, 0), below + np.minimum(parts, 0)
     valued = np.array([bool(row.shares_pct) for row in rows], bool)
     if not valued.all():
         blank: Any = {"color": "white", "edgecolor": "#9aa5b1", "hatch": "////", "linewidth": 0.6}

@@ -79,8 +79,7 @@ def histories(subject: Subject, levels: Sequence[Level], parties: Sequence[str])
     """Who caused the highest orders, period by period."""
     lanes = []
     for level in levels:
-        lane = (level.voltage, level.order)
-        periods = [each for each in subject.assessments if (each["voltage"], each["order"]) == lane]
+        periods = subject.periods(level.voltage, level.order)
         if len(periods) >= _FEWEST_PERIODS and any(map(is_valued, periods)) and subject.spectra[level.voltage][0]:
             lanes.append((level, periods))
     if not (lanes := lanes[:_MOST_HISTORIES]):
@@ -102,16 +101,15 @@ def _draw_history(
     one_pct_v = subject.spectra[level.voltage][0] / 100 / subject.wired_per_phase_v
     periods = [period for period in periods if is_valued(period) and period["voltage_v"]]
     edges = place([(period["start_s"], period["end_s"]) for period in periods]).ravel()
-    above, below = np.zeros((2, len(periods)))
+    stack = charts.Stack(len(periods))
     for party in parties:
         parts = np.array([p["voltage_v"] * p["responsibility_pct"].get(party, 0) for p in periods]) / 100 / one_pct_v
-        bottom = np.where(parts >= 0, above, below)
+        bottom = stack.add(parts)
         # Each period is followed by an empty step, which spans any time with no estimate.
         tops, bottoms = (np.column_stack([row, 0 * row]).ravel()[:-1] for row in (bottom + parts, bottom))
         legend[party_name(party, subject.feeders_complete)] = axes.stairs(
             tops, edges, baseline=bottoms, fill=True, linewidth=0, **charts.party_style(party, parties)
         )
-        above, below = above + np.maximum(parts, 0), below + np.minimum(parts, 0)
 
     def measured(values: Json) -> float | None:
         sizes = values["channels"][level.voltage]["subgroups"]

@@ -106,7 +106,7 @@ def _overlap_s(period: Json, spans_s: np.ndarray) -> float:
 
 def _cause(level: Level, subject: Subject, values: TenMinutes) -> str:
     """An order that breaks its limit is blamed on those who caused it then, who may not be those of other hours."""
-    periods = [each for each in subject.assessments if (each["voltage"], each["order"]) == (level.voltage, level.order)]
+    periods = subject.periods(level.voltage, level.order)
     if not periods:
         measured = subject.site["feeders"] or subject.site["incomer"]
         return "The cause was not assessed." if measured else "No feeder is measured, so the cause is not known."

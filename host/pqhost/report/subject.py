@@ -43,6 +43,9 @@ class Subject:
         """Assessments are of phase voltages, whatever is wired."""
         return 3**0.5 if self.line_to_line else 1.0
 
+    def periods(self, voltage: str, order: int) -> list[Json]:
+        return [each for each in self.assessments if (each["voltage"], each["order"]) == (voltage, order)]
+
 
 def from_result(result: Json, name: str) -> Subject:
     channels, standard, coverage = result["channels"], result.get("standard") or {}, result["coverage"]
