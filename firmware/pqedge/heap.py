@@ -20,9 +20,8 @@ _BUILDING_BYTES = 4096
 _RESERVE_BYTES = 20000  # for the garbage of one step, and the largest array beyond it
 _PROBE_WORDS = 26  # more than fits in the hole that a call's frame leaves
 _FILLING = array("f", bytes(32))
-_top = _limit = _wary_limit = _end = (
-    0  # the addresses where the lasting objects end, the reserve begins, and the heap ends
-)
+# The addresses where the lasting objects end, the reserve and the doubled reserve begin, and the heap ends.
+_top = _limit = _wary_limit = _end = 0
 _anchors: "Any" = None
 
 
