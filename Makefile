@@ -14,6 +14,7 @@ lint: $(VENV)/.developer
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 	$(BIN)/python tools/modbus_map.py --check
 	find firmware boards -name '*.py' ! -name host.py -print0 | xargs -0 -n1 $(BIN)/mpy-cross -march=armv7emsp -o /dev/null
 

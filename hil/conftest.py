@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import pytest
 
+from pqhost.base.errors import InputError
 from pqhost.bench.plan import Plan, load_plan
 from pqhost.bench.rig import Rig
 from pqhost.bench.runner import refuse_unsafe
 from pqhost.bench.session import Setup, open_rig
-from pqhost.errors import InputError
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:

@@ -1,8 +1,8 @@
 import pytest
 
+from pqhost.base.errors import InputError
 from pqhost.bench.runner import run_point
 from pqhost.bench.verdicts import FAILED, SKIPPED
-from pqhost.errors import InputError
 
 
 def test_point(rig, plan, point):

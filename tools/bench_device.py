@@ -17,9 +17,9 @@ from mpremote.romfs import make_romfs
 
 from cortex import emulator, loads
 from pqedge.link.modbus import crc16
-from pqhost.device.bundle import compile_source, write_bundle
-from pqhost.errors import InputError
-from pqhost.output import print_json
+from pqhost.base.errors import InputError
+from pqhost.base.output import print_json
+from pqhost.device.deploy.bundle import compile_source, write_bundle
 
 _HERE = Path(__file__).parent / "cortex"
 _BLOCK_INSTRUCTIONS = 2_000_000  # in 20 ms, at 100 M a second

@@ -17,9 +17,9 @@ import numpy as np
 
 import pqhost
 from cortex import loads
-from pqhost.output import print_json
-from pqhost.recordings import ChannelInfo
-from pqhost.recordings.comtrade_writer import write_comtrade
+from pqhost.base.output import print_json
+from pqhost.inputs.recordings import ChannelInfo
+from pqhost.inputs.recordings.comtrade.writer import write_comtrade
 from pqhost.simulate import Simulation
 
 _RATE_HZ, _REPEATS = 25600, 3

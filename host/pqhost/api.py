@@ -7,8 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pqhost.errors import InputError
-from pqhost.output import to_json
+from pqhost.base.errors import InputError
+from pqhost.base.output import to_json
 
 File = str | PathLike[str]
 Channels = str | Sequence[str]
@@ -27,7 +27,7 @@ def _one_kind_of_error() -> Iterator[None]:
 def _methods(methods: str | Sequence[str]) -> list[str]:
     listed = [methods] if isinstance(methods, str) else list(methods)
     for method in listed:
-        from pqhost.analysis.methods import parse
+        from pqhost.engine.methods.choice import parse
 
         parse(method)
     return listed
@@ -54,9 +54,9 @@ def replay(
 
     `reading` takes encoding, rate_hz, scales, time_unit, decimal, date_order, missing, sheet and allow_truncated.
     """
-    from pqhost.playback import replay_recording
-    from pqhost.recordings import ReadOptions
-    from pqhost.wiring import make_wiring
+    from pqhost.engine.replay import replay_recording
+    from pqhost.inputs.recordings import ReadOptions
+    from pqhost.inputs.wiring import make_wiring
 
     with _one_kind_of_error():
         result = replay_recording(
@@ -85,9 +85,9 @@ def assess(
     **reading: Any,
 ) -> dict[str, Any]:
     """Run the estimators on a phasor table, as `pqedge assess` does."""
-    from pqhost.analysis.assess import assess_table
-    from pqhost.recordings import ReadOptions
-    from pqhost.wiring import make_wiring
+    from pqhost.engine.assess.run import assess_table
+    from pqhost.inputs.recordings import ReadOptions
+    from pqhost.inputs.wiring import make_wiring
 
     with _one_kind_of_error():
         wiring = make_wiring(voltage, feeders, incomer, site)
@@ -105,9 +105,9 @@ def inspect(
     **reading: Any,
 ) -> dict[str, Any]:
     """List a file's channels and the wiring that `replay` would assume, as `pqedge inspect` does."""
-    from pqhost.inspection import inspect_file
-    from pqhost.recordings import ReadOptions
-    from pqhost.wiring import make_wiring
+    from pqhost.engine.inspection import inspect_file
+    from pqhost.inputs.recordings import ReadOptions
+    from pqhost.inputs.wiring import make_wiring
 
     with _one_kind_of_error():
         found = inspect_file(Path(path), make_wiring(voltage, feeders, incomer, site), ReadOptions(**reading))
@@ -116,10 +116,10 @@ def inspect(
 
 def show(result: dict[str, Any]) -> None:
     """Print a result of `replay` or `assess` as the command line does."""
-    from pqhost.report.terminal import print_result
+    from pqhost.views.terminal import print_result
 
     print_result(result)
     if "host_methods" in result:
-        from pqhost.analysis.terminal import print_findings
+        from pqhost.views.method_tables import print_findings
 
         print_findings(result)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pqhost.recordings import Block, ChannelInfo
-from pqhost.recordings.comtrade_writer import write_comtrade
+from pqhost.inputs.recordings import Block, ChannelInfo
+from pqhost.inputs.recordings.comtrade.writer import write_comtrade
 from support.signals import polar, tones, turns_at
 
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from pqhost.errors import InputError
+from pqhost.base.errors import InputError
 
 SPARE_RAM, SPARE_RAM_BYTES = 0x21000000, 16 << 20
 _BOOT_S, _RUN_S = 20, 1800

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
 
+from pqhost.base.errors import InputError
 from pqhost.bench.checks import Check
 from pqhost.bench.description import Bench
 from pqhost.bench.measuring import read_after, settle
@@ -16,7 +17,6 @@ from pqhost.bench.rig import Document, Rig
 from pqhost.bench.session import Setup, open_rig
 from pqhost.bench.verdicts import FAILED, Outcome, judge
 from pqhost.bench.waveform import Waveform
-from pqhost.errors import InputError
 
 VERSION = 1
 _ORDERS = (3, 7, 13, 19, 25, 31, 37, 43, 50)

@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from pqhost.base.resources import shipped
 from pqhost.bench import files
 from pqhost.bench.files import Name, Section
-from pqhost.resources import shipped
 
 MAX_OUTPUTS = 16
 _REAL_OUTPUTS = 2

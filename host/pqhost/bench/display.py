@@ -7,12 +7,12 @@ from typing import Any
 from rich.console import Console, Group
 from rich.text import Text
 
+from pqhost.base.output import print_json
+from pqhost.base.wording import plain
 from pqhost.bench.plan import Plan
 from pqhost.bench.record import Files, Record
 from pqhost.bench.verdicts import FAILED, PASSED, SKIPPED, Outcome
-from pqhost.output import print_json
-from pqhost.report.page import Page
-from pqhost.report.wording import plain
+from pqhost.views.page import Page
 
 _STYLES = {PASSED: "green", FAILED: "bold red", SKIPPED: "yellow"}
 _MOST_NAME_CHARS = 32

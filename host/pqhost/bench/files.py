@@ -6,8 +6,8 @@ from typing import Annotated, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from pqhost.errors import InputError
-from pqhost.toml_text import toml_text
+from pqhost.base.errors import InputError
+from pqhost.base.toml_text import toml_text
 
 VERSION = 1
 MAX_FILE_BYTES = 1 << 20

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from pqhost.base.errors import InputError
+from pqhost.base.resources import shipped
 from pqhost.bench import files
 from pqhost.bench.files import Name, Section
-from pqhost.errors import InputError
-from pqhost.resources import shipped
 
 # The monitor is given these for the test, whatever its own settings are.
 THRESHOLDS_PCT = {"dip": 90, "swell": 110, "interruption": 5}

@@ -10,10 +10,10 @@ from typing import Any
 from xml.etree import ElementTree
 
 from pqedge import __version__
+from pqhost.base.errors import InputError, import_extra
+from pqhost.base.output import check_output, replacing
 from pqhost.bench.rig import Rig
 from pqhost.bench.verdicts import ERROR, FAILED, NOT_RUN, PASSED, SKIPPED, STATUSES, Outcome, amount
-from pqhost.errors import InputError, import_extra
-from pqhost.output import check_output, replacing
 
 _KINDS = {
     "real": "real instruments",

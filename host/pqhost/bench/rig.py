@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from pqedge.config import Config
+from pqhost.base.errors import InputError
 from pqhost.bench.description import Bench, Output
 from pqhost.bench.instruments.manual import Operator
 from pqhost.bench.instruments.rack import Rack
 from pqhost.bench.reading import Reading
 from pqhost.bench.waveform import Waveform
 from pqhost.device.client import Client, DeviceError
-from pqhost.errors import InputError
 
 Document = dict[str, Any]
 

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
+from pqhost.base.errors import InputError
 from pqhost.bench.checks import Check, Expectation
 from pqhost.bench.description import Bench
 from pqhost.bench.instruments.rack import unsafe_peak
@@ -16,7 +17,6 @@ from pqhost.bench.session import Setup, open_rig
 from pqhost.bench.stimulus import CannotPlay, Stimulus, build_stimulus
 from pqhost.bench.uncertainty import can_meter, uncertainties
 from pqhost.bench.verdicts import SKIPPED, Outcome, Row, judge, provable, too_coarse
-from pqhost.errors import InputError
 
 HOST_AGREEMENT = 0.1  # of each limit: what a board's float32 may differ from the host's float64
 _BAND = 0.39  # of the sampling rate: above it no real anti-alias filter passes an order and stops its image

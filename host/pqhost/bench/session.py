@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from pqhost.base.errors import InputError
 from pqhost.bench.description import Bench, bench_path, load_bench
 from pqhost.bench.instruments.generators import DRIVERS
 from pqhost.bench.instruments.manual import Operator
@@ -18,8 +19,7 @@ from pqhost.bench.simulated.virtual import Hardware, VirtualRig
 from pqhost.bench.simulated.wire import WireRig, wire_bench
 from pqhost.bench.verdicts import Outcome
 from pqhost.device.client import Client, DeviceError
-from pqhost.device.virtual import VirtualMonitor
-from pqhost.errors import InputError
+from pqhost.device.virtual.monitor import VirtualMonitor
 
 WIRE = "wire"
 

@@ -9,7 +9,7 @@ import typer
 
 from pqedge import __version__
 from pqedge.fields import ConfigError
-from pqhost.errors import InputError
+from pqhost.base.errors import InputError
 
 _COMMANDS = {
     "Recordings": ("demo", "simulate", "inspect", "replay", "assess", "admittance", "report", "papers"),

@@ -8,7 +8,7 @@ import typer
 def _check(methods: list[str] | None) -> list[str] | None:
     """Refuse a bad method before a long file is read."""
     for method in methods or ():
-        from pqhost.analysis.methods import parse
+        from pqhost.engine.methods.choice import parse
 
         parse(method)
     return methods

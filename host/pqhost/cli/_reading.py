@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
+from pqhost.base.errors import InputError
 from pqhost.cli._options import option
-from pqhost.errors import InputError
 
 if TYPE_CHECKING:
-    from pqhost.recordings import ReadOptions
+    from pqhost.inputs.recordings import ReadOptions
 
 
 def _option(flag: str, metavar: str | None, text: str) -> Any:
@@ -38,7 +38,7 @@ def read_options(
     sheet: str | None = None,
     allow_truncated: bool = False,
 ) -> "ReadOptions":
-    from pqhost.recordings import ReadOptions
+    from pqhost.inputs.recordings import ReadOptions
 
     scales: dict[str, float | str] = {}
     for text in scale or ():

@@ -1,4 +1,4 @@
-"""The options that say which channel is what. `pqhost.wiring.make_wiring` takes their values in this order."""
+"""The options that say which channel is what. `pqhost.inputs.wiring.make_wiring` takes their values in this order."""
 
 from pathlib import Path
 from typing import Annotated

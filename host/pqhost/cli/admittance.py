@@ -36,9 +36,9 @@ def command(
     allow_truncated: reading.AllowTruncatedOption = False,
 ) -> None:
     """Fit a load's coupled admittance: how its current at each order follows the voltage at every order."""
-    from pqhost.analysis.admittance import admittance_of
-    from pqhost.analysis.terminal import print_admittance
-    from pqhost.output import print_json
+    from pqhost.base.output import print_json
+    from pqhost.engine.admittance import admittance_of
+    from pqhost.views.method_tables import print_admittance
 
     result = admittance_of(
         file,

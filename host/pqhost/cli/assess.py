@@ -32,9 +32,9 @@ def command(
     sheet: reading.SheetOption = None,
 ) -> None:
     """Run the estimators on a phasor table from any monitor, with or without voltage angles."""
-    from pqhost.analysis.assess import assess_table
-    from pqhost.output import print_json
-    from pqhost.wiring import make_wiring
+    from pqhost.base.output import print_json
+    from pqhost.engine.assess.run import assess_table
+    from pqhost.inputs.wiring import make_wiring
 
     wiring = make_wiring(voltage, feeder, incomer, site, nominal_volts)
     options = reading.read_options(encoding, None, scale, time_unit, decimal, date_order, missing, sheet)

@@ -4,8 +4,8 @@ from typing import Annotated
 import typer
 
 from pqedge.link import topics
+from pqhost.base.errors import InputError
 from pqhost.cli._port import PortOption
-from pqhost.errors import InputError
 
 
 def command(

@@ -3,10 +3,10 @@ from typing import Annotated, Any
 
 import typer
 
+from pqhost.base.errors import InputError
 from pqhost.cli import _bench
 from pqhost.cli._options import option
 from pqhost.cli._port import JsonOption
-from pqhost.errors import InputError
 
 _STORED = "The stored calibration"
 
@@ -59,9 +59,9 @@ def command(
 def _manage(client: Any, backup: Path | None, restore: Path | None, reset: bool, as_json: bool) -> None:
     import json
 
+    from pqhost.base.output import print_json, replacing
     from pqhost.bench.display import print_calibration
     from pqhost.device.edits import read_document
-    from pqhost.output import print_json, replacing
 
     if restore:
         client.set_calibration(read_document(restore))

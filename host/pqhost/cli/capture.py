@@ -15,9 +15,9 @@ def command(
     """Save a monitor's raw samples as COMTRADE, with the settings that `replay` needs to give the same answer."""
     import sys
 
+    from pqhost.base.output import print_json
     from pqhost.device.capture import save_samples
     from pqhost.device.client import Client
-    from pqhost.output import print_json
 
     with Client(port) as client:
         frames, lost = save_samples(client, output, seconds)

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
+from pqhost.base.errors import InputError
 from pqhost.cli._port import JsonOption, PortOption
-from pqhost.errors import InputError
 
 app = typer.Typer()
 

@@ -20,13 +20,13 @@ def command(
     import json
     import tempfile
 
-    from pqhost.output import print_json
-    from pqhost.playback import check_request, replay_recording
-    from pqhost.report.plots import check_plot, plot_result
-    from pqhost.report.progress import progress_bar
-    from pqhost.report.terminal import print_result
+    from pqhost.base.output import print_json
+    from pqhost.base.progress import progress_bar
+    from pqhost.engine.replay import check_request, replay_recording
+    from pqhost.inputs.wiring import make_wiring
     from pqhost.simulate.files import write_simulation
-    from pqhost.wiring import make_wiring
+    from pqhost.views.plots import check_plot, plot_result
+    from pqhost.views.terminal import print_result
 
     check_request(runtime, None, None)
     if plot:

@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
+from pqhost.base.errors import InputError
 from pqhost.cli._port import JsonOption, PortOption
-from pqhost.errors import InputError
 
 
 def command(
@@ -18,10 +18,10 @@ def command(
     import sys
     import tempfile
 
-    from pqhost.device.bundle import FOLDERS, write_bundle
+    from pqhost.base.output import print_json
     from pqhost.device.connection import find_port
-    from pqhost.device.install import install
-    from pqhost.output import print_json
+    from pqhost.device.deploy.bundle import FOLDERS, write_bundle
+    from pqhost.device.deploy.install import install
 
     def say(text: str) -> None:
         print(text, file=sys.stderr if as_json else sys.stdout, flush=True)

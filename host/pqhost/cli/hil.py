@@ -2,10 +2,10 @@ from typing import Annotated
 
 import typer
 
+from pqhost.base.errors import InputError
 from pqhost.cli import _bench
 from pqhost.cli._options import option
 from pqhost.cli._port import JsonOption
-from pqhost.errors import InputError
 
 
 def command(

@@ -25,9 +25,9 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
 ) -> None:
     """List a file's channels, units, rate and length, and the wiring that replay would assume."""
-    from pqhost.inspection import inspect_file, print_inspection
-    from pqhost.output import print_json
-    from pqhost.wiring import make_wiring
+    from pqhost.base.output import print_json
+    from pqhost.engine.inspection import inspect_file, print_inspection
+    from pqhost.inputs.wiring import make_wiring
 
     options = reading.read_options(
         encoding, rate, scale, time_unit, decimal, date_order, missing, sheet, allow_truncated

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
+from pqhost.base.errors import InputError
 from pqhost.cli._port import JsonOption, PortOption
-from pqhost.errors import InputError
 
 
 class Kind(StrEnum):
@@ -34,9 +34,10 @@ def command(
     import contextlib
     import sys
 
-    from pqhost.device import capture, logfile, logviews
+    from pqhost.base.output import check_output, print_json, replacing, to_json
+    from pqhost.device import capture, logfile
     from pqhost.device.client import Client
-    from pqhost.output import check_output, print_json, replacing, to_json
+    from pqhost.views import log as logviews
 
     suffixes = (".cfg",) if waveform else (".json", ".csv")
     if (waveform or output) and (output is None or output.suffix.lower() not in suffixes):

@@ -13,9 +13,9 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
 ) -> None:
     """Run the four papers' experiments, and show each published figure beside ours. Exits with 1 on a missed target."""
-    from pqhost.analysis.papers import TITLES, run_papers
-    from pqhost.analysis.terminal import print_papers
-    from pqhost.output import print_json
+    from pqhost.base.output import print_json
+    from pqhost.papers import TITLES, run_papers
+    from pqhost.views.method_tables import print_papers
 
     document = run_papers(paper or (), plot)
     if as_json:

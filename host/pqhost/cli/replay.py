@@ -5,11 +5,11 @@ from typing import Annotated, Any
 import typer
 
 from pqhost.api import show
+from pqhost.base.errors import InputError
 from pqhost.cli import _reading as reading
 from pqhost.cli._methods import MethodOption
 from pqhost.cli._options import option
 from pqhost.cli._wiring import FeederOption, IncomerOption, NominalVoltsOption, SiteOption, VoltageOption
-from pqhost.errors import InputError
 
 _FOLDER = "A folder of recordings"
 
@@ -47,10 +47,10 @@ def command(
     fresh: Annotated[bool, option("--fresh", None, "Replay finished files again.", _FOLDER)] = False,
 ) -> None:
     """Run a recording through the firmware: measurements, events, the supply's impedance and each feeder's share."""
-    from pqhost.output import print_json
-    from pqhost.playback import check_request, replay_recording
-    from pqhost.report.progress import progress_bar
-    from pqhost.wiring import make_wiring
+    from pqhost.base.output import print_json
+    from pqhost.base.progress import progress_bar
+    from pqhost.engine.replay import check_request, replay_recording
+    from pqhost.inputs.wiring import make_wiring
 
     check_request(runtime, start, end)
     job = functools.partial(
@@ -82,8 +82,8 @@ def _refuse(flags: dict[str, Any], why: str) -> None:
 
 
 def _replay_folder(folder: Path, job: "functools.partial[Any]", as_json: bool, **options: Any) -> None:
-    from pqhost.archive import print_archive, replay_archive
-    from pqhost.output import print_json
+    from pqhost.base.output import print_json
+    from pqhost.engine.folders import print_archive, replay_archive
 
     summary = replay_archive(folder, job, job.keywords, **options)
     (print_json if as_json else print_archive)(summary)

@@ -3,10 +3,10 @@ from typing import Annotated
 
 import typer
 
+from pqhost.base.errors import InputError
 from pqhost.cli import _reading as reading
 from pqhost.cli._port import JsonOption, PortOption
 from pqhost.cli._wiring import FeederOption, IncomerOption, NominalVoltsOption, SiteOption, VoltageOption
-from pqhost.errors import InputError
 
 
 def command(
@@ -38,9 +38,12 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Write one HTML page: who causes the distortion, spectra, trends, events and the standards' limits."""
-    from pqhost.output import check_output, replacing, to_json
-    from pqhost.report import html, limits, sources, subject
-    from pqhost.wiring import make_wiring
+    from pqhost.base.output import check_output, replacing, to_json
+    from pqhost.cli import _sources as sources
+    from pqhost.engine.compliance import limits
+    from pqhost.inputs.wiring import make_wiring
+    from pqhost.model import subject
+    from pqhost.views.report import html
 
     check_output(output, filter(None, [source, site]))
     if output.suffix.lower() not in (".html", ".htm"):

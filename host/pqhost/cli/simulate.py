@@ -18,9 +18,9 @@ def command(
     """Simulate a bus and its ADC front end. Write the recording, and its true answer beside it."""
     import shlex
 
-    from pqhost.output import print_json
-    from pqhost.report import wording
-    from pqhost.report.progress import progress_bar
+    from pqhost.base import wording
+    from pqhost.base.output import print_json
+    from pqhost.base.progress import progress_bar
     from pqhost.simulate.files import write_simulation
     from pqhost.simulate.loading import scenario_path
 

@@ -5,9 +5,9 @@ def command(port: PortOption = None, as_json: JsonOption = False) -> None:
     """Show a monitor's health, its last few seconds, and the running period's estimates."""
     from rich.console import Console
 
+    from pqhost.base.output import print_json
     from pqhost.device.client import Client
-    from pqhost.device.display import render_status
-    from pqhost.output import print_json
+    from pqhost.views.status import render_status
 
     with Client(port) as client:
         status = client.status()

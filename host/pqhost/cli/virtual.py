@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from pqhost.base.errors import InputError
 from pqhost.cli import _reading, _wiring
-from pqhost.errors import InputError
 
 
 class Runtime(StrEnum):
@@ -49,10 +49,10 @@ def command(
     import contextlib
     import tempfile
 
-    from pqhost.device import virtual_state
-    from pqhost.device.virtual import VirtualMonitor
-    from pqhost.output import print_json
-    from pqhost.wiring import make_wiring
+    from pqhost.base.output import print_json
+    from pqhost.device.virtual import state as virtual_state
+    from pqhost.device.virtual.monitor import VirtualMonitor
+    from pqhost.inputs.wiring import make_wiring
 
     if recording and scenario:
         raise InputError("A monitor has one source. Give --recording or --scenario, not both.")

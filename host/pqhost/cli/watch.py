@@ -2,8 +2,8 @@ from typing import Annotated
 
 import typer
 
+from pqhost.base.errors import InputError
 from pqhost.cli._port import PortOption
-from pqhost.errors import InputError
 
 
 def command(
@@ -21,9 +21,9 @@ def command(
     from rich.console import Console
     from rich.live import Live
 
+    from pqhost.base.output import print_json
     from pqhost.device.client import Client
-    from pqhost.device.display import render_status
-    from pqhost.output import print_json
+    from pqhost.views.status import render_status
 
     if as_json and json_lines:
         raise InputError("Give --json or --json-lines, not both.")

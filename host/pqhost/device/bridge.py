@@ -15,11 +15,11 @@ from typing import Any
 import platformdirs
 
 from pqedge.link import topics
+from pqhost.base.errors import InputError, import_extra
+from pqhost.base.output import replacing, to_json
+from pqhost.base.wording import plain
 from pqhost.device.client import Client, DeviceError
 from pqhost.device.connection import PortBusy
-from pqhost.errors import InputError, import_extra
-from pqhost.output import replacing, to_json
-from pqhost.report.wording import plain
 
 _CURSOR_VERSION = 1
 _ACKNOWLEDGE_S = 10

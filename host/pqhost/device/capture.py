@@ -4,13 +4,13 @@ import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
+from pqhost.base.errors import InputError
+from pqhost.base.output import check_output, replacing, to_json
 from pqhost.device.client import Client
 from pqhost.device.logfile import Folder
-from pqhost.errors import InputError
-from pqhost.output import check_output, replacing, to_json
-from pqhost.playback import sidecar
-from pqhost.recordings.comtrade_writer import write_comtrade
-from pqhost.recordings.model import Block, ChannelInfo
+from pqhost.inputs import sidecar
+from pqhost.inputs.recordings.comtrade.writer import write_comtrade
+from pqhost.inputs.recordings.model import Block, ChannelInfo
 
 
 def save_samples(client: Client, path: Path, seconds: float) -> tuple[int, int]:

@@ -15,8 +15,8 @@ from pqedge.sampler import CHUNK_HEADER
 from pqedge.settings import corrections
 from pqhost.device import logfile
 from pqhost.device.connection import Connection, DeviceError, find_port
-from pqhost.device.status import complete_health, complete_status
-from pqhost.recordings.model import Block
+from pqhost.inputs.recordings.model import Block
+from pqhost.model.status import complete_health, complete_status
 
 __all__ = ["Client", "DeviceError"]
 

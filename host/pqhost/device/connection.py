@@ -11,7 +11,7 @@ import serial
 from serial.tools import list_ports
 
 from pqedge.link import frames
-from pqhost.errors import InputError
+from pqhost.base.errors import InputError
 
 MICROPYTHON_USB_IDS = ((0x2E8A, 0x0005),)  # on an RP2040 or RP2350
 _BUSY_WAIT_S = 2.0

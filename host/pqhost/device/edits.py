@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pqedge.link.frames import MAX_REQUEST_BYTES
-from pqhost.errors import InputError
+from pqhost.base.errors import InputError
 
 _TEXTS = ("name", "password", "username", "ssid", "prefix", "neutral", "feeder")
 # By a list's key: the key that its items are read as.

@@ -16,8 +16,8 @@ from pqedge.store.folder import FolderFlash
 from pqedge.store.log import PREFIX, file_name, file_seqs
 from pqedge.store.record import SITE, WAVEFORM, Record, read_record
 from pqedge.store.recorder import WAVE_PREFIX
-from pqhost.device.status import site_document
-from pqhost.errors import InputError
+from pqhost.base.errors import InputError
+from pqhost.model.status import site_document
 
 SCHEMA = 1
 Document = dict[str, Any]

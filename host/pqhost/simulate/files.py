@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from pqhost.errors import InputError
-from pqhost.output import check_output, csv_text, replacing, to_json
-from pqhost.recordings import Block, ChannelInfo
-from pqhost.recordings.comtrade_writer import data_path, write_comtrade
+from pqhost.base.errors import InputError
+from pqhost.base.output import check_output, csv_text, replacing, to_json
+from pqhost.inputs.recordings import Block, ChannelInfo
+from pqhost.inputs.recordings.comtrade.writer import data_path, write_comtrade
 from pqhost.simulate.simulation import Simulation
 
 _MAX_FRAMES = 2**32 - 1  # COMTRADE numbers its samples in 32 bits

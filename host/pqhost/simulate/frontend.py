@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import erf
 
-from pqhost.recordings.model import Block
+from pqhost.inputs.recordings.model import Block
 from pqhost.simulate.scenario import Adc, InputFaults
 from pqhost.simulate.spectral import BAND, DECAYS, GUARD, Overlap, Signal, bins, fft_size
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from pqhost.errors import InputError
+from pqhost.base.errors import InputError
 from pqhost.simulate.scenario import VERSION, Scenario
 
 MAX_FILE_BYTES = 1 << 20

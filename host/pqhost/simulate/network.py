@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from pqhost.errors import InputError
+from pqhost.base.errors import InputError
 from pqhost.simulate.scenario import Feeder, Scenario
 from pqhost.simulate.sources import Sources
 from pqhost.simulate.spectral import DECAYS, GUARD, Overlap, bins, fft_size

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pqhost.errors import InputError
-from pqhost.recordings.model import Block
+from pqhost.base.errors import InputError
+from pqhost.inputs.recordings.model import Block
 from pqhost.simulate.frontend import FrontEnd, analog_rate_hz, filter_points
 from pqhost.simulate.network import Network, Waveforms
 from pqhost.simulate.scenario import Scenario

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pqedge.estimate import moments
 from pqedge.estimate.column import Column
 from pqedge.estimate.least_squares import Fit
-from pqhost.analysis.papers import device
+from pqhost.papers import device
 
 STEPS = np.arange(200)[:, None]
 CURRENT = 2 + 1j + 0.2 * np.exp(0.7j * STEPS) + 0.1 * np.cos(1.9 * STEPS)

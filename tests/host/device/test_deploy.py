@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import pytest
 
 from pqedge.link import frames
-from pqhost.runtimes.micropython import MicroPython, MicroPythonError
+from pqhost.engine.runtimes.micropython import MicroPython, MicroPythonError
 from support.cli import run, run_refused
 
 BOARD = """

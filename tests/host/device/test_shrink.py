@@ -5,8 +5,8 @@ import sys
 import numpy as np
 import pytest
 
-from pqhost.device.shrink import shrink
-from pqhost.resources import firmware_package
+from pqhost.base.resources import firmware_package
+from pqhost.device.deploy.shrink import shrink
 from pqhost.simulate import Simulation, make_scenario
 from support.sites import three_feeders
 

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pqhost.simulate
-from pqhost.errors import InputError
+from pqhost.base.errors import InputError
 from pqhost.simulate import Simulation, load_scenario, make_scenario
 from support import needs
 from support.simulated import IDEAL_ADC, phasor, primary

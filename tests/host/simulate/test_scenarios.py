@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pqhost.errors import InputError
+from pqhost.base.errors import InputError
 from pqhost.simulate import Simulation, built_in_names, load_scenario, make_scenario
 from pqhost.simulate import scenario as fields
 from support import cli

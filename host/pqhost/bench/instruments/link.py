@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Protocol
 
-from pqhost.errors import InputError, import_extra
+from pqhost.base.errors import InputError, import_extra
 
 _MOST_ERRORS = 20
 _SLOWEST_UPLOAD_BYTES_PER_S = 20_000

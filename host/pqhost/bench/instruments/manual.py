@@ -7,9 +7,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from pqhost.base.errors import InputError
 from pqhost.bench.stimulus import CannotPlay
 from pqhost.bench.waveform import Waveform
-from pqhost.errors import InputError
 
 
 class Operator:

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Self
 
+from pqhost.base.errors import InputError
 from pqhost.bench.description import Bench, GeneratorSpec, MeterSpec, Output
 from pqhost.bench.instruments.generators import DRIVERS, Generator
 from pqhost.bench.instruments.link import InstrumentError, VisaLink
 from pqhost.bench.instruments.manual import ManualGenerator, Operator
 from pqhost.bench.instruments.meters import ManualMeter, Meter, ScpiMeter
 from pqhost.bench.waveform import Waveform
-from pqhost.errors import InputError
 
 _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from pqhost.base.errors import InputError
 from pqhost.bench.description import Bench
-from pqhost.errors import InputError
 
 
 class _Kind(NamedTuple):

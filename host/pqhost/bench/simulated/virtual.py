@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pqhost.base.errors import InputError
 from pqhost.bench.description import Bench, Output
 from pqhost.bench.instruments.manual import Operator
 from pqhost.bench.instruments.rack import Rack
@@ -18,8 +19,7 @@ from pqhost.bench.simulated.instruments import SIMULATORS, SimulatedGenerator, S
 from pqhost.bench.simulated.server import InstrumentServer
 from pqhost.bench.waveform import Waveform
 from pqhost.device.client import Client, DeviceError
-from pqhost.device.virtual import VirtualMonitor
-from pqhost.errors import InputError
+from pqhost.device.virtual.monitor import VirtualMonitor
 
 RATE_HZ = 25600
 FILTER_HZ = 5000

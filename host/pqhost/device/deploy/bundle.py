@@ -1,0 +1,59 @@
+"""The files that go on a board: the firmware and one board's drivers, compiled by mpy-cross."""
+
+import shutil
+import subprocess
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from pqhost.base.errors import InputError, import_extra
+from pqhost.base.resources import firmware_package, shipped
+from pqhost.device.deploy.shrink import shrink
+
+MPY_VERSION = 6
+DEFAULT_BOARD = "pico2_ad7606"
+FOLDERS = ("lib/pqedge", "lib/boards")
+
+
+def board_names() -> list[str]:
+    return sorted(path.parent.name for path in shipped("boards").glob("*/board.py"))
+
+
+def _sources(board: str) -> dict[str, Path]:
+    firmware, boards = firmware_package(), shipped("boards")
+    sources = {f"pqedge/{path.relative_to(firmware).as_posix()}": path for path in firmware.rglob("*.py")}
+    del sources["pqedge/kernels/host.py"]
+    for path in [boards / "__init__.py", *boards.glob("pico2/*.py"), *boards.glob(f"{board}/*.py")]:
+        if path.name != "board.py":
+            sources[f"boards/{path.relative_to(boards).as_posix()}"] = path
+    return sources
+
+
+def compile_source(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    # -O3 leaves out the line numbers, which would take heap.
+    arguments = ["-march=armv7emsp", "-O3", "-s", source.name, "-o", str(target), str(source)]
+    process = import_extra("mpy_cross", "deploy").run(*arguments, stderr=subprocess.PIPE)
+    complaint = process.communicate()[1].decode(errors="replace").strip()
+    if process.returncode:
+        raise InputError(f"mpy-cross cannot compile {source.name}: {complaint}. Upgrade mpy-cross.")
+
+
+def write_bundle(folder: Path, board: str = DEFAULT_BOARD) -> None:
+    """Into an empty folder, laid out as the board's file system is."""
+    if board not in board_names():
+        raise InputError(f"There is no board {board!r}. Give one of {', '.join(board_names())}.")
+    sources = _sources(board)
+    files = {name.removesuffix(".py").removesuffix("/__init__").replace("/", "."): name for name in sources}
+    shrunk = shrink({module: sources[name].read_text(encoding="utf-8") for module, name in files.items()})
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor() as pool:
+
+        def compile_module(module: str) -> None:
+            source = Path(scratch, files[module])
+            source.parent.mkdir(parents=True, exist_ok=True)
+            source.write_text(shrunk[module], encoding="utf-8")
+            compile_source(source, (folder / "lib" / files[module]).with_suffix(".mpy"))
+
+        list(pool.map(compile_module, files))
+    shutil.copyfile(shipped(f"boards/{board}/board.py"), folder / "board.py")
+    shutil.copyfile(shipped("firmware/main.py"), folder / "main.py")

@@ -1,0 +1,1 @@
+"""The firmware's estimators on a phasor table."""

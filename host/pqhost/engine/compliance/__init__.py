@@ -1,0 +1,1 @@
+"""Results and logs against the limits of the standards."""

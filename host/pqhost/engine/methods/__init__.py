@@ -1,0 +1,1 @@
+"""The methods that need a whole data set, and so run only on a host."""

@@ -1,0 +1,1 @@
+"""Users' files: recordings, phasor tables, and which channel is what."""

@@ -1,0 +1,1 @@
+"""Phasor tables, as monitors and `replay --export` write them."""

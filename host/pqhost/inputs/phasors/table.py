@@ -1,0 +1,73 @@
+"""Phasor tables: harmonic magnitudes and angles over time, as monitors export them."""
+
+import csv
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from pqhost.base.output import csv_text, replacing
+from pqhost.inputs.recordings.model import ReadOptions
+
+
+@dataclass
+class PhasorTable:
+    times_s: np.ndarray  # rising and distinct; from the first row where the file gives dates
+    channels: list[str]
+    orders: list[int]  # rising
+    rms: np.ndarray  # [time, channel, order] in V or A; NaN where absent
+    angle_deg: np.ndarray  # likewise
+    warnings: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)  # per channel: "V", "A" or "", if the table was read from a file
+    start_utc: datetime | None = None
+
+
+def read_phasor_table(path: str | Path, options: ReadOptions | None = None) -> PhasorTable:
+    """Read a long or wide table from CSV, TSV or xlsx."""
+    from pqhost.inputs.phasors.reader import read
+
+    return read(Path(path), options or ReadOptions())
+
+
+def is_phasor_table(path: str | Path, options: ReadOptions | None = None) -> bool:
+    """Whether the file's headings are those of a phasor table. False for anything that cannot be read."""
+    from pqhost.inputs.phasors.reader import sniff
+
+    return sniff(Path(path), options or ReadOptions())
+
+
+class PhasorTableWriter:
+    """Streams a long table. A context manager: the file appears only if the block completes."""
+
+    def __init__(self, path: Path, channels: Sequence[str], inputs: Iterable[Path] = ()) -> None:
+        self._path, self._inputs = Path(path), list(inputs)
+        self._channels = [csv_text(name) for name in channels]
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            partial = stack.enter_context(replacing(self._path, self._inputs))
+            file = stack.enter_context(partial.open("w", encoding="utf-8", newline=""))
+            self._writer = csv.writer(file, lineterminator="\n")
+            self._writer.writerow(("time_s", "channel", "order", "rms", "angle_deg"))
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._stack.__exit__(*error)
+
+    def add(self, time_s: float, rms: np.ndarray, angle_deg: np.ndarray, orders: Sequence[int] | None = None) -> None:
+        """One instant. The arrays are [channel, order], from order 1 unless `orders` is given; NaN is left out."""
+        time = f"{time_s:.6f}"
+        for name, magnitudes, angles in zip(self._channels, rms.tolist(), angle_deg.tolist(), strict=True):
+            self._writer.writerows(
+                (time, name, order, f"{magnitude:.9g}", "" if math.isnan(angle) else f"{angle:.6f}")
+                for order, magnitude, angle in zip(
+                    orders or range(1, rms.shape[1] + 1), magnitudes, angles, strict=True
+                )
+                if not math.isnan(magnitude)
+            )

@@ -1,0 +1,1 @@
+"""Binary files of whole arrays, each read through its library."""

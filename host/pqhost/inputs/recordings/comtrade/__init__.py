@@ -1,0 +1,1 @@
+"""IEEE C37.111 (COMTRADE), read and written."""

@@ -1,0 +1,67 @@
+"""Choosing the reader for a file."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from pqhost.base.errors import InputError
+from pqhost.inputs.recordings.comtrade.reader import ComtradeRecording, find_partner
+from pqhost.inputs.recordings.model import ReadOptions
+from pqhost.inputs.recordings.recording import Recording
+from pqhost.inputs.recordings.thinned import FASTEST_HZ, ThinnedRecording
+
+_PACKED = {b"\x1f\x8b": "gzip", b"BZh9": "bzip2", b"\xfd7zXZ": "xz", b"7z\xbc\xaf": "7-Zip", b"Rar!": "RAR"}
+
+
+def read_head(path: Path) -> bytes:
+    """The first bytes of a file that is there, has content and is not packed."""
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Check the name and the folder.")
+    if not path.is_file():
+        raise InputError(f"{path} is not a regular file. Give the path of a recording or a table.")
+    with path.open("rb") as file:
+        head = file.read(512)
+    if not head:
+        raise InputError(f"{path} is empty. Copy or export it again.")
+    for magic, name in _PACKED.items():
+        if head.startswith(magic) and path.suffix.lower() != ".dat":
+            raise InputError(f"{path} is packed with {name}. Unpack it first.")
+    return head
+
+
+def open_recording(path: str | Path, options: ReadOptions | None = None) -> Recording:
+    """Open a waveform file of any supported format, or raise InputError with the cause."""
+    path, options = Path(path), options or ReadOptions()
+    try:
+        with np.errstate(all="ignore"):  # a damaged file's numbers may overflow; the readers check their results
+            recording = _open(path, options)
+    except OSError as error:
+        raise InputError(f"Cannot read {error.filename or path}: {error.strerror}. Check its permissions.") from error
+    return ThinnedRecording(recording) if recording.rate_hz > FASTEST_HZ else recording
+
+
+def _open(path: Path, options: ReadOptions) -> Recording:
+    head, suffix = read_head(path), path.suffix.lower()
+    if suffix == ".cff" or re.match(rb"\W*file +type\W*cfg", head, re.IGNORECASE):
+        return ComtradeRecording(path, None, options)
+    if suffix in (".cfg", ".dat", ".hdr", ".inf"):
+        config = path if suffix == ".cfg" else find_partner(path, ".cfg")
+        data = path if suffix == ".dat" else find_partner(path, ".dat")
+        if config and data:
+            return ComtradeRecording(config, data, options)
+        # Simulators name plain tables .dat too; a COMTRADE one is binary or starts with sample 0 or 1.
+        if suffix != ".dat" or b"\0\0" in head or re.match(rb" *0*[01] *, *-?\d* *,", head):
+            lacking = path.with_suffix(".dat" if config else ".cfg").name
+            raise InputError(f"{path} is part of a COMTRADE record, but {lacking} is missing. Put it in that folder.")
+    if head[:4] in (b"RIFF", b"RF64", b"RIFX") or suffix == ".wav":
+        from pqhost.inputs.recordings.arrays.wav import WavRecording
+
+        return WavRecording(path, options)
+    if suffix == ".npz":
+        from pqhost.inputs.recordings.arrays.npz import NpzRecording
+
+        return NpzRecording(path, options)
+    from pqhost.inputs.recordings.delimited.waveform import CsvRecording
+
+    return CsvRecording(path, options)

@@ -1,0 +1,1 @@
+"""The typed forms of a result, an assessment and a log record."""

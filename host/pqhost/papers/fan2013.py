@@ -1,0 +1,111 @@
+"""The experiments of Fan et al. 2013. docs/papers.md describes the cases. Arrays are samples × seeds."""
+
+import numpy as np
+
+from pqhost.engine.methods import fan
+from pqhost.papers import device
+from pqhost.papers.outcome import Report, error_pct, noisy, p95
+
+_OMEGA = 5 * 2 * np.pi * 50
+Z_OHM = 5 + 2e-3j * _OMEGA
+CUSTOMER_OHM = 15 + 20e-3j * _OMEGA
+BACKGROUND_V = 5 * Z_OHM
+_LEVELS = np.array([1, 1.3, 0.7, 1.2, 0.8, 1.4, 0.6, 1.1, 0.9, 1])
+_SWINGS_DEG = np.array([0, 20, -10, -25, 15, 5, -20, 25, -15, 10])
+SOURCE_A = np.repeat(5 * _LEVELS * np.exp(1j * np.radians(60)), 50)
+SOURCE_B = SOURCE_A * np.repeat(np.exp(1j * np.radians(_SWINGS_DEG)), 50)
+_QUIET = slice(500, 5500)
+_NOISE = 0.001
+_SETTLED = 149  # the paper's estimates settle on the third plateau
+
+
+def phasors(source_a: np.ndarray, seeds: int, noise: float, wander: float = 0) -> tuple[np.ndarray, np.ndarray]:
+    """U and I for each seed. `wander` is the relative movement of the background during the quiet spell."""
+    runs = []
+    for seed in range(seeds):
+        generator = np.random.default_rng(seed)
+        normal = generator.standard_normal((4, len(source_a)))
+        background = np.full(len(source_a), BACKGROUND_V)
+        if wander:
+            background[_QUIET] *= 1 + wander * generator.standard_normal(_QUIET.stop - _QUIET.start)
+        current = (background - CUSTOMER_OHM * source_a) / (Z_OHM + CUSTOMER_OHM)
+        runs.append([noisy(background - Z_OHM * current, noise, *normal[:2]), noisy(current, noise, *normal[2:])])
+    voltage, current = np.moveaxis(np.array(runs), 0, -1)
+    return voltage, current
+
+
+def _deviation_pct(estimates: fan.Estimates) -> np.ndarray:
+    """The error of the worst of a method's outputs."""
+    outputs = (estimates.r_ohm, estimates.x_ohm, estimates.e_re_v, estimates.e_im_v)
+    truths = (Z_OHM.real, Z_OHM.imag, BACKGROUND_V.real, BACKGROUND_V.imag)
+    return np.max([error_pct(one, truth) for all_, truth in zip(outputs, truths, strict=True) for one in all_], axis=0)
+
+
+def _on_device(voltage: np.ndarray, current: np.ndarray, forgetting: float = 1) -> fan.Estimates:
+    z_ohm, background_v = device.least_squares(voltage, current, forgetting)
+    return fan.Estimates((z_ohm.real,), (z_ohm.imag,), (background_v.real,), (background_v.imag,))
+
+
+def _amplitude_only(report: Report) -> None:
+    clean, data = phasors(SOURCE_A, 1, 0), phasors(SOURCE_A, 100, _NOISE)
+    running = _on_device(*data)
+    deviation = _deviation_pct(running)
+    report.add("A, bilinear: worst output, %", None, p95(_deviation_pct(fan.bilinear(*data))))
+    report.add("A, basic: worst output, %", 855, p95(_deviation_pct(fan.basic(*data))))
+    report.add("A, improved, no noise: worst output, %", 2.62, _deviation_pct(fan.improved(*clean)).max(), 0.001)
+    report.add("A, improved: worst output, %", 2.62, p95(_deviation_pct(fan.improved(*data))), 3.5)
+    report.add("A, device: worst output, %", 2.62, p95(deviation[-1]), 0.15)
+
+    recursion = fan.recursive(*clean)
+    report.add(
+        "C, paper's recursion, no noise: worst output, %", 2.97, _deviation_pct(recursion)[_SETTLED:].max(), 0.002
+    )
+    noisy_recursion = fan.recursive(*data)
+    report.add(
+        "C, paper's recursion: worst output, %", 2.97, p95(_deviation_pct(noisy_recursion)[_SETTLED:].max(axis=0))
+    )
+    resistance = _on_device(*clean).z_ohm.real[_SETTLED:]
+    report.add("C, device, no noise: error of R, %", 0.001, error_pct(resistance, Z_OHM.real).max(), 0.0005)
+    report.add("C, device: worst output, %", 2.97, p95(deviation[_SETTLED:].max(axis=0)), 0.30)
+
+    background = running.background_v[-1]
+    level, true_level = fan.emission_level_v(data[0], background), fan.emission_level_v(clean[0], BACKGROUND_V)
+    report.add("D, device: error of |E|, %", 0.68, p95(error_pct(abs(background), abs(BACKGROUND_V))), 0.08)
+    report.add("D, device: error of the emission level, %", None, p95(error_pct(level, true_level)), 0.08)
+    exact_level = fan.emission_level_v(clean[0], BACKGROUND_V, CUSTOMER_OHM / (CUSTOMER_OHM + Z_OHM))
+    report.add("D, emission level with Zc neglected: error, %", None, error_pct(true_level, exact_level).max())
+
+    methods = {"paper's recursion": noisy_recursion, "device": running}
+    report.series["running"] = {name: (at.z_ohm[:, 0], at.background_v[:, 0]) for name, at in methods.items()}
+    report.series["running"]["true"] = (np.full(len(SOURCE_A), Z_OHM), np.full(len(SOURCE_A), BACKGROUND_V))
+    report.series["emission"] = {
+        name: abs(data[0][:, 0] - background_v) for name, (_, background_v) in report.series["running"].items()
+    }
+
+
+def _amplitude_and_angle(report: Report) -> None:
+    data = phasors(SOURCE_B, 100, _NOISE)
+    report.add("B, bilinear: worst output, %", None, p95(_deviation_pct(fan.bilinear(*data))))
+    report.add("B, basic: worst output, %", 2.58, p95(_deviation_pct(fan.basic(*data))), 0.16)
+    report.add("B, improved: worst output, %", 2.58, p95(_deviation_pct(fan.improved(*data))), 0.18)
+    report.add("B, device: worst output, %", 2.58, p95(_deviation_pct(_on_device(*data))[-1]), 0.11)
+
+
+def _quiet_spell(report: Report) -> None:
+    source = np.concatenate([SOURCE_B, np.full(_QUIET.stop - _QUIET.start, SOURCE_B[-1]), SOURCE_B])
+    for case, data, target in [
+        ("Q, device, no noise", phasors(source, 1, 0), 0.05),
+        ("Q, device", phasors(source, 10, _NOISE), 5),
+        ("Q2, device", phasors(source, 10, _NOISE, wander=0.05), 5),
+    ]:
+        held = _on_device(*data, forgetting=0.99).z_ohm[_QUIET.start - 1 :]
+        report.add(f"{case}: worst held Z, %", None, error_pct(held, Z_OHM).max(), target)
+
+
+def run() -> Report:
+    report = Report("fan2013")
+    _amplitude_only(report)
+    _amplitude_and_angle(report)
+    _quiet_spell(report)
+    report.rows.sort(key=lambda row: row["case"].split(",")[0])
+    return report

@@ -1,5 +1,0 @@
-"""Running a recording through the firmware."""
-
-from pqhost.playback.run import check_request, replay_recording
-
-__all__ = ["check_request", "replay_recording"]

@@ -1,7 +1,0 @@
-"""Waveform files and phasor tables, as recorders, oscilloscopes and spreadsheets write them. See docs/files.md."""
-
-from pqhost.recordings.formats import open_recording
-from pqhost.recordings.model import Block, ChannelInfo, ReadOptions
-from pqhost.recordings.recording import Recording
-
-__all__ = ["Block", "ChannelInfo", "ReadOptions", "Recording", "open_recording"]
