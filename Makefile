@@ -16,7 +16,7 @@ lint: $(VENV)/.developer
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/python tools/modbus_map.py --check
-	find firmware boards -name '*.py' ! -name host.py -print0 | xargs -0 -n1 $(BIN)/mpy-cross -march=armv7emsp -o /dev/null
+	find firmware boards -name '*.py' ! -name host.py ! -name shapes.py -print0 | xargs -0 -n1 $(BIN)/mpy-cross -march=armv7emsp -o /dev/null
 
 soak: $(VENV)/.developer
 	$(BIN)/pytest -n auto -m soak

@@ -22,7 +22,7 @@ def board_names() -> list[str]:
 def _sources(board: str) -> dict[str, Path]:
     firmware, boards = firmware_package(), shipped("boards")
     sources = {f"pqedge/{path.relative_to(firmware).as_posix()}": path for path in firmware.rglob("*.py")}
-    del sources["pqedge/kernels/host.py"]
+    del sources["pqedge/kernels/host.py"], sources["pqedge/shapes.py"]
     for path in [boards / "__init__.py", *boards.glob("pico2/*.py"), *boards.glob(f"{board}/*.py")]:
         if path.name != "board.py":
             sources[f"boards/{path.relative_to(boards).as_posix()}"] = path
