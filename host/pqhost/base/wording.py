@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 UNKNOWN = "–"
 _UNSAFE_CATEGORIES = ("Cc", "Cf", "Cs", "Zl", "Zp")
@@ -87,3 +87,12 @@ def party_name(party: str, feeders_complete: bool) -> str:
 
 def impedance(z_ohm: complex, decimals: int) -> str:
     return f"{fixed(z_ohm.real, decimals)}{'-' if z_ohm.imag < 0 else '+'}j{fixed(abs(z_ohm.imag), decimals)}"
+
+
+def phase_label(site: Mapping[str, object] | None, voltage: str) -> str:
+    """An assessment is of a phase voltage. It is keyed by the line voltage wired in its place, which is √3 larger."""
+    if not site or site.get("connection") != "line_to_line":
+        return plain(voltage)
+    wired = site.get("voltages")
+    place = wired.index(voltage) if isinstance(wired, list) and voltage in wired else 2  # a derived third voltage
+    return f"phase {'ABC'[place]}"
