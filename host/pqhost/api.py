@@ -57,6 +57,7 @@ def replay(
     from pqhost.engine.replay import replay_recording
     from pqhost.inputs.recordings import ReadOptions
     from pqhost.inputs.wiring import make_wiring
+    from pqhost.views.picture import picture_at
 
     with _one_kind_of_error():
         result = replay_recording(
@@ -67,7 +68,7 @@ def replay(
             end_s=end_s,
             runtime=runtime,
             methods=_methods(methods),
-            plot=None if plot is None else Path(plot),
+            plot=picture_at(plot),
             export=None if export is None else Path(export),
             on_progress=progress,
         )

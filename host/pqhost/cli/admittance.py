@@ -39,7 +39,11 @@ def command(
     from pqhost.base.output import print_json
     from pqhost.engine.admittance import admittance_of
     from pqhost.views.method_tables import print_admittance
+    from pqhost.views.plots import check_plot
 
+    inputs = [file, *filter(None, [predict])]
+    if plot:
+        check_plot(plot, inputs)
     result = admittance_of(
         file,
         voltage,
@@ -51,6 +55,9 @@ def command(
         group=group,
         forgetting=forgetting,
         predict=predict,
-        plot=plot,
     )
+    if plot:
+        from pqhost.views.matrix_plot import plot_admittance
+
+        plot_admittance(result, plot, inputs)
     (print_json if as_json else print_admittance)(result)

@@ -35,8 +35,9 @@ def command(
     from pqhost.base.output import print_json
     from pqhost.engine.assess.run import assess_table
     from pqhost.inputs.wiring import make_wiring
+    from pqhost.views.picture import picture_at
 
     wiring = make_wiring(voltage, feeder, incomer, site, nominal_volts)
     options = reading.read_options(encoding, None, scale, time_unit, decimal, date_order, missing, sheet)
-    result = assess_table(table, wiring, options, methods=method or (), plot=plot, period_s=period)
+    result = assess_table(table, wiring, options, methods=method or (), plot=picture_at(plot), period_s=period)
     (print_json if as_json else show)(result)

@@ -26,8 +26,9 @@ def command(
 ) -> None:
     """List a file's channels, units, rate and length, and the wiring that replay would assume."""
     from pqhost.base.output import print_json
-    from pqhost.engine.inspection import inspect_file, print_inspection
+    from pqhost.engine.inspection import inspect_file
     from pqhost.inputs.wiring import make_wiring
+    from pqhost.views.inspection import print_inspection
 
     options = reading.read_options(
         encoding, rate, scale, time_unit, decimal, date_order, missing, sheet, allow_truncated

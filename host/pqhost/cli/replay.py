@@ -51,6 +51,7 @@ def command(
     from pqhost.base.progress import progress_bar
     from pqhost.engine.replay import check_request, replay_recording
     from pqhost.inputs.wiring import make_wiring
+    from pqhost.views.picture import picture_at
 
     check_request(runtime, start, end)
     job = functools.partial(
@@ -71,7 +72,7 @@ def command(
     folder_flags = {"--workers": workers, "--scheduler": scheduler, "--state": state, "--fresh": fresh or None}
     _refuse(folder_flags, f"is for a folder of recordings, and {file} is none. Name a folder")
     with progress_bar(file.name) as on_progress:
-        result = job(file, export=export, plot=plot, on_progress=on_progress)
+        result = job(file, export=export, plot=picture_at(plot), on_progress=on_progress)
     (print_json if as_json else show)(result)
 
 
@@ -83,9 +84,10 @@ def _refuse(flags: dict[str, Any], why: str) -> None:
 
 def _replay_folder(folder: Path, job: "functools.partial[Any]", as_json: bool, **options: Any) -> None:
     from pqhost.base.output import print_json
-    from pqhost.engine.folders import print_archive, replay_archive
+    from pqhost.engine.folders import replay_folder
+    from pqhost.views.folders import print_folder
 
-    summary = replay_archive(folder, job, job.keywords, **options)
-    (print_json if as_json else print_archive)(summary)
+    summary = replay_folder(folder, job, job.keywords, **options)
+    (print_json if as_json else print_folder)(summary)
     if summary["failed"]:
         raise typer.Exit(1)

@@ -24,7 +24,6 @@ from pqhost.engine.replay.setup import check_span
 from pqhost.inputs.phasors.table import PhasorTable, is_phasor_table
 from pqhost.inputs.recordings import ReadOptions
 from pqhost.inputs.wiring import Wiring
-from pqhost.views.plots import check_plot
 
 SCHEMA = 1
 FORGETTING = 0.2  # the paper's ε
@@ -192,15 +191,12 @@ def admittance_of(
     group: int | None = None,
     forgetting: float | None = None,
     predict: str | PathLike[str] | None = None,
-    plot: Path | None = None,
 ) -> dict[str, Any]:
     """`group` snapshots make one fit of the forgetting update. `predict` is a second file to try the model on."""
-    orders, inputs = parse_orders(orders), [Path(file) for file in (path, predict) if file]
+    orders = parse_orders(orders)
     check_span(start_s, end_s)
     _check_update(group, forgetting)
     forgetting = FORGETTING if forgetting is None else forgetting
-    if plot:
-        check_plot(plot, inputs)
     wiring = Wiring((voltage.strip(),), {"load": (current.strip(),)})
     data = _snapshots(Path(path), wiring, orders, read_options, (start_s, end_s))
     model = _model(data, group, forgetting)
@@ -226,10 +222,6 @@ def admittance_of(
         cut = -(-2 * len(data.times_s) // 3)
         training, test = data.take(slice(cut)), data.take(slice(cut, None))
         result["validation"] = _validation(training, _model(training, group, forgetting), test, held_out=True)
-    if plot:
-        from pqhost.views.matrix_plot import plot_admittance
-
-        plot_admittance(result, plot, inputs)
     return result
 
 

@@ -6,33 +6,64 @@ import json
 import logging
 import os
 import signal
-import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict, cast
 
 import platformdirs
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from pqedge import __version__
 from pqedge.fields import ConfigError
+from pqedge.shapes import Assessment, Coverage, Event
 from pqhost.base.errors import InputError, import_extra
 from pqhost.base.output import replacing, to_json
 from pqhost.base.progress import progress_bar
-from pqhost.base.wording import counted, duration, fixed, order_list, plain
-from pqhost.engine import findings
 from pqhost.inputs.wiring.guess import AmbiguousWiring
+from pqhost.model.result import Result
 
-Json = dict[str, Any]
+if TYPE_CHECKING:
+    from distributed import Client, as_completed
+
 SCHEMA = 1
 MAX_FILES = 100_000
-_SUFFIXES = (".cfg", ".cff", ".csv", ".tsv", ".txt", ".wav", ".npz", ".xlsx")
+_SUFFIXES = (".cfg", ".cff", ".csv", ".tsv", ".txt", ".wav", ".npz", ".xlsx", ".cev", ".mat", ".h5", ".hdf5", ".tdms")
 _CONNECT_S = 10
-_FILE_WIDTH = 300  # redirected, each file keeps to one line
+
+
+class Failure(TypedDict):
+    error: str
+
+
+class Digest(TypedDict):
+    """What is kept of one file's result."""
+
+    start_utc: str | None
+    duration_s: float
+    frequency_hz: float | None
+    coverage: Coverage
+    warnings: list[str]
+    events: list[Event]
+    error: None
+    voltage_thd_pct: float | None
+    feeders_complete: bool
+    assessments: list[Assessment]
+
+
+class Read(Digest):
+    file: str
+
+
+class Unread(Failure):
+    file: str
+
+
+class FolderResult(TypedDict):
+    schema: int
+    files: list[Read | Unread]
+    failed: int
+    resumed: int
+    elapsed_s: float
 
 
 def find_recordings(folder: Path) -> list[Path]:
@@ -54,7 +85,7 @@ def find_recordings(folder: Path) -> list[Path]:
     return sorted(found)
 
 
-def _replay_one(job: Callable[[Path], Json], path: Path) -> Json:
+def _replay_one(job: Callable[[Path], Result], path: Path) -> Digest | Failure:
     try:
         result = job(path)
     except AmbiguousWiring as error:
@@ -62,25 +93,30 @@ def _replay_one(job: Callable[[Path], Json], path: Path) -> Json:
     except (InputError, ConfigError, OSError) as error:
         return {"error": str(error).replace(f"{path.parent}{os.sep}", "")}
     voltages = [result["channels"][name] for name in result["site"]["voltages"]]
-    kept = {key: result[key] for key in ("start_utc", "duration_s", "frequency_hz", "coverage", "warnings", "events")}
-    return kept | {
+    return {
+        "start_utc": result["start_utc"],
+        "duration_s": result["duration_s"],
+        "frequency_hz": result["frequency_hz"],
+        "coverage": result["coverage"],
+        "warnings": result["warnings"],
+        "events": result["events"],
         "error": None,
         "voltage_thd_pct": max(
             (channel["thd_pct"] for channel in voltages if channel["thd_pct"] is not None), default=None
         ),
         "feeders_complete": result["feeders_complete"],
-        "assessments": [entry for entry in result["assessments"] if findings.is_valued(entry)],
+        "assessments": [entry for entry in result["assessments"] if entry["z_utility_ohm"]],
     }
 
 
 class _Notes:
     """A note holds while the file, its partners, the flags and pqedge's version stay the same."""
 
-    def __init__(self, state: Path | None, settings: Mapping[str, Any], paths: list[Path]) -> None:
+    def __init__(self, state: Path | None, settings: Mapping[str, object], paths: list[Path]) -> None:
         self._folder = state or platformdirs.user_cache_path("pqedge") / "archive"
         self._folder.mkdir(parents=True, exist_ok=True)
         self._settings = repr((SCHEMA, __version__, sorted(settings.items())))
-        self._stamps: dict[tuple[Path, str], list[Any]] = {}
+        self._stamps: dict[tuple[Path, str], list[tuple[str, int, int]]] = {}
         for parent in {path.parent for path in paths}:
             for partner in sorted(parent.iterdir()):
                 with contextlib.suppress(OSError):
@@ -96,13 +132,13 @@ class _Notes:
         key = ascii((str(path), self._stamps.get(self._family(path)), self._settings))
         return self._folder / (hashlib.sha256(key.encode()).hexdigest()[:32] + ".json")
 
-    def load(self, path: Path) -> Json | None:
+    def load(self, path: Path) -> Digest | None:
         try:
             return json.loads(self._path(path).read_bytes())
         except (OSError, ValueError):
             return None
 
-    def save(self, path: Path, row: Json) -> None:
+    def save(self, path: Path, row: Digest | Failure) -> None:
         with replacing(self._path(path)) as partial:
             partial.write_text(to_json(row))
 
@@ -118,7 +154,7 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _cluster(scheduler: str | None, workers: int) -> Iterator[Any]:
+def _cluster(scheduler: str | None, workers: int) -> Iterator[tuple["Client", "type[as_completed]"]]:
     distributed = import_extra("distributed", "archive")
     with contextlib.ExitStack() as stack:
         local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL, "memory_limit": 0}
@@ -134,27 +170,27 @@ def _cluster(scheduler: str | None, workers: int) -> Iterator[Any]:
         yield client, distributed.as_completed
 
 
-def replay_archive(
+def replay_folder(
     folder: Path,
-    job: Callable[[Path], Json],
-    settings: Mapping[str, Any],
+    job: Callable[[Path], Result],
+    settings: Mapping[str, object],
     scheduler: str | None = None,
     workers: int | None = None,
     state: Path | None = None,
     fresh: bool = False,
-) -> Json:
+) -> FolderResult:
     if workers is not None and (scheduler or not 1 <= workers <= 256):
         raise InputError("--workers takes 1 to 256, and only without --scheduler. Change it or leave it out.")
     root, began = folder.resolve(), time.monotonic()
     paths = find_recordings(root)
     notes = _Notes(state, settings, paths)
-    rows = {path: row for path in paths if not fresh and (row := notes.load(path))}
+    rows: dict[Path, Digest | Failure] = {path: row for path in paths if not fresh and (row := notes.load(path))}
     resumed, waiting = len(rows), [path for path in paths if path not in rows]
     if waiting:
         count = min(workers or import_extra("dask.system", "archive").CPU_COUNT, len(waiting))
-        with _cluster(scheduler, count) as (client, as_completed), progress_bar(folder.name) as on_progress:
+        with _cluster(scheduler, count) as (client, completed), progress_bar(folder.name) as on_progress:
             futures = {client.submit(_replay_one, job, path, pure=False): path for path in waiting}
-            for future in as_completed(futures):
+            for future in completed(futures):
                 path = futures.pop(future)
                 try:
                     rows[path] = future.result()
@@ -164,7 +200,7 @@ def replay_archive(
                     notes.save(path, rows[path])
                 if on_progress:
                     on_progress(len(rows) / len(paths))
-    files = [{"file": path.relative_to(root).as_posix(), **rows[path]} for path in paths]
+    files = [cast(Read | Unread, {"file": path.relative_to(root).as_posix(), **rows[path]}) for path in paths]
     failed = sum(row["error"] is not None for row in files)
     return {
         "schema": SCHEMA,
@@ -173,36 +209,3 @@ def replay_archive(
         "resumed": resumed,
         "elapsed_s": time.monotonic() - began,
     }
-
-
-def print_archive(summary: Json) -> None:
-    console = Console(highlight=False, width=None if sys.stdout.isatty() else _FILE_WIDTH)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    table.add_column("File", overflow="fold")
-    for heading in ("Length", "Hz", "THD, %", "Events", "Warnings"):
-        table.add_column(heading, justify="right", no_wrap=True)
-    table.add_column("Z at orders")
-    for row in (row for row in summary["files"] if not row["error"]):
-        table.add_row(Text(plain(row["file"])), *_cells(row))
-    if table.rows:
-        console.print(table)
-    failed = [row for row in summary["files"] if row["error"]]
-    if failed:
-        console.print("\nNot read", style="bold yellow")
-    for row in failed:
-        console.print(Text(f"- {plain(row['file'])}: {plain(row['error'])}"), soft_wrap=True)
-    read = counted(len(summary["files"]) - len(failed), "file")
-    earlier = f" ({summary['resumed']:,} in an earlier run)" if summary["resumed"] else ""
-    console.print(f"\n{read} read{earlier}, {len(failed):,} failed.")
-
-
-def _cells(row: Json) -> list[str]:
-    orders = {entry["order"] for entry in row["assessments"]}
-    return [
-        duration(row["duration_s"]),
-        fixed(row["frequency_hz"], 3),
-        fixed(row["voltage_thd_pct"], 2),
-        str(len(row["events"])),
-        str(len(row["warnings"])),
-        order_list(orders).partition(" ")[2] if orders else "none",
-    ]

@@ -2,14 +2,9 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
-
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+from typing import TypedDict
 
 from pqhost.base.errors import InputError
-from pqhost.base.wording import counted, duration, order_list, plain, quantity
 from pqhost.engine.replay.document import describe_site, utc_text
 from pqhost.engine.replay.setup import LEAST_RATE_HZ, prepare, survey_recording
 from pqhost.inputs.phasors.table import is_phasor_table, read_phasor_table
@@ -18,12 +13,51 @@ from pqhost.inputs.survey import Survey
 from pqhost.inputs.wiring import Wiring, resolve
 from pqhost.inputs.wiring.guess import AmbiguousWiring, as_flags, list_channels
 from pqhost.inputs.wiring.model import Input
-from pqhost.inputs.wiring.resolution import describe_inputs, find_channels
+from pqhost.inputs.wiring.resolution import Measurement, describe_inputs, find_channels
 
 SCHEMA = 1
 
 
-def inspect_file(path: Path, wiring: Wiring, options: ReadOptions) -> dict[str, Any]:
+class ChannelLook(TypedDict):
+    name: str
+    unit: str | None
+    phase: str | None
+    live: bool | None
+    approximate_fundamental_rms: float | None
+
+
+class AssumedWiring(TypedDict):
+    connection: str
+    voltages: list[str]
+    feeders: dict[str, list[str | None]]
+    incomer: list[str | None] | None
+    neutral: str | None
+
+
+class Assumption(TypedDict):
+    """The wiring and the flags that name it; or the problem, and perhaps flags that would mend it."""
+
+    wiring: AssumedWiring | None
+    flags: str | None
+    problem: str | None
+
+
+class Inspection(Assumption):
+    schema: int
+    path: str
+    format: str
+    encoding: str | None
+    start_utc: str | None
+    duration_s: float
+    rate_hz: float | None
+    samples: int
+    orders: list[int] | None
+    nominal_hz: float | None
+    channels: list[ChannelLook]
+    warnings: list[str]
+
+
+def inspect_file(path: Path, wiring: Wiring, options: ReadOptions) -> Inspection:
     """A file that can be read but not measured is described all the same, with the reason under "problem"."""
     if is_phasor_table(path, options):
         return _inspect_table(path, wiring, options)
@@ -56,7 +90,7 @@ def inspect_file(path: Path, wiring: Wiring, options: ReadOptions) -> dict[str, 
     }
 
 
-def _inspect_table(path: Path, wiring: Wiring, options: ReadOptions) -> dict[str, Any]:
+def _inspect_table(path: Path, wiring: Wiring, options: ReadOptions) -> Inspection:
     table = read_phasor_table(path, options)
     units = table.units or [""] * len(table.channels)
     channels = [ChannelInfo(name, unit) for name, unit in zip(table.channels, units, strict=True)]
@@ -83,20 +117,27 @@ def _inspect_table(path: Path, wiring: Wiring, options: ReadOptions) -> dict[str
     }
 
 
-def _assumed(config: dict[str, Any]) -> dict[str, Any]:
+def _assumed(config: Measurement) -> Assumption:
     site = describe_site(config)
-    wiring = {key: site[key] for key in ("connection", "voltages", "feeders", "incomer", "neutral")}
-    named = Wiring(tuple(site["voltages"]), site["feeders"], tuple(site["incomer"] or ()))
+    wiring = AssumedWiring(
+        connection=site["connection"],
+        voltages=site["voltages"],
+        feeders=site["feeders"],
+        incomer=site["incomer"],
+        neutral=site["neutral"],
+    )
+    feeders = {name: tuple(channels) for name, channels in site["feeders"].items()}
+    named = Wiring(tuple(site["voltages"]), feeders, tuple(site["incomer"] or ()))
     return {"wiring": wiring, "flags": as_flags(named), "problem": None}
 
 
-def _refused(error: InputError, inputs: list[Input]) -> dict[str, Any]:
+def _refused(error: InputError, inputs: list[Input]) -> Assumption:
     if isinstance(error, AmbiguousWiring):
         return {"wiring": None, "flags": error.flags, "problem": f"Cannot tell the wiring: {error.cause}."}
     return {"wiring": None, "flags": None, "problem": str(error).replace(list_channels(inputs) + " ", "")}
 
 
-def _channel(channel: Input, survey: Survey | None) -> dict[str, Any]:
+def _channel(channel: Input, survey: Survey | None) -> ChannelLook:
     looked = survey is not None and channel.name in survey.means and bool(survey.mains_hz or channel.unit == "V")
     phasor = survey.phasors.get(channel.name) if survey else None
     return {
@@ -106,49 +147,3 @@ def _channel(channel: Input, survey: Survey | None) -> dict[str, Any]:
         "live": phasor is not None if looked else None,
         "approximate_fundamental_rms": None if phasor is None else float(f"{abs(phasor):.3g}"),
     }
-
-
-def print_inspection(found: dict[str, Any]) -> None:
-    console = Console(highlight=False)
-
-    def say(text: str, style: str = "") -> None:
-        console.print(Text(plain(text), style), soft_wrap=True)
-
-    say(f"{Path(found['path']).name}: " + ", ".join(filter(None, [found["format"], found["encoding"]])), "bold")
-    if found["orders"]:
-        facts = [counted(found["samples"], "instant"), order_list(found["orders"])]
-    else:
-        facts = [f"{counted(found['samples'], 'sample')} at {found['rate_hz']:.7g} Hz"]
-    facts += [duration(found["duration_s"]), found["start_utc"] and f"from {found['start_utc']}"]
-    say(", ".join(filter(None, [*facts, found["nominal_hz"] and f"{found['nominal_hz']:g} Hz declared"])))
-    say("")
-    console.print(_channel_table(found))
-    say("")
-    if found["problem"]:
-        say(found["problem"], "yellow")
-    if found["flags"]:
-        say("Name it, for example:" if found["problem"] else "Wiring:", "bold")
-        say("  " + found["flags"])
-    if found["orders"]:
-        say("This is a table of harmonics: run `pqedge assess` on it.")
-    for warning in found["warnings"]:
-        say(f"Warning: {warning}", "yellow")
-
-
-def _channel_table(found: dict[str, Any]) -> Table:
-    wiring = found["wiring"] or {}
-    roles = dict.fromkeys(wiring.get("voltages", ()), "voltage") | dict.fromkeys(wiring.get("incomer") or (), "incomer")
-    roles |= {channel: f"feeder {name}" for name, group in wiring.get("feeders", {}).items() for channel in group}
-    roles[wiring.get("neutral")] = "neutral"
-    rows = [["Channel", "Unit", "Phase", "Mains on it", "Wired as"]]
-    for channel in found["channels"]:
-        rms, unit = channel["approximate_fundamental_rms"], channel["unit"] or ""
-        level = f"about {quantity(rms, unit, 3)}" if channel["live"] else "no" if channel["live"] is False else ""
-        rows.append([channel["name"], unit or "?", channel["phase"] or "", level, roles.get(channel["name"], "")])
-    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
-    table = Table(box=None, pad_edge=False)
-    for column in columns:
-        table.add_column(column[0], overflow="fold")
-    for row in list(zip(*columns, strict=True))[1:]:
-        table.add_row(*(Text(plain(cell)) for cell in row))
-    return table

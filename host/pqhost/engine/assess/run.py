@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -17,12 +17,13 @@ from pqhost.engine.assess import feeding, measurements
 from pqhost.engine.assess.tables import FORMAT, wired_table
 from pqhost.engine.methods.choice import apply
 from pqhost.engine.phasors import Phasors, from_table, phase_rows
+from pqhost.engine.picture import Picture
 from pqhost.engine.replay.document import describe_site, utc_text
 from pqhost.engine.replay.mistakes import wiring_warnings
 from pqhost.inputs.phasors.table import PhasorTable
 from pqhost.inputs.recordings import ReadOptions
 from pqhost.inputs.wiring import Wiring
-from pqhost.views.plots import check_plot, plot_result
+from pqhost.model.result import Result
 
 _LEAST_ROWS = 100  # of a period, for any estimate
 _SLOW_STEP_S = 1
@@ -36,7 +37,7 @@ def assess_table(
     read_options: ReadOptions | None = None,
     *,
     methods: Sequence[str] = (),
-    plot: Path | None = None,
+    plot: Picture | None = None,
     period_s: float | None = None,
 ) -> dict[str, Any]:
     """The result that `replay` gives for a recording, as far as a table holds it."""
@@ -45,7 +46,7 @@ def assess_table(
     if period_s is not None and not 1 <= period_s <= _LONGEST_S:
         raise InputError(f"--period is {period_s:g}. Give the longest period in seconds, from 1 to {_LONGEST_S:g}.")
     if plot:
-        check_plot(plot, inputs)
+        plot.check(inputs)
     table, fields = wired_table(path, wiring, read_options)
     step_s = _step_s(table.times_s)
     duration_s = float(table.times_s[-1] - table.times_s[0] + step_s)
@@ -78,7 +79,7 @@ def assess_table(
     for method in dict.fromkeys(methods):
         apply(method, result, table, config)
     if plot:
-        plot_result(result, plot, inputs)
+        plot.draw(cast(Result, result), inputs)
     return result
 
 

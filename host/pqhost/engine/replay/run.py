@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from pqedge.config import Config
 from pqedge.measure.cycle import Cycle
 from pqhost.base.errors import InputError
 from pqhost.base.output import check_output
+from pqhost.engine.picture import Picture
 from pqhost.engine.replay.document import Items, assemble
 from pqhost.engine.replay.session import Session
 from pqhost.engine.replay.setup import Setup, Span, check_span, prepare, span_s
@@ -20,6 +21,7 @@ from pqhost.engine.replay.trace import Trace
 from pqhost.inputs.phasors.table import PhasorTableWriter
 from pqhost.inputs.recordings import ReadOptions, Recording, open_recording
 from pqhost.inputs.wiring import Wiring
+from pqhost.model.result import Result
 
 RUNTIMES = ("cpython", "micropython")
 _TREND_POINTS = 600
@@ -47,7 +49,7 @@ def replay_recording(
     end_s: float | None = None,
     runtime: str = "cpython",
     export: Path | None = None,
-    plot: Path | None = None,
+    plot: Picture | None = None,
     methods: Sequence[str] = (),
     on_cycle: Callable[[Config, Cycle], None] | None = None,
     on_progress: Callable[[float], None] | None = None,
@@ -87,23 +89,19 @@ def replay_recording(
             for method in dict.fromkeys(methods):
                 apply(method, result, table, config)
         if plot:
-            from pqhost.views.plots import plot_result
-
-            plot_result(result, plot, inputs, trace=trace.lines())
+            plot.draw(cast(Result, result), inputs, trace.lines())
     return result
 
 
-def _check_outputs(export: Path | None, plot: Path | None, inputs: Sequence[Path]) -> None:
+def _check_outputs(export: Path | None, plot: Picture | None, inputs: Sequence[Path]) -> None:
     if export:
         check_output(export, inputs)
         if export.suffix.lower() in (".xlsx", ".xls", ".cfg", ".dat", ".json", ".npz", ".wav"):
             raise InputError(f"--export writes a CSV table, not a {export.suffix} file. Give a name that ends in .csv.")
     if plot:
-        from pqhost.views.plots import check_plot
-
-        check_plot(plot, inputs)
-    if export and plot and export.resolve() == plot.resolve():
-        raise InputError(f"--export and --plot both name {plot}. Give each its own file.")
+        plot.check(inputs)
+    if export and plot and export.resolve() == plot.path.resolve():
+        raise InputError(f"--export and --plot both name {export}. Give each its own file.")
 
 
 def _exporter(writer: PhasorTableWriter, channels: int, start_s: float) -> CycleListener:

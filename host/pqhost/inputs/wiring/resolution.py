@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 
 _NO_LIMIT = 1e30
 
+# The JSON that `pqedge.config.Config` reads and checks.
+Measurement = dict[str, Any]
+
 
 def describe_inputs(channels: Sequence["ChannelInfo"], wiring: Wiring) -> list[Input]:
     """Each channel as the user spells it, with the site file's unit, the file's, or the one that its name suggests."""
@@ -70,7 +73,7 @@ def resolve(
     survey: "Survey | None" = None,
     also: Sequence[str] = (),
     warnings: list[str] | None = None,
-) -> tuple[dict[str, Any], list[int]]:
+) -> tuple[Measurement, list[int]]:
     """The Config's fields, checked, and for each of its channels the index in `channels`.
 
     The Config holds the wired channels, and those named in `also`, in the file's order. What the user should know
@@ -188,11 +191,11 @@ def _wired_units(
     return units
 
 
-def _channel_fields(channel: "ChannelInfo", name: str, units: dict[str, str], wiring: Wiring) -> dict[str, Any]:
+def _channel_fields(channel: "ChannelInfo", name: str, units: dict[str, str], wiring: Wiring) -> dict[str, object]:
     change = wiring.changes.get(name, ChannelChange())
     if channel.scale == 0:
         raise InputError(f"The file gives {name!r} a scale of 0, so it holds no signal. Wire another channel.")
-    fields = {
+    fields: dict[str, object] = {
         "name": name,
         "unit": units[name],
         "scale": float(channel.scale * change.factor),
