@@ -4,6 +4,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    Document = dict[str, Any]  # a JSON object, as it is stored or sent
+
 MAX_NAME_CHARS = 128
 
 

@@ -2,7 +2,7 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from pqedge.fields import Document
 
 # A fault's index is its bit in Modbus, so new ones go at the end.
 FAULTS = (
@@ -22,14 +22,15 @@ FAULTS = (
 class Health:
     def __init__(self) -> None:
         self.faults = 0
-        self.details: dict[str, Any] = {}
+        self.details: dict[str, object] = {}
         self.overruns = 0
         self.adc_restarts = 0
         self.internal_errors = 0
         self.records_lost = 0
+        self.rejected_frames = 0
         self._seconds_left: dict[str, int] = {}
 
-    def report(self, fault: str, detail: "Any" = None, hold_s: int = 0) -> None:
+    def report(self, fault: str, detail: object = None, hold_s: int = 0) -> None:
         """With `hold_s`, the fault clears itself after that long."""
         self.faults |= 1 << FAULTS.index(fault)
         self.details[fault] = detail
@@ -47,6 +48,16 @@ class Health:
         full = error.args[:1] == (28,)  # ENOSPC
         self.report("flash_full" if full else "flash_failing", str(error))
         return full
+
+    def summary(self) -> "Document":
+        return {
+            "faults": [name for name in FAULTS if name in self.details],
+            "details": dict(self.details),
+            "overruns": self.overruns,
+            "adc_restarts": self.adc_restarts,
+            "internal_errors": self.internal_errors,
+            "rejected_frames": self.rejected_frames,
+        }
 
     def each_second(self) -> None:
         for fault in list(self._seconds_left):

@@ -8,8 +8,6 @@ from pqedge.hardware import SEAM, ticks_since
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from pqedge.analyser import Analyser
     from pqedge.arrays import Array
     from pqedge.clock import Clock
@@ -22,6 +20,7 @@ _STUCK_MS = 1000
 _DRIFT_MS = 100
 _EARLY_MS = 14  # in the 20 ms from one block to the next
 _FROZEN_S = 3
+_NO_MAINS_S = 2
 _NOISE_COUNTS = 3
 _OVERRUN_HOLD_S = 10
 
@@ -40,7 +39,7 @@ class Sampler:
         self._health = health
         self._block_ticks = self._drained_ticks = clock.ticks
         self._check_time = self._check_block = False
-        self._frozen_s = 0
+        self._frozen_s = self._unlocked_s = 0
         self._silent_s = [0] * len(config.channels)
         self._utc_at_origin_ms = 0
 
@@ -62,8 +61,20 @@ class Sampler:
 
     def each_second(self) -> None:
         self._check_time = self._check_block = True
+        health = self._health
+        stuck = "adc_stuck" in health.details
+        self._unlocked_s = 0 if self._analyser.locked or stuck else self._unlocked_s + 1
+        if self._unlocked_s >= _NO_MAINS_S:
+            health.report("no_mains")
+        else:
+            health.clear("no_mains")
+        dead = [] if stuck else self._dead_channels()
+        if dead and len(dead) < len(self._config.channels):
+            health.report("dead_channel", dead)
+        else:
+            health.clear("dead_channel")
 
-    def dead_channels(self) -> "list[str]":
+    def _dead_channels(self) -> "list[str]":
         """The wired ones that carry only noise. A neutral often does, and rightly."""
         config = self._config
         silent = [index for index in config.wired_channels if self._silent_s[index] == _FROZEN_S]
@@ -112,7 +123,7 @@ class Sampler:
             self._look_at(block)
         self._analyser.feed(block)
 
-    def _copy_to_tap(self, tap: "list[bytes]", block: "Any", lost: int) -> None:
+    def _copy_to_tap(self, tap: "list[bytes]", block: "Array", lost: int) -> None:
         self._tap_lost += max(lost, 0)
         if tap:
             self._tap_lost += len(block)

@@ -221,7 +221,7 @@ def run(loader: "Any", job: "Any") -> None:
         print(spent)
     if monitor.analyser is None:
         raise ValueError(monitor.health.details)
-    config, period = monitor.config, monitor.analyser.assessor.running
+    config, period = monitor.analyser.config, monitor.analyser.assessor.running
     board.adc.release()  # room for the figures
     found = [
         period.assessment(phase, order, False) for phase in range(len(config.phase_names)) for order in job["orders"]

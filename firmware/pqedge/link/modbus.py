@@ -8,7 +8,7 @@ from pqedge.link import registers
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from pqedge.link.view import View
 
 _MAX_FRAME_BYTES = 256
 _MAX_REGISTERS = 125
@@ -57,11 +57,12 @@ def find_request(burst: bytes, unit: int) -> "bytes | None":
 
 
 class Link:
-    def __init__(self, monitor: "Any", settings: "tuple[int, int, str]") -> None:
+    def __init__(self, monitor: "View", settings: "tuple[int, int, str]") -> None:
         self._unit, baud, parity = settings
-        self._port = monitor.board.modbus_port(baud, parity)
-        if self._port is None:
+        port = monitor.board.modbus_port(baud, parity)
+        if port is None:
             raise ConfigError("modbus is set, but this board has no line for it; set it to null")
+        self._port = port
         self._monitor = monitor
         # 3.5 characters of 11 bits, and at least 1.75 ms, rounded up with one more for the ticks' own rounding.
         self._silence_ms = max(38500 // baud, 1) + 2

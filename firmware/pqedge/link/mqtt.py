@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
 
+    from pqedge.link.view import View
+
 CURSOR = "mqtt.json"
 _CURSOR_VERSION = 1
 # Saving it after each record would double the flash's wear. After a power cut, up to this much is sent again.
@@ -48,13 +50,13 @@ read_settings = Settings
 
 
 class Link:
-    def __init__(self, monitor: "Any", settings: Settings) -> None:
-        self._network = monitor.board.network(monitor.settings.wifi)
+    def __init__(self, monitor: "View", settings: Settings) -> None:
+        self._network = monitor.board.network(monitor.wifi)
         if self._network is None:
             raise ConfigError("mqtt is set, but this monitor has no network; set wifi, or use `pqedge bridge`")
         self._monitor = monitor
         self._settings = settings
-        self._topics = topics.Topics(settings.prefix, monitor.settings.name)
+        self._topics = topics.Topics(settings.prefix, monitor.name or "")
         self._destination = "%s:%d/%s" % (settings.host, settings.port, self._topics.online)
         self._next_seq = self._saved_seq = self._load_cursor()
         self._saved_s = monitor.clock.uptime_s
@@ -173,7 +175,11 @@ class Link:
             (self._assessment, len(config.phase_names) * orders),
         ):
             for index in range(count):
-                if monitor.config is not config or monitor.mode != "measuring" or not monitor.analyser.short:
+                if (
+                    monitor.config is not config
+                    or monitor.mode != "measuring"
+                    or not (monitor.analyser and monitor.analyser.short)
+                ):
                     return
                 yield from self._as_text(*self._without_spectra(make, index))
 

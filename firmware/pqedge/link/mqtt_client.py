@@ -11,7 +11,9 @@ from pqedge.hardware import ticks_since
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Iterator
-    from typing import Any
+
+    from pqedge.clock import Clock
+    from pqedge.link.tcp import Connection
 
 _CONNECT, _CONNACK, _PUBLISH_QOS_1, _PUBACK = 0x10, 0x20, 0x32, 0x40
 _CLEAN_SESSION_WITH_RETAINED_WILL = 0x2E
@@ -37,7 +39,7 @@ def _header(kind: int, length: int) -> bytes:
 
 
 class Client:
-    def __init__(self, connection: "Any", clock: "Any") -> None:
+    def __init__(self, connection: "Connection", clock: "Clock") -> None:
         self._connection = connection
         self._clock = clock
         self._packet_id = 0

@@ -13,6 +13,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from pqedge.analyser import Analyser
+    from pqedge.fields import Document
+    from pqedge.link.view import View
+
 MODES = ("measuring", "safe", "test")
 PHASES, ORDERS_PER_PHASE = 3, 100
 _FORMS = {"f": ">f", "H": ">H", "I": ">I"}
@@ -84,9 +88,9 @@ ASSESSMENT = (
 )
 
 
-def _general(monitor: "Any", analyser: "Any", index: int) -> "dict[str, Any]":
-    config, utc_ms = monitor.config, monitor.clock.utc_ms()
-    values = {
+def _general(monitor: "View", analyser: "Analyser | None", index: int) -> "Document":
+    utc_ms = monitor.clock.utc_ms()
+    values: Document = {
         "map_version": 1,
         "mode": MODES.index(monitor.mode),
         "faults": monitor.health.faults,
@@ -97,6 +101,7 @@ def _general(monitor: "Any", analyser: "Any", index: int) -> "dict[str, Any]":
         "next_seq": monitor.log.next_seq,
     }
     if analyser:
+        config = analyser.config
         values["events"] = monitor.event_count
         values["channels"], values["feeders"] = len(config.channels), len(config.feeder_names)
         values["phases"], values["feeders_complete"] = len(config.phase_names), int(config.feeders_complete)
@@ -106,10 +111,10 @@ def _general(monitor: "Any", analyser: "Any", index: int) -> "dict[str, Any]":
     return values
 
 
-def _channel(monitor: "Any", analyser: "Any", index: int) -> "dict[str, Any]":
-    window = analyser and analyser.window
-    if not window or index >= len(monitor.config.channels):
+def _channel(monitor: "View", analyser: "Analyser | None", index: int) -> "Document":
+    if not (analyser and analyser.window) or index >= len(analyser.config.channels):
         return {}
+    window = analyser.window
     return {
         "rms": window.rms(index),
         "subgroups": window.subgroups(index).tolist(),
@@ -118,17 +123,19 @@ def _channel(monitor: "Any", analyser: "Any", index: int) -> "dict[str, Any]":
     }
 
 
-def _feeder(monitor: "Any", analyser: "Any", index: int) -> "dict[str, Any]":
-    if not (analyser and analyser.window) or index >= len(monitor.config.feeder_names):
+def _feeder(monitor: "View", analyser: "Analyser | None", index: int) -> "Document":
+    if not (analyser and analyser.window) or index >= len(analyser.config.feeder_names):
         return {}
-    values = powers.feeder_powers(monitor.config, analyser.window, index)
+    values = powers.feeder_powers(analyser.config, analyser.window, index)
     values["import_wh"], values["export_wh"] = [total // 1000000 for total in analyser.aggregation.energy_uwh[index]]
     return values
 
 
-def _assessment(monitor: "Any", analyser: "Any", index: int) -> "dict[str, Any]":
-    config, (phase, order) = monitor.config, divmod(index, ORDERS_PER_PHASE)
-    if not analyser or phase >= len(config.phase_names) or not 2 <= order <= config.assess_order:
+def _assessment(monitor: "View", analyser: "Analyser | None", index: int) -> "Document":
+    if not analyser:
+        return {}
+    config, (phase, order) = analyser.config, divmod(index, ORDERS_PER_PHASE)
+    if phase >= len(config.phase_names) or not 2 <= order <= config.assess_order:
         return {}
     values = analyser.assessor.running.assessment(phase, order, explain=False)
     values["verdict"] = VERDICTS.index(values["verdict"])
@@ -151,7 +158,7 @@ AREAS = (
 )
 
 
-def _pack(rows: "Any", values: "dict[str, Any]", size: int) -> bytearray:
+def _pack(rows: "Any", values: "Document", size: int) -> bytearray:
     block = bytearray(b"\xff\xff" * size)  # unknown, or reserved; as a float it is NaN
     for row in rows:
         offset, code, name = row[:3]
@@ -164,7 +171,7 @@ def _pack(rows: "Any", values: "dict[str, Any]", size: int) -> bytearray:
     return block
 
 
-def read(monitor: "Any", start: int, count: int) -> "bytes | None":
+def read(monitor: "View", start: int, count: int) -> "bytes | None":
     """None unless all the registers lie in one area."""
     # Neither the bench's signals nor the last values of a stopped ADC may pass for the site's.
     analyser = monitor.analyser if monitor.mode == "measuring" and "adc_stuck" not in monitor.health.details else None

@@ -7,10 +7,12 @@ from pqedge.link import frames
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
-    from typing import Any
+    from collections.abc import Callable, Generator, Iterator
 
     from pqedge.hardware import Port
+    from pqedge.health import Health
+
+    Piece = str | bytes | None
 
 _ABANDONED_MS = 5000
 
@@ -18,14 +20,15 @@ _ABANDONED_MS = 5000
 class Service:
     """`answer(request, data)` returns the reply as an iterator of text or bytes, and of None while it must wait."""
 
-    def __init__(self, port: "Port", answer: "Callable[[Any, bytes], Iterator[Any]]") -> None:
+    def __init__(self, port: "Port", answer: "Callable[[object, bytes], Iterator[Piece]]", health: "Health") -> None:
         self.parser = frames.Parser()
         self.active_ticks = 0  # when bytes last moved for a client
         self._port = port
         self._answer = answer
+        self._health = health
         self._input = bytearray(512)
         self._request: bytes | None = None
-        self._reply: Any = None
+        self._reply: Generator[Piece, None, None] | None = None
         self._id = self._index = 0
         self._unframed = b""
         self._unsent = b""
@@ -41,7 +44,8 @@ class Service:
             for frame in self.parser.feed(bytes(self._input[:count])):
                 self.active_ticks = ticks
                 self._receive(*frame)
-        worked = self._reply is not None and not self._unsent and self._advance()
+            self._health.rejected_frames = self.parser.rejected
+        worked = self._reply is not None and not self._unsent and self._advance(self._reply)
         if self._unsent:
             sent = self._port.write(self._unsent)
             self._unsent = self._unsent[sent:]
@@ -74,7 +78,7 @@ class Service:
             self._request += payload
             self._index += 1
 
-    def _run(self, request: bytes) -> "Iterator[Any]":
+    def _run(self, request: bytes) -> "Generator[Piece, None, None]":
         request, _, data = request.partition(b"\n")
         reply = self._answer(json.loads(request), data)
         del request, data
@@ -89,11 +93,11 @@ class Service:
         self._unsent = frames.encode(flags, self._id, self._index, payload)
         self._index += 1
 
-    def _advance(self) -> bool:
+    def _advance(self, reply: "Iterator[Piece]") -> bool:
         size = frames.MAX_PAYLOAD_BYTES
         if len(self._unframed) < size:
             try:
-                piece = next(self._reply)
+                piece = next(reply)
             except StopIteration:
                 self._send(frames.LAST, self._unframed)
                 self._reply, self._unframed = None, b""

@@ -9,9 +9,13 @@ from pqedge.store.record import EVENT, INTERVAL, KINDS, PERIOD, SITE, WAVEFORM, 
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
-    from pqedge.monitor import Monitor
+    from pqedge.clock import Clock
+    from pqedge.config import Config
+    from pqedge.health import Health
+    from pqedge.store.log import Log
 
 WAVE_PREFIX = "wave-"
 WAVE_BLOCKS = 56
@@ -21,39 +25,45 @@ _RETRY_S = 5
 
 
 class Recorder:
-    def __init__(self, monitor: "Monitor") -> None:
-        self._monitor = monitor
+    def __init__(
+        self, log: "Log", health: "Health", clock: "Clock", boot: int, feed_watchdog: "Callable[[], None]"
+    ) -> None:
+        self._log = log
+        self._health = health
+        self._clock = clock
+        self._boot = boot
+        self._feed_watchdog = feed_watchdog
         self._waiting: list[Record] = []
         self._packing: list[tuple[Record, Any]] = []
         self._wave: tuple[Record, Any] | None = None  # one at a time, since each is large
         self._site: tuple[Any, bytes] = (None, b"")
         self._polls = self._retry_at_s = 0
 
-    def site(self) -> "dict[str, Any]":
-        return encode.site(self._monitor.config, self._monitor.analyser.events.nominal_v)
-
-    def add(self, kind: str, item: "Any") -> None:
+    def add(self, kind: str, item: "Any", config: "Config", nominal_v: "float | None", origin_ms: int) -> None:
+        """`origin_ms` is the uptime at which the analyser's time began."""
         if kind not in KINDS:
             return
-        monitor, code = self._monitor, KINDS.index(kind)
+        code = KINDS.index(kind)
         duration_ms = item.duration_ms if code == EVENT else item.end_ms - item.start_ms
-        if code == PERIOD and not (duration_ms and (monitor.config.feeder_names or monitor.config.incomer_rows)):
+        if code == PERIOD and not (duration_ms and (config.feeder_names or config.incomer_rows)):
             return
         if code == INTERVAL:
             self._finish_packing()  # the last interval's sums are about to be reused
         if len(self._waiting) >= _MOST_WAITING:
             self._finish_packing()
             self._waiting.pop(0)
-            monitor.health.records_lost += 1
-        record = self._new_record(code, item.start_ms, duration_ms)
+            self._health.records_lost += 1
+        if not self._site[1] or self._site[0] != nominal_v:
+            self._site = (nominal_v, dumps(encode.site(config, nominal_v)).encode())
+        record = self._new_record(code, origin_ms + item.start_ms, duration_ms)
         self._waiting.append(record)
         if code != EVENT:
             pack = encode.interval if code == INTERVAL else encode.period
-            self._packing.append((record, pack(monitor.config, item)))
+            self._packing.append((record, pack(config, item)))
             return
-        record.payload = encode.event(monitor.config, item)
+        record.payload = encode.event(config, item)
         if item.waveform is not None and self._wave is None:
-            wave = self._new_record(WAVEFORM, item.waveform_start_ms, 0)
+            wave = self._new_record(WAVEFORM, origin_ms + item.waveform_start_ms, 0)
             wave.payload, item.waveform = encode.waveform(item), None
             self._wave = (record, wave)
 
@@ -61,7 +71,7 @@ class Recorder:
         if self._packing:
             self._pack()
             return True
-        if not (self._waiting or self._wave) or self._monitor.clock.uptime_s < self._retry_at_s:
+        if not (self._waiting or self._wave) or self._clock.uptime_s < self._retry_at_s:
             return False
         self._polls += 1
         return (drained or self._polls > _MOST_POLLS) and self._write()
@@ -69,24 +79,18 @@ class Recorder:
     def flush(self) -> None:
         self._finish_packing()
         while (self._waiting or self._wave) and self._write():
-            self._monitor.board.feed_watchdog()
+            self._feed_watchdog()
         self._site = (None, b"")
 
     def abandon(self) -> None:
         """After an internal error, give up what is only half packed."""
         for record, _ in self._packing:
             self._waiting.remove(record)
-            self._monitor.health.records_lost += 1
+            self._health.records_lost += 1
         self._packing = []
 
-    def _new_record(self, kind: int, start_ms: int, duration_ms: int) -> Record:
-        monitor = self._monitor
-        record = Record(
-            kind, monitor.boot, monitor.clock.boot_utc_ms, monitor.sampler.origin_ms + start_ms, duration_ms
-        )
-        nominal_v = monitor.analyser.events.nominal_v
-        if not self._site[1] or self._site[0] != nominal_v:
-            self._site = (nominal_v, dumps(self.site()).encode())
+    def _new_record(self, kind: int, uptime_ms: int, duration_ms: int) -> Record:
+        record = Record(kind, self._boot, self._clock.boot_utc_ms, uptime_ms, duration_ms)
         record.site = self._site[1]
         record.site_id = binascii.crc32(record.site)
         return record
@@ -105,22 +109,22 @@ class Recorder:
 
     def _write(self) -> bool:
         """One write, so that the samples are read between two stalls of the flash."""
-        monitor, self._polls = self._monitor, 0
+        self._polls = 0
         try:
             if self._wave and self._wave[0] not in self._waiting:
                 self._write_wave()
             else:
-                monitor.log.append(self._waiting[0])
+                self._log.append(self._waiting[0])
                 self._waiting.pop(0)
-                monitor.health.clear("flash_full")
-                monitor.health.clear("flash_failing")
+                self._health.clear("flash_full")
+                self._health.clear("flash_failing")
         except MemoryError:
             return False  # a record waits for the next collection; a waveform is lost
         except OSError as error:
-            self._retry_at_s = monitor.clock.uptime_s + _RETRY_S
-            if monitor.health.report_flash(error):
+            self._retry_at_s = self._clock.uptime_s + _RETRY_S
+            if self._health.report_flash(error):
                 try:
-                    monitor.log.shrink()
+                    self._log.shrink()
                 except OSError:
                     pass  # it is reported already
             return False
@@ -128,8 +132,8 @@ class Recorder:
 
     def _write_wave(self) -> None:
         assert self._wave
-        (event, wave), self._wave, flash = self._wave, None, self._monitor.board.flash
-        if 0 < event.seq < self._monitor.log.next_seq:
+        (event, wave), self._wave, flash = self._wave, None, self._log.flash
+        if 0 < event.seq < self._log.next_seq:
             wave.seq = event.seq
             make_room(flash, WAVE_PREFIX, file_seqs(flash, WAVE_PREFIX), WAVE_BLOCKS - 2)
             for kind, payload in ((SITE, wave.site), (WAVEFORM, wave.payload)):
