@@ -14,6 +14,8 @@ from pqedge.arrays import ON_MICROPYTHON, zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from types import ModuleType
+
     from pqedge.kernels.portable import (  # noqa: F401
         Program,
         Resampler,
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
         add_scaled,
         blend,
         clear,
+        combine,
         copy,
         fill_rows,
         mix_rows,
@@ -35,7 +38,8 @@ if TYPE_CHECKING:
     )
 
 selected = "portable"
-refused: "str | None" = None  # the tuned kernel that failed the self-check
+fault: "str | None" = None  # why the self-check refused some kernels, as a sentence for the user
+usable = True  # False if no kernels can be trusted here
 lane_multiple = 1  # sample arrays are padded to a multiple of this many columns
 
 
@@ -45,28 +49,31 @@ def _bind(module: object, names: "tuple[str, ...]") -> None:
             setattr(sys.modules[__name__], name, getattr(module, name))
 
 
-def _try_thumb(portable: object) -> bool:
-    global refused
+def _try_thumb(portable: "ModuleType", check: "ModuleType") -> bool:
+    global fault
     try:
         from pqedge.kernels import thumb
     except (ImportError, SyntaxError, AttributeError, ValueError):  # each is some port's way to say "not an Arm"
         return False
-    refused = heap.borrow("pqedge.kernels.check").first_wrong(portable, thumb, thumb.LANES)
-    return refused is None
+    fault = check.tuned_fault(portable, thumb)
+    return fault is None
 
 
 def select(tuned: bool = True) -> str:
     """Choose the kernels for everything that is built from now on, and return their name."""
-    global selected, lane_multiple
+    global selected, lane_multiple, fault, usable
     portable = heap.borrow("pqedge.kernels.portable")
     _bind(portable, portable.KERNELS)
     selected, lane_multiple = "portable", 1
+    check = heap.borrow("pqedge.kernels.check")
+    fault = check.array_fault()
+    usable = fault is None
     if tuned and not ON_MICROPYTHON:
         from pqedge.kernels import host
 
         _bind(host, portable.KERNELS)
         selected = "numpy"
-    elif tuned and zeros(1).itemsize == 4 and _try_thumb(portable):
+    elif tuned and usable and zeros(1).itemsize == 4 and _try_thumb(portable, check):
         from pqedge.kernels import thumb
 
         _bind(thumb, portable.KERNELS)

@@ -1,12 +1,12 @@
-"""The self-check: tuned kernels are used only if they give what the portable ones do."""
+"""The self-check: the array library must be sound, and tuned kernels must give what the portable ones do."""
 
 from pqedge.arrays import Array, floats, np, zeros
-from pqedge.kernels.sizes import PHASES, POINTS, SEGMENTS
+from pqedge.kernels.sizes import PHASES, POINTS, ROOT, SEGMENTS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
-    from typing import Any
+    from types import ModuleType
 
 _TOLERANCE = 1e-4
 
@@ -15,7 +15,7 @@ def _pattern(rows: int, columns: int, pace: float) -> Array:
     return np.sin(floats(np.arange(rows * columns)) ** 1.5 * pace).reshape((rows, columns))
 
 
-def _results(kernels: "Any", lanes: int) -> "Iterator[tuple[str, Array]]":
+def _results(kernels: "ModuleType", lanes: int) -> "Iterator[tuple[str, Array]]":
     points, bias = zeros((POINTS, lanes)), _pattern(1, lanes, 0.3)[0]
     table = (_pattern(1, 4, 1.0) + floats(np.arange(PHASES + 1)).reshape((PHASES + 1, 1)) / PHASES) / 4
     narrow, wide = (np.array(_pattern(45, columns, 0.1) * 100, dtype=np.int16) for columns in (lanes - 1, lanes))
@@ -44,15 +44,30 @@ def _results(kernels: "Any", lanes: int) -> "Iterator[tuple[str, Array]]":
         ("copy", phasors, (phasors[:4], phasors[2:])),
         ("fill_rows", total, (total[1:], floats([0.4, -2]))),
         ("clear", total, (total[1],)),
-    ):
+    ) + tuple([("combine", re, (re, im, total[0], operation)) for operation in range(ROOT + 1)]):
         kernels.Program(getattr(kernels, name)(*arguments)).run()
         yield name, result
 
 
-def first_wrong(portable: "Any", tuned: "Any", lanes: int) -> "str | None":
+def first_wrong(portable: "ModuleType", tuned: "ModuleType", lanes: int) -> "str | None":
     """The name of the first kernel that disagrees, if one does."""
     for (name, expected), (_, found) in zip(_results(portable, lanes), _results(tuned, lanes)):
         # A sum, unlike a maximum, cannot hide a NaN.
         if not np.sum(abs(found - expected)) <= _TOLERANCE * np.sum(abs(expected)):
             return name
     return None
+
+
+def tuned_fault(portable: "ModuleType", tuned: "ModuleType") -> "str | None":
+    name = first_wrong(portable, tuned, tuned.LANES)
+    return name and "the machine code of %s fails its self-check, and the portable kernels are too slow" % name
+
+
+def array_fault() -> "str | None":
+    """A ulab built with ULAB_HAS_FUNCTION_ITERATOR loses its place in any matrix that is broadcast or sliced. The
+    portable kernels and the rest of the firmware rely on both, so nothing that such an image computes can be used."""
+    matrix = floats([[1, 2, 3], [4, 5, 6]])
+    found = [matrix * matrix[:, 0:1], matrix + matrix[0], matrix[:, 1:] * matrix[:, :2]]
+    if [part.tolist() for part in found] == [[[1, 2, 3], [16, 20, 24]], [[2, 4, 6], [5, 7, 9]], [[2, 6], [20, 30]]]:
+        return None
+    return "this image's ulab broadcasts matrices wrongly, as Pimoroni's do; flash the image in docs/install.md"

@@ -5,7 +5,7 @@ the real parts, and then as many rows for the imaginary parts.
 """
 
 from pqedge.arrays import ON_MICROPYTHON, Array, floats, np, zeros
-from pqedge.kernels.sizes import PHASES, POINTS, SEGMENTS
+from pqedge.kernels.sizes import DIVIDE, EXCEEDS, GREATER, LESSER, MULTIPLY, PHASES, POINTS, SEGMENTS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ KERNELS = (
     "add_scaled",
     "blend",
     "clear",
+    "combine",
     "copy",
     "fill_rows",
     "mix_rows",
@@ -134,6 +135,28 @@ def fill_rows(target: Array, values: Array) -> None:
 def take_rows(target: Array, points: Array) -> None:
     """As many evenly spaced rows of `points` as the target has, and as many lanes."""
     target[:] = points[:: POINTS // len(target), : target.shape[1]]
+
+
+def _combine(target: Array, left: Array, right: Array, operation: int) -> None:
+    if operation == MULTIPLY:
+        target[:] = left * right
+    elif operation == DIVIDE:
+        target[:] = left * (right != 0) / (right + (right == 0))
+    elif operation == LESSER:
+        target[:] = np.minimum(left, right)
+    elif operation == GREATER:
+        target[:] = np.maximum(left, right)
+    elif operation == EXCEEDS:
+        target[:] = floats(left > right)
+    else:
+        target[:] = np.sqrt(np.maximum(left * right, 0.0))
+
+
+def combine(target: Array, left: Array, right: Array, operation: int) -> "Steps":
+    """target = left·right, left/right (0 where right is 0), the lesser, the greater, 1 where left exceeds right and
+    0 elsewhere, or √(left·right) (0 if negative). A shorter `right` repeats. The target may be either operand."""
+    shape = (target.size // right.size, right.size)
+    return [(_combine, (target.reshape(shape), left.reshape(shape), right.reshape((1, right.size)), operation))]
 
 
 def _add_scaled(total: Array, values: Array, factor: float) -> None:

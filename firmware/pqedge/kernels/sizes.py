@@ -3,3 +3,6 @@
 POINTS = 256  # per cycle, after resampling
 SEGMENTS = 32  # per cycle, for placing a half-cycle rms on a zero crossing
 PHASES = 32  # steps between two samples in the resampler's table
+
+# The operations of `combine`. portable.py says what each gives.
+MULTIPLY, DIVIDE, LESSER, GREATER, EXCEEDS, ROOT = range(6)

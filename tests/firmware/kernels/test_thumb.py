@@ -28,13 +28,30 @@ def tuned():
     del kernels.thumb
 
 
-def test_the_self_check_passes(tuned):
-    assert check.first_wrong(portable, tuned, 8) is None
+@pytest.mark.parametrize("lanes", [8, 16])
+def test_the_self_check_passes(tuned, lanes):
+    assert check.first_wrong(portable, tuned, lanes) is None
 
 
 def test_the_self_check_catches_a_wrong_kernel(tuned, monkeypatch):
     monkeypatch.setattr(tuned, "add_scaled", lambda total, values, factor: tuned.copy(total, values))
     assert check.first_wrong(portable, tuned, 8) == "add_scaled"
+    assert "add_scaled" in check.tuned_fault(portable, tuned)
+
+
+class _LosesItsPlace(np.ndarray):
+    def __mul__(self, other):
+        product = np.asarray(self) * np.asarray(other)
+        return product if self.shape == other.shape else 0 * product
+
+
+def test_an_array_library_that_broadcasts_wrongly_is_refused(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(check, "floats", lambda values: np.array(values, float).view(_LosesItsPlace))
+        kernels.select()
+        assert not kernels.usable and "broadcasts" in kernels.fault
+    kernels.select()
+    assert kernels.usable and kernels.fault is None
 
 
 def _random(seed, *shapes):
@@ -42,13 +59,13 @@ def _random(seed, *shapes):
     return [rng.normal(size=shape).astype(np.float32) for shape in shapes]
 
 
-def _calls(rows, columns):
+def _calls(rows, columns, lanes=8):
     """By name: the arrays' shapes, and what makes the steps."""
-    phasors, points = (rows, columns), (256, 8)
+    phasors, points = (rows, columns), (256, lanes)
     mixing = [(k % 2, k, 0.5 - k) for k in range(rows)]
     return {
         "spectrum": (
-            [points, (rows, 2 * columns), phasors, phasors, 8],
+            [points, (rows, 2 * columns), phasors, phasors, lanes],
             lambda module, values, *rest: module.spectrum(values, *rest) + module.clear(values),
         ),
         "spectrum with one gain": (
@@ -70,10 +87,16 @@ def _calls(rows, columns):
             lambda module, *values: module.add_products(*values, sum_terms(25), 2),
         ),
         "mix_rows": ([(2, columns), (rows, 50)], lambda module, *values: module.mix_rows(*values, mixing)),
-        "running_squares": ([points, (33, 8)], lambda module, *values: module.running_squares(*values)),
+        "running_squares": ([points, (33, lanes)], lambda module, *values: module.running_squares(*values)),
         "blend": ([points, points, (256, 1)], lambda module, *values: module.blend(*values)),
-        "rotate_rows": ([points] * 2, lambda module, *values: module.rotate_rows(*values, 8 - rows, rows, 0.003)),
+        "rotate_rows": ([points] * 2, lambda module, *values: module.rotate_rows(*values, lanes - rows, rows, 0.003)),
         "turn": ([(2 * rows, columns)], lambda module, values: module.turn(values, np.float32([0.6, 0.8]))),
+    } | {
+        f"combine {operation}": (
+            [phasors, phasors, (phasors, columns, 1)[(rows + operation) % 3]],
+            lambda module, *values, operation=operation: module.combine(*values, operation),
+        )
+        for operation in range(6)
     }
 
 
@@ -83,9 +106,10 @@ def _assert_close(found, expected, tolerance=3e-4):
 
 @pytest.mark.parametrize("name", _calls(1, 1))
 @settings(max_examples=8)
-@given(rows=st.integers(1, 8), columns=st.integers(1, 50), seed=st.integers(0, 999))
+@given(rows=st.integers(1, 24), columns=st.integers(1, 50), seed=st.integers(0, 999))
 def test_any_size_gives_what_the_portable_kernel_does(tuned, name, rows, columns, seed):
-    shapes, steps = _calls(rows, columns)[name]
+    tuned.cortex.forget_arrays()
+    shapes, steps = _calls(rows, columns, rows + -rows % 8)[name]
     expected = _random(seed, *shapes)
     portable.Program(steps(portable, *expected)).run()
     kernels.select()
@@ -99,8 +123,9 @@ def test_any_size_gives_what_the_portable_kernel_does(tuned, name, rows, columns
 
 def _resampled(module, integer, block, period):
     table = np.exp(-((np.linspace(6, 7, 33)[:, None] - np.arange(14)) ** 2) / 3).astype(np.float32) / 3
-    points = np.zeros((256, 8), np.float32)
-    resampler = module.Resampler(table, np.arange(8, dtype=np.float32), 660, integer, points)
+    lanes = block.shape[1] + -block.shape[1] % 8
+    points = np.zeros((256, lanes), np.float32)
+    resampler = module.Resampler(table, np.arange(lanes, dtype=np.float32), 660, integer, points)
     peak = resampler.load(9, block, 3, 650)
     resampler.drop(9, 659)
     resampler.run(1, 0.3, period)
@@ -108,8 +133,9 @@ def _resampled(module, integer, block, period):
 
 
 @pytest.mark.parametrize(("integer", "kind"), [(True, np.int16), (False, np.int16), (False, np.float32)])
-@settings(max_examples=5)
-@given(channels=st.sampled_from([8, 1, 7]), period=st.floats(140, 620), peak=st.sampled_from([-32768, 32767, -20001]))
+@pytest.mark.parametrize("channels", [1, 8, 15, 16, 24])
+@settings(max_examples=1)
+@given(period=st.floats(140, 620), peak=st.sampled_from([-32768, 32767, -20001]))
 def test_resampling_gives_what_the_portable_kernel_does(tuned, integer, kind, channels, period, peak):
     block = np.random.default_rng(channels).integers(-20000, 20000, (653, channels)).astype(kind)
     block[int(period), -1] = peak
@@ -128,7 +154,7 @@ def test_instruction_counts(tuned, name, most):
     assert most / 2 < tuned.cortex.instructions - before <= most
 
 
-@pytest.mark.parametrize(("integer", "most"), [(True, 78000), (False, 135000)])
+@pytest.mark.parametrize(("integer", "most"), [(True, 83000), (False, 140000)])
 def test_instruction_counts_of_resampling(tuned, integer, most):
     before = tuned.cortex.instructions
     _resampled(tuned, integer, np.ones((653, 8), np.int16 if integer else np.float32), 512)

@@ -1,4 +1,4 @@
-"""The kernels of portable.py for a Cortex-M with a single-precision FPU, on samples of eight lanes.
+"""The kernels of portable.py for a Cortex-M with a single-precision FPU, on any multiple of eight lanes.
 
 A step is a machine-code function and its job: up to eight integers and addresses, which it takes into r0 to r7. The
 machine code checks nothing. A multiply and an add stand apart in it because a Cortex-M4 takes two clocks for the pair
@@ -10,7 +10,7 @@ from array import array
 
 from pqedge.arrays import Array, floats, np, zeros
 from pqedge.kernels.sizes import PHASES, POINTS, SEGMENTS
-from pqedge.kernels.thumb import fft, moves, resampling, vectors
+from pqedge.kernels.thumb import elements, fft, moves, resampling, vectors
 from pqedge.kernels.thumb.moves import address
 
 TYPE_CHECKING = False
@@ -50,10 +50,11 @@ class Program:
 
 class Resampler:
     def __init__(self, table: Array, bias: Array, frames: int, integer: bool, points: Array) -> None:
-        if len(bias) != LANES or frames > 1.5 * _LONGEST_PERIOD:
-            raise ValueError("this board measures at most %d channels, at up to 40 kHz" % LANES)
-        self.history = np.zeros((frames, LANES), dtype=np.int16) if integer else zeros((frames, LANES))
-        self._integer, self._row_bytes = integer, LANES * self.history.itemsize
+        self._lanes = lanes = len(bias)
+        if frames > 1.5 * _LONGEST_PERIOD:
+            raise ValueError("this board measures at up to 40 kHz")
+        self.history = np.zeros((frames, lanes), dtype=np.int16) if integer else zeros((frames, lanes))
+        self._integer, self._row_bytes = integer, lanes * self.history.itemsize
         self._address = address(self.history)
         taps = table.shape[1]
         entries = array("i" if integer else "f", bytes(8 * taps * PHASES))  # a slope and a weight for each tap
@@ -64,7 +65,12 @@ class Resampler:
                     entries[at], entries[at + 1] = round(slope * 2**29) * 2 + (tap == taps - 1), round(weight * 2**29)
                 else:
                     entries[at], entries[at + 1] = slope / 2**15, weight
-        self._job = _job((points, entries, 8 * taps, bias))
+        others = (lanes - LANES) * self.history.itemsize
+        self._jobs = [
+            _job((address(points) + 4 * lane, entries, 8 * taps, address(bias) + 4 * lane, others))
+            for lane in range(0, lanes, LANES)
+        ]
+        self._group_bytes = LANES * self.history.itemsize
         self._kernel = resampling.from_int16 if integer else resampling.from_float
         self._move = _job((0,))
 
@@ -73,23 +79,23 @@ class Resampler:
             if self._integer:
                 raise ValueError("the ADC promised int16 samples")
             block = floats(block)
-        channels, job = block.shape[1], self._move
+        channels, lanes, job = block.shape[1], self._lanes, self._move
         frame_bytes = channels * block.itemsize
-        if channels > LANES:
-            raise ValueError("a block has %d channels, and the most is %d" % (channels, LANES))
+        if channels > lanes:
+            raise ValueError("a block has %d channels, and the most is %d" % (channels, lanes))
         if block.strides != (frame_bytes, block.itemsize):
             block = block.copy()
         job[0] = target = self._address + at * self._row_bytes
         job[1] = source = address(block) + first * frame_bytes
-        if channels == LANES and not source & 3:
+        if channels == lanes and not source & 3:
             job[2] = count * frame_bytes >> 2
             moves.copy(job)
         else:
             job[2], job[3], job[4], job[5] = count, frame_bytes, self._row_bytes, frame_bytes
             moves.copy_rows(job)
         if self._integer:
-            return moves.peak_int16(target, count)
-        moves.peak_float(target, count * LANES, _peak)
+            return moves.peak_int16(target, count * lanes // LANES)
+        moves.peak_float(target, count * lanes, _peak)
         return _peak[0]
 
     def drop(self, count: int, end: int) -> None:
@@ -100,7 +106,10 @@ class Resampler:
 
     def run(self, first: int, fraction: float, period: float) -> None:
         # A float reaches machine code as its whole part. Both of these have 22 bits after the point.
-        self._kernel(self._job, self._address + first * self._row_bytes, fraction * 4194304, period * 16384 + 0.5)
+        position, step, samples = fraction * 4194304, period * 16384 + 0.5, self._address + first * self._row_bytes
+        for job in self._jobs:
+            self._kernel(job, samples, position, step)
+            samples += self._group_bytes
 
 
 def copy(target: Array, source: Array) -> "Steps":
@@ -118,6 +127,10 @@ def fill_rows(target: Array, values: Array) -> "Steps":
 def take_rows(target: Array, points: Array) -> "Steps":
     rows, lanes = target.shape
     return [(moves.copy_rows, target, points, rows, 4 * lanes, 4 * lanes, 4 * points.size // rows)]
+
+
+def combine(target: Array, left: Array, right: Array, operation: int) -> "Steps":
+    return [(elements.combine, target, left, right, target.size, address(right) + 4 * right.size, operation)]
 
 
 def _factor(value: float) -> "Any":
@@ -156,11 +169,16 @@ def mix_rows(target: Array, source: Array, terms: "Sequence[tuple[int, int, floa
 
 
 def running_squares(points: Array, sums: Array) -> "Steps":
-    return [(vectors.running_squares, points, sums, SEGMENTS, POINTS // SEGMENTS)]
+    lanes = points.shape[1]
+    sizes = (SEGMENTS, POINTS // SEGMENTS, 0, 4 * (lanes - LANES))
+    return [
+        (vectors.running_squares, address(points) + 4 * lane, address(sums) + 4 * lane) + sizes
+        for lane in range(0, lanes, LANES)
+    ]
 
 
 def blend(earlier: Array, later: Array, weights: Array) -> "Steps":
-    return [(vectors.blend, earlier, later, weights, POINTS)]
+    return [(vectors.blend, earlier, later, weights, POINTS, 0, earlier.shape[1] // 4)]
 
 
 def rotate_rows(cosine_part: Array, sine_part: Array, first_lane: int, lanes: int, step_rad: float) -> "Steps":

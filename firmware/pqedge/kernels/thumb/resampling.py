@@ -1,6 +1,7 @@
 """Machine code that interpolates 256 points of eight float32 lanes from the history.
 
-Both take    r0 job: points, table, bytes in a row of the table, biases    r1 history    r2 position    r3 step.
+Both take    r0 job: points, table, bytes in a row of the table, biases, bytes of the history's other lanes
+             r1 history    r2 position    r3 step.
 A position is in samples: 10 bits of row, 5 bits that choose the table's row, and 17 bits of a step in the table.
 The table holds a slope and a weight for each tap.
 """
@@ -39,23 +40,37 @@ _TEST_R9_BIT_0 = const(0x0F01F019)
 _EVEN_TO_FLOAT = const(0xEEBA)  # vcvt.f32.s32 of an even register, or of the odd one after it
 _ODD_TO_FLOAT = const(0xEEFA)
 _13_BITS = const(0x00E9)
+# These step over the lanes that another call resamples.
+_ADD = const(0xEB00)  # with the first operand, and then one of the next two
+_SKIP_INT16_SAMPLES = const(0x4C1B)  # add r12, r12, r11, lsr #16
+_SKIP_INT16_POINTS = const(0x34DB)  # add r4, r4, r11, lsr #15
+_SKIP_FLOAT_SAMPLES = const(0x44CC)  # add r12, r9
+_SKIP_FLOAT_POINTS = const(0x444C)  # add r4, r9
 
 
 @micropython.asm_thumb
 def from_int16(r0, r1, r2, r3):
     """Weights have 29 bits after the point, so the sums have 13.
 
-    r0 points left    r0-r7 sums    r8, r9 samples    r9 slope    r10 weight    r11 part of a table step
-    r12 samples    lr weights    s8-s15 biases
+    r0 points left    r0-r7 sums    r8, r9 samples    r9 slope    r10 weight    r12 samples    lr weights
+    r11 the other lanes' bytes in its upper half, and the part of a table step in its lower    s8-s15 biases
     """
     push({r8, r9, r10, r11})
     data(2, _TAKE_JOB)
     data(2, _VPEEK | _BIASES, _S8 | 8)
+    ldr(r7, [r0, 0])
+    lsl(r7, r7, 16)
+    mov(r11, r7)
     movw(r0, 256)
 
     label(point)
+    push({r0, r1, r2, r3, r4, r5, r6})
+    mov(r0, r11)
+    lsr(r0, r0, 16)
+    lsl(r3, r0, 16)
+    add(r0, 16)  # the bytes of a row
     lsr(r7, r2, 22)
-    lsl(r7, r7, 4)  # times the 16 bytes of a row
+    mul(r7, r0)
     add(r7, r7, r1)
     mov(r12, r7)
     lsl(r7, r2, 10)
@@ -65,9 +80,8 @@ def from_int16(r0, r1, r2, r3):
     mov(lr, r7)
     lsl(r7, r2, 15)
     lsr(r7, r7, 17)
+    orr(r7, r3)
     mov(r11, r7)
-    add(r2, r2, r3)
-    push({r0, r1, r2, r3, r4, r5, r6})
     mov(r0, 0)
     mov(r1, 0)
     mov(r2, 0)
@@ -91,6 +105,7 @@ def from_int16(r0, r1, r2, r3):
     data(2, _TIMES_WEIGHT, _SUM * 5 | _HIGH | 8)
     data(2, _TIMES_WEIGHT, _SUM * 6 | _LOW | 9)
     data(2, _TIMES_WEIGHT, _SUM * 7 | _HIGH | 9)
+    data(2, _ADD | _SAMPLES, _SKIP_INT16_SAMPLES)
     beq(tap)
 
     push({r0, r1, r2, r3, r4, r5, r6, r7})  # point = float(sums) + biases
@@ -109,6 +124,8 @@ def from_int16(r0, r1, r2, r3):
     vadd(s7, s7, s15)
     pop({r0, r1, r2, r3, r4, r5, r6})
     data(2, _VSTM | _POINTS, _S0 | 8)
+    data(2, _ADD | _POINTS, _SKIP_INT16_POINTS)
+    add(r2, r2, r3)
     sub(r0, 1)
     bne(point)
     pop({r8, r9, r10, r11})
@@ -116,19 +133,25 @@ def from_int16(r0, r1, r2, r3):
 
 @micropython.asm_thumb
 def from_float(r0, r1, r2, r3):
-    """r0 points left    r7 bytes of taps left    r8 biases    r12 samples    lr weights
+    """r0 points left    r7 bytes of taps left    r8 biases    r9 the other lanes' bytes    r12 samples    lr weights
     s0-s7 sums    s8-s15 samples    s16 slope    s17 weight    s18 part of a table step
     """
-    push({r8, r9})  # the wide push is undefined for a single register
+    push({r8, r9})
     data(2, _VPUSH, _S16 | 4)
     data(2, _TAKE_JOB)
     mov(r8, r7)
+    ldr(r7, [r0, 0])
+    mov(r9, r7)
     movw(r0, 256)
 
     label(point)
+    mov(r12, r0)
+    mov(r0, r9)
+    add(r0, 32)  # the bytes of a row
     lsr(r7, r2, 22)
-    lsl(r7, r7, 5)  # times the 32 bytes of a row
+    mul(r7, r0)
     add(r7, r7, r1)
+    mov(r0, r12)
     mov(r12, r7)
     lsl(r7, r2, 10)
     lsr(r7, r7, 27)
@@ -164,10 +187,12 @@ def from_float(r0, r1, r2, r3):
     vadd(s5, s5, s13)
     vadd(s6, s6, s14)
     vadd(s7, s7, s15)
+    data(2, _SKIP_FLOAT_SAMPLES)
     sub(r7, 8)
     bne(tap)
 
     data(2, _VSTM | _POINTS, _S0 | 8)
+    data(2, _SKIP_FLOAT_POINTS)
     sub(r0, 1)
     bne(point)
     data(2, _VPOP, _S16 | 4)

@@ -200,8 +200,8 @@ def rotate(r0):
 
 @micropython.asm_thumb
 def running_squares(r0):
-    """r0 points, of eight lanes    r1 sums    r2 segments left    r3 rows in one    r4 rows left
-    s0-s7 sums    s8-s15 points
+    """r0 points, of eight lanes    r1 sums    r2 segments left    r3 rows in one    r5 bytes of the other lanes
+    r4 rows left    s0-s7 sums    s8-s15 points
     """
     data(2, _TAKE_JOB)
     mov(r4, 0)
@@ -215,6 +215,7 @@ def running_squares(r0):
     vmov(s7, r4)
     data(2, _VSTM | _R1, _S0 | 8)
     label(segment)
+    add(r1, r1, r5)
     mov(r4, r3)
     label(row)  # sums += points²
     data(2, _VLDM | _R0, _S8 | 8)
@@ -234,6 +235,7 @@ def running_squares(r0):
     vadd(s5, s5, s13)
     vadd(s6, s6, s14)
     vadd(s7, s7, s15)
+    add(r0, r0, r5)
     sub(r4, 1)
     bne(row)
     data(2, _VSTM | _R1, _S0 | 8)
@@ -243,14 +245,14 @@ def running_squares(r0):
 
 @micropython.asm_thumb
 def blend(r0):
-    """r0 earlier, of eight lanes    r1 later    r2 weights    r3 rows left    r4 halves of a row left
+    """r0 earlier    r1 later    r2 weights    r3 rows left    r4 fours left in the row    r5 fours in a row
     s0-s3 earlier    s8-s11 later    s4 weight
     """
     data(2, _TAKE_JOB)
     label(row)
     data(2, _VLDM | _R2, _S4 | 1)
-    mov(r4, 2)
-    label(half)  # earlier = later + weight·(earlier - later)
+    mov(r4, r5)
+    label(four)  # earlier = later + weight·(earlier - later)
     data(2, _VPEEK | _R0, _S0 | 4)
     data(2, _VLDM | _R1, _S8 | 4)
     vsub(s0, s0, s8)
@@ -267,6 +269,6 @@ def blend(r0):
     vadd(s3, s3, s11)
     data(2, _VSTM | _R0, _S0 | 4)
     sub(r4, 1)
-    bne(half)
+    bne(four)
     sub(r3, 1)
     bne(row)

@@ -1,0 +1,86 @@
+"""Machine code that combines two float32 arrays element by element."""
+
+import micropython
+from micropython import const
+
+# moves.py explains these encodings.
+_TAKE_JOB = const(0xC8FF)
+_VLDM = const(0xECB0)
+_VSTM = const(0xECA0)
+_TARGET = const(0)
+_LEFT = const(1)
+_RIGHT = const(6)
+_S0 = const(0x0A00)
+_S2 = const(0x1A00)
+
+
+@micropython.asm_thumb
+def combine(r0):
+    """r0 target    r1 left    r2 right    r3 values left    r4 the end of right    r5 the operation, as in sizes.py
+    r6 a right value    s0 left, then the result    s2 right    s4 zero    s5 one
+    """
+    data(2, _TAKE_JOB)
+    mov(r7, 0)
+    vmov(s4, r7)
+    movwt(r7, 0x3F800000)
+    vmov(s5, r7)
+    mov(r6, r2)
+
+    label(value)
+    data(2, _VLDM | _LEFT, _S0 | 1)
+    data(2, _VLDM | _RIGHT, _S2 | 1)
+    cmp(r5, 1)
+    bhi(compare)
+    beq(divide)
+    vmul(s0, s0, s2)
+    label(store)
+    data(2, _VSTM | _TARGET, _S0 | 1)
+    cmp(r6, r4)
+    it(eq)
+    mov(r6, r2)
+    sub(r3, 1)
+    bne(value)
+    b(done)
+
+    label(divide)
+    vcmp(s2, s4)
+    vmrs(APSR_nzcv, FPSCR)
+    beq(zero)
+    vdiv(s0, s0, s2)
+    b(store)
+
+    label(compare)
+    cmp(r5, 3)
+    bcc(lesser)
+    beq(greater)
+    cmp(r5, 4)
+    bne(root)
+    vcmp(s0, s2)
+    vmrs(APSR_nzcv, FPSCR)
+    ble(zero)
+    vadd(s0, s4, s5)
+    b(store)
+    label(lesser)
+    vcmp(s0, s2)
+    vmrs(APSR_nzcv, FPSCR)
+    ble(store)
+    label(right)
+    vadd(s0, s4, s2)
+    b(store)
+    label(greater)
+    vcmp(s0, s2)
+    vmrs(APSR_nzcv, FPSCR)
+    bge(store)
+    b(right)
+
+    label(root)
+    vmul(s0, s0, s2)
+    vcmp(s0, s4)
+    vmrs(APSR_nzcv, FPSCR)
+    ble(zero)
+    vsqrt(s0, s0)
+    b(store)
+    label(zero)
+    vadd(s0, s4, s4)
+    b(store)
+    label(done)
