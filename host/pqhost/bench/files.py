@@ -1,16 +1,14 @@
 """Reading the bench's TOML files, with errors that name the field."""
 
-import tomllib
 from pathlib import Path
 from typing import Annotated, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from pqhost.base.errors import InputError
-from pqhost.base.toml_text import toml_text
+from pqhost.base.toml import read_toml
 
 VERSION = 1
-MAX_FILE_BYTES = 1 << 20
 _PROBLEMS_SHOWN = 5
 _PAGES = {"bench": "docs/bench.md", "plan": "docs/plans.md"}
 
@@ -36,13 +34,7 @@ def locate(source: str | Path, folder: Path, what: str) -> Path:
 
 
 def load(path: Path, model: type[_S], what: str) -> _S:
-    if path.stat().st_size > MAX_FILE_BYTES:
-        raise InputError(f"{path} is over {MAX_FILE_BYTES >> 20} MiB, so it is not a {what} file. Check the name.")
-    try:
-        # Text pasted from a web page has no-break spaces.
-        values = tomllib.loads(toml_text(path.read_bytes()).replace("\N{NO-BREAK SPACE}", " "))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not TOML in UTF-8: {error}. {_PAGES[what]} shows a {what} file.") from error
+    values = read_toml(path, what)
     version = values.pop("version", 1)
     if version not in (VERSION, str(VERSION)):
         raise InputError(f"{path} has version {version!r}, and this pqedge reads version {VERSION}. Upgrade pqedge.")

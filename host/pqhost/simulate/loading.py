@@ -1,15 +1,14 @@
 """Scenarios from TOML files, from the package and from code."""
 
-import tomllib
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from pqhost.base.errors import InputError
+from pqhost.base.toml import read_toml
 from pqhost.simulate.scenario import VERSION, Scenario
 
-MAX_FILE_BYTES = 1 << 20
 _BUILT_IN = Path(__file__).with_name("scenarios")
 
 
@@ -30,12 +29,7 @@ def scenario_path(source: str | Path) -> Path:
 def load_scenario(source: str | Path, **changes: Any) -> Scenario:
     """Read a scenario. `changes` replace its fields; a dict is merged into the table of that name."""
     path = scenario_path(source)
-    if path.stat().st_size > MAX_FILE_BYTES:
-        raise InputError(f"{path} is over 1 MB, too large for a scenario. Give a TOML file.")
-    try:
-        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Correct it and save it as UTF-8.") from error
+    values = read_toml(path, "scenario")
     if not values:
         raise InputError(f"{path} is empty. docs/simulator.md shows a scenario to start from.")
     for key, value in changes.items():

@@ -21,7 +21,7 @@ from pqhost.inputs.recordings.model import (
     scales_by_index,
 )
 from pqhost.inputs.recordings.resample import Resampler, frame_at
-from pqhost.inputs.recordings.rows import Rows, Survey
+from pqhost.inputs.recordings.rows import Probes, Rows
 
 _BLOCK_FRAMES = 1 << 15
 # Oscilloscopes write 9.9e37 for a sample out of range, and FLOAT32 recorders -3.4e38 for a missing one.
@@ -54,7 +54,7 @@ class Recording:
     start_utc: datetime | None = None
     encoding: str | None = None
     _rows: Rows
-    _survey: Survey
+    _probes: Probes
     _missing_code: float | None = None
     _one_rate = True
 
@@ -93,7 +93,7 @@ class Recording:
             scale, offset = channel.scale * factor, channel.offset * factor
             self.channels[index] = replace(channel, unit=unit or channel.unit, scale=scale, offset=offset, doubt="")
             self._unscaled.pop(index, None)
-        values = self._survey.values
+        values = self._probes.values
         self._at_rail = set()
         for index, channel in enumerate(self.channels):
             column = values[:, index]
@@ -120,7 +120,7 @@ class Recording:
             raise InputError(f"{self._name} does not give the scale of {name}. {self._unscaled[index].format(name)}.")
         first, end = self._span(start_s or 0.0, end_s)
         # The firmware takes an int16 at its rail as clipped, so a peak that only touches the rail goes as float.
-        whole = self._survey.values.dtype == np.int16 and self._one_rate and not self._at_rail & set(indices)
+        whole = self._probes.values.dtype == np.int16 and self._one_rate and not self._at_rail & set(indices)
         pieces = self._without_holes(self._pieces(indices, max(0.0, first / self.rate_hz - 0.5)), indices)
         done, reached, any_samples = first, first, False
         for frame, samples in _on_grid(pieces, self.rate_hz):

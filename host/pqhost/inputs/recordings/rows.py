@@ -41,7 +41,7 @@ class Rows(Protocol):
         """The number and position of this row or of one shortly before it, counting from 0."""
 
 
-class Survey:
+class Probes:
     """A first look: all the rows of a small file, or a few stretches of a large one, its ends included."""
 
     def __init__(self, rows: Rows) -> None:
@@ -49,16 +49,16 @@ class Survey:
         size, channels = rows.end - rows.begin, range(rows.channel_count)
         self.whole = size <= SMALL_FILE_BYTES
         if self.whole:
-            self.probes = [_joined(list(self._stream(rows.begin, channels)) or [rows.read(rows.begin, 0, channels)])]
-            self.frames = len(self.probes[0].values)
+            self.taken = [_joined(list(self._stream(rows.begin, channels)) or [rows.read(rows.begin, 0, channels)])]
+            self.frames = len(self.taken[0].values)
         else:
             probe_bytes = CHUNK_BYTES // 2
             starts = [rows.row_start(int(at)) for at in np.linspace(rows.begin, rows.end - probe_bytes, _PROBES)]
-            self.probes = [rows.read(start, probe_bytes, channels) for start in starts]
-            read_bytes = sum(probe.after - start for probe, start in zip(self.probes, starts, strict=True))
-            self.frames = round(sum(len(probe.values) for probe in self.probes) * size / read_bytes)
-            self.probes = [probe for probe in self.probes if len(probe.values)] or self.probes[:1]
-        self.values = self.probes[0].values if self.whole else np.concatenate([probe.values for probe in self.probes])
+            self.taken = [rows.read(start, probe_bytes, channels) for start in starts]
+            read_bytes = sum(probe.after - start for probe, start in zip(self.taken, starts, strict=True))
+            self.frames = round(sum(len(probe.values) for probe in self.taken) * size / read_bytes)
+            self.taken = [probe for probe in self.taken if len(probe.values)] or self.taken[:1]
+        self.values = self.taken[0].values if self.whole else np.concatenate([probe.values for probe in self.taken])
 
     def _stream(self, position: int, channels: Sequence[int]) -> Iterator[Chunk]:
         while position < self._rows.end:
@@ -72,7 +72,7 @@ class Survey:
 
     def chunks(self, channels: Sequence[int], position: int | None = None) -> Iterator[Chunk]:
         """Chunks from a position on. A small file comes as one chunk, from its start."""
-        kept = self.probes[0]
+        kept = self.taken[0]
         whole = (
             [Chunk(kept.values[:, channels], kept.after, kept.stamps, kept.numbers, kept.faults)]
             if self.whole

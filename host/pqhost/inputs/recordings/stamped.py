@@ -21,11 +21,11 @@ class StampedRecording(Recording):
 
     def _set_time(self, unit_s: float | None, stated_hz: float | None = None) -> None:
         """Set the rate and the length. `unit_s` is None where the file does not give the unit of its stamps."""
-        self.frames = self._survey.frames
+        self.frames = self._probes.frames
         if self.frames == 0:
             raise InputError(f"{self._name} holds no samples. Check that it was written completely.")
         given_hz = self._options.rate_hz
-        if self._survey.probes[0].stamps is not None:
+        if self._probes.taken[0].stamps is not None:
             try:
                 self._time_from_stamps(unit_s, given_hz, stated_hz)
                 return
@@ -41,19 +41,19 @@ class StampedRecording(Recording):
         self._unit_s, self._runs, self.rate_hz, self.duration_s = None, None, rate_hz, self.frames / rate_hz
 
     def _uneven(self, problem: UnevenStamps) -> InputError:
-        place = f" at sample {problem.row + 1}" if problem.row and self._survey.whole else ""
+        place = f" at sample {problem.row + 1}" if problem.row and self._probes.whole else ""
         return InputError(
             f"The timestamps of {self._name} {problem}{place}. If its rows are in order and evenly sampled,"
             " give the samples per second with --rate."
         )
 
     def _time_from_stamps(self, unit_s: float | None, given_hz: float | None, stated_hz: float | None) -> None:
-        probes = [_filled(probe.stamps) for probe in self._survey.probes]
+        probes = [_filled(probe.stamps) for probe in self._probes.taken]
         if len(probes[0]) > 16 and (np.diff(probes[0]) < 0).mean() > 0.9:
             raise InputError(f"The rows of {self._name} run from the newest to the oldest. Sort them by time.")
         self._unit_s = unit_s = unit_s or self._guess_unit(probes[0], given_hz or stated_hz)
         self._origin_s = probes[0][0] * unit_s
-        if given_hz is None and self._survey.whole and follows_stamps(probes[0], self._survey.values):
+        if given_hz is None and self._probes.whole and follows_stamps(probes[0], self._probes.values):
             self._use_regular((probes[0] - probes[0][0]) * unit_s)
             return
         runs = [run for stamps in probes for run in find_runs(stamps, unit_s, given_hz or stated_hz)]
@@ -70,13 +70,13 @@ class StampedRecording(Recording):
         if (np.diff([stamps[0] for stamps in probes]) < 0).any():
             raise UnevenStamps("go backwards")
         self._origin_s = runs[0].start_s
-        self._runs = runs if self._survey.whole else None
+        self._runs = runs if self._probes.whole else None
         self._note_rates([(run.rate_hz, run.count) for run in runs])
         last = runs[-1]
         self.duration_s = last.start_s - self._origin_s + (last.count - 1) / last.rate_hz + 1 / self.rate_hz
 
     def _use_regular(self, times_s: np.ndarray) -> None:
-        values = self._survey.values
+        values = self._probes.values
         self.rate_hz, self._regular = regular_piece(times_s, np.where(self._missing(values), np.nan, values))
         self.duration_s, self._one_rate = float(times_s[-1]), False
         self.warn(
@@ -107,7 +107,7 @@ class StampedRecording(Recording):
 
     def _mains_unit_s(self, step: float, units_s: Sequence[float]) -> float | None:
         """The unit in which stamps that advance by `step` put a channel at a mains frequency."""
-        values = self._survey.probes[0].values
+        values = self._probes.taken[0].values
         for cycles in _strong_tones(np.where(self._missing(values), 0.0, values)) if step > 0 else ():
             for unit_s in units_s:
                 if _MAINS_HZ[0] < cycles / (step * unit_s) < _MAINS_HZ[1]:
@@ -116,12 +116,12 @@ class StampedRecording(Recording):
 
     def _pieces(self, indices: Sequence[int], start_s: float) -> Iterator[Piece]:
         if self._unit_s is None:
-            row, position = (0, None) if self._survey.whole else self._rows.find_row(int(start_s * self.rate_hz))
-            for chunk in self._survey.chunks(indices, position):
+            row, position = (0, None) if self._probes.whole else self._rows.find_row(int(start_s * self.rate_hz))
+            for chunk in self._probes.chunks(indices, position):
                 yield Piece(row / self.rate_hz, self.rate_hz, chunk.values, True)
                 row += len(chunk.values)
         elif self._regular:
-            next(self._survey.chunks(indices))  # refuses a channel with a bad cell
+            next(self._probes.chunks(indices))  # refuses a channel with a bad cell
             yield self._regular._replace(samples=self._regular.samples[:, indices])
         else:
             try:
@@ -131,11 +131,11 @@ class StampedRecording(Recording):
 
     def _stamped_pieces(self, indices: Sequence[int], start_s: float, unit_s: float) -> Iterator[Piece]:
         position = None
-        if start_s and not self._survey.whole:
+        if start_s and not self._probes.whole:
             wanted = (start_s + self._origin_s) / unit_s
-            position = self._survey.last_before(lambda chunk: chunk.stamps is not None and chunk.stamps[0] < wanted)
+            position = self._probes.last_before(lambda chunk: chunk.stamps is not None and chunk.stamps[0] < wanted)
         carried = np.empty(0)  # the stamp before a chunk, so that a gap between two chunks shows
-        for chunk in self._survey.chunks(indices, position):
+        for chunk in self._probes.chunks(indices, position):
             stamps = np.concatenate([carried, _filled(chunk.stamps)])
             for run in self._runs or find_runs(stamps, unit_s, self.rate_hz):
                 skipped = len(carried) if run.first == 0 else 0

@@ -1,8 +1,6 @@
 """Wiring from flags and from a site file. docs/site.md lists the file's keys."""
 
 import dataclasses
-import re
-import tomllib
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -11,11 +9,10 @@ from typing import Any
 from pqedge.config import RESERVED_PARTIES, Config
 from pqedge.fields import ConfigError, Fields
 from pqhost.base.errors import InputError
-from pqhost.base.toml_text import toml_text
+from pqhost.base.toml import read_toml
 from pqhost.inputs.wiring.model import LINE_TO_LINE, WYE, ChannelChange, Phases, Wiring
 
 VERSION = 1
-MAX_SITE_BYTES = 1 << 20
 # These mean in a site file what they mean in the firmware's Config, which checks them.
 _SETTINGS = (
     "nominal_v",
@@ -100,24 +97,11 @@ def _feeders(pairs: Sequence[tuple[str, Phases]]) -> dict[str, Phases]:
 
 
 def read_site(path: Path) -> Wiring:
+    values = read_toml(path, "site")
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_SITE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read the site file {path}: {error.strerror}. Check the path.") from error
-    if len(data) > MAX_SITE_BYTES:
-        raise InputError(f"{path} is over {MAX_SITE_BYTES >> 20} MiB, so it is no site file. Give a TOML site file.")
-    try:
-        return dataclasses.replace(_read_fields(Fields(tomllib.loads(_tidied(toml_text(data))))), site_path=path)
+        return dataclasses.replace(_read_fields(Fields(values)), site_path=path)
     except (ConfigError, InputError) as error:
         raise InputError(f"In the site file {path}: {str(error).rstrip('.')}.") from error
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"The site file {path} is not TOML in UTF-8: {error}. Correct it.") from error
-
-
-def _tidied(text: str) -> str:
-    """Text copied from a web page has no-break spaces. Those in a name stay, since it must match the recording's."""
-    return re.sub("\xa0(?=\\s*=)|(?<==)\xa0", " ", text)
 
 
 def _read_fields(fields: Fields) -> Wiring:

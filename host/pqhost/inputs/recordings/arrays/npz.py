@@ -11,7 +11,7 @@ import numpy as np
 from pqhost.base.errors import InputError
 from pqhost.inputs.recordings.frames import FrameRows
 from pqhost.inputs.recordings.model import GIVE_ONE_COUNT, ChannelInfo, ReadOptions
-from pqhost.inputs.recordings.rows import Survey
+from pqhost.inputs.recordings.rows import Probes
 from pqhost.inputs.recordings.stamped import StampedRecording
 from pqhost.inputs.recordings.units import electrical_unit, split_heading, time_unit_s, unit_from_name
 
@@ -69,7 +69,7 @@ class NpzRecording(StampedRecording):
         self._rows = FrameRows(
             frames, len(samples), lambda at, count: np.column_stack([row[at : at + count] for row in samples]), stamps
         )
-        self._survey = Survey(self._rows)
+        self._probes = Probes(self._rows)
         self._set_time(time_unit_s(unit or ""), next((rate for rate in rates if rate > 0), None))
         self._set_channels(self._describe(columns, lists))
 

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from pqhost.base.errors import InputError
+from pqhost.base.text import decode, encoding_of
 from pqhost.inputs.recordings.comtrade.clock import STAMP_WRAP, TableClock, stamp_steps
 from pqhost.inputs.recordings.comtrade.config import ComtradeConfig, parse_config
 from pqhost.inputs.recordings.comtrade.rows import AsciiRows, BinaryRows
-from pqhost.inputs.recordings.encoding import detect_encoding
 from pqhost.inputs.recordings.model import MAX_HEADER_BYTES, ReadOptions
 from pqhost.inputs.recordings.recording import Piece
-from pqhost.inputs.recordings.rows import Chunk, Survey
+from pqhost.inputs.recordings.rows import Chunk, Probes
 from pqhost.inputs.recordings.stamped import StampedRecording
 from pqhost.inputs.recordings.text import TextFile
 from pqhost.inputs.recordings.timeline import choose_rate
@@ -45,13 +45,13 @@ class ComtradeRecording(StampedRecording):
         self.format = f"COMTRADE {config.revision} {config.data_type}"
         self.nominal_hz, self.start_utc = config.nominal_hz, config.start_utc
         if config.data_type == "ASCII":
-            self._rows = AsciiRows(TextFile(self.paths[-1], span=span), config)
+            self._rows = AsciiRows(TextFile(self.paths[-1], span=None if data_path else span), config)
         else:
             self._rows = BinaryRows(self.paths[-1], span, config)
         self._missing_code = self._rows.missing_code
         self._check_size(config)
-        self._survey = Survey(self._rows)
-        self.frames = self._survey.frames = self._count_rows()
+        self._probes = Probes(self._rows)
+        self.frames = self._probes.frames = self._count_rows()
         if len(config.rates) > 1 and sum(end for _, end in config.rates) == self.frames > config.declared_samples + 1:
             ends = itertools.accumulate(count for _, count in config.rates)  # each segment was counted on its own
             config.rates = [(rate_hz, end) for (rate_hz, _), end in zip(config.rates, ends, strict=True)]
@@ -72,8 +72,8 @@ class ComtradeRecording(StampedRecording):
             text, span = self._split_sections(text, span[1])
         if len(text) > MAX_HEADER_BYTES:
             raise InputError(f"{config_path} is over {MAX_HEADER_BYTES >> 20} MB, so it is no COMTRADE configuration.")
-        self.encoding, mark_bytes = detect_encoding(text, self._options.encoding)
-        return parse_config(text[mark_bytes:].decode(self.encoding, "replace"), self._name, self._options), span
+        self.encoding = self._options.encoding or encoding_of(text)
+        return parse_config(decode(text, self.encoding), self._name, self._options), span
 
     def _split_sections(self, head: bytes, size: int) -> tuple[bytes, tuple[int, int]]:
         config = None
@@ -101,7 +101,7 @@ class ComtradeRecording(StampedRecording):
 
     def _numbered_rows(self) -> int:
         """How many samples the file's own numbering spans; 0 if that makes no sense."""
-        first, last = self._survey.probes[0].numbers, self._survey.probes[-1].numbers
+        first, last = self._probes.taken[0].numbers, self._probes.taken[-1].numbers
         assert first is not None and last is not None
         span = last[-1] - first[0] + 1 if len(first) > 1 and (np.diff(last) == 1).mean() > 0.5 else 0
         return int(span) if 0 < span < 1e15 else 0
@@ -110,10 +110,10 @@ class ComtradeRecording(StampedRecording):
         if isinstance(self._rows, BinaryRows):
             return self._rows.count
         numbered = self._numbered_rows()
-        plausible = not self._survey.whole and 0.5 < numbered / max(1, self._survey.frames) < 2
-        if plausible or self._survey.whole:
-            return numbered if plausible else self._survey.frames
-        return sum(len(chunk.values) for chunk in self._survey.chunks(()))
+        plausible = not self._probes.whole and 0.5 < numbered / max(1, self._probes.frames) < 2
+        if plausible or self._probes.whole:
+            return numbered if plausible else self._probes.frames
+        return sum(len(chunk.values) for chunk in self._probes.chunks(()))
 
     def _check_count(self, declared: int) -> None:
         if self.frames == 0:
@@ -134,19 +134,19 @@ class ComtradeRecording(StampedRecording):
             self.warn(f"The file states {rates[0][0]:g} Hz; --rate {given_hz:g} overrules it.")
             rates = [(given_hz, end) for _, end in rates]
         self._clock = clock = TableClock(rates, self.frames, self.warn if rates is config.rates else lambda _: None)
-        clock.learn(self._survey.probes[0], stamp_s)
+        clock.learn(self._probes.taken[0], stamp_s)
         self.rate_hz = given_hz or choose_rate(clock.parts)
         if not any(0.98 <= rate_hz / self.rate_hz <= 64 for rate_hz, _ in clock.parts):
             raise InputError(f"No part of {self._name} can be read at --rate {self.rate_hz:g}. Leave the flag out.")
         self._note_rates(clock.parts)
         self.duration_s = clock.time_s(self.frames - 1) + 1 / self.rate_hz
-        if self._survey.whole:
-            *_, last = clock.pieces(self._survey.chunks(()), 0)
+        if self._probes.whole:
+            *_, last = clock.pieces(self._probes.chunks(()), 0)
             self.duration_s = last.start_s + (len(last.samples) - 1) / last.rate_hz + 1 / self.rate_hz
 
     def _stamp_unit_s(self, stated_s: float) -> float:
         """The digits of the start time say whether stamps count µs or ns, and writers get that wrong."""
-        stamps = self._survey.probes[0].stamps
+        stamps = self._probes.taken[0].stamps
         assert stamps is not None
         step = float(np.median(np.diff(stamps))) if len(stamps) > 1 else 0.0
         unit_s = self._mains_unit_s(step, (stated_s, stated_s * 1e3, stated_s / 1e3)) or stated_s
@@ -156,15 +156,15 @@ class ComtradeRecording(StampedRecording):
 
     def _unwrap_stamps(self) -> None:
         """32-bit microseconds wrap after 71 minutes, and a negative stamp reads as one about to wrap."""
-        stamps = self._survey.probes[0].stamps
-        if self._survey.whole and stamps is not None and (np.diff(stamps) < -STAMP_WRAP / 2).any():
+        stamps = self._probes.taken[0].stamps
+        if self._probes.whole and stamps is not None and (np.diff(stamps) < -STAMP_WRAP / 2).any():
             stamps[1:] = stamps[0] + np.cumsum(stamp_steps(stamps))
 
     def _pieces(self, indices: Sequence[int], start_s: float) -> Iterator[Piece]:
         if self._clock is None:
             return super()._pieces(indices, start_s)
-        row, position = (0, self._rows.begin) if self._survey.whole else self._seek(self._clock, start_s)
-        return self._clock.pieces(self._survey.chunks(indices, position), row)
+        row, position = (0, self._rows.begin) if self._probes.whole else self._seek(self._clock, start_s)
+        return self._clock.pieces(self._probes.chunks(indices, position), row)
 
     def _seek(self, clock: TableClock, start_s: float) -> tuple[int, int]:
         """Jump to a time, unless a gap comes before it: then only reading from the start keeps time true."""
@@ -172,8 +172,8 @@ class ComtradeRecording(StampedRecording):
         if isinstance(self._rows, BinaryRows):
             row, position = self._rows.find_row(row)
         else:
-            origin = _first_number(self._survey.probes[0])
-            position = self._survey.last_before(lambda chunk: _first_number(chunk) - origin < row)
+            origin = _first_number(self._probes.taken[0])
+            position = self._probes.last_before(lambda chunk: _first_number(chunk) - origin < row)
             row = int(np.nan_to_num(_first_number(self._rows.read(position, 1 << 10, ())) - origin))
         on_time = row > 0 and clock.is_on_time(row, self._rows.read(position, 1 << 10, ()))
         return (row, position) if on_time else (0, self._rows.begin)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pqhost.base.errors import InputError
 from pqhost.inputs.recordings.delimited.cells import CellReader, Dialect, split_unit
-from pqhost.inputs.recordings.delimited.dates import Dates, has_clock, has_date
+from pqhost.inputs.recordings.delimited.dates import Dates, has_part
 from pqhost.inputs.recordings.delimited.dialects import find_dialect, kind_of, trimmed
 from pqhost.inputs.recordings.delimited.headings import read_headings, split_at_blanks
 from pqhost.inputs.recordings.model import MAX_CHANNELS, MAX_HEADER_BYTES, MAX_LINE_BYTES, ReadOptions
@@ -161,11 +161,11 @@ class Layout:
     def dates(self) -> tuple[list[int], Dates] | None:
         """The column of dates, or those of the date and the time of day, and their reader."""
         stamps = [index for index, kind in enumerate(self.kinds) if kind == "stamp"]
-        clocks = [index for index in stamps if any(map(has_clock, self.column(index)))]
+        clocks = [index for index in stamps if any(has_part(cell, "clock") for cell in self.column(index))]
         if not stamps:
             return None
         columns = clocks[:1] or stamps[:1]
-        if clocks and not any(map(has_date, self.column(clocks[0]))):
+        if clocks and not any(has_part(cell, "date") for cell in self.column(clocks[0])):
             columns = [index for index in stamps if index not in clocks][:1] + columns
         sample = [" ".join(cells).strip() for cells in zip(*map(self.column, columns), strict=True)]
         if not any(kind_of(cell, self.dialect) == "stamp" for cell in sample):

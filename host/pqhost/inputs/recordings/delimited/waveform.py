@@ -17,7 +17,7 @@ from pqhost.inputs.recordings.delimited.rows import TextRows
 from pqhost.inputs.recordings.delimited.time_columns import TimeColumns
 from pqhost.inputs.recordings.delimited.workbook import open_layout
 from pqhost.inputs.recordings.model import GIVE_ONE_COUNT, ChannelInfo, ReadOptions
-from pqhost.inputs.recordings.rows import Chunk, Survey
+from pqhost.inputs.recordings.rows import Chunk, Probes
 from pqhost.inputs.recordings.stamped import StampedRecording
 from pqhost.inputs.recordings.units import electrical_unit, is_count, split_heading, time_unit_s, unit_from_name
 
@@ -61,7 +61,7 @@ class CsvRecording(StampedRecording):
         self._rows = rows = _CsvRows(layout, time, columns)
         if rows.drop_cut_line():
             self.warn("The last line is cut short, and was left out.")
-        self._survey = Survey(rows)
+        self._probes = Probes(rows)
         self._find_missing_code()
         self._set_time(1.0 if time.dates else time.unit_s, notes.stated_rate_hz(layout))
         self.start_utc = time.dates.start_utc if time.dates else None
@@ -86,7 +86,7 @@ class CsvRecording(StampedRecording):
 
     def _find_missing_code(self) -> None:
         """Loggers write a number such as -9999 for no value. It gives itself away far outside the wave."""
-        values = self._survey.values
+        values = self._probes.values
         for code in _NO_VALUE_CODES:
             marked = values == code
             holding = marked.any(axis=0) & ~marked.all(axis=0)
@@ -111,7 +111,7 @@ class CsvRecording(StampedRecording):
             if match := re.fullmatch(r"(CH\d+)(m?[VA])", heading):
                 alias, unit = match.groups()
             unit = layout.units[column] or unit or stated_unit
-            if in_counts or (is_count(unit) and not np.nan_to_num(self._survey.values[:, index] % 1).any()):
+            if in_counts or (is_count(unit) and not np.nan_to_num(self._probes.values[:, index] % 1).any()):
                 self._unscaled[index] = GIVE_ONE_COUNT
             unit = "" if is_count(unit) or time_unit_s(unit) else unit
             kind, scale = electrical_unit(unit) or (unit or unit_from_name(name), 1.0)
