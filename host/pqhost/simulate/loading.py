@@ -1,9 +1,9 @@
 """Scenarios from TOML files, from the package and from code."""
 
 from pathlib import Path
-from typing import Any
 
 from pydantic import ValidationError
+from pydantic_core import ErrorDetails
 
 from pqhost.base.errors import InputError
 from pqhost.base.toml import read_toml
@@ -26,24 +26,23 @@ def scenario_path(source: str | Path) -> Path:
     raise InputError(f"There is no scenario {source}. Give a TOML file, or one of: {', '.join(built_in_names())}.")
 
 
-def load_scenario(source: str | Path, **changes: Any) -> Scenario:
+def load_scenario(source: str | Path, **changes: object) -> Scenario:
     """Read a scenario. `changes` replace its fields; a dict is merged into the table of that name."""
     path = scenario_path(source)
     values = read_toml(path, "scenario")
     if not values:
         raise InputError(f"{path} is empty. docs/simulator.md shows a scenario to start from.")
     for key, value in changes.items():
-        both_tables = isinstance(value, dict) and isinstance(values.get(key), dict)
-        values[key] = values[key] | value if both_tables else value
+        values[key] = values[key] | value if isinstance(value, dict) and isinstance(values.get(key), dict) else value
     return _checked(values, str(source))
 
 
-def make_scenario(**values: Any) -> Scenario:
+def make_scenario(**values: object) -> Scenario:
     """A scenario from the same fields as a file holds."""
     return _checked(values, "the scenario")
 
 
-def _checked(values: dict[str, Any], origin: str) -> Scenario:
+def _checked(values: dict[str, object], origin: str) -> Scenario:
     version = values.get("version", VERSION)
     if isinstance(version, int) and version > VERSION:
         raise InputError(f"In {origin}, version is {version}, but this pqedge reads up to {VERSION}. Upgrade pqedge.")
@@ -54,7 +53,7 @@ def _checked(values: dict[str, Any], origin: str) -> Scenario:
         raise InputError(f"In {origin}, {problems}. docs/simulator.md lists the fields.") from error
 
 
-def _describe(problem: Any) -> str:
+def _describe(problem: ErrorDetails) -> str:
     parts = [part for part in problem["loc"] if part != "[key]"]
     field = "".join(f"[{part}]" if isinstance(part, int) else f".{repr(part)[1:-1]}" for part in parts).lstrip(".")
     if problem["type"] == "extra_forbidden":

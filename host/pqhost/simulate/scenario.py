@@ -1,12 +1,13 @@
 """What a scenario may say. docs/simulator.md describes each field."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
-VERSION = 1
+VERSION = 2
 MAX_SECONDS = 31 * 86400
 MAX_SWITCHED_LINEAR = 6
+MAX_LOADS = 400
 
 Name = Annotated[str, Field(min_length=1, max_length=60, pattern=r"^[^\s,\x00-\x1f]([^,\x00-\x1f]*[^\s,\x00-\x1f])?$")]
 Time = Annotated[float, Field(ge=0, le=MAX_SECONDS)]
@@ -16,14 +17,16 @@ Degrees = Annotated[float, Field(ge=-3600, le=3600)]
 Frequency = Annotated[float, Field(ge=30, le=80)]
 Resistance = Annotated[float, Field(ge=0, le=1e4)]
 Inductance = Annotated[float, Field(ge=0, le=1e5)]
+Pace = Annotated[float, Field(ge=0.04, le=MAX_SECONDS)]
+Ratio = Annotated[float, Field(ge=0.1, le=100)]
 Order = Annotated[float, Field(gt=0, le=600)]
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> bool:
     return isinstance(value, (int, float))
 
 
-def _with_angle(value: Any) -> Any:
+def _with_angle(value: object) -> object:
     if isinstance(value, dict):
         raise ValueError('put an order with a decimal point in quotes, as in "7.5" = 1.0')
     return (value, 0.0) if _is_number(value) else value
@@ -33,6 +36,7 @@ Harmonic = Annotated[tuple[Percent, Degrees], BeforeValidator(_with_angle)]
 PerPhase = Annotated[
     tuple[Percent, Percent, Percent], BeforeValidator(lambda value: (value,) * 3 if _is_number(value) else value)
 ]
+RatioPair = Annotated[tuple[Ratio, Ratio], BeforeValidator(lambda value: (value,) * 2 if _is_number(value) else value)]
 
 
 class Table(BaseModel):
@@ -40,7 +44,7 @@ class Table(BaseModel):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _check_no_flag_for_a_number(cls, value: Any, info: ValidationInfo) -> Any:
+    def _check_no_flag_for_a_number(cls, value: object, info: ValidationInfo) -> object:
         if isinstance(value, bool) and cls.model_fields[info.field_name or ""].annotation is not bool:
             raise ValueError("it cannot be true or false")
         return value
@@ -54,6 +58,13 @@ class Source(Table):
     fluctuation_s: float = Field(0.2, ge=0.04, le=MAX_SECONDS)
     swing_pct: float = Field(0, ge=0, le=40)  # the fundamental and its harmonics together
     swing_s: float = Field(0.5, ge=0.04, le=MAX_SECONDS)
+    phase_swing_pct: float = Field(0, ge=0, le=40)  # each phase on its own, at the pace of swing_s
+    walk_pct: float = Field(0, ge=0, le=100)  # like the fluctuation, for a second and slower pace
+    walk_s: Pace = 200
+    jump_pct: float = Field(0, ge=0, le=100)  # each harmonic steps by this much, at random times
+    jump_s: Annotated[float, Field(ge=0.5, le=MAX_SECONDS)] = 30
+    pattern_pct: float = Field(0, ge=0, le=40)  # how far it follows the pattern that all sources share
+    unbalance_pct: float = Field(0, ge=0, le=100)  # each harmonic differs at random between the phases
     quiet_s: list[tuple[Time, Time]] = Field([], max_length=64)
     phase_pct: PerPhase = (100, 100, 100)
     phase_shift_deg: tuple[Degrees, Degrees, Degrees] = (0, 0, 0)
@@ -72,6 +83,7 @@ class Step(Table):
     r_ohm: Resistance | None = None
     l_mh: Inductance | None = None
     frequency_hz: Frequency | None = None
+    volts: Annotated[float, Field(ge=1, le=1e6)] | None = None
 
 
 class Event(Table):
@@ -81,6 +93,22 @@ class Event(Table):
     jump_deg: float = Field(0, ge=-180, le=180)
 
 
+class Resonance(Table):
+    """A capacitance upstream, across a part of the supply's inductance."""
+
+    order: float = Field(ge=2, le=100)
+    quality: float = Field(5, ge=0.5, le=30)
+    part_pct: float = Field(30, gt=0, le=100)
+
+
+class Modulation(Table):
+    """The test signal of a flickermeter. The depth is ΔU/U, from the lowest level to the highest."""
+
+    shape: Literal["sine", "square"] = "sine"
+    depth_pct: float = Field(gt=0, le=100)
+    frequency_hz: float = Field(ge=1e-4, le=50)
+
+
 class Supply(Source):
     volts: float = Field(230, ge=1, le=1e6)
     frequency_hz: Frequency | None = None
@@ -88,6 +116,13 @@ class Supply(Source):
     wander_s: float = Field(20, ge=1, le=MAX_SECONDS)
     r_ohm: Resistance = 0.12
     l_mh: Inductance = 0.35
+    zero_ratio: RatioPair = (1, 1)  # R₀/R₁ and X₀/X₁
+    phase_impedance_pct: PerPhase = (100, 100, 100)
+    skin_pct: float = Field(0, ge=0, le=100)  # the part of r_ohm that grows as the root of the frequency
+    resonance: Resonance | None = None
+    drift_pct: float = Field(0, ge=0, le=50)
+    drift_s: float = Field(86400, ge=10, le=MAX_SECONDS)
+    modulation: Modulation | None = None
     steps: list[Step] = Field([], max_length=64)
 
     @model_validator(mode="after")
@@ -102,17 +137,24 @@ class Switch(Table):
     on_s: Annotated[float, Field(ge=0.02, le=MAX_SECONDS)] | None = None
     off_s: Annotated[float, Field(ge=0.02, le=MAX_SECONDS)] | None = None
     off_pct: float = Field(0, ge=0, le=100)
+    every_s: Annotated[float, Field(ge=0.5, le=MAX_SECONDS)] | None = None  # the mean time between random switchings
+    ramp_s: float = Field(0, ge=0, le=10)
+    inrush_pct: Percent = 0
+    inrush_s: float = Field(0.05, ge=0.005, le=10)
 
     @model_validator(mode="after")
     def _check_times(self) -> Self:
+        if self.every_s and (self.start_s or self.on_s):
+            raise ValueError("every_s draws the times at random; take out start_s, on_s and off_s")
         if self.off_s and not self.on_s:
             raise ValueError("off_s needs on_s; add it")
         return self
 
 
-class Feeder(Source):
-    name: Name
-    metered: bool = True
+class Load(Source):
+    """A Norton equivalent: a current source, with a linear load and a capacitor bank beside it."""
+
+    connection: Literal["wye", "delta", "an", "bn", "cn", "ab", "bc", "ca"] = "wye"
     amps: float = Field(0, ge=0, le=1e5)
     angle_deg: Degrees = 0
     linear_kw: float = Field(0, ge=0, le=1e6)
@@ -127,11 +169,23 @@ class Feeder(Source):
         return bool(self.linear_kw or self.capacitor_kvar)
 
     @model_validator(mode="after")
+    def _check_load(self) -> Self:
+        if self.harmonics and not self.amps:
+            raise ValueError("harmonics are percentages of amps; add amps")
+        if self.switch and self.switch.inrush_pct and not self.amps:
+            raise ValueError("inrush_pct is a percentage of amps; add amps")
+        return self
+
+
+class Feeder(Load):
+    name: Name
+    metered: bool = True
+    loads: list[Load] = Field([], max_length=MAX_LOADS)
+
+    @model_validator(mode="after")
     def _check_feeder(self) -> Self:
         if self.name.lower() in ("utility", "unmetered"):
             raise ValueError(f"the name {self.name!r} is reserved; choose another")
-        if self.harmonics and not self.amps:
-            raise ValueError("harmonics are percentages of amps; add amps")
         return self
 
 
@@ -164,7 +218,7 @@ class Adc(Table):
 
 
 class Scenario(Table):
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1
     description: str = Field("", max_length=400)
     seed: int = Field(0, ge=0, lt=2**63)
     duration_s: float = Field(12, ge=0.02, le=MAX_SECONDS)
@@ -172,21 +226,33 @@ class Scenario(Table):
     nominal_v: Annotated[float, Field(ge=1, le=2e6)] | None = None
     phases: Literal[1, 3] = 1
     connection: Literal["wye", "line_to_line"] = "wye"
+    four_wire: bool = False  # the bus has a neutral although its VTs are line-to-line
     two_cts: bool = False
     incomer: bool = False
     voltage_name: Name = "U"
+    pattern_s: Pace = 180
+    edge_ms: float = Field(0.15, ge=0.15, le=5)  # the standard deviation of a switching edge
     supply: Supply = Supply.model_validate({})
     feeders: list[Feeder] = Field([], max_length=64)
     events: list[Event] = Field([], max_length=1000)
     adc: Adc = Adc.model_validate({})
 
     @property
-    def three_wire(self) -> bool:
+    def line_to_line(self) -> bool:
         return self.connection == "line_to_line"
 
     @property
+    def three_wire(self) -> bool:
+        return self.line_to_line and not self.four_wire
+
+    @property
+    def loads(self) -> list[tuple[int, Load]]:
+        """Every load with the index of its feeder. A feeder's own fields make its first load."""
+        return [(row, load) for row, feeder in enumerate(self.feeders) for load in (feeder, *feeder.loads)]
+
+    @property
     def voltage_names(self) -> list[str]:
-        suffixes = ("ab", "bc", "ca") if self.three_wire else ("a", "b", "c") if self.phases == 3 else ("",)
+        suffixes = ("ab", "bc", "ca") if self.line_to_line else ("a", "b", "c") if self.phases == 3 else ("",)
         return [self.voltage_name + suffix for suffix in suffixes]
 
     @property
@@ -208,10 +274,10 @@ class Scenario(Table):
 
     @model_validator(mode="after")
     def _check_wiring(self) -> Self:
-        if self.three_wire and self.phases != 3:
+        if self.line_to_line and self.phases != 3:
             raise ValueError('connection = "line_to_line" needs phases = 3')
         if self.two_cts and not self.three_wire:
-            raise ValueError('two_cts needs connection = "line_to_line"')
+            raise ValueError('two_cts needs connection = "line_to_line", on three wires')
         channels = self.channel_names
         for names in ([feeder.name for feeder in self.feeders], channels):
             for name in names:
@@ -222,6 +288,18 @@ class Scenario(Table):
                 raise ValueError(f"adc.channels names {name!r}, but the channels are {', '.join(channels)}")
         if sum(feeder.is_passive and feeder.switch is not None for feeder in self.feeders) > MAX_SWITCHED_LINEAR:
             raise ValueError(f"at most {MAX_SWITCHED_LINEAR} linear loads and capacitor banks may switch")
+        return self
+
+    @model_validator(mode="after")
+    def _check_loads(self) -> Self:
+        connections = {load.connection for _, load in self.loads}
+        unequal = self.supply.zero_ratio != (1, 1) or self.supply.phase_impedance_pct != (100, 100, 100)
+        if self.phases == 1 and (connections - {"wye"} or unequal or self.four_wire):
+            raise ValueError("a load's connection, zero_ratio, phase_impedance_pct and four_wire need phases = 3")
+        if self.three_wire and connections & {"an", "bn", "cn"}:
+            raise ValueError("a load is connected to the neutral, but the bus has three wires; add four_wire = true")
+        if len(self.loads) > MAX_LOADS:
+            raise ValueError(f"there may be at most {MAX_LOADS} loads in all")
         return self
 
     @model_validator(mode="after")

@@ -8,15 +8,19 @@ import numpy as np
 
 from pqhost.base.errors import InputError
 from pqhost.inputs.recordings.model import Block
+from pqhost.simulate import matrices
+from pqhost.simulate.cycles import Cycles, cycle_phasors
 from pqhost.simulate.frontend import FrontEnd, analog_rate_hz, filter_points
-from pqhost.simulate.network import Network, Waveforms
+from pqhost.simulate.network import Network
 from pqhost.simulate.scenario import Scenario
 from pqhost.simulate.truth import true_answer
+from pqhost.simulate.waveforms import Waveforms
 
-_EDGE_BAND_HZ = 3900  # what switching edges need
+_EDGE_BAND_HZ_MS = 585  # the band that a switching edge needs, times its width
 _SIDEBANDS_HZ = 200
 _HEADROOM = 1.2
 _STRETCH_S = 0.5
+_LEAST_STRETCH = 4000  # analog samples; fewer would spend the time in Python
 _MAX_VALUES_AT_ONCE = 4e7
 
 
@@ -29,9 +33,9 @@ class Simulation:
         self.frames = round(scenario.duration_s * self.rate_hz)
         self._network = network = Network(scenario)
         top_hz = network.sources.orders[-1] * network.sources.mains.highest_hz
-        self._highest_hz = max(_EDGE_BAND_HZ, top_hz + _SIDEBANDS_HZ)
+        self._highest_hz = max(_EDGE_BAND_HZ_MS / scenario.edge_ms, top_hz + _SIDEBANDS_HZ)
         self._analog_rate_hz = analog_rate_hz(scenario.adc, self._highest_hz)
-        stretch_s = max(_STRETCH_S, network.settling_s)
+        stretch_s = max(_STRETCH_S, network.settling_s, _LEAST_STRETCH / self._analog_rate_hz)
         self._stretch = round(stretch_s * self.rate_hz)
         if 2 * stretch_s * self._analog_rate_hz * scenario.phases * (1 + len(scenario.feeders)) > _MAX_VALUES_AT_ONCE:
             raise InputError("The scenario is too large to simulate. Lower adc.rate_hz or the number of feeders.")
@@ -45,7 +49,7 @@ class Simulation:
         config: dict[str, Any] = {
             "rate_hz": self.rate_hz,
             "nominal_hz": scenario.nominal_hz,
-            "nominal_v": scenario.nominal_v or scenario.supply.volts * (math.sqrt(3) if scenario.three_wire else 1),
+            "nominal_v": scenario.nominal_v or scenario.supply.volts * (math.sqrt(3) if scenario.line_to_line else 1),
             "channels": [
                 {"name": name, "unit": "V" if name in scenario.voltage_names else "A", "scale": float(scale), **limits}
                 for name, scale in zip(scenario.channel_names, front_end.scales, strict=True)
@@ -74,6 +78,10 @@ class Simulation:
         """All the counts at once, as (frames, channels), closed up over any gaps."""
         return np.concatenate([block.samples for block in self.blocks()])
 
+    def cycles(self, max_order: int) -> Iterator[Cycles]:
+        """Each cycle's phasors up to this order, many times sooner than by way of the samples."""
+        return cycle_phasors(self._network, self._front_end().scales, max_order)
+
     def truth(self, duration_s: float | None = None) -> dict[str, Any]:
         return true_answer(self._network, float(duration_s or self.scenario.duration_s))
 
@@ -89,16 +97,24 @@ def _full_scales(network: Network) -> dict[str, float]:
     frequency_hz = np.linspace(0.85, 1.15, 13)[:, None] * scenario.nominal_hz
     s = 2j * np.pi * network.sources.orders * frequency_hz
     volts, amps = 0.0, np.zeros(len(scenario.feeders))
-    for state in network.every_state():
-        impedance, admittances = state.r_ohm + s * state.l_h, network.admittances(state, s)
-        voltage = (bounds[0] + np.abs(impedance) * bounds[1:].sum(axis=0)) / abs(
-            1 + impedance * admittances.sum(axis=0)
-        )
+    branches = network.branch_admittances(s)
+    for state in set(network.extreme_states()):
+        impedances = matrices.modes(network.impedance(state.r_ohm, state.l_h, s))
+        admittances = network.admittances(state, branches)
+        voltage = np.zeros(s.shape)
+        for impedance, admittance in zip(impedances, matrices.modes(admittances.sum(axis=0)), strict=True):
+            open_circuit = bounds[0] + np.abs(impedance) * bounds[1:].sum(axis=0)
+            voltage = np.maximum(voltage, open_circuit / abs(1 + impedance * admittance))
         volts = max(volts, voltage.sum(axis=-1).max())
-        amps = np.maximum(amps, (bounds[1:, None] + np.abs(admittances) * voltage).sum(axis=-1).max(axis=-1, initial=0))
+        largest = np.zeros((len(amps), *s.shape))
+        largest[network.passive_rows] = np.abs(admittances).sum(axis=2).max(axis=1)
+        amps = np.maximum(amps, (bounds[1:, None] + largest * voltage).sum(axis=-1).max(axis=-1, initial=0))
     swell = max([100, *(max(event.level_pct) for event in scenario.events)]) / 100
+    supply = scenario.supply
+    swell *= max([supply.volts, *(step.volts or 0 for step in supply.steps)]) / supply.volts
+    swell *= 1 + supply.modulation.depth_pct / 200 if supply.modulation else 1
     factor = math.sqrt(2) * _HEADROOM * swell
-    ranges = dict.fromkeys(scenario.voltage_names, volts * (math.sqrt(3) if scenario.three_wire else 1))
+    ranges = dict.fromkeys(scenario.voltage_names, volts * (math.sqrt(3) if scenario.line_to_line else 1))
     for feeder, bound in zip(scenario.feeders, amps, strict=True):
         if feeder.metered:
             ranges |= dict.fromkeys(scenario.current_names(feeder.name), bound)

@@ -18,7 +18,8 @@ from support.simulated import primary
 
 SAMPLE = ROOT / "tests/samples/scenario/v1/every-field.toml"
 TABLES = (fields.Scenario, fields.Supply, fields.Feeder, fields.Step, fields.Switch, fields.Event, fields.Adc)
-FIELD_NAMES = {name for table in (*TABLES, fields.Gap, fields.InputFaults) for name in table.model_fields}
+SMALL_TABLES = (fields.Gap, fields.InputFaults, fields.Resonance, fields.Modulation)
+FIELD_NAMES = {name for table in (*TABLES, *SMALL_TABLES) for name in table.model_fields}
 
 
 def test_a_scenario_of_version_1_still_runs():
@@ -35,7 +36,7 @@ def test_the_manual_names_every_field_and_built_in_scenario():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("version = 2\nnew = 1", "Upgrade pqedge"),
+        ("version = 3\nnew = 1", "Upgrade pqedge"),
         ("duration = 5", "duration is not a known field"),
         ("duration_s = -1", "duration_s is -1"),
         ("duration_s = nan", "duration_s is nan"),
