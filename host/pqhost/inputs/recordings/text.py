@@ -58,9 +58,8 @@ class TextFile:
         data = self._bytes(position, size + MAX_LINE_BYTES)
         data = data[: data.find(b"\n", max(0, size - 1)) + 1 or None]
         checkpoints = range(0, len(data) - MAX_LINE_BYTES + 1, MAX_LINE_BYTES // 8)
-        if len(data) == size + MAX_LINE_BYTES or any(
-            data.find(b"\n", at, at + MAX_LINE_BYTES) < 0 for at in checkpoints
-        ):
+        found_no_end = len(data) == size + MAX_LINE_BYTES
+        if found_no_end or any(data.find(b"\n", at, at + MAX_LINE_BYTES) < 0 for at in checkpoints):
             raise InputError(
                 f"{self.name} has a line of over {MAX_LINE_BYTES // 1024} kB. It must be text with one sample a line."
             )

@@ -62,7 +62,7 @@ def test_flags_overrule_the_file_and_its_word_that_the_feeders_are_complete(tmp_
         ("[feeders]\nF = 'I'\nnominal_v = 230", "nominal_v.*above"),
         ("[channels.I]\nratio = 0", "channels.I.ratio"),
         ("[channels.I]\ninverted = true", "inverted"),
-        ("voltages = ['U'", "not TOML"),
+        ("voltages = ['U'", "not valid TOML"),
     ],
 )
 def test_a_fault_names_the_file_and_the_key(tmp_path, text, message):
