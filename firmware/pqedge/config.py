@@ -45,6 +45,11 @@ class Channel:
         self.clip_high: float = fields.number("clip_high", -1e30, 1e30, 1e30)
         if self.clip_low >= self.clip_high:
             raise ConfigError("%s must be below clip_high" % fields.where("clip_low"))
+        # Notes from a site file: the sensor's nameplate, and the scale and skew that the file replaced.
+        self.ratio: str | None = fields.text("ratio", None)
+        self.sensor_class: str | None = fields.text("class", None)
+        for value in fields.items("plain", 2, 2, ()):
+            check_number(value, fields.where("plain"), -1e12, 1e12)
         fields.done()
 
 
@@ -112,6 +117,9 @@ class Config:
 
         self.feeder_names: list[str] = []
         self.feeder_rows: list[list[int]] = []  # per feeder, a row for each phase
+        self.feeder_il_a: list[float | None] = []  # the demand current
+        self.feeder_agreed_kva: list[float | None] = []
+        self.feeder_generates: list[bool] = []
         for index, values in enumerate(fields.items("feeders", 0, MAX_CHANNELS, ())):
             feeder = Fields(values, "%s[%d]" % (fields.where("feeders"), index))
             name = feeder.text("name")
@@ -119,6 +127,9 @@ class Config:
                 raise ConfigError("%s is %r, which is reserved or taken; rename it" % (feeder.where("name"), name))
             self.feeder_names.append(name)
             self.feeder_rows.append(self._current_rows(feeder.items("channels", 1, 3), feeder.where("channels")))
+            self.feeder_il_a.append(feeder.number("il_a", 1e-3, 1e7, None))
+            self.feeder_agreed_kva.append(feeder.number("agreed_kva", 1e-3, 1e7, None))
+            self.feeder_generates.append(feeder.flag("generates"))
             feeder.done()
 
         # Positive from the supply into the bus, so it equals the sum of all feeders, metered or not.

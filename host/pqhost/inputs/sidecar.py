@@ -11,6 +11,8 @@ from pqedge.fields import ConfigError, Fields
 from pqhost.base.errors import InputError
 from pqhost.inputs.recordings import ChannelInfo
 from pqhost.inputs.wiring import Wiring
+from pqhost.inputs.wiring.model import FeederTerms
+from pqhost.inputs.wiring.sensors import for_capture
 
 VERSION = 1
 _MAX_BYTES = 1 << 22
@@ -26,13 +28,16 @@ def sidecar_path(recording_path: Path) -> Path:
 
 def apply_sidecar(path: Path, wiring: Wiring, channels: Sequence[ChannelInfo]) -> tuple[Wiring, dict[str, Any] | None]:
     """The monitor's wiring and settings, overruled by the user's; and its calibration."""
-    config, calibration = _read(path)
+    config, calibration, volts_per_count = _read(path)
     in_file = {name for channel in channels for name in (channel.name, *channel.aliases)}
     if absent := [channel["name"] for channel in config["channels"] if channel["name"] not in in_file]:
         raise InputError(
             f"{path} belongs to another recording: it names the channel {absent[0]!r}, which this one lacks. "
             "Move it away, or rename the recording."
         )
+    wiring = for_capture(wiring, config["channels"], volts_per_count)
+    terms = {feeder["name"]: FeederTerms.of(feeder) for feeder in config.get("feeders") or ()}
+    wiring = dataclasses.replace(wiring, feeder_terms=terms | wiring.feeder_terms)
     settings = {key: value for key, value in config.items() if key not in _FROM_THE_RECORDING + _WIRING}
     if wiring.names_channels:
         settings = {key: value for key, value in settings.items() if key not in _WITH_THE_WIRING}
@@ -48,7 +53,7 @@ def apply_sidecar(path: Path, wiring: Wiring, channels: Sequence[ChannelInfo]) -
     return dataclasses.replace(wiring, settings=settings | wiring.settings), calibration
 
 
-def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any] | None]:
+def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any] | None, float | None]:
     remedy = "Restore it, or move it away to replay the recording without it."
     if path.stat().st_size > _MAX_BYTES:
         raise InputError(f"{path} is over {_MAX_BYTES >> 20} MiB, too large for a recording's settings. {remedy}")
@@ -60,9 +65,10 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any] | None]:
         config, calibration = fields.get("config"), fields.get("calibration", None)
         Config(config, "config")
         _check_calibration(calibration or {})
+        volts_per_count = fields.number("volts_per_count", 1e-12, 1e3, None)
     except (ConfigError, ValueError, RecursionError) as error:
         raise InputError(f"The recording's settings in {path} cannot be used: {error}. {remedy}") from error
-    return config, calibration
+    return config, calibration, volts_per_count
 
 
 def _check_calibration(calibration: Any) -> None:

@@ -31,6 +31,11 @@ class Site(TypedDict):
     isc_a: float | None
     il_a: float | None
     ieee519_edition: int
+    # In the order of `feeders`.
+    feeder_il_a: NotRequired[list[float | None]]
+    feeder_agreed_kva: NotRequired[list[float | None]]
+    feeder_generates: NotRequired[list[bool]]
+    sensors: NotRequired[dict[str, list[str | None]]]  # each channel's nameplate ratio and class
 
 
 class TrendChannel(TypedDict):

@@ -63,7 +63,7 @@ def add_reasons(assessments: list[dict[str, Any]]) -> None:
 
 
 def site_document(site: dict[str, Any]) -> dict[str, Any]:
-    return site | {key: dict(site[key]) for key in ("channels", "feeders")}
+    return site | {key: dict(site[key]) for key in ("channels", "feeders", "sensors") if key in site}
 
 
 def _in_order(value: Any) -> Any:

@@ -55,6 +55,10 @@ def describe_site(fields: dict[str, Any]) -> dict[str, Any]:
         "isc_a": config.isc_a,
         "il_a": config.il_a,
         "ieee519_edition": config.ieee519_edition,
+        "feeder_il_a": config.feeder_il_a,
+        "feeder_agreed_kva": config.feeder_agreed_kva,
+        "feeder_generates": config.feeder_generates,
+        "sensors": {channel.name: [channel.ratio, channel.sensor_class] for channel in config.channels},
     }
 
 

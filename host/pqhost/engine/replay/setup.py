@@ -17,6 +17,7 @@ from pqhost.inputs.wiring.guess import no_voltage
 from pqhost.inputs.wiring.model import Input
 from pqhost.inputs.wiring.names import is_residual
 from pqhost.inputs.wiring.resolution import describe_inputs, find_channels
+from pqhost.inputs.wiring.sensors import for_recording
 
 if TYPE_CHECKING:
     from pqhost.inputs.recordings import Recording
@@ -62,6 +63,8 @@ def prepare(
     if (sidecar := sidecar_path(paths[0])).is_file():
         wiring, calibration = apply_sidecar(sidecar, wiring, recording.channels)
         paths.append(sidecar)
+    else:
+        wiring = for_recording(wiring, recording.channels, told)
     inputs = describe_inputs(recording.channels, wiring)
     wiring = find_channels(wiring, inputs)
     for index, channel in enumerate(inputs):

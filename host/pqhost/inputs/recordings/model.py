@@ -87,6 +87,7 @@ class ChannelInfo:
     clip_high: float | None = None
     aliases: tuple[str, ...] = ()  # other spellings, such as the heading "U (kV)" of the channel "U"
     doubt: str = ""  # about its scale: a warning that follows its name, if the channel is wired
+    own_ratio: float = 1.0  # of the VT or CT, if the file states it. `scale` includes it
 
 
 class Block(NamedTuple):

@@ -18,6 +18,30 @@ class ChannelChange:
     factor: float = 1.0  # negative for an inverted channel
     unit: str | None = None
     skew_us: float = 0.0
+    ratio: str | None = None  # the nameplate's text, which `factor` includes
+    transducer: float | None = None  # its input for one volt of output, which `factor` does not include
+    sensor_class: str | None = None
+    input: int | None = None  # of a monitor, from 1
+
+    def notes(self) -> dict[str, str]:
+        """What the firmware's Config keeps as evidence."""
+        return {key: text for key, text in (("ratio", self.ratio), ("class", self.sensor_class)) if text}
+
+
+class FeederTerms(NamedTuple):
+    """What a customer's contract says."""
+
+    il_a: float | None = None
+    agreed_kva: float | None = None
+    generates: bool = False
+
+    @classmethod
+    def of(cls, feeder: dict[str, Any]) -> "FeederTerms":
+        """From a feeder of the firmware's Config."""
+        return cls(feeder.get("il_a"), feeder.get("agreed_kva"), bool(feeder.get("generates")))
+
+    def stated(self) -> dict[str, float | bool]:
+        return {key: value for key, value in self._asdict().items() if value}
 
 
 @dataclass(frozen=True)
@@ -32,10 +56,18 @@ class Wiring:
     changes: dict[str, ChannelChange] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)  # further fields of the firmware's Config
     site_path: Path | None = None
+    feeder_terms: dict[str, FeederTerms] = field(default_factory=dict)
 
     @property
     def names_channels(self) -> bool:
         return bool(self.voltages or self.feeders or self.incomer)
+
+    def feeder_fields(self) -> list[dict[str, object]]:
+        """The feeders as the firmware's Config takes them."""
+        return [
+            {"name": name, "channels": list(group), **self.feeder_terms.get(name, FeederTerms()).stated()}
+            for name, group in self.feeders.items()
+        ]
 
     @property
     def currents(self) -> list[str]:

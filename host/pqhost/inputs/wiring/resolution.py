@@ -100,7 +100,7 @@ def resolve(
         "channels": [_channel_fields(channels[index], inputs[index].name, units, wiring) for index in indices],
         "connection": wiring.connection,
         "voltages": list(wiring.voltages),
-        "feeders": [{"name": name, "channels": list(group)} for name, group in wiring.feeders.items()],
+        "feeders": wiring.feeder_fields(),
         "incomer": list(wiring.incomer) or None,
         "neutral": wiring.neutral,
         **wiring.settings,
@@ -205,4 +205,7 @@ def _channel_fields(channel: "ChannelInfo", name: str, units: dict[str, str], wi
     for key, limit in (("clip_low", channel.clip_low), ("clip_high", channel.clip_high)):
         if limit is not None and abs(limit) < _NO_LIMIT:
             fields[key] = float(limit)
+    if change.factor != 1 or change.skew_us:
+        fields["plain"] = [float(channel.scale), float(channel.skew_us)]
+    fields |= change.notes()
     return fields

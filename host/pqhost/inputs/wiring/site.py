@@ -10,9 +10,11 @@ from pqedge.config import RESERVED_PARTIES, Config
 from pqedge.fields import ConfigError, Fields
 from pqhost.base.errors import InputError
 from pqhost.base.toml import read_toml
-from pqhost.inputs.wiring.model import LINE_TO_LINE, WYE, ChannelChange, Phases, Wiring
+from pqhost.inputs.wiring.model import LINE_TO_LINE, WYE, Phases, Wiring
+from pqhost.inputs.wiring.nameplates import class_error_pct
+from pqhost.inputs.wiring.site_tables import Sensors, choice
 
-VERSION = 1
+VERSION = 2
 # These mean in a site file what they mean in the firmware's Config, which checks them.
 _SETTINGS = (
     "nominal_v",
@@ -24,6 +26,7 @@ _SETTINGS = (
     "il_a",
     "ieee519_edition",
     "max_order",
+    "assess_order",
     "period_s",
     "interval_s",
     "interharmonics",
@@ -108,31 +111,35 @@ def _read_fields(fields: Fields) -> Wiring:
     version = fields.integer("version", 1, 10**9, VERSION)
     if version > VERSION:
         raise InputError(f"it has version {version}, and this pqedge reads up to {VERSION}. Upgrade pqedge")
-    voltages = _phases(fields.get("voltages", None), "voltages")
+    sensors = Sensors()
+    voltages = sensors.circuit(fields.get("voltages", None), "voltages")
     if None in voltages:
         raise ConfigError("voltages holds an empty name; give each voltage its channel")
+    feeders = _table(fields, "feeders")
     wiring = Wiring(
         voltages=tuple(filter(None, voltages)),
-        feeders=_feeders([(name, _phases(value, f"feeders.{name}")) for name, value in _table(fields, "feeders")]),
-        incomer=_phases(fields.get("incomer", None), "incomer"),
+        feeders=_feeders([(name, sensors.circuit(value, f"feeders.{name}", name.strip())) for name, value in feeders]),
+        incomer=sensors.circuit(fields.get("incomer", None), "incomer"),
         neutral=fields.text("neutral", "").strip() or None,
-        connection=_choice(fields, "connection", (WYE, LINE_TO_LINE)),
-        changes={
-            name.strip(): _change(Fields(value, f"channels.{name}")) for name, value in _table(fields, "channels")
-        },
+        connection=choice(fields, "connection", (WYE, LINE_TO_LINE)),
+        changes=sensors.changes(_table(fields, "channels")),
         settings={key: value for key in _SETTINGS if (value := fields.get(key, None)) is not None},
+        feeder_terms=sensors.terms,
     )
+    if error_pct := _class_errors_pct(wiring):
+        wiring.settings.setdefault("sensor_error_pct", error_pct)
     fields.done()
     Config({"rate_hz": 1e4, "channels": [{"name": "U", "unit": "V"}], "voltages": ["U"], **wiring.settings})
     return wiring
 
 
-def _choice(fields: Fields, key: str, choices: tuple[str, ...]) -> str | None:
-    value = fields.get(key, None)
-    chosen = next((choice for choice in choices if choice.lower() == str(value).lower().replace("-", "_")), None)
-    if value is not None and chosen is None:
-        raise ConfigError(f"{fields.where(key)} is {value!r}; it must be {' or '.join(map(repr, choices))}")
-    return chosen
+def _class_errors_pct(wiring: Wiring) -> float:
+    """Z is a voltage over a current, so the errors of the worst VT and the worst CT add up."""
+    classes = {name: change.sensor_class for name, change in wiring.changes.items()}
+    return sum(
+        max((class_error_pct(text) for name in names if (text := classes.get(name))), default=0.0)
+        for names in (wiring.voltages, [name for name in wiring.currents if name != wiring.neutral])
+    )
 
 
 def _table(fields: Fields, key: str) -> list[tuple[str, Any]]:
@@ -140,25 +147,6 @@ def _table(fields: Fields, key: str) -> list[tuple[str, Any]]:
     if not isinstance(table, dict):
         raise ConfigError(f"{key} must be a table, written [{key}] with a name on each line below it")
     for name, value in table.items():
-        if name in (*_SETTINGS, *_WIRING_KEYS) and not (key == "channels" and isinstance(value, dict)):
+        if name in (*_SETTINGS, *_WIRING_KEYS) and not isinstance(value, dict):
             raise ConfigError(f"{name} stands inside [{key}]; move it above the first [table]")
     return list(table.items())
-
-
-def _phases(value: Any, where: str) -> Phases:
-    if value is None:
-        return ()
-    names = [value] if isinstance(value, str) else value
-    if not (isinstance(names, list) and 1 <= len(names) <= 3 and all(isinstance(name, str) for name in names)):
-        raise ConfigError(f"{where} must be a channel's name, or a list of up to three")
-    return tuple(name.strip() or None for name in names)
-
-
-def _change(fields: Fields) -> ChannelChange:
-    change = ChannelChange(
-        factor=fields.number("ratio", 1e-9, 1e9, 1.0) * (-1 if fields.flag("invert") else 1),
-        unit=_choice(fields, "unit", ("V", "A")),
-        skew_us=fields.number("skew_us", -2e4, 2e4, 0.0),
-    )
-    fields.done()
-    return change

@@ -51,7 +51,7 @@ def test_flags_overrule_the_file_and_its_word_that_the_feeders_are_complete(tmp_
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("version = 2", "version 2.*Upgrade"),
+        ("version = 3", "version 3.*Upgrade"),
         ("voltage = 'U'", "voltage"),
         ("voltages = [1]", "voltages must be"),
         ("nominal_v = '230'", "nominal_v"),

@@ -128,6 +128,7 @@ def _channel(lines: _Lines, index: int) -> ChannelInfo:
         raise lines.error()
     _, name, phase, circuit, unit, a, b, skew, low, high, primary, secondary, side = (fields + [""] * 6)[:13]
     unit, factor, primary_factor = _unit(unit, name)
+    secondary_factor = factor
     doubt = ""
     if side.upper().startswith("S"):
         ratio = [lines.number(field, 0) for field in (primary, secondary)]
@@ -142,7 +143,11 @@ def _channel(lines: _Lines, index: int) -> ChannelInfo:
     if not math.isfinite(scale + offset):
         raise lines.error()
     limits = _number(low), _number(high)
-    return ChannelInfo(name, unit, phase, circuit, scale, offset, lines.number(skew, 0), *limits, doubt=doubt)
+    rated = (_number(primary) or 0) * primary_factor, (_number(secondary) or 0) * secondary_factor
+    own_ratio = rated[0] / rated[1] if side and min(rated) > 0 else 1.0
+    return ChannelInfo(
+        name, unit, phase, circuit, scale, offset, lines.number(skew, 0), *limits, doubt=doubt, own_ratio=own_ratio
+    )
 
 
 def _unit(text: str, name: str) -> tuple[str, float, float]:
