@@ -10,8 +10,8 @@ if TYPE_CHECKING:
 ScenarioArgument = Annotated[
     str,
     typer.Argument(
-        help="A TOML file, or a built-in scenario: three-feeders, substation, one-appliance, impedance-step or "
-        "moving-background."
+        help="A TOML file, or a built-in scenario: three-feeders, substation, one-appliance, impedance-step, "
+        "moving-background, four-feeders, transformer-bus, cable-bus or medium-voltage."
     ),
 ]
 SeedOption = Annotated[int | None, typer.Option("--seed", metavar="N", help="Overrule the scenario's seed.")]

@@ -73,7 +73,8 @@ def _pattern(load: Load, scenario: Scenario) -> np.ndarray:
 
 
 def _skin(order: np.ndarray | complex) -> np.ndarray:
-    return np.sum([math.sqrt(corner) * order / (order + corner) for corner in _SKIN_CORNERS], axis=0)
+    sections = [math.sqrt(corner) * order / (order + corner) for corner in _SKIN_CORNERS]
+    return math.sqrt(_SKIN_CORNERS[0]) + np.sum(sections, axis=0)  # all lower sections together are a plain R
 
 
 class Network:
@@ -192,6 +193,8 @@ class Network:
         rows += [currents[k, cts] for k, feeder in enumerate(scenario.feeders) if feeder.metered]
         if scenario.incomer:
             rows.append(currents.sum(axis=0)[cts])
+        if scenario.neutral:
+            rows.append(currents.sum(axis=(0, 1))[None])
         return np.concatenate(rows)
 
     def _supply_states(self, times: np.ndarray) -> Iterator[tuple[tuple[float, float], np.ndarray]]:

@@ -8,6 +8,7 @@ VERSION = 2
 MAX_SECONDS = 31 * 86400
 MAX_SWITCHED_LINEAR = 6
 MAX_LOADS = 400
+NEUTRAL_NAME = "N"
 
 Name = Annotated[str, Field(min_length=1, max_length=60, pattern=r"^[^\s,\x00-\x1f]([^,\x00-\x1f]*[^\s,\x00-\x1f])?$")]
 Time = Annotated[float, Field(ge=0, le=MAX_SECONDS)]
@@ -229,6 +230,7 @@ class Scenario(Table):
     four_wire: bool = False  # the bus has a neutral although its VTs are line-to-line
     two_cts: bool = False
     incomer: bool = False
+    neutral: bool = False  # a channel for the supply's neutral current
     voltage_name: Name = "U"
     pattern_s: Pace = 180
     edge_ms: float = Field(0.15, ge=0.15, le=5)  # the standard deviation of a switching edge
@@ -270,7 +272,7 @@ class Scenario(Table):
     @property
     def channel_names(self) -> list[str]:
         currents = [name for feeder in self.feeders if feeder.metered for name in self.current_names(feeder.name)]
-        return self.voltage_names + currents + self.incomer_names
+        return self.voltage_names + currents + self.incomer_names + ([NEUTRAL_NAME] if self.neutral else [])
 
     @model_validator(mode="after")
     def _check_wiring(self) -> Self:
@@ -278,6 +280,8 @@ class Scenario(Table):
             raise ValueError('connection = "line_to_line" needs phases = 3')
         if self.two_cts and not self.three_wire:
             raise ValueError('two_cts needs connection = "line_to_line", on three wires')
+        if self.neutral and (self.phases != 3 or self.three_wire):
+            raise ValueError("neutral needs three phases on four wires")
         channels = self.channel_names
         for names in ([feeder.name for feeder in self.feeders], channels):
             for name in names:

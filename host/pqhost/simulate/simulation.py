@@ -12,7 +12,7 @@ from pqhost.simulate import matrices
 from pqhost.simulate.cycles import Cycles, cycle_phasors
 from pqhost.simulate.frontend import FrontEnd, analog_rate_hz, filter_points
 from pqhost.simulate.network import Network
-from pqhost.simulate.scenario import Scenario
+from pqhost.simulate.scenario import NEUTRAL_NAME, Scenario
 from pqhost.simulate.truth import true_answer
 from pqhost.simulate.waveforms import Waveforms
 
@@ -61,6 +61,8 @@ class Simulation:
         }
         if scenario.incomer:
             config["incomer"] = scenario.incomer_names
+        if scenario.neutral:
+            config["neutral"] = NEUTRAL_NAME
         if scenario.adc.filter_hz:
             config["response"] = filter_points(scenario.adc, scenario.nominal_hz)
         return config
@@ -119,4 +121,6 @@ def _full_scales(network: Network) -> dict[str, float]:
         if feeder.metered:
             ranges |= dict.fromkeys(scenario.current_names(feeder.name), bound)
     ranges |= dict.fromkeys(scenario.incomer_names, amps.sum())
+    if scenario.neutral:
+        ranges[NEUTRAL_NAME] = 3 * amps.sum()
     return {name: float(factor * bound or 1.0) for name, bound in ranges.items()}
