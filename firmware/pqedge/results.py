@@ -58,7 +58,7 @@ def _warnings(analyser: Analyser) -> "list[str]":
                 "%s clipped in %d cycles, so its values there are wrong. Use a wider range." % (name, cycles)
             )
     if unlocked:
-        reason = "no steady mains on %s" % config.phase_names[0]
+        reason = "no steady mains on %s" % " or ".join(config.phase_names[: len(config.voltage_channels)])
         if meter.tracker.outside_hz:
             reason = "it was near %.0f Hz, outside 42.5 to 69 Hz" % meter.tracker.outside_hz
         warnings.append("The frequency was not tracked in %d of %d cycles: %s." % (unlocked, analyser.cycles, reason))
@@ -103,7 +103,10 @@ def channel(analyser: "Analyser | Snapshot", index: int) -> "dict[str, Any]":
         # A cycle's angles are against the first phase voltage, which line-to-line inputs lead by 30°.
         first, rows, phasors = analyser.config.voltage_channels[0], analyser.config.row_count, summary.phasors
         re, im = phasors[index], phasors[rows + index]
-        turns = floats(np.arange(1, len(re) + 1)) * math.atan2(phasors[rows + first, 0], phasors[first, 0])
+        lead_rad = math.atan2(phasors[rows + first, 0], phasors[first, 0])
+        if meter.cutter.reference.phase:  # the first voltage is dead, and its angle is noise
+            lead_rad = analyser.config.line_to_line * math.pi / 6
+        turns = floats(np.arange(1, len(re) + 1)) * lead_rad
         cosines, sines = np.cos(turns), np.sin(turns)
         angles_deg = _angles_deg(re * cosines + im * sines, im * cosines - re * sines)
         for column, rms in enumerate(np.sqrt(squares[index]).tolist()):

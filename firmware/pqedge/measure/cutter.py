@@ -4,6 +4,7 @@ from pqedge import kernels
 from pqedge.arrays import ON_MICROPYTHON, Array, floats, np
 from pqedge.config import Config
 from pqedge.measure.interpolation import InterpolationFilter
+from pqedge.measure.reference import Reference
 from pqedge.measure.tracker import Tracker
 
 TYPE_CHECKING = False
@@ -21,12 +22,11 @@ class Cutter:
         self, config: Config, bias: Array, integer: bool, points: Array, on_cycle: "Callable[[], None]"
     ) -> None:
         self._on_cycle = on_cycle
-        self._reference = config.voltage_channels[0]
+        self.reference = Reference(config)
         self.tracker = Tracker(config.rate_hz, config.nominal_hz)
         self.filter = InterpolationFilter(config.rate_hz, config.nominal_hz, config.max_order)
-        self.least_rms = 0.0  # of a fundamental worth following, in the reference channel's counts
         self._margin = self.filter.taps // 2 + 1
-        self._room = self.tracker.search_frames + 3 * self._margin + _MISSING_END_FRAMES + _SPARE_FRAMES
+        self._room = self.tracker.first_search_frames + 3 * self._margin + _MISSING_END_FRAMES + _SPARE_FRAMES
         self._resampler = kernels.Resampler(self.filter.table(), bias, self._room, integer, points)
         self._history = self._resampler.history
         self._limits = [(channel.clip_low, channel.clip_high) for channel in config.channels]
@@ -74,6 +74,8 @@ class Cutter:
 
     def skip(self, frames: int) -> None:
         """End the run of samples, with its last whole cycle, and start another `frames` later."""
+        if self._fresh and self._filled >= self._start + self.tracker.search_frames:
+            self._search(self._filled - self._start)
         if not self._fresh:
             self.tracker.wants_search = False
             self._cut_cycles()
@@ -102,13 +104,10 @@ class Cutter:
         tracker = self.tracker
         while True:
             if tracker.wants_search:
-                if self._filled < self._start + tracker.search_frames:
+                frames = tracker.first_search_frames if self._fresh else tracker.search_frames
+                if self._filled < self._start + frames:
                     break
-                samples = self._history[self._start : self._start + tracker.search_frames, self._reference]
-                tracker.search(samples, self.least_rms)
-                if self._fresh:
-                    self._fresh = False
-                    self._repeat(0, self._margin, tracker.period)
+                self._search(frames)
             end = self._fraction + tracker.period
             self._length = length = int(end)
             if self._filled < self._start + length + self._margin:
@@ -117,6 +116,13 @@ class Cutter:
             self._start += length
             self._fraction = end - length
         self._make_room()
+
+    def _search(self, frames: int) -> None:
+        samples = self.reference.samples_to_search(self._history[self._start : self._start + frames])
+        self.tracker.search(samples, self.reference.least_rms)
+        if self._fresh:
+            self._fresh = False
+            self._repeat(0, self._margin, self.tracker.period)
 
     def _make_room(self) -> None:
         spent = self._start - self._margin

@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from typing import Any
 
 _RETUNE_CHANGE = 0.002  # of the frequency
-_MAINS_SHARE = 0.3  # of the reference channel's AC power, with room for a window that is far off frequency
-_LEAST_OF_NOMINAL = 0.02
 
 
 class Meter:
@@ -72,8 +70,7 @@ class Meter:
             self.set_nominal_v(config.nominal_v)
 
     def set_nominal_v(self, nominal_v: float) -> None:
-        scale = self._config.channels[self._config.voltage_channels[0]].scale
-        self.cutter.least_rms = _LEAST_OF_NOMINAL * nominal_v / abs(scale)
+        self.cutter.reference.set_nominal_v(nominal_v)
 
     def end_run(self, lost_frames: int) -> None:
         self.cutter.skip(lost_frames)
@@ -121,21 +118,11 @@ class Meter:
         self._keep.run()
 
     def _follow(self) -> None:
-        """Steer by the first voltage's fundamental, and turn the phasors to the first phase voltage's."""
-        config = self._config
-        channel, row = config.voltage_channels[0], config.voltage_rows[0]
-        self.frequency_hz = config.rate_hz / self.period
-        re, im = self.fundamental(channel)
-        angle_rad = math.atan2(im, re)
-        rms = math.sqrt(re * re + im * im) / abs(self.scales[channel])
-        mean = self._sum_cells[channel] / POINTS
-        power = self.squares[channel - self.lanes] / POINTS - mean * mean
-        has_mains = rms > self.cutter.least_rms and rms > 1e-3 * abs(mean) and rms * rms > _MAINS_SHARE * power
-        self.tracker.follow(angle_rad if has_mains else None, rms)
-
-        if row != channel:
-            re, im = self.fundamental(row)
-            angle_rad = math.atan2(im, re)
-        self.reference_rad = angle_rad
+        """Steer by a live voltage's fundamental, and turn the phasors to the first phase voltage's."""
+        reference = self.cutter.reference
+        self.frequency_hz = self._config.rate_hz / self.period
+        mean = self._sum_cells[reference.channel] / POINTS
+        mean_square = self.squares[reference.channel - self.lanes] / POINTS
+        self.reference_rad = angle_rad = reference.follow(self, mean, mean_square)
         self._unit[0], self._unit[1] = math.cos(angle_rad), -math.sin(angle_rad)
         self._turn.run()

@@ -1,8 +1,12 @@
-"""The length of a mains cycle, from the advance of the fundamental's phase. Harmonics do not move it."""
+"""The length of a mains cycle, from the advance of the fundamental's phase. Harmonics do not move it.
+
+An interharmonic near the fundamental, or flicker, makes the measured phasor wobble from cycle to cycle. The tracker
+learns the size of that wobble, lets it pass without losing the lock, and steers more gently the larger it is.
+"""
 
 import math
 
-from pqedge.arrays import Array, floats, np
+from pqedge.arrays import ON_MICROPYTHON, Array, floats, np, zeros
 
 LOWEST_HZ = 42.0  # a little beyond 42.5 to 69 Hz, so that noise at the ends of that range keeps the lock
 HIGHEST_HZ = 69.8
@@ -20,6 +24,13 @@ _LARGEST_DRIFT = 0.0025  # the same, smoothed
 _LARGEST_AMPLITUDE_STEP = 0.02
 _SLIPS_BEFORE_SEARCH = 4
 _CYCLES_BETWEEN_SEARCHES = 10
+# A wobble is a part of the fundamental: 5 % at 1.5 times the mains frequency gives 0.05 to 0.07.
+_LEAST_WOBBLE = 0.004  # up to here the gain is full, and beyond it the gain falls in proportion
+_LARGEST_WOBBLE = 0.15
+_WOBBLE_RISE = 0.01  # so slowly that the two or three cycles of one step teach it little
+_WOBBLE_CYCLES = 8
+_LARGEST_SEARCH_BIAS = 0.04  # of the period
+_GAIN_AFTER_REFINING = 1 / 32
 
 
 def _fundamental(samples: Array, start: float, period: float) -> "tuple[float, float, float]":
@@ -51,12 +62,17 @@ class Tracker:
         self._shortest, self._longest = rate_hz / HIGHEST_HZ, rate_hz / LOWEST_HZ
         self.longest_period = rate_hz / _SEARCH_LOWEST_HZ
         self.search_frames = int(1.5 * self.longest_period) + _EDGE_FRAMES + 1
+        # A run's first search looks further, except on a board, which has no room for the samples.
+        on_board = ON_MICROPYTHON and zeros(1).itemsize == 4
+        self.first_search_frames = self.search_frames * (1 if on_board else 2)
+        self._wobble = 0.0
         self.outside_hz: float | None = None  # a clean fundamental that was found beyond the range
         self.restart()
 
     def restart(self) -> None:
         self.wants_search = True
         self.locked = False
+        self.steady = False  # whether the last cycle's amplitude was like that of the one before
         # Over the last step the phase advanced 1 + slip turns in a nominal period and `stretch` samples, if known.
         self.slip = 0.0
         self.stretch: float | None = None
@@ -88,13 +104,37 @@ class Tracker:
                 break
         if abs(error) > _SEARCH_ERROR or purity < _SEARCH_PURITY:
             return
+        refined = self._refined(samples, period / stride)
+        period = refined * stride or period
         if not self._shortest <= period <= self._longest:
             self.outside_hz = self._rate_hz / period
             return
         self.period = period
         self.restart()
+        if refined:
+            self._gain = _GAIN_AFTER_REFINING
         self._found = self.locked = True
         self.wants_search = False
+
+    def _refined(self, samples: Array, period: float) -> float:
+        """A tone halfway between two orders sways the search by up to 2 %, but cancels between windows that lie two
+        periods apart. Returns the period that those give, or 0 if there is no such tone or too few samples."""
+        searched = period
+        for _ in range(3):
+            if 3 * period + _EDGE_FRAMES + 1 > len(samples):
+                return 0.0
+            first, middle, last = [_fundamental(samples, cycle * period, period) for cycle in range(3)]
+            period /= 1 + _wrapped_turns(last[0] - first[0]) / 2
+        wobble = abs(middle[1] / first[1] - 1) + abs(_wrapped_turns(middle[0] - first[0])) * _TURN_RAD
+        repeats = abs(last[1] / first[1] - 1) < wobble / 10 and abs(period / searched - 1) < _LARGEST_SEARCH_BIAS
+        if not (repeats and _LEAST_WOBBLE < wobble < 2 * _LARGEST_WOBBLE):
+            return 0.0
+        self._wobble = min(wobble, _LARGEST_WOBBLE)
+        return period
+
+    def change_signal(self, angle_rad: float, rms: float) -> None:
+        """From the next cycle on `follow` gets another voltage, whose fundamental was this in the last one."""
+        self._last_angle_rad, self._last_rms = angle_rad, rms
 
     def follow(self, angle_rad: "float | None", rms: float) -> None:
         """Take the fundamental of the window centred on the last cycle's start. None: there was no mains."""
@@ -102,11 +142,16 @@ class Tracker:
         self._last_angle_rad, self._last_rms = angle_rad, rms
         self.stretch = None
         if angle_rad is None:
+            self._wobble = 0.0
             self._miss()
         elif last_angle_rad is not None:
-            self.slip = _wrapped_turns(angle_rad - last_angle_rad)
+            last_slip, self.slip = self.slip, _wrapped_turns(angle_rad - last_angle_rad)
+            step, wobble = abs(rms - last_rms) / rms, self._wobble
             # A step in amplitude bends the measured angle for two cycles, so the period is held through it.
-            self._steer(abs(rms - last_rms) < _LARGEST_AMPLITUDE_STEP * rms)
+            self.steady = step < _LARGEST_AMPLITUDE_STEP + 2 * wobble
+            self._steer()
+            change = min(step + math.pi * abs(self.slip - last_slip), 2 * wobble + _WOBBLE_RISE, _LARGEST_WOBBLE)
+            self._wobble += (change - wobble) / _WOBBLE_CYCLES
         self._earlier_period, self._last_period = self._last_period, used
 
     def _miss(self) -> None:
@@ -114,23 +159,24 @@ class Tracker:
         self._slips += 1
         self.wants_search = self._slips >= _SLIPS_BEFORE_SEARCH
 
-    def _steer(self, steady: bool) -> None:
-        slip = self.slip
+    def _steer(self) -> None:
+        slip, wobble, gain = self.slip, self._wobble, self._gain
         # Two windows in a row reach over three cycles, with these weights.
         span = 0.7 * self._last_period + 0.15 * (self._earlier_period + self.period)
-        period = self.period + self._gain * (span / (1 + slip) - self.period)
-        if not (self._found and abs(slip) < _LARGEST_SLIP and self._shortest <= period <= self._longest):
+        period = self.period + gain * (span / (1 + slip) - self.period)
+        if not (self._found and abs(slip) < _LARGEST_SLIP + wobble / 4 and self._shortest <= period <= self._longest):
             self._miss()
             return
         self._slips = 0
-        if steady:
+        if self.steady:
             self._drift += _GAIN * (slip - self._drift)
             self.period = period
-            if self._gain > _GAIN:
-                self._gain /= 2
-        self.locked = abs(self._drift) < _LARGEST_DRIFT
+        self.locked = abs(self._drift) < _LARGEST_DRIFT + wobble / 20
         if self.locked:
             self.stretch = span - self._nominal_period
+        if self.steady:
+            wanted = _GAIN * _LEAST_WOBBLE / wobble if self.locked and wobble > _LEAST_WOBBLE else _GAIN
+            self._gain = max(wanted, gain / (1 + gain))  # it falls as the weights of a running mean do
 
 
 class MeanFrequency:

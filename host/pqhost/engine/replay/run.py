@@ -158,7 +158,7 @@ def _require_cycles(summary: dict[str, Any]) -> None:
             "mains cycles. Give a longer recording or span."
         )
     raise InputError(
-        "No mains could be tracked: the first voltage never holds three steady cycles of 42.5 to 69 Hz. "
+        "No mains could be tracked: no voltage ever holds three steady cycles of 42.5 to 69 Hz. "
         + "".join(warning + " " for warning in summary["warnings"])
         + "Check --voltage and the file's time base (--rate, --time-unit)."
     )

@@ -91,7 +91,7 @@ def prepare(
     nominal_hz = _nominal_hz(recording, wiring, survey, config["voltages"], warnings)
     spare = [] if wired_only else _spare_channels(recording, inputs, survey, indices, span)
     config, indices = settle(warnings, survey=survey, nominal_hz=nominal_hz, also=spare)
-    _lead_with_live_voltage(config, survey, warnings)
+    _name_dead_voltages(config, survey, warnings)
     recording.warnings[:] = told  # these looks must leave no word of channels that the run leaves out
     names = [channel["name"] for channel in config["channels"]]
     calibration = calibration and {name: values for name, values in calibration.items() if name in names}
@@ -205,8 +205,7 @@ def _spare_channels(
     return [inputs[index].name for index in spare]
 
 
-def _lead_with_live_voltage(config: dict[str, Any], survey: Survey, warnings: list[str]) -> None:
-    """The firmware tracks the first voltage, so a dead one gives up its place."""
+def _name_dead_voltages(config: dict[str, Any], survey: Survey, warnings: list[str]) -> None:
     voltages = config["voltages"]
     dead = [name for name in voltages if name not in survey.live]
     if not dead or len(dead) == len(voltages):
@@ -215,10 +214,3 @@ def _lead_with_live_voltage(config: dict[str, Any], survey: Survey, warnings: li
         f"There is no mains on {', '.join(dead)}, which counts as a dip throughout. Check the voltage transformer "
         "and its fuse; to assess the other phases, wire only them."
     )
-    if voltages[0] in dead and (config["connection"] == "wye" or len(voltages) == 3):
-        shift = next(place for place, name in enumerate(voltages) if name not in dead)
-        for group in (voltages, config["incomer"] or [], *(feeder["channels"] for feeder in config["feeders"])):
-            if len(group) == 2 < len(voltages):  # two CTs, on A and C
-                group.insert(1, None)
-            group[:] = group[shift:] + group[:shift]
-        warnings.append(f"Angles are taken against {voltages[0]}.")

@@ -1,0 +1,81 @@
+"""Which voltage the tracker follows: the first one, or the strongest while the first is dead."""
+
+import math
+
+from pqedge.arrays import Array, floats, np
+from pqedge.config import Config
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from pqedge.measure.meter import Meter
+
+_LEAST_OF_NOMINAL = 0.02
+_MAINS_SHARE = 0.3  # of the channel's AC power, with room for a window that is far off frequency
+# As parts of the strongest phase. They lie apart so that the choice does not go to and fro.
+_TOO_WEAK = 0.3
+_STRONG_AGAIN = 0.6
+_CYCLES_BETWEEN_CHOICES = 25
+_PHASE_RAD = 2 * math.pi / 3
+_LINE_LEAD_RAD = math.pi / 6
+
+
+class Reference:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self.phase = 0  # its place among the voltages
+        self.channel = config.voltage_channels[0]
+        self.least_rms = 0.0  # of a fundamental worth following, in that channel's counts
+        self._least_v = 0.0
+        self._cycles_to_choice = 0
+
+    def set_nominal_v(self, nominal_v: float) -> None:
+        self._least_v = _LEAST_OF_NOMINAL * nominal_v
+        self._take(self.phase)
+
+    def _take(self, phase: int) -> None:
+        self.phase, self.channel = phase, self._config.voltage_channels[phase]
+        self.least_rms = self._least_v / abs(self._config.channels[self.channel].scale)
+
+    def _choose(self, sizes_v: "list[float]") -> bool:
+        """Return whether the choice changed."""
+        strongest_v, before = max(sizes_v), self.phase
+        if sizes_v[0] >= _STRONG_AGAIN * strongest_v:
+            self._take(0)
+        elif sizes_v[before] < _TOO_WEAK * strongest_v:
+            self._take(sizes_v.index(strongest_v))
+        return self.phase != before
+
+    def samples_to_search(self, frames: Array) -> Array:
+        config = self._config
+        if len(config.voltage_channels) > 1:
+            spreads = [(at, float(np.std(floats(frames[:, at])))) for at in config.voltage_channels]
+            self._choose([spread * abs(config.channels[at].scale) for at, spread in spreads])
+        return frames[:, self.channel]
+
+    def follow(self, meter: "Meter", mean: float, mean_square: float) -> float:
+        """Steer the tracker by this cycle, given the followed channel's means in counts.
+
+        Returns the first phase voltage's angle. If that is dead, it is the angle that it would have on a balanced bus.
+        """
+        config, tracker = self._config, meter.tracker
+        re, im = meter.fundamental(self.channel)
+        angle_rad = math.atan2(im, re)
+        rms = math.sqrt(re * re + im * im) / abs(meter.scales[self.channel])
+        has_mains = rms > self.least_rms and rms > 1e-3 * abs(mean)
+        has_mains = has_mains and rms * rms > _MAINS_SHARE * (mean_square - mean * mean)
+        tracker.follow(angle_rad if has_mains else None, rms)
+
+        self._cycles_to_choice -= 1
+        if self._cycles_to_choice <= 0 or not (tracker.locked and tracker.steady):
+            self._cycles_to_choice = _CYCLES_BETWEEN_CHOICES
+            phasors = [complex(*meter.fundamental(channel)) for channel in config.voltage_channels]
+            if self._choose([abs(phasor) for phasor in phasors]):
+                phasor = phasors[self.phase]
+                angle_rad = math.atan2(phasor.imag, phasor.real)
+                tracker.change_signal(angle_rad, abs(phasor) / abs(meter.scales[self.channel]))
+        if self.phase:
+            return angle_rad + self.phase * _PHASE_RAD - config.line_to_line * _LINE_LEAD_RAD
+        if config.line_to_line:
+            re, im = meter.fundamental(config.voltage_rows[0])
+            return math.atan2(im, re)
+        return angle_rad
