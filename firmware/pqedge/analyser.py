@@ -7,7 +7,7 @@ from pqedge.measure.aggregate import Aggregate
 from pqedge.measure.aggregation import Aggregation
 from pqedge.measure.cycle import EVENT, Cycle
 from pqedge.measure.delay import Delay
-from pqedge.measure.events import Event, EventDetector
+from pqedge.measure.events import EventDetector
 from pqedge.measure.meter import Meter
 from pqedge.measure.summary import Summary
 
@@ -24,8 +24,8 @@ def _ignore(*_: "Any") -> None:
 
 
 class Analyser:
-    """`listener(kind, item)` hears of each "cycle", "window", "short", "interval", "long", "frequency", "event" and
-    "period". Items are reused, so it copies what it keeps.
+    """`listener(kind, item)` hears of each "cycle", "window", "short", "interval", "long", "frequency",
+    "event_start", "event", "waveform" and "period". Items are reused, so it copies what it keeps.
 
     A `live` analyser summarises the last few seconds instead of everything, and keeps the waveforms of events. A
     `paced` one leaves its solves to `assessor.work`. An `integer` one takes only int16 blocks, and needs less memory.
@@ -50,10 +50,8 @@ class Analyser:
         if live:
             from pqedge.measure.waveform import WaveformRecorder
 
-            self._waveforms = WaveformRecorder(config, self.meter, self._report_event)
-            self.events = EventDetector(config, self._waveforms.started, self._waveforms.ended)
-        else:
-            self.events = EventDetector(config, _ignore, self._report_event)
+            self._waveforms = WaveformRecorder(config, self.meter, integer, self._listener)
+        self.events = EventDetector(config, self._listener, self._waveforms)
         self.assessor = Assessor(config, lambda period: self._listener("period", period), paced=paced)
         self.assessor.intake.prepare(self._delay.oldest)  # now, so that its steps lie among the lasting objects
         self.admittance = None
@@ -118,9 +116,6 @@ class Analyser:
     def whole(self) -> "Aggregate | None":
         whole = self.aggregation.whole
         return whole if whole and whole.windows else None
-
-    def _report_event(self, event: Event) -> None:
-        self._listener("event", event)
 
     def _end_run(self, lost_frames: int, lost: bool) -> None:
         self.meter.end_run(lost_frames)

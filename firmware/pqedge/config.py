@@ -75,6 +75,7 @@ class Config:
         self.period_s: float = fields.number("period_s", 1, 1e9, 600)
         self.interval_s: float = fields.number("interval_s", 0.2, 7200, 600)
         self.interharmonics = fields.flag("interharmonics")
+        self.flicker_lamp_v: int | None = fields.choice("flicker_lamp_v", (None, 120, 230), None)
         self.response = read_response(fields)
         self._read_site(fields)
         self._read_events(fields.section("events"))
@@ -181,6 +182,7 @@ class Config:
         self.swell_pct: float = fields.number("swell_pct", 101, 300, 110)
         self.interruption_pct: float = fields.number("interruption_pct", 1, 20, 5)
         self.hysteresis_pct: float = fields.number("hysteresis_pct", 0, 10, 2)
+        self.rvc_pct: float | None = fields.number("rvc_pct", 0.5, 10, None)  # None: no rapid voltage changes
         fields.done()
 
     def _read_admittance(self, fields: Fields) -> None:

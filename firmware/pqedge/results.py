@@ -9,11 +9,13 @@ from pqedge.kernels.sizes import POINTS
 from pqedge.measure import powers
 from pqedge.measure.aggregate import FREQUENCY_BANDS, Aggregate, distortion_pct
 from pqedge.measure.cycle import flag_names
-from pqedge.measure.events import Event
+from pqedge.measure.event import Event
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+    from pqedge import shapes
 
 SCHEMA = 1
 
@@ -62,9 +64,9 @@ def _warnings(analyser: Analyser) -> "list[str]":
         if meter.tracker.outside_hz:
             reason = "it was near %.0f Hz, outside 42.5 to 69 Hz" % meter.tracker.outside_hz
         warnings.append("The frequency was not tracked in %d of %d cycles: %s." % (unlocked, analyser.cycles, reason))
-    if 2 * in_event > analyser.cycles:
+    if 2 * (in_event + analyser.events.variation_cycles) > analyser.cycles:
         warnings.append(
-            "Most cycles lie in a dip or swell against %.5g V, and stay out of the estimates. "
+            "Most cycles lie in a dip or swell against %.5g V, which flags its first minute. "
             "Check the nominal voltage, which is that of the channels as wired." % (analyser.events.nominal_v or 0)
         )
     return warnings
@@ -142,8 +144,8 @@ def feeder(analyser: "Analyser | Snapshot", index: int) -> "dict[str, Any]":
     return result
 
 
-def event(item: Event) -> "dict[str, Any]":
-    return {
+def event(item: Event) -> "shapes.Event":
+    result: shapes.Event = {
         "kind": item.kind,
         "channels": item.channels,
         "start_s": item.start_ms / 1000,
@@ -151,10 +153,17 @@ def event(item: Event) -> "dict[str, Any]":
         "extreme_v": item.extreme_v,
         "ended": item.ended,
     }
+    if item.kind == "rvc":
+        result["delta_max_v"], result["delta_steady_v"] = item.delta_max_v, item.delta_steady_v
+    return result
 
 
 def aggregate_channel(config: Config, values: Aggregate, index: int) -> "dict[str, Any]":
-    interharmonics = over_limit = None
+    interharmonics = over_limit = pst = plt = pinst_max = None
+    if index in config.voltage_channels:
+        place = config.voltage_channels.index(index)
+        pst, pinst_max = values.flicker[place] if values.flicker else (None, None)
+        plt = values.plt[place] if values.plt else None
     if config.interharmonics and index in config.voltage_channels:
         squares = values.interharmonic_squares[config.voltage_channels.index(index)]
         interharmonics = np.sqrt(squares / values.windows).tolist()
@@ -170,6 +179,9 @@ def aggregate_channel(config: Config, values: Aggregate, index: int) -> "dict[st
         "subgroups": values.subgroups(index).tolist(),
         "interharmonics": interharmonics,
         "short_over_limit": over_limit,
+        "pst": pst,
+        "plt": plt,
+        "pinst_max": pinst_max,
     }
 
 

@@ -119,6 +119,7 @@ class IntervalChannel(TypedDict):
     short_over_limit: list[int] | None
     pst: NotRequired[float | None]
     plt: NotRequired[float | None]
+    pinst_max: NotRequired[float | None]
 
 
 class FeederPowers(TypedDict):

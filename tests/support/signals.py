@@ -36,15 +36,15 @@ def settings(rate_hz, voltages=("U",), currents=(), **extra):
 class Run:
     """An analyser, and as JSON all that it has reported."""
 
-    def __init__(self, values, calibration=None, live=False):
+    def __init__(self, values, calibration=None, live=False, integer=False):
         self.config = Config(values)
         self.heard = defaultdict(list)
-        self.analyser = Analyser(self.config, calibration, self._listen, live=live, paced=live)
+        self.analyser = Analyser(self.config, calibration, self._listen, live=live, paced=live, integer=integer)
 
     def _listen(self, kind, item):
         if kind in ("window", "short", "interval", "long"):
             item = results.aggregate(self.config, item)
-        elif kind in ("cycle", "period"):
+        elif kind in ("cycle", "period", "waveform", "event_start"):
             item = copy.deepcopy(item)
         self.heard[kind].append(item)
 

@@ -31,10 +31,12 @@ if TYPE_CHECKING:
         mix_rows,
         pack_terms,
         rotate_rows,
+        round_rows,
         running_squares,
         spectrum,
         take_rows,
         turn,
+        weigh_flicker,
     )
 
 selected = "portable"

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pqedge.arrays import Array, zeros
-from pqedge.kernels import portable
-from pqedge.kernels.sizes import PHASES, POINTS, SEGMENTS
+from pqedge.kernels import flicker, portable
+from pqedge.kernels.sizes import FLICKER_VALUES, PHASES, POINTS, SEGMENTS
 
 if TYPE_CHECKING:
     from pqedge.kernels.portable import Steps, Terms
@@ -139,3 +139,23 @@ def spectrum(points: Array, gain: Array, re: Array, im: Array, sums: Array) -> "
         (np.multiply, (bins[:, 1 : orders + 1], gain.view(bins.dtype), phasors)),
     ]
     return steps + copy(sums[:rows], bins[:, 0].real) + copy(re, phasors.real) + copy(im, phasors.imag)
+
+
+def weigh_flicker(
+    points: Array, lanes: list[int], sections: Array, kept: float, states: Array, latest: Array
+) -> "Steps":
+    """One matrix takes the squared points and the states to the filtered values, the cycle's sum and the new states."""
+    values, block = FLICKER_VALUES, POINTS // FLICKER_VALUES
+    triangles = np.maximum(0, block - abs(_POINT_NUMBERS - block * np.arange(values + 1)[:, None]))
+    inputs = np.zeros((values + states.shape[1] - 1, POINTS + states.shape[1]))
+    inputs[:values, :POINTS], inputs[0, POINTS] = triangles[:-1], 1
+    inputs[values:, POINTS + 1 :] = np.eye(states.shape[1] - 1)
+    filtered = flicker.cycle_matrix(sections.astype(np.float64)) @ inputs
+    sums = np.pad([np.ones(POINTS), triangles[-1]], ((0, 0), (0, states.shape[1])))
+    matrix = np.vstack([filtered[:values], sums, filtered[values:]]).astype(points.dtype)
+    before, after = zeros((matrix.shape[1], len(lanes))), zeros((len(matrix), len(lanes)))
+    squares, weighed, smoothing = before[:POINTS], after[:values], np.append(np.ones(values), kept).astype(points.dtype)
+    steps = [(points.take, (np.array(lanes), 1, squares, "clip")), (np.square, (squares, squares))]
+    steps += [*copy(before[POINTS:], states.T), (np.dot, (matrix, before, after)), *copy(states.T, after[values + 1 :])]
+    steps += [*copy(latest[:, 0], after[values]), *copy(after[values], latest[:, 1]), (np.square, (weighed, weighed))]
+    return [*steps, (np.matmul, (smoothing, after[: values + 1], latest[:, 1]))]

@@ -4,6 +4,7 @@ Samples have a row per instant and a column (lane) per channel. Phasors have a c
 the real parts, and then as many rows for the imaginary parts.
 """
 
+from pqedge import heap
 from pqedge.arrays import ON_MICROPYTHON, Array, floats, np, zeros
 from pqedge.kernels.sizes import DIVIDE, EXCEEDS, GREATER, LESSER, MULTIPLY, PHASES, POINTS, SEGMENTS
 
@@ -30,10 +31,12 @@ KERNELS = (
     "mix_rows",
     "pack_terms",
     "rotate_rows",
+    "round_rows",
     "running_squares",
     "spectrum",
     "take_rows",
     "turn",
+    "weigh_flicker",
 )
 _ROWS = 64  # at a time, since a board may find no room for a large temporary array
 
@@ -135,6 +138,15 @@ def fill_rows(target: Array, values: Array) -> None:
 def take_rows(target: Array, points: Array) -> None:
     """As many evenly spaced rows of `points` as the target has, and as many lanes."""
     target[:] = points[:: POINTS // len(target), : target.shape[1]]
+
+
+@kernel
+def round_rows(target: Array, points: Array) -> None:
+    """As `take_rows`, for an int16 target."""
+    target[:] = np.around(np.clip(floats(points[:: POINTS // len(target), : target.shape[1]]), -32768.0, 32767.0))
+
+
+weigh_flicker = heap.borrow("pqedge.kernels.flicker").weigh_flicker
 
 
 def _combine(target: Array, left: Array, right: Array, operation: int) -> None:

@@ -72,6 +72,9 @@ class Aggregate:
         self.locked_windows = 0
         self.frequency_departures_hz = 0.0
         self.short_values = 0
+        # For each voltage: an interval's Pst and highest Pinst, and the Plt of two hours that end here.
+        self.flicker: list[tuple[float | None, float | None]] | None = None
+        self.plt: list[float | None] | None = None
         self.limited_channels: list[int] = []  # those that short_over_limit counts for
         self.frequency_count = 0
         self.lowest_hz: float | None = None

@@ -6,6 +6,7 @@ Windows run on without overlap. The one in progress at a tick of the clock count
 from pqedge.config import Config
 from pqedge.measure.aggregate import Aggregate
 from pqedge.measure.cycle import CLIPPED, GAP
+from pqedge.measure.flicker import Flickermeter
 from pqedge.measure.meter import Meter
 from pqedge.measure.tracker import MeanFrequency
 from pqedge.measure.very_short import VeryShortLimits
@@ -20,12 +21,14 @@ _WINDOWS_PER_SHORT = 15
 _FREQUENCY_MS = 10000
 _LEAST_FREQUENCY_MS = 9800  # the cycles that straddle the ticks are not part of it
 _LONG_MS = 7200000
+_LEAST_PLT_S = 6000
 
 
 class Aggregation:
     def __init__(self, config: Config, meter: Meter, listener: "Callable[[str, Any], None]", keep_whole: bool) -> None:
         self._config = config
         self._listener = listener
+        self.flicker = Flickermeter(config, meter)
         self._windows = Windows(config, meter)
         # The latest finished ones.
         self.window: Aggregate | None = None
@@ -61,11 +64,13 @@ class Aggregation:
         else:
             self._frequency.add(meter.tracker)
             self._frequency_flags |= flags
+        self.flicker.add(self.nominal_v)
         if self._windows.add(flags):
             self._add_window(self._windows.window)
 
     def end_run(self, lost: bool) -> None:
         self._windows.restart()
+        self.flicker.end_run()
         self._count_energy(self._short)
         self._short.clear()
         if lost:
@@ -124,8 +129,15 @@ class Aggregation:
         if self._long and self.whole:
             self._long.add(interval)
             self.whole.add(interval)
-        self._listener("interval", interval)
-        if self._long and now_ms >= self._long_end_ms:
+        interval.flicker = self.flicker.close_interval()
+        ends_long = now_ms >= self._long_end_ms
+        if ends_long:
             self._long_end_ms = self.next_tick_ms(now_ms, _LONG_MS)
+            # A 2-hour value states its own span. A monitor's Plt does not, and so must cover nearly all of it.
+            self.flicker.close_long(0 if self._long else _LEAST_PLT_S)
+            interval.plt = self.flicker.plt
+        self._listener("interval", interval)
+        if self._long and ends_long:
+            self._long.plt = self.flicker.plt
             self._listener("long", self._long)
             self._long.clear()

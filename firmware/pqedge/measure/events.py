@@ -1,54 +1,66 @@
-"""Dips, swells and interruptions from Urms(1/2), by the methods of IEC 61000-4-30."""
+"""Dips, swells and interruptions from Urms(1/2), by the methods of IEC 61000-4-30. Levels are kept as squares."""
 
 import math
 
-from pqedge.arrays import Array
 from pqedge.config import Config
 from pqedge.kernels.sizes import SEGMENTS
+from pqedge.measure.event import Event
 from pqedge.measure.meter import Meter
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from pqedge.measure.rapid_changes import RapidChanges
+    from pqedge.measure.waveform import WaveformRecorder
+
+# EN 50160 knows dips and swells of up to a minute. A longer one is a voltage variation, whose values count.
+LONGEST_DIP_MS = 60000
 _HALF = SEGMENTS // 2
 _CYCLES_BETWEEN_ALIGNMENTS = 10
 # An assumed nominal voltage that is exceeded for this long was taken during a dip.
 _LONGEST_ASSUMED_SWELL_MS = 3000
 # A dip that outlasts an interruption by no more than this is only that interruption's edges.
 _INTERRUPTION_EDGES_MS = 70
-
-
-class Event:
-    def __init__(self, kind: str, start_ms: int, extreme_v: float) -> None:
-        self.kind = kind
-        self.channels: list[str] = []
-        self.start_ms = start_ms  # the end of the first Urms(1/2) beyond the threshold
-        self.duration_ms = 0
-        self.extreme_v = extreme_v
-        self.ended = False  # False if the samples ended first
-        # int16 frames of every channel around the start: value = scale·frame.
-        self.waveform: Array | None = None
-        self.waveform_scales: list[float] = []
-        self.waveform_rate_hz = 0.0
-        self.waveform_start_ms = 0
+_LEAST_LIVE_SQUARE = 0.01  # of the strongest phase's
+# Within a variation, a further step of this part of the nominal voltage flags the cycles that follow it.
+_FURTHER_STEP = 0.1
+_FURTHER_STEP_MS = 200
+_ROUNDING = 1.00001  # a level that only repeats an extreme is no new one
 
 
 class EventDetector:
-    """Each voltage's rms over one cycle from its own zero crossings, refreshed every half cycle."""
+    """Each voltage's rms over one cycle from its own zero crossings, refreshed every half cycle.
 
-    def __init__(self, config: Config, on_start: "Callable[[Event], None]", on_end: "Callable[[Event], None]") -> None:
-        self._config = config
-        self._on_start, self._on_end = on_start, on_end
+    The listener hears "event_start" once an event is sure to be reported, and "event" when it has ended. An event of
+    a few cycles is only heard of at its end.
+    """
+
+    def __init__(
+        self, config: Config, listener: "Callable[[str, Event], None]", waveforms: "WaveformRecorder | None" = None
+    ) -> None:
+        self._config, self._listener, self._waveforms = config, listener, waveforms
         self.nominal_v = config.nominal_v
         self.open: dict[str, Event] = {}
+        self.variation_cycles = 0
         # In time order: the segment, the phase, its channel, and its place in the meter's squares.
         self._crossings: list[tuple[int, ...]] = []
         self._squares: list[float] = []  # the latest Urms(1/2)² of each phase
-        self._cycles_to_alignment = 0
-        self._interrupted_ms = 0
+        # While a phase stays in its band it passes no threshold and sets no extreme, and need not be judged.
+        self._bands = [(1.0, 0.0)] * len(config.voltage_channels)
+        self._settled_v: list[float] = []  # each phase's level, during a variation
+        self._cycles_to_alignment = self._interrupted_ms = self._flagged_until_ms = 0
+        self._rapid: RapidChanges | None = None
+        if config.rvc_pct:
+            from pqedge.measure import rapid_changes
+
+            self._rapid = rapid_changes.RapidChanges(config, listener)
         if self.nominal_v:
             self._set_thresholds(self.nominal_v)
+
+    def open_events(self) -> "list[Event]":
+        """The dips, swells and interruptions that go on now, and that will be reported."""
+        return [event for event in self.open.values() if event.announced]
 
     def _set_thresholds(self, nominal_v: float) -> None:
         config = self._config
@@ -60,9 +72,16 @@ class EventDetector:
         self._dip = squared(config.dip_pct, config.hysteresis_pct)
         self._swell = squared(config.swell_pct, -config.hysteresis_pct)
         self._interruption = squared(config.interruption_pct, config.hysteresis_pct)
+        self._further_step_v = _FURTHER_STEP * nominal_v
+        self._forget_bands()
+        if self._rapid:
+            self._rapid.set_nominal_v(nominal_v)
+
+    def _forget_bands(self) -> None:
+        self._bands[:] = [(1.0, 0.0)] * len(self._bands)
 
     def add(self, meter: Meter) -> bool:
-        """Return whether an event overlaps this cycle."""
+        """Return whether this cycle is to be flagged."""
         if not meter.has_phasors:
             self._cycles_to_alignment = 0
             self._squares = self._whole_cycle_squares(meter)
@@ -71,34 +90,74 @@ class EventDetector:
             if not meter.tracker.locked:
                 return False
             self._assume_nominal(meter)
-        if self._cycles_to_alignment <= 0 and (not self._crossings or meter.tracker.locked and not self.open):
+        calm = not self.open or bool(self._settled_v)
+        if self._cycles_to_alignment <= 0 and (not self._crossings or meter.tracker.locked and calm):
             self._align(meter)
         self._cycles_to_alignment -= 1
 
-        overlapped = bool(self.open)
-        sums, scales, low, high = meter.squares, meter.square_scales, self._dip[0], self._swell[0]
+        overlapped, rapid = bool(self.open), self._rapid
+        sums, scales, bands = meter.squares, meter.square_scales, self._bands
+        start_ms, span_ms = meter.start_ms, meter.end_ms - meter.start_ms
         for segment, phase, channel, place in self._crossings:
             self._squares[phase] = square = sums[place] * scales[channel]
-            if self.open or not low <= square <= high:
-                overlapped = True
-                self._judge(phase, meter.start_ms + ((meter.end_ms - meter.start_ms) * segment + _HALF) // SEGMENTS)
+            low, high = bands[phase]
+            if not low <= square <= high:
+                self._judge(phase, start_ms + (span_ms * segment + _HALF) // SEGMENTS)
+                overlapped = overlapped or bool(self.open)
+            if rapid:
+                rapid.add(phase, square, start_ms + (span_ms * segment + _HALF) // SEGMENTS, overlapped)
+        return self._follow_open(meter) if overlapped else False
+
+    def _follow_open(self, meter: Meter) -> bool:
+        """Bring the open events up to date, and return whether they flag this cycle."""
+        youngest_ms = LONGEST_DIP_MS + 1 if self.open or self._settled_v else 0
+        for event in self.open.values():
+            event.duration_ms = meter.end_ms - event.start_ms
+            youngest_ms = min(youngest_ms, event.duration_ms)
         if self._config.nominal_v is None and "swell" in self.open:
             self._doubt_nominal(meter)
-        return overlapped
+        for event in self.open.values():
+            if not event.announced and self._is_sure(event):
+                event.announced = True
+                self._listener("event_start", event)
+        if youngest_ms <= LONGEST_DIP_MS or "interruption" in self.open:
+            self._settled_v = []
+            return True
+        self.variation_cycles += 1
+        if not self.open:
+            self._settled_v = []
+        elif not self._settled_v:
+            self._settled_v = [math.sqrt(max(square, 0.0)) for square in self._squares]
+            self._forget_bands()
+        return meter.start_ms < self._flagged_until_ms
+
+    def _is_sure(self, event: Event) -> bool:
+        if event.kind == "dip":
+            interruption = self.open.get("interruption")
+            interrupted_ms = interruption.duration_ms if interruption else self._interrupted_ms
+            return event.duration_ms - interrupted_ms > _INTERRUPTION_EDGES_MS
+        assumed = self._config.nominal_v is None
+        return event.kind != "swell" or event.duration_ms > (
+            _LONGEST_ASSUMED_SWELL_MS if assumed else _INTERRUPTION_EDGES_MS
+        )
 
     def _whole_cycle_squares(self, meter: Meter) -> "list[float]":
         lanes = self._config.voltage_channels
         return [float(meter.total_squares[lane]) * meter.square_scales[lane] for lane in lanes]
 
+    def _middle_square(self) -> float:
+        live = sorted([square for square in self._squares if square >= _LEAST_LIVE_SQUARE * max(self._squares)])
+        return live[len(live) // 2]
+
     def _assume_nominal(self, meter: Meter) -> None:
         self._squares = self._whole_cycle_squares(meter)
-        nominal_v = math.sqrt(sorted(self._squares)[len(self._squares) // 2])
+        nominal_v = math.sqrt(self._middle_square())
         self._set_thresholds(nominal_v)
         meter.set_nominal_v(nominal_v)
 
     def _doubt_nominal(self, meter: Meter) -> None:
-        middle = sorted(self._squares)[len(self._squares) // 2]
-        if self.open["swell"].duration_ms > _LONGEST_ASSUMED_SWELL_MS and middle > self._swell[1]:
+        swell = self.open["swell"]
+        if not swell.announced and self._is_sure(swell) and self._middle_square() > self._swell[1]:
             del self.open["swell"]
             self._assume_nominal(meter)
 
@@ -122,14 +181,30 @@ class EventDetector:
         above, restored = self._swell
         self._step("swell", square > above, highest <= restored, time_ms, highest, phase)
 
+        edges = [-1e37, 1e37] + list(self._interruption + self._dip + self._swell)
+        if self._settled_v:
+            volts, step_v = math.sqrt(max(square, 0.0)), self._further_step_v
+            if abs(volts - self._settled_v[phase]) > step_v and self.open:
+                self._settled_v[phase], self._flagged_until_ms = volts, time_ms + _FURTHER_STEP_MS
+            edges += [max(0.0, self._settled_v[phase] + change_v) ** 2 for change_v in (-step_v, step_v)]
+        low, high = max([edge for edge in edges if edge <= square]), min([edge for edge in edges if edge > square])
+        for event in self.open.values():
+            if event.kind == "swell":
+                high = min(high, event.extreme_v**2 * _ROUNDING)
+            else:
+                low = max(low, event.extreme_v**2 / _ROUNDING)
+        self._bands[phase] = low, high
+
     def _step(self, kind: str, beyond: bool, restored: bool, time_ms: int, square: float, phase: "int | None") -> None:
-        volts = math.sqrt(max(square, 0.0))
         event = self.open.get(kind)
+        if event is None and not beyond:
+            return
+        volts = math.sqrt(max(square, 0.0))
         if event is None:
-            if not beyond:
-                return
             event = self.open[kind] = Event(kind, time_ms, volts)
-            self._on_start(event)
+            self._forget_bands()
+            if self._waveforms:
+                self._waveforms.keep(event)
         event.duration_ms = time_ms - event.start_ms
         event.extreme_v = max(event.extreme_v, volts) if kind == "swell" else min(event.extreme_v, volts)
         if beyond:
@@ -144,16 +219,24 @@ class EventDetector:
 
     def _close(self, kind: str) -> None:
         event = self.open.pop(kind)
+        self._forget_bands()
         if kind == "interruption":
             self._interrupted_ms = max(1, event.duration_ms)
         elif kind == "dip":
-            interrupted_ms, self._interrupted_ms = self._interrupted_ms, 0
-            if interrupted_ms and event.duration_ms - interrupted_ms <= _INTERRUPTION_EDGES_MS:
+            only_edges = self._interrupted_ms and not event.announced and not self._is_sure(event)
+            self._interrupted_ms = 0
+            if only_edges:
                 return
-        self._on_end(event)
+        if self._waveforms:
+            self._waveforms.report(event)
+        else:
+            self._listener("event", event)
 
     def end_run(self) -> None:
         """Nothing is known of the voltage in a gap, so an open event is reported as far as it was seen."""
         for kind in ("interruption", "dip", "swell"):
             if kind in self.open:
                 self._close(kind)
+        self._settled_v = []
+        if self._rapid:
+            self._rapid.end_run()

@@ -1,72 +1,105 @@
-"""Keeps the few cycles around the start of an event."""
+"""Keeps the few cycles of every channel around an event's start, and around its end."""
 
 from pqedge import kernels
-from pqedge.arrays import np, zeros
+from pqedge.arrays import Array, np, zeros
 from pqedge.config import Config
-from pqedge.measure.events import Event
+from pqedge.measure.event import Event
 from pqedge.measure.meter import Meter
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
-_CYCLES = 6
-_CYCLES_AFTER_DETECTION = 3
-_POINTS_KEPT = 32  # per cycle
+POINTS_KEPT = 64  # per cycle
+# Urms(1/2) shows a change up to a cycle and a half late, so two cycles come before the one that shows it.
+_CYCLES = 4
+_CYCLES_FROM_DETECTION = 2
+_LONGEST_WAIT_CYCLES = 25  # for the last part to be stored
+
+
+class WaveformPart:
+    """value = scale·frame. The object is reused, but not while the listener has set `held`."""
+
+    def __init__(self, frames: Array) -> None:
+        self.events: list[Event] = []
+        self.frames = frames  # int16, with a column for each of `channels`
+        self.channels = list(range(frames.shape[1]))
+        self.scales: list[float] = []
+        self.rate_hz = 0.0
+        self.start_ms = 0
+        self.held = False
 
 
 class WaveformRecorder:
-    """Hands an event on once it has ended and its waveform is complete."""
+    """The listener hears of each "waveform" part when it is complete, and of an "event" after its last part.
 
-    def __init__(self, config: Config, meter: Meter, on_event: "Callable[[Event], None]") -> None:
-        self._config, self._meter = config, meter
-        self._on_event = on_event
-        self._points = points = zeros((_CYCLES * _POINTS_KEPT, len(config.channels)))  # the newest cycle comes last
-        steps = kernels.copy(points[:-_POINTS_KEPT], points[_POINTS_KEPT:])
-        self._add = kernels.Program(steps + kernels.take_rows(points[-_POINTS_KEPT:], meter.points))
-        self._starts_ms: list[int] = []  # of the cycles that belong to this run
+    The parts of a short event follow on each other without overlap, and one part may hold the whole event.
+    """
+
+    def __init__(self, config: Config, meter: Meter, integer: bool, listener: "Callable[[str, Any], None]") -> None:
+        self._config, self._meter, self._listener = config, meter, listener
+        shape = (_CYCLES * POINTS_KEPT, len(config.channels))
+        self._frames = np.zeros(shape, dtype=np.int16)
+        self._part = WaveformPart(self._frames)
+        self._ring = np.zeros(shape, dtype=np.int16) if integer else zeros(shape)
+        take = kernels.round_rows if integer else kernels.take_rows
+        self._takes = [kernels.Program(take(_cycle(self._ring, slot), meter.points)) for slot in range(_CYCLES)]
+        self._starts_ms = [0] * _CYCLES
+        self._slot = 0  # where the next cycle goes
+        self._cycles = 0  # in the ring, of this run and not yet handed on
         self._cycles_to_go = 0
-        self._waiting: list[Event] = []
+        self._waiting: list[Event] = []  # for the next part
         self._ended: list[Event] = []
 
-    def started(self, event: Event) -> None:
+    def keep(self, event: Event) -> None:
+        """Keep the cycles around this one for the event."""
         if not self._waiting:
-            self._cycles_to_go = _CYCLES_AFTER_DETECTION
-        self._waiting.append(event)
+            self._cycles_to_go = _CYCLES_FROM_DETECTION
+        if event not in self._waiting and self._cycles_to_go > 0:
+            self._waiting.append(event)
 
-    def ended(self, event: Event) -> None:
+    def report(self, event: Event) -> None:
+        if event.ended:
+            self.keep(event)
         if event in self._waiting:
             self._ended.append(event)
         else:
-            self._on_event(event)
+            self._listener("event", event)
 
     def add(self) -> None:
-        self._add.run()
-        self._starts_ms.append(self._meter.start_ms)
-        if len(self._starts_ms) > _CYCLES:
-            del self._starts_ms[0]
+        if not self._waiting or self._cycles_to_go > 0:  # otherwise the ring holds a complete part
+            self._takes[self._slot].run()
+            self._starts_ms[self._slot] = self._meter.start_ms
+            self._slot, self._cycles = (self._slot + 1) % _CYCLES, min(self._cycles + 1, _CYCLES)
         if self._waiting:
             self._cycles_to_go -= 1
-            if self._cycles_to_go <= 0:
-                self._freeze()
+            if self._cycles_to_go <= (-_LONGEST_WAIT_CYCLES if self._part.held else 0):
+                self.end_run()
 
     def end_run(self) -> None:
-        if self._waiting:
-            self._freeze()
-        self._starts_ms = []
-
-    def _freeze(self) -> None:
-        meter, points = self._meter, self._points[-len(self._starts_ms) * _POINTS_KEPT :]
-        frames, scales = np.zeros(points.shape, dtype=np.int16), []
-        for channel, scale in enumerate(meter.scales):
-            values = points[:, channel]
-            step = max(float(np.max(values)), -float(np.min(values))) / 32000 or 1.0
-            frames[:, channel] = np.around(values / step)
-            scales.append(step * scale)
-        for event in self._waiting:
-            event.waveform, event.waveform_scales = frames, scales
-            event.waveform_rate_hz = self._config.rate_hz / meter.period * _POINTS_KEPT
-            event.waveform_start_ms = self._starts_ms[0]
-        ended, self._waiting, self._ended = self._ended, [], []
+        """Hand on what there is, and begin with an empty ring."""
+        if self._waiting and self._cycles and not self._part.held:
+            self._fill_part()
+            self._listener("waveform", self._part)
+        ended, self._waiting, self._ended, self._cycles = self._ended, [], [], 0
         for event in ended:
-            self._on_event(event)
+            self._listener("event", event)
+
+    def _fill_part(self) -> None:
+        part, meter, first = self._part, self._meter, self._slot - self._cycles
+        slots = [(first + cycle) % _CYCLES for cycle in range(self._cycles)]
+        part.events, part.frames = self._waiting, self._frames[: self._cycles * POINTS_KEPT]
+        part.rate_hz = self._config.rate_hz / meter.period * POINTS_KEPT
+        part.start_ms, part.scales = self._starts_ms[slots[0]], list(meter.scales)
+        steps = None
+        if self._ring.itemsize > 2:  # each channel is scaled to fill 16 bits
+            steps = np.maximum(np.max(self._ring, axis=0), -np.min(self._ring, axis=0)) / 32000 + zeros(1) + 1e-30
+            part.scales = [scale * step for scale, step in zip(part.scales, steps.tolist())]
+        for cycle, slot in enumerate(slots):
+            values = _cycle(self._ring, slot)
+            _cycle(self._frames, cycle)[:] = values if steps is None else np.around(values / steps)
+
+
+def _cycle(rows: Array, number: int) -> Array:
+    return rows[number * POINTS_KEPT : (number + 1) * POINTS_KEPT]

@@ -9,7 +9,7 @@ from pqedge.estimate.period import VOLTAGE, Period
 from pqedge.estimate.verdicts import INDICATIVE
 from pqedge.measure import powers
 from pqedge.measure.aggregate import Aggregate
-from pqedge.measure.events import Event
+from pqedge.measure.event import Event
 from pqedge.store import layout
 from pqedge.store.record import MAX_PAYLOAD_BYTES
 
@@ -130,11 +130,11 @@ def event(config: Config, item: Event) -> bytes:
     return struct.pack(layout.EVENT, layout.EVENT_KINDS.index(item.kind), item.ended, mask, item.extreme_v)
 
 
-def waveform(item: Event) -> bytes:
+def waveform(item: "Any") -> bytes:
     """Of as many channels as one record holds."""
-    frames: Any = item.waveform
+    frames: Any = item.frames
     channels = min(frames.shape[1], (MAX_PAYLOAD_BYTES - 8) // (2 * len(frames) + 4))
-    head = struct.pack(layout.WAVEFORM_HEAD, item.waveform_rate_hz, len(frames), channels)
-    scales = struct.pack("<%df" % channels, *item.waveform_scales[:channels])
+    head = struct.pack(layout.WAVEFORM_HEAD, item.rate_hz, len(frames), channels)
+    scales = struct.pack("<%df" % channels, *item.scales[:channels])
     kept = frames if channels == frames.shape[1] else frames[:, :channels].copy()
     return head + scales + kept.tobytes()

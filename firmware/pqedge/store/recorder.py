@@ -37,11 +37,15 @@ class Recorder:
         self._packing: list[tuple[Record, Any]] = []
         self._wave: tuple[Record, Any] | None = None  # one at a time, since each is large
         self._site: tuple[Any, bytes] = (None, b"")
+        self._part: Record | None = None
         self._polls = self._retry_at_s = 0
 
     def add(self, kind: str, item: "Any", config: "Config", nominal_v: "float | None", origin_ms: int) -> None:
         """`origin_ms` is the uptime at which the analyser's time began."""
-        if kind not in KINDS:
+        if kind == "waveform" and self._part is None:
+            self._part = self._new_record(WAVEFORM, origin_ms + item.start_ms, 0)
+            self._part.payload = encode.waveform(item)
+        if kind not in KINDS or kind == "waveform":
             return
         code = KINDS.index(kind)
         duration_ms = item.duration_ms if code == EVENT else item.end_ms - item.start_ms
@@ -62,10 +66,10 @@ class Recorder:
             self._packing.append((record, pack(config, item)))
             return
         record.payload = encode.event(config, item)
-        if item.waveform is not None and self._wave is None:
-            wave = self._new_record(WAVEFORM, origin_ms + item.waveform_start_ms, 0)
-            wave.payload, item.waveform = encode.waveform(item), None
-            self._wave = (record, wave)
+        part, self._part = self._part, None
+        if part and self._wave is None:
+            part.site, part.site_id = record.site, record.site_id
+            self._wave = (record, part)
 
     def poll(self, drained: bool) -> bool:
         if self._packing:

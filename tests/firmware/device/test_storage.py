@@ -143,7 +143,7 @@ def test_a_dip_is_logged_with_its_waveform():
     assert record["duration_s"] == pytest.approx(0.1, abs=0.02)
     assert record["extreme_v"] == pytest.approx(161, abs=0.46)
     waveform = logfile.decode_waveform(rig.flash.files["wave-0000000001"])
-    cycles = (waveform.frames[:, 0] * waveform.scales[0]).reshape(6, -1)
+    cycles = (waveform.frames[:, 0] * waveform.scales[0]).reshape(4, -1)
     assert np.sqrt(np.mean(cycles**2, axis=1))[[0, -1]] == pytest.approx([230, 161], abs=0.5)
 
 

@@ -11,7 +11,10 @@ from hypothesis import strategies as st
 from pqedge import arrays, kernels
 from pqedge.estimate.moments import sum_terms
 from pqedge.kernels import check, host, portable
+from pqedge.measure.flicker_design import sections
 from support.thumb import Cortex
+
+FLICKER_SECTIONS = np.float32(sections(800, 50, 230))
 
 
 @pytest.fixture(scope="module")
@@ -88,6 +91,10 @@ def _calls(rows, columns, lanes=8):
         ),
         "mix_rows": ([(2, columns), (rows, 50)], lambda module, *values: module.mix_rows(*values, mixing)),
         "running_squares": ([points, (33, lanes)], lambda module, *values: module.running_squares(*values)),
+        "weigh_flicker": (
+            [points, (2, 13), (2, 2)],
+            lambda module, values, *rest: module.weigh_flicker(values, [rows - 1, 0], FLICKER_SECTIONS, 0.9, *rest),
+        ),
         "blend": ([points, points, (256, 1)], lambda module, *values: module.blend(*values)),
         "rotate_rows": ([points] * 2, lambda module, *values: module.rotate_rows(*values, lanes - rows, rows, 0.003)),
         "turn": ([(2 * rows, columns)], lambda module, values: module.turn(values, np.float32([0.6, 0.8]))),
@@ -119,6 +126,14 @@ def test_any_size_gives_what_the_portable_kernel_does(tuned, name, rows, columns
         module.Program(steps(module, *found)).run()
         for array, reference in zip(found, expected, strict=True):
             _assert_close(array, reference)
+
+
+def test_rounding_to_counts_saturates(tuned):
+    points = np.float32(np.resize([1.4, -1.6, 4e4, -4e4, 32767.4, 0.6, -7], (256, 16)))
+    for module in (tuned, portable):
+        counts = np.zeros((64, 15), np.int16)
+        module.Program(module.round_rows(counts, points)).run()
+        assert np.array_equal(counts, np.resize([1, -2, 32767, -32768, 32767, 1, -7], (256, 16))[::4, :15])
 
 
 def _resampled(module, integer, block, period):

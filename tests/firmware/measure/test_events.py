@@ -5,6 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pqedge.analyser import Analyser
+from pqedge.config import Config
 from pqedge.measure.cycle import EVENT
 from support.signals import Run, measure, settings, tones, turns_at
 
@@ -99,14 +101,75 @@ def test_a_wrong_nominal_voltage_is_named_as_the_cause():
     assert "Check the nominal voltage" in run.overview()["warnings"][0]
 
 
-@pytest.mark.parametrize("duration_s", [0.02, 0.5])
-def test_a_live_analyser_keeps_the_waveform_around_the_start(duration_s):
-    voltages = phases((1, 1 + duration_s, [50, 100, 100]))
-    (event,) = Run(settings(RATE_HZ, PHASES, nominal_v=230), live=True).feed(*voltages).heard["event"]
-    times_s = event.waveform_start_ms / 1000 + np.arange(len(event.waveform)) / event.waveform_rate_hz
-    assert times_s[0] < 1 - 0.02 and times_s[-1] > 1 + 0.04
-    for lane, voltage in enumerate(voltages):
-        kept = event.waveform[:, lane] * event.waveform_scales[lane]
-        # The start is given to the millisecond, so find it to the sample.
-        shifted = [np.interp(times_s * RATE_HZ + shift, np.arange(len(voltage)), voltage) for shift in np.r_[-4:5:0.1]]
-        assert min(np.median(abs(kept - other)) for other in shifted) < 1
+def test_a_dip_of_over_a_minute_is_a_variation_whose_values_are_not_flagged():
+    turns = turns_at(50, 800, 70)
+    levels = np.select([turns < 50, (turns > 3250) & (turns < 3255), turns < 3400], [230, 90, 160], 230)
+    run = measure(settings(800, nominal_v=230), levels * tones(turns, {1: 1}))
+    (dip,) = run.events()
+    assert (dip["kind"], dip["duration_s"], dip["extreme_v"]) == (
+        "dip",
+        pytest.approx(67, abs=0.03),
+        pytest.approx(90, abs=1),
+    )
+    flagged_s = [window["start_s"] for window in run.heard["window"] if "event" in window["flags"]]
+    assert len([start_s for start_s in flagged_s if start_s < 61.1]) >= 300
+    later_s = [start_s for start_s in flagged_s if start_s > 61.1]
+    # Only the fault at 65 s and the recovery at 68 s are flagged.
+    assert all(abs(start_s - 65.1) < 0.35 or abs(start_s - 68) < 0.25 for start_s in later_s)
+    assert any(abs(start_s - 65) < 0.1 for start_s in later_s)
+    assert "Check the nominal voltage" in " ".join(run.overview()["warnings"])
+
+
+def test_a_long_interruption_stays_flagged():
+    turns = turns_at(50, 800, 63)
+    run = measure(settings(800, nominal_v=230), (turns < 50) * tones(turns, {1: 230}))
+    assert "event" in run.heard["window"][-1]["flags"]
+
+
+@pytest.mark.parametrize(
+    ("levels_pct", "kind"), [([0] * 3, "interruption"), ([50, 100, 100], "dip"), ([120] * 3, "swell")]
+)
+def test_an_event_is_announced_while_it_lasts(levels_pct, kind):
+    voltages = np.array(phases((1, 1.5, levels_pct)))
+    run, early = Run(settings(RATE_HZ, PHASES, nominal_v=230), live=True), int(1.16 * RATE_HZ)
+    run.feed(*voltages[:, :early])
+    assert [event.kind for event in run.heard["event_start"]] == [kind] and not run.events()
+    assert [(event.kind, event.ended) for event in run.analyser.events.open_events()] == [(kind, False)]
+    (event,) = run.feed(*voltages[:, early:]).heard["event"]
+    assert [(start.kind, start.start_ms) for start in run.heard["event_start"]] == [(kind, event.start_ms)]
+    assert not run.analyser.events.open_events()
+
+
+@pytest.mark.parametrize("integer", [False, True])
+@pytest.mark.parametrize("duration_s", [0.02, 0.05, 0.07, 0.5])
+def test_a_live_analyser_keeps_the_waveform_around_the_start_and_the_end(duration_s, integer):
+    voltages = np.round(np.array(phases((1, 1 + duration_s, [50, 100, 100]))) * 50)
+    run = Run(settings(RATE_HZ, PHASES, nominal_v=230 * 50), live=True, integer=integer)
+    parts = run.feed(*voltages.astype(np.int16 if integer else float)).heard["waveform"]
+    kept_s = []
+    for part in parts:
+        assert part.rate_hz == pytest.approx(64 * 49.95, rel=1e-3) and [event.kind for event in part.events] == ["dip"]
+        times_s = part.start_ms / 1000 + np.arange(len(part.frames)) / part.rate_hz
+        kept_s += list(times_s)
+        for lane, voltage in enumerate(voltages):
+            kept, at = part.frames[:, lane] * part.scales[lane], np.arange(len(voltage))
+            # The start is given to the millisecond, so find it to the sample.
+            shifted = [np.interp(times_s * RATE_HZ + shift, at, voltage) for shift in np.r_[-4:5:0.1]]
+            assert min(np.median(abs(kept - other)) for other in shifted) < 50
+    for moment_s in (1 - 0.015, 1, 1 + duration_s, 1 + duration_s + 0.015):
+        assert min(abs(np.array(kept_s) - moment_s)) < 0.001
+    assert min(np.diff(kept_s)) > -0.001
+
+
+def test_a_part_that_is_held_is_not_overwritten_and_no_event_waits_for_ever():
+    heard = []
+
+    def hold(kind, item):
+        if kind in ("waveform", "event"):
+            heard.append((kind, item, kind == "waveform" and item.frames.copy()))
+            item.held = True
+
+    analyser = Analyser(Config(settings(RATE_HZ, PHASES, nominal_v=230)), listener=hold, live=True)
+    analyser.feed(np.column_stack(phases((1, 1.2, [50, 100, 100]))))
+    (_, part, frames), (kind, _, _) = heard
+    assert kind == "event" and np.array_equal(part.frames, frames)

@@ -79,4 +79,4 @@ def test_a_board_with_its_shorter_search_gets_there_within_two_seconds(frequency
 
 @pytest.mark.parametrize("order", [1.2, 1.3, 1.4, 1.6, 1.8])
 def test_other_interharmonics_beside_the_fundamental(order):
-    assert_reads_five_per_cent(with_interharmonic(50, 30, 3, order).heard["window"][10:], 50)
+    assert_reads_five_per_cent(with_interharmonic(50, 30, 3.1, order).heard["window"][10:], 50)

@@ -10,7 +10,7 @@ from array import array
 
 from pqedge.arrays import Array, floats, np, zeros
 from pqedge.kernels.sizes import PHASES, POINTS, SEGMENTS
-from pqedge.kernels.thumb import elements, fft, moves, resampling, vectors
+from pqedge.kernels.thumb import elements, fft, moves, quality, resampling, vectors
 from pqedge.kernels.thumb.moves import address
 
 TYPE_CHECKING = False
@@ -127,6 +127,21 @@ def fill_rows(target: Array, values: Array) -> "Steps":
 def take_rows(target: Array, points: Array) -> "Steps":
     rows, lanes = target.shape
     return [(moves.copy_rows, target, points, rows, 4 * lanes, 4 * lanes, 4 * points.size // rows)]
+
+
+def round_rows(target: Array, points: Array) -> "Steps":
+    return [(quality.round_rows, target, points) + target.shape + (4 * points.size // len(target),)]
+
+
+def weigh_flicker(
+    points: Array, lanes: "list[int]", sections: Array, kept: float, states: Array, latest: Array
+) -> "Steps":
+    rest = (_factor(kept), address(sections) + 4 * sections.size)
+    return [
+        (quality.weigh_flicker, address(points) + 4 * lane, 4 * points.shape[1], sections, states[at], latest[at])
+        + rest
+        for at, lane in enumerate(lanes)
+    ]
 
 
 def combine(target: Array, left: Array, right: Array, operation: int) -> "Steps":

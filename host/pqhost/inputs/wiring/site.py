@@ -30,6 +30,7 @@ _SETTINGS = (
     "period_s",
     "interval_s",
     "interharmonics",
+    "flicker_lamp_v",
     "events",
 )
 _WIRING_KEYS = ("version", "voltages", "incomer", "neutral", "connection")
