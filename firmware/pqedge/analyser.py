@@ -43,8 +43,8 @@ class Analyser:
         self.config = config
         self._live = live
         self._listener = listener or _ignore
-        self._delay = Delay(config, self._release)
-        self.meter = Meter(config, calibration, integer, self._delay.newest, self._add_cycle)
+        self.meter = Meter(config, calibration, integer, self._add_cycle)
+        self._delay = Delay(self.meter, config.max_order, self._release)
         self.aggregation = Aggregation(config, self.meter, self._listener, keep_whole=not live)
         self._waveforms = None
         if live:
@@ -137,7 +137,7 @@ class Analyser:
             if in_event:
                 self._delay.flag(EVENT)
             flags = meter.flags | EVENT if in_event or self._after_event else meter.flags
-            self._delay.push(flags, meter.start_ms, meter.end_ms, meter.frequency_hz)
+            self._delay.push(flags)
         self._after_event = in_event
         self.aggregation.nominal_v = self.events.nominal_v
         self.aggregation.add(meter, meter.flags | EVENT if in_event else meter.flags)

@@ -20,14 +20,6 @@ if TYPE_CHECKING:
 SCHEMA = 1
 
 
-class Snapshot:
-    """Stands in for the analyser in `channel`, `feeder` and `feeder_phase`, and holds still while sampling goes on."""
-
-    def __init__(self, analyser: Analyser) -> None:
-        self.config, self.meter = analyser.config, analyser.meter
-        self.summary = analyser.summary.copy()
-
-
 def overview(analyser: Analyser) -> "dict[str, Any]":
     summary = analyser.summary
     return {
@@ -76,7 +68,7 @@ def _angles_deg(re: Array, im: Array) -> "list[float]":
     return (np.arctan2(im, re) * (180 / math.pi)).tolist()
 
 
-def _mean(analyser: "Analyser | Snapshot", row: int) -> float:
+def _mean(analyser: Analyser, row: int) -> float:
     """A row's DC value."""
     summary, channels = analyser.summary, len(analyser.config.channels)
     if row >= channels:
@@ -84,7 +76,7 @@ def _mean(analyser: "Analyser | Snapshot", row: int) -> float:
     return float(summary.point_sums[row]) * analyser.meter.scales[row] / POINTS / summary.phasor_cycles
 
 
-def channel(analyser: "Analyser | Snapshot", index: int) -> "dict[str, Any]":
+def channel(analyser: Analyser, index: int) -> "dict[str, Any]":
     summary, meter = analyser.summary, analyser.meter
     result: dict[str, Any] = {
         "unit": analyser.config.channels[index].unit,
@@ -94,14 +86,13 @@ def channel(analyser: "Analyser | Snapshot", index: int) -> "dict[str, Any]":
         "clipped_cycles": meter.clipped_cycles[index],
         "harmonics": {},
     }
-    channels = len(meter.scales)
-    squares = summary.products[:channels] / max(1, summary.phasor_cycles)
+    squares = summary.products[index] / max(1, summary.phasor_cycles)
     if summary.cycles:
-        mean_squares = meter.response.mean_squares(summary.point_squares[:channels] / summary.cycles, squares)
-        result["rms"] = math.sqrt(max(0.0, mean_squares[index]))
+        point_squares = summary.point_squares[index] / summary.cycles
+        result["rms"] = math.sqrt(max(0.0, meter.response.mean_square(index, point_squares, squares)))
     if summary.phasor_cycles:
         result["dc"] = _mean(analyser, index)
-        result["thd_pct"] = distortion_pct(squares[index])
+        result["thd_pct"] = distortion_pct(squares)
         # A cycle's angles are against the first phase voltage, which line-to-line inputs lead by 30°.
         first, rows, phasors = analyser.config.voltage_channels[0], analyser.config.row_count, summary.phasors
         re, im = phasors[index], phasors[rows + index]
@@ -111,12 +102,12 @@ def channel(analyser: "Analyser | Snapshot", index: int) -> "dict[str, Any]":
         turns = floats(np.arange(1, len(re) + 1)) * lead_rad
         cosines, sines = np.cos(turns), np.sin(turns)
         angles_deg = _angles_deg(re * cosines + im * sines, im * cosines - re * sines)
-        for column, rms in enumerate(np.sqrt(squares[index]).tolist()):
+        for column, rms in enumerate(np.sqrt(squares).tolist()):
             result["harmonics"][str(column + 1)] = {"rms": rms, "angle_deg": angles_deg[column]}
     return result
 
 
-def feeder_phase(analyser: "Analyser | Snapshot", index: int, phase: int) -> "dict[str, Any]":
+def feeder_phase(analyser: Analyser, index: int, phase: int) -> "dict[str, Any]":
     """P covers every order and DC; Q is the fundamental's, positive when the current lags."""
     config, summary = analyser.config, analyser.summary
     row = config.feeder_rows[index][phase]
@@ -133,7 +124,7 @@ def feeder_phase(analyser: "Analyser | Snapshot", index: int, phase: int) -> "di
     return result
 
 
-def feeder(analyser: "Analyser | Snapshot", index: int) -> "dict[str, Any]":
+def feeder(analyser: Analyser, index: int) -> "dict[str, Any]":
     names = analyser.config.phase_names
     phases = {name: feeder_phase(analyser, index, phase) for phase, name in enumerate(names)}
     result: dict[str, Any] = {

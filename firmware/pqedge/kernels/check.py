@@ -28,17 +28,19 @@ def _results(kernels: "ModuleType", lanes: int) -> "Iterator[tuple[str, Array]]"
 
     sums, cosine, sine = zeros((SEGMENTS + 1, lanes)), zeros((POINTS, 4)), _pattern(POINTS, 4, 0.02)
     phasors, total, mixed = zeros((6, 7)), _pattern(3, 7, 0.6), zeros((2, 5))
-    re, im, column = phasors[:3], phasors[3:], zeros(lanes)
+    re, im, column, bins = phasors[:3], phasors[3:], zeros(lanes), zeros((8, 9))
     latest = _pattern(2, 2, 0.7)
     for name, result, arguments in (
         ("running_squares", sums, (points, sums)),
-        ("blend", points, (points, _pattern(POINTS, lanes, 0.01), _pattern(POINTS, 1, 0.04))),
+        ("blend", points, (points, _pattern(POINTS, lanes, 0.01), _pattern(POINTS, 1, 0.04), True)),
         ("take_rows", cosine, (cosine, points)),
         ("round_rows", narrow, (narrow[:32], _pattern(POINTS, lanes, 0.02) * 9000)),
         ("weigh_flicker", latest, (points, [3, 0], _pattern(2, 5, 0.05) / 2, 0.9, _pattern(2, 5, 0.3), latest)),
         ("add_outer", sine, (sine, cosine, 1, _pattern(1, 4, 0.5))),
         ("rotate_rows", sine, (cosine, sine, 1, 2, 0.002)),
-        ("spectrum", phasors, (points, _pattern(3, 14, 0.4), re, im, column)),
+        ("spectrum", bins, (bins, points, -1)),
+        ("multiply", phasors, (re, im, bins, 2, _pattern(3, 14, 0.4))),
+        ("take_columns", mixed, (mixed, bins, 3)),
         ("add_row_dots", column, (column[:3], total, _pattern(3, 5, 0.8))),
         ("turn", phasors, (phasors, floats([0.6, -0.8]))),
         ("add_scaled", re, (re, im, -0.3)),

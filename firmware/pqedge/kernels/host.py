@@ -108,8 +108,10 @@ def running_squares(points: Array, sums: Array) -> "Steps":
     return [(np.square, (points, squares)), (np.dot, (earlier, squares, sums))]
 
 
-def blend(earlier: Array, later: Array, weights: Array) -> "Steps":
-    return portable.blend(earlier, later, np.repeat(weights, earlier.shape[1], axis=1))  # broadcasting is slower
+def blend(later: Array, earlier: Array, weights: Array, advance: bool) -> "Steps":
+    change, spread = np.empty_like(later), np.repeat(weights, later.shape[1], axis=1)  # broadcasting is slower
+    steps = [(np.subtract, (earlier, later, change)), (np.multiply, (change, spread, change))]
+    return steps + (copy(earlier, later) if advance else []) + add_scaled(later, change, 1)
 
 
 def _multiplied(re: Array, im: Array, factors: Array) -> "Steps":
@@ -130,15 +132,34 @@ def turn(phasors: Array, unit: Array) -> "Steps":
     return [(np.multiply.accumulate, (repeated, 0, None, factors)), *_multiplied(re, im, factors)]
 
 
-def spectrum(points: Array, gain: Array, re: Array, im: Array, sums: Array) -> "Steps":
-    rows, orders = re.shape
-    bins = np.empty((rows, POINTS // 2 + 1), _complex_type(points))
-    phasors = np.empty(re.shape, bins.dtype)
-    steps = [
-        (np.fft.rfft, (points.T[:rows], None, -1, None, bins)),
-        (np.multiply, (bins[:, 1 : orders + 1], gain.view(bins.dtype), phasors)),
-    ]
-    return steps + copy(sums[:rows], bins[:, 0].real) + copy(re, phasors.real) + copy(im, phasors.imag)
+def multiply(re: Array, im: Array, bins: Array, first: int, gain: Array) -> "Steps":
+    values = np.empty(re.shape, _complex_type(re))
+    bins_re, bins_im = (part[: len(re), first : first + re.shape[1]] for part in np.split(bins, 2))
+    steps = copy(values.real, bins_re) + copy(values.imag, bins_im)
+    steps += [(np.multiply, (values, gain.view(values.dtype), values))]
+    return steps + copy(re, values.real) + copy(im, values.imag)
+
+
+@lru_cache(maxsize=16)
+def _fourier_matrix(first_order: int, orders: int, dtype: np.dtype) -> Array:
+    angles = np.outer(_POINT_NUMBERS, np.arange(first_order, first_order + orders)) * (2 * np.pi / POINTS)
+    return np.array([np.cos(angles), -np.sin(angles)], dtype)
+
+
+def spectrum(bins: Array, points: Array, first_order: int) -> "Steps":
+    """For a fifth of the orders, a product of matrices is quicker than numpy's FFT."""
+    rows, orders = len(bins) // 2, bins.shape[1]
+    matrix = _fourier_matrix(first_order, orders, points.dtype)
+    return [(np.matmul, (points.T[:rows], matrix, bins.reshape(2, rows, orders)))]
+
+
+def add_spectrum(bins: Array, points: Array, first_order: int, factor: float) -> "Steps":
+    found = np.empty_like(bins)
+    return spectrum(found, points, first_order) + add_scaled(bins, found, factor)
+
+
+def take_columns(target: Array, source: Array, first: int) -> "Steps":
+    return copy(target, source[: len(target), first : first + target.shape[1]])
 
 
 def weigh_flicker(

@@ -23,17 +23,20 @@ KERNELS = (
     "add_products",
     "add_row_dots",
     "add_scaled",
+    "add_spectrum",
     "blend",
     "clear",
     "combine",
     "copy",
     "fill_rows",
     "mix_rows",
+    "multiply",
     "pack_terms",
     "rotate_rows",
     "round_rows",
     "running_squares",
     "spectrum",
+    "take_columns",
     "take_rows",
     "turn",
     "weigh_flicker",
@@ -141,6 +144,12 @@ def take_rows(target: Array, points: Array) -> None:
 
 
 @kernel
+def take_columns(target: Array, source: Array, first: int) -> None:
+    """As many columns of the source as the target has, from this one on."""
+    target[:] = source[: len(target), first : first + target.shape[1]]
+
+
+@kernel
 def round_rows(target: Array, points: Array) -> None:
     """As `take_rows`, for an int16 target."""
     target[:] = np.around(np.clip(floats(points[:: POINTS // len(target), : target.shape[1]]), -32768.0, 32767.0))
@@ -243,11 +252,14 @@ def running_squares(points: Array, sums: Array) -> None:
 
 
 @kernel
-def blend(earlier: Array, later: Array, weights: Array) -> None:
-    """earlier = later + weights·(earlier - later), with a weight per row."""
-    earlier -= later
-    earlier *= weights
-    earlier += later
+def blend(later: Array, earlier: Array, weights: Array, advance: bool) -> None:
+    """later += weights·(earlier - later), with a weight per row. To `advance` gives earlier the old values of later."""
+    for first in range(0, POINTS, _ROWS):
+        new, old = later[first : first + _ROWS], earlier[first : first + _ROWS]
+        change = (old - new) * weights[first : first + _ROWS]
+        if advance:
+            old[:] = new
+        new += change
 
 
 def _multiply(re: Array, im: Array, factor_re: Array, factor_im: Array) -> None:
@@ -276,17 +288,29 @@ def turn(phasors: Array, unit: Array) -> None:
 
 
 @kernel
-def spectrum(points: Array, gain: Array, re: Array, im: Array, sums: Array) -> None:
-    """re + j·im = gain·DFT(points) at orders 1 and up, a row per lane; and `sums` is order 0. `points` is spoilt.
-
-    A row of `gain` has each order's real and imaginary part side by side. One row may stand for all.
-    """
+def multiply(re: Array, im: Array, bins: Array, first: int, gain: Array) -> None:
+    """re + j·im = gain·bins, from the bins' column `first` on. `gain` has real and imaginary parts side by side."""
     rows, orders = re.shape
-    for row in range(rows):
-        bins = np.fft.fft(points[:, row])
-        # Builds of ulab without complex numbers return a pair.
-        bins_re, bins_im = bins if isinstance(bins, tuple) else (np.real(bins), np.imag(bins))
-        sums[row] = bins_re[0]
-        re[row] = bins_re[1 : orders + 1]
-        im[row] = bins_im[1 : orders + 1]
+    re[:] = bins[:rows, first : first + orders]
+    im[:] = bins[len(bins) // 2 : len(bins) // 2 + rows, first : first + orders]
     _multiply(re, im, gain[:, ::2], gain[:, 1::2])
+
+
+@kernel
+def add_spectrum(bins: Array, points: Array, first_order: int, factor: float) -> None:
+    """bins += factor·DFT(points), laid out as phasors from an order that may be 0 or negative. `points` is spoilt.
+
+    The tuned kernel takes lanes in pairs, so `bins` must hold an even number of signals wherever `points` allows it.
+    """
+    rows = len(bins) // 2
+    for lane in range(rows):
+        found = np.fft.fft(points[:, lane])
+        # Builds of ulab without complex numbers return a pair.
+        for part, values in enumerate(found if isinstance(found, tuple) else (np.real(found), np.imag(found))):
+            total = bins[part * rows + lane]
+            total += np.roll(values, -first_order)[: len(total)] * factor
+
+
+def spectrum(bins: Array, points: Array, first_order: int) -> "Steps":
+    """bins = DFT(points), as in `add_spectrum`."""
+    return clear(bins) + add_spectrum(bins, points, first_order, 1)

@@ -2,45 +2,46 @@
 
 from pqedge import kernels
 from pqedge.arrays import zeros
-from pqedge.config import Config
 from pqedge.measure.cycle import Cycle
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
 
-_HELD_CYCLES = 2
+    from pqedge.measure.meter import Meter
 
 
 class Delay:
-    """Write a cycle's phasors to `newest` and call `push`. `on_cycle` gets them later, always in the same Cycle."""
+    """`on_cycle` gets each of the meter's cycles two cycles later, to this many orders, always in the same Cycle."""
 
-    def __init__(self, config: Config, on_cycle: "Callable[[Cycle], None]") -> None:
-        rows = 2 * config.row_count
-        self._queue = queue = zeros(((_HELD_CYCLES + 1) * rows, config.max_order))
-        self.newest = queue[-rows:]
-        self.oldest = Cycle(config.row_count, config.max_order, queue[:rows])
-        self._advance = kernels.Program(kernels.copy(queue[:-rows], queue[rows:]))
-        self._held: list[Any] = [None] * _HELD_CYCLES
-        self._on_cycle = on_cycle
+    def __init__(self, meter: "Meter", orders: int, on_cycle: "Callable[[Cycle], None]") -> None:
+        rows = len(meter.phasors)
+        self.oldest, self._later = Cycle(rows // 2, orders), zeros((rows, orders))
+        steps = kernels.copy(self.oldest.phasors, self._later) + kernels.take_columns(self._later, meter.phasors, 0)
+        self._advance = kernels.Program(steps)
+        self._meter, self._on_cycle = meter, on_cycle
+        self._has_oldest = False
+        self._flags: int | None = None  # these four describe the later cycle, if there is one
+        self._start_ms = self._end_ms = 0
+        self._frequency_hz = 0.0
 
-    def push(self, flags: int, start_ms: int, end_ms: int, frequency_hz: float) -> None:
-        self._shift([flags, start_ms, end_ms, frequency_hz])
+    def push(self, flags: "int | None") -> None:
+        """Take the meter's cycle. With no flags, only move on."""
+        oldest, meter = self.oldest, self._meter
+        if self._has_oldest:
+            self._on_cycle(oldest)
+        self._advance.run()
+        self._has_oldest = self._flags is not None
+        oldest.flags, self._flags = self._flags or 0, flags
+        oldest.start_ms, self._start_ms = self._start_ms, meter.start_ms
+        oldest.end_ms, self._end_ms = self._end_ms, meter.end_ms
+        oldest.frequency_hz, self._frequency_hz = self._frequency_hz, meter.frequency_hz
 
     def flag(self, flags: int) -> None:
-        for held in self._held:
-            if held:
-                held[0] |= flags
+        self.oldest.flags |= flags
+        if self._flags is not None:
+            self._flags |= flags
 
     def flush(self) -> None:
-        for _ in range(_HELD_CYCLES):
-            self._shift(None)
-
-    def _shift(self, newest: "Any") -> None:
-        oldest, self._held[0], self._held[1] = self._held[0], self._held[1], newest
-        if oldest:
-            cycle = self.oldest
-            cycle.flags, cycle.start_ms, cycle.end_ms, cycle.frequency_hz = oldest
-            self._on_cycle(cycle)
-        self._advance.run()
+        self.push(None)
+        self.push(None)

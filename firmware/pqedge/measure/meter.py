@@ -3,58 +3,60 @@
 import math
 
 from pqedge import kernels
-from pqedge.arrays import Array, cells, floats, np, zeros
+from pqedge.arrays import cells, floats, np, zeros
 from pqedge.config import Config
 from pqedge.kernels.sizes import POINTS, SEGMENTS
 from pqedge.measure.cutter import Cutter
 from pqedge.measure.cycle import CLIPPED, GAP, UNLOCKED
 from pqedge.measure.response import Response
-from pqedge.measure.sums import as_column, transform
+from pqedge.measure.sums import MARGIN, as_column, calibrate, carve
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
+
+    from pqedge.kernels.portable import Steps
+    from pqedge.measure.response import Calibration
 
 _RETUNE_CHANGE = 0.002  # of the frequency
 
 
 class Meter:
-    """Calls `on_cycle` once a cycle. Its attributes then describe that cycle, and `scratch` is free to use.
+    """Calls `on_cycle` once a cycle. Its attributes then describe that cycle.
 
     `phasors` are as in a Cycle. A run's first cycle has no partner for the Hann window, and so has none.
+    Any stage may use `scratch`, within a cycle or between two, but must not expect to find there what it left.
     """
 
     def __init__(
-        self, config: Config, calibration: "Any", integer: bool, phasors: Array, on_cycle: "Callable[[], None]"
+        self, config: Config, calibration: "Calibration | None", integer: bool, on_cycle: "Callable[[], None]"
     ) -> None:
         self._config = config
         self._on_cycle = on_cycle
-        self.lanes = lanes = -(-len(config.channels) // kernels.lane_multiple) * kernels.lane_multiple
+        channels, rows, orders = len(config.channels), 2 * config.row_count, config.max_order
+        self.lanes = lanes = -(-channels // kernels.lane_multiple) * kernels.lane_multiple
+        self.points, self.scratch = zeros((POINTS, lanes)), zeros(POINTS * lanes)
         self.response = Response(config, calibration, lanes)
-        self.points, self.scratch, self.phasors = zeros((POINTS, lanes)), zeros(POINTS * lanes), phasors
-        self.cutter = Cutter(config, self.response.bias, integer, self.points, self._measure)
+        fresh = self.scratch.reshape((POINTS, lanes))
+        self.cutter = Cutter(config, self.response.bias, integer, fresh, self._measure)
         self.tracker = self.cutter.tracker
-        # Running sums of the squared points, in counts, of the cycle before and of this one.
-        squares = zeros((2 * SEGMENTS + 2, lanes))
-        self.total_squares = squares[-1]
-        self._sliding = sliding = zeros((SEGMENTS + 1, lanes))
-        self.squares = cells(sliding)  # the same over the cycle that ends at each segment of this one
-        self.sums = zeros(lanes)  # of the windowed points
 
-        earlier, running = self.scratch.reshape((POINTS, lanes)), squares[SEGMENTS + 1 :]
+        # The spectrum in counts. It lies where the phasors will, so only the steps of `with_bins` can read it.
+        shape = (2 * min(lanes, channels + channels % 2), orders + 2 * MARGIN)
+        shared = zeros(max(rows * orders, shape[0] * shape[1]))
+        self.bins, self.phasors = carve([shape], shared)[1], carve([(rows, orders)], shared)[1]
+        self.with_bins = kernels.Program([])
         # The earlier cycle's weights in a two-cycle Hann window; the later cycle has the rest.
-        self._hann = as_column(np.sin(floats(np.arange(POINTS)) * (math.pi / 2 / POINTS)) ** 2)
-        unit, self._ones = zeros(2), zeros((SEGMENTS + 1, 1)) + 1
-        steps = kernels.copy(squares[: SEGMENTS + 1], running) + kernels.running_squares(self.points, running)
-        steps += kernels.copy(sliding, running) + kernels.add_scaled(sliding, squares[: SEGMENTS + 1], -1)
-        steps += kernels.add_outer(sliding, self._ones, 0, squares[SEGMENTS])
-        self._square = kernels.Program(steps)
-        steps += kernels.blend(earlier, self.points, self._hann)
-        self.transform = kernels.Program(steps + transform(config, earlier, self.response.gain, phasors, self.sums))
-        self._turn = kernels.Program(kernels.turn(phasors, unit))
-        self._keep = kernels.Program(kernels.copy(earlier, self.points))
-        self._unit, self._phasor_cells, self._sum_cells = cells(unit), cells(phasors), cells(self.sums)
+        self.hann = as_column(np.sin(floats(np.arange(POINTS)) * (math.pi / 2 / POINTS)) ** 2)
+        steps = kernels.blend(fresh, self.points, self.hann, True)
+        self.transform = kernels.Program(steps + kernels.spectrum(self.bins, fresh, 1 - MARGIN))
+
+        moved, self.sums, unit = carve([shape], self.scratch)[1], zeros(lanes), zeros(2)  # sums of the windowed points
+        steps = kernels.copy(moved, self.bins) + calibrate(config, moved, self.response.gain, self.phasors)
+        steps += kernels.take_columns(as_column(self.sums[:channels]), moved, MARGIN - 1)
+        self._finish = kernels.Program(steps + self._plan_squares())
+        self._turn = kernels.Program(kernels.turn(self.phasors, unit))
+        self._unit, self._phasor_cells, self._sum_cells = cells(unit), cells(self.phasors), cells(self.sums)
 
         self.has_phasors = False
         self.flags = self._carried_flags = 0
@@ -69,6 +71,15 @@ class Meter:
         if config.nominal_v:
             self.set_nominal_v(config.nominal_v)
 
+    def _plan_squares(self) -> "Steps":
+        """`squares` sums the squared points, in counts, over the cycle that ends at each segment of this one."""
+        self._arrays = running, sliding, ones = [zeros((SEGMENTS + 1, width)) for width in (self.lanes, self.lanes, 1)]
+        ones += 1
+        self.total_squares, self.squares = running[-1], cells(sliding)
+        steps = kernels.clear(sliding) + kernels.add_outer(sliding, ones, 0, running[-1])
+        steps += kernels.add_scaled(sliding, running, -1) + kernels.running_squares(self.points, running)
+        return steps + kernels.add_scaled(sliding, running, 1)
+
     def set_nominal_v(self, nominal_v: float) -> None:
         self.cutter.reference.set_nominal_v(nominal_v)
 
@@ -77,6 +88,7 @@ class Meter:
         self.lost_frames += lost_frames
         self._carried_flags = GAP
         self._first_of_run = True
+        self.points[:] = 0.0  # the next window's sums start from no earlier cycle
 
     def fundamental(self, row: int) -> "tuple[float, float]":
         """Its real and imaginary part."""
@@ -103,10 +115,10 @@ class Meter:
             self.clipped_cycles[channel] += 1
             if channel in self._config.wired_channels:
                 flags = CLIPPED
-        if first:
-            self._square.run()
-        else:
-            self.transform.run()
+        self.transform.run()
+        self.with_bins.run()
+        self._finish.run()
+        if not first:
             self._follow()
         if not self.tracker.locked:
             flags |= UNLOCKED
@@ -115,7 +127,6 @@ class Meter:
         self._carried_flags = self.flags if first else flags
         self.has_phasors, self._first_of_run = not first, False
         self._on_cycle()
-        self._keep.run()
 
     def _follow(self) -> None:
         """Steer by a live voltage's fundamental, and turn the phasors to the first phase voltage's."""

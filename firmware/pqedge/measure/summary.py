@@ -44,13 +44,6 @@ class Summary:
         self.frequency.fade(_KEPT)
         self.cycles, self.phasor_cycles = self.cycles * _KEPT, self.phasor_cycles * _KEPT
 
-    def copy(self) -> "Summary":
-        """The sums as they stand; the frequency is not copied."""
-        twin = Summary(self._config, self._meter)
-        twin._flat += self._flat
-        twin.cycles, twin.phasor_cycles = self.cycles, self.phasor_cycles
-        return twin
-
     def add(self) -> None:
         meter = self._meter
         self.cycles += 1

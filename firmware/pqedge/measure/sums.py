@@ -8,6 +8,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pqedge.kernels.portable import Steps, Terms
 
+# A spectrum in counts has this many orders more on each side of orders 1 to `max_order`. windows.py says why.
+MARGIN = 3
+
 
 def carve(shapes: "list[tuple[int, int]]", scratch: "Array | None" = None) -> "list[Array]":
     """One flat array, followed by views of it in these shapes. It lies in `scratch`, if that is large enough."""
@@ -48,7 +51,7 @@ def derive(config: Config, part: Array) -> "Steps":
     return kernels.mix_rows(part[len(config.channels) :], part, terms) if terms else []
 
 
-def transform(config: Config, points: Array, gain: Array, phasors: Array, sums: Array) -> "Steps":
-    """From a cycle's points, which are spoilt, to its phasors."""
+def calibrate(config: Config, bins: Array, gain: Array, phasors: Array) -> "Steps":
+    """From a spectrum in counts, with its MARGIN of orders on each side, to phasors."""
     re, im, channels = phasors[: config.row_count], phasors[config.row_count :], len(config.channels)
-    return kernels.spectrum(points, gain, re[:channels], im[:channels], sums) + derive(config, re) + derive(config, im)
+    return kernels.multiply(re[:channels], im[:channels], bins, MARGIN, gain) + derive(config, re) + derive(config, im)

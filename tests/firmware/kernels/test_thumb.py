@@ -68,13 +68,18 @@ def _calls(rows, columns, lanes=8):
     mixing = [(k % 2, k, 0.5 - k) for k in range(rows)]
     return {
         "spectrum": (
-            [points, (rows, 2 * columns), phasors, phasors, lanes],
-            lambda module, values, *rest: module.spectrum(values, *rest) + module.clear(values),
+            [(2 * (rows + rows % 2), columns), points],
+            lambda module, bins, values: module.spectrum(bins, values, rows % 5 - 3) + module.clear(values),
         ),
-        "spectrum with one gain": (
-            [(256, rows + rows % 2), (1, 2 * columns), phasors, phasors, rows],
-            lambda module, values, *rest: module.spectrum(values, *rest) + module.clear(values),
+        "add_spectrum": (
+            [(2 * (rows + rows % 2), columns), (256, rows + rows % 2)],
+            lambda module, bins, values: module.add_spectrum(bins, values, 0, -0.1) + module.clear(values),
         ),
+        "multiply": (
+            [phasors, phasors, (2 * lanes, columns + 6), (rows, 2 * columns)],
+            lambda module, re, im, bins, gain: module.multiply(re, im, bins, 3, gain),
+        ),
+        "take_columns": ([phasors, (rows, 56)], lambda module, *values: module.take_columns(*values, rows % 7)),
         "copy": ([(rows + 1, columns)], lambda module, values: module.copy(values[:-1], values[1:])),
         "clear": ([phasors], lambda module, values: module.clear(values)),
         "fill_rows": ([phasors, rows], lambda module, *values: module.fill_rows(*values)),
@@ -95,7 +100,7 @@ def _calls(rows, columns, lanes=8):
             [points, (2, 13), (2, 2)],
             lambda module, values, *rest: module.weigh_flicker(values, [rows - 1, 0], FLICKER_SECTIONS, 0.9, *rest),
         ),
-        "blend": ([points, points, (256, 1)], lambda module, *values: module.blend(*values)),
+        "blend": ([points, points, (256, 1)], lambda module, *values: module.blend(*values, bool(columns % 2))),
         "rotate_rows": ([points] * 2, lambda module, *values: module.rotate_rows(*values, lanes - rows, rows, 0.003)),
         "turn": ([(2 * rows, columns)], lambda module, values: module.turn(values, np.float32([0.6, 0.8]))),
     } | {
@@ -161,7 +166,7 @@ def test_resampling_gives_what_the_portable_kernel_does(tuned, integer, kind, ch
         _assert_close(points, expected)
 
 
-@pytest.mark.parametrize(("name", "most"), [("spectrum", 58000), ("add_products", 9000), ("blend", 10000)])
+@pytest.mark.parametrize(("name", "most"), [("spectrum", 58000), ("add_products", 9000), ("blend", 11000)])
 def test_instruction_counts(tuned, name, most):
     shapes, steps = _calls(8, 50)[name]
     before = tuned.cortex.instructions

@@ -139,14 +139,10 @@ def test_time_stays_exact_after_a_month(float32):
     assert run.heard["cycle"][-1].end_ms == run.analyser.now_ms
 
 
-def test_a_live_summary_forgets_and_a_snapshot_holds_still():
-    from pqedge import results
-
+def test_a_live_summary_forgets():
     turns = turns_at(50, RATE_HZ, 7)
     run = Run(settings(RATE_HZ, nominal_v=230), live=True).feed(tones(turns, {1: 230}))
-    snapshot = results.Snapshot(run.analyser)
     run.feed(tones(turns, {1: 220}))
     assert run.channel("U")["rms"] == pytest.approx(220, abs=10 / 6**3)  # the past fades to a sixth every 2 s
     run.feed(tones(turns, {1: 220}))
     assert run.channel("U")["rms"] == pytest.approx(220, rel=1e-5)
-    assert results.channel(snapshot, 0)["rms"] == pytest.approx(230, rel=1e-5)

@@ -6,6 +6,7 @@ and three for `vfma`.
 """
 
 import math
+import struct
 from array import array
 
 from pqedge.arrays import Array, floats, np, zeros
@@ -25,7 +26,7 @@ _JOB_WORDS = 8
 _LONGEST_PERIOD = 1000  # samples, since a position has ten whole bits
 _zero, _one, _peak = array("f", [0]), array("f", [1]), array("f", [0])
 _turns = array("f", [part(-2 * math.pi * k / POINTS) for k in range(192) for part in (math.cos, math.sin)])
-_bin_offsets: "dict[tuple[int, int], Any]" = {}
+_bin_offsets: "dict[tuple[int, int, int], array[int]]" = {}
 
 
 def _job(words: "tuple[Any, ...]") -> "Any":
@@ -89,6 +90,7 @@ class Resampler:
         job[1] = source = address(block) + first * frame_bytes
         if channels == lanes and not source & 3:
             job[2] = count * frame_bytes >> 2
+            job[3] = 0
             moves.copy(job)
         else:
             job[2], job[3], job[4], job[5] = count, frame_bytes, self._row_bytes, frame_bytes
@@ -101,7 +103,7 @@ class Resampler:
     def drop(self, count: int, end: int) -> None:
         job = self._move
         job[0], job[1] = self._address, self._address + count * self._row_bytes
-        job[2] = (end - count) * self._row_bytes >> 2
+        job[2], job[3] = (end - count) * self._row_bytes >> 2, 0
         moves.copy(job)
 
     def run(self, first: int, fraction: float, period: float) -> None:
@@ -126,7 +128,12 @@ def fill_rows(target: Array, values: Array) -> "Steps":
 
 def take_rows(target: Array, points: Array) -> "Steps":
     rows, lanes = target.shape
-    return [(moves.copy_rows, target, points, rows, 4 * lanes, 4 * lanes, 4 * points.size // rows)]
+    return [(moves.copy, target, points, lanes, rows - 1, 4 * (points.size // rows - lanes))]
+
+
+def take_columns(target: Array, source: Array, first: int) -> "Steps":
+    rows, columns = target.shape
+    return [(moves.copy, target, address(source) + 4 * first, columns, rows - 1, 4 * (source.shape[1] - columns))]
 
 
 def round_rows(target: Array, points: Array) -> "Steps":
@@ -177,10 +184,12 @@ def add_products(total: Array, values: Array, terms: "Terms", factor: float) -> 
 
 
 def mix_rows(target: Array, source: Array, terms: "Sequence[tuple[int, int, float]]") -> "Steps":
-    steps = clear(target)
-    for row, k, weight in terms:
-        steps += add_scaled(target[row], source[k], weight)
-    return steps
+    packed, columns, source_columns = bytearray(8 * len(terms)), target.shape[1], source.shape[1]
+    if max(target.size, source.size) > 0xFFFF:
+        raise ValueError("mix_rows takes at most 65535 elements")
+    for at, (row, k, weight) in enumerate(terms):
+        struct.pack_into("<HHf", packed, 8 * at, row * columns, k * source_columns, weight)
+    return clear(target) + ([(elements.add_rows, target, source, packed, len(terms), columns)] if terms else [])
 
 
 def running_squares(points: Array, sums: Array) -> "Steps":
@@ -192,8 +201,8 @@ def running_squares(points: Array, sums: Array) -> "Steps":
     ]
 
 
-def blend(earlier: Array, later: Array, weights: Array) -> "Steps":
-    return [(vectors.blend, earlier, later, weights, POINTS, 0, earlier.shape[1] // 4)]
+def blend(later: Array, earlier: Array, weights: Array, advance: bool) -> "Steps":
+    return [(vectors.blend, later, earlier, weights, POINTS, 0, later.shape[1] // 4, earlier if advance else later)]
 
 
 def rotate_rows(cosine_part: Array, sine_part: Array, first_lane: int, lanes: int, step_rad: float) -> "Steps":
@@ -211,11 +220,22 @@ def _row_of_bin(k: int) -> int:
     return (k & 3) << 6 | (k & 12) << 2 | (k & 48) >> 2 | k >> 6
 
 
-def spectrum(points: Array, gain: Array, re: Array, im: Array, sums: Array) -> "Steps":
-    rows, orders = re.shape
-    row_bytes = 4 * points.shape[1]
-    if (row_bytes, orders) not in _bin_offsets:
-        bins = [k for order in range(1, orders + 1) for k in (order, POINTS - order)]
-        _bin_offsets[row_bytes, orders] = array("H", [row_bytes * _row_of_bin(k) for k in bins] + [0])
-    parting = (points, re, im, gain, sums, _bin_offsets[row_bytes, orders], rows, 8 * orders * (len(gain) > 1))
-    return [(fft.transform, points, _turns, row_bytes), (fft.part,) + parting]
+def multiply(re: Array, im: Array, bins: Array, first: int, gain: Array) -> "Steps":
+    bins_re, others = address(bins) + 4 * first, 4 * (bins.shape[1] - re.shape[1])
+    return [(fft.multiply, re, im, gain, bins_re, bins_re + 2 * bins.size) + re.shape + (others,)]
+
+
+def add_spectrum(bins: Array, points: Array, first_order: int, factor: float) -> "Steps":
+    (rows, orders), row_bytes = bins.shape, 4 * points.shape[1]
+    key = (row_bytes, first_order, orders)
+    if key not in _bin_offsets:
+        _bin_offsets[key] = offsets = array("i", bytes(8 * orders))
+        for at in range(2 * orders):
+            order = first_order + at // 2
+            offsets[at] = row_bytes * _row_of_bin((-order if at & 1 else order) % POINTS)
+    parting = (points, bins, address(bins) + 2 * bins.size, 4 * orders, _bin_offsets[key], rows // 4, orders)
+    return [(fft.transform, points, _turns, row_bytes), (fft.part,) + parting + (_factor(factor / 2),)]
+
+
+def spectrum(bins: Array, points: Array, first_order: int) -> "Steps":
+    return clear(bins) + add_spectrum(bins, points, first_order, 1)

@@ -1,4 +1,4 @@
-"""Machine code that combines two float32 arrays element by element."""
+"""Machine code that combines float32 arrays element by element."""
 
 import micropython
 from micropython import const
@@ -6,12 +6,16 @@ from micropython import const
 # moves.py explains these encodings.
 _TAKE_JOB = const(0xC8FF)
 _VLDM = const(0xECB0)
+_VPEEK = const(0xEC90)
 _VSTM = const(0xECA0)
-_TARGET = const(0)
+_TARGET = const(0)  # in `combine`
 _LEFT = const(1)
 _RIGHT = const(6)
+_TOTAL = const(5)  # in `add_rows`
+_SOURCE = const(6)
 _S0 = const(0x0A00)
 _S2 = const(0x1A00)
+_S4 = const(0x2A00)
 
 
 @micropython.asm_thumb
@@ -84,3 +88,50 @@ def combine(r0):
     vadd(s0, s4, s4)
     b(store)
     label(done)
+
+
+@micropython.asm_thumb
+def add_rows(r0):
+    """r0 total    r1 source    r2 terms: the two rows' offsets in words, of 16 bits each, and a weight    r3 terms left
+    r4 columns    r5 the total's row    r6 the source's row    r7 columns left    s0-s3 total    s4-s7 source
+    """
+    data(2, _TAKE_JOB)
+    label(term)
+    ldrh(r5, [r2, 0])
+    ldrh(r6, [r2, 2])
+    vldr(s15, [r2, 4])
+    lsl(r5, r5, 2)
+    lsl(r6, r6, 2)
+    add(r5, r5, r0)
+    add(r6, r6, r1)
+    mov(r7, r4)
+    b(fours)
+    label(four)  # total += weight·source
+    data(2, _VLDM | _SOURCE, _S4 | 4)
+    data(2, _VPEEK | _TOTAL, _S0 | 4)
+    vmul(s4, s4, s15)
+    vmul(s5, s5, s15)
+    vmul(s6, s6, s15)
+    vmul(s7, s7, s15)
+    vadd(s0, s0, s4)
+    vadd(s1, s1, s5)
+    vadd(s2, s2, s6)
+    vadd(s3, s3, s7)
+    data(2, _VSTM | _TOTAL, _S0 | 4)
+    label(fours)
+    sub(r7, 4)
+    bpl(four)
+    add(r7, 4)
+    beq(done)
+    label(one)
+    data(2, _VLDM | _SOURCE, _S4 | 1)
+    vldr(s0, [r5, 0])
+    vmul(s4, s4, s15)
+    vadd(s0, s0, s4)
+    data(2, _VSTM | _TOTAL, _S0 | 1)
+    sub(r7, 1)
+    bne(one)
+    label(done)
+    add(r2, 8)
+    sub(r3, 1)
+    bne(term)

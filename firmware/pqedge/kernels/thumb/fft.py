@@ -14,10 +14,13 @@ _ROW_A = const(0)  # r0 to r3 in `transform`
 _ROW_B = const(1)
 _ROW_C = const(2)
 _ROW_D = const(3)
-_RE = const(1)  # r1, r2, r4 and r12 in `part`
-_IM = const(2)
-_BIN = const(4)
-_GAIN = const(12)
+_Z = const(6)  # in `part`
+_Y = const(7)
+_RE = const(0)  # in `multiply`
+_IM = const(1)
+_GAIN = const(2)
+_BIN_RE = const(3)
+_BIN_IM = const(4)
 _S0 = const(0x0A00)
 _S2 = const(0x1A00)
 _S4 = const(0x2A00)
@@ -141,61 +144,81 @@ def transform(r0):
 def part(r0):
     """With Z = bin h and Y = bin 256 - h: the even lane is (Z + conj Y)/2, and the odd lane (Z - conj Y)/2j.
 
-    r0 the lane's first point    r1 re    r2 im    r3 the row's gains    r4 sums    r5 offsets of Z and Y, then 0
-    r6 rows left    r7 bytes from one row of gains to the next
-    For each order:    r0 the pair of lanes    r4 bin    r6 whether the lane is odd    r12 gain    s15 one half
+    r0 points    r1 re    r2 im    r3 bytes in a row of those    r4 offsets of Z and Y    r5 pairs of lanes
+    r6 orders left    r7 half the factor, which s15 takes
+    For each order:    r1, r2 the lane's parts    r5 pairs left    r6 Z    r7 Y    s8-s11 the two lanes
     """
     data(2, _TAKE_JOB)
-    push({r0})
-    movwt(r0, 0x3F000000)
-    vmov(s15, r0)
-    mov(r0, 0)
-    mov(lr, r0)
-    pop({r0})
-
-    label(row)
-    push({r0, r4, r5, r6})
-    ldr(r6, [r0, 0])  # sums[row] = bin 0
-    str(r6, [r4, 0])
-    mov(r6, lr)
-    sub(r0, r0, r6)
-    mov(r12, r3)
-    ldrh(r4, [r5, 0])
-
+    vldr(s15, [r7, 0])
     label(order)
-    add(r4, r4, r0)
-    data(2, _VPEEK | _BIN, _S0 | 2)
-    ldrh(r4, [r5, 2])
-    add(r4, r4, r0)
-    data(2, _VPEEK | _BIN, _S2 | 2)
-    cmp(r6, 0)
-    ittee(eq)
+    push({r1, r2, r5, r6})
+    ldr(r6, [r4, 0])
+    ldr(r7, [r4, 4])
+    add(r4, 8)
+    add(r6, r6, r0)
+    add(r7, r7, r0)
+
+    label(pair)
+    data(2, _VLDM | _Z, _S0 | 2)
+    data(2, _VLDM | _Y, _S2 | 2)
     vadd(s8, s0, s2)
     vsub(s9, s1, s3)
-    vadd(s8, s1, s3)
-    vsub(s9, s2, s0)
+    vadd(s10, s1, s3)
+    vsub(s11, s2, s0)
     vmul(s8, s8, s15)
     vmul(s9, s9, s15)
-    data(2, _VLDM | _GAIN, _S4 | 2)  # re + j·im = gain·lane
-    vmul(s0, s8, s4)
-    vmul(s1, s9, s5)
-    vmul(s2, s8, s5)
-    vmul(s3, s9, s4)
-    vsub(s0, s0, s1)
-    vadd(s2, s2, s3)
-    data(2, _VSTM | _RE, _S0 | 1)
-    data(2, _VSTM | _IM, _S2 | 1)
-    add(r5, 4)
-    ldrh(r4, [r5, 0])
-    cmp(r4, 0)
+    vmul(s10, s10, s15)
+    vmul(s11, s11, s15)
+    vldr(s0, [r1, 0])
+    vldr(s1, [r2, 0])
+    vadd(s0, s0, s8)
+    vadd(s1, s1, s9)
+    vstr(s0, [r1, 0])
+    vstr(s1, [r2, 0])
+    add(r1, r1, r3)
+    add(r2, r2, r3)
+    vldr(s0, [r1, 0])
+    vldr(s1, [r2, 0])
+    vadd(s0, s0, s10)
+    vadd(s1, s1, s11)
+    vstr(s0, [r1, 0])
+    vstr(s1, [r2, 0])
+    add(r1, r1, r3)
+    add(r2, r2, r3)
+    sub(r5, 1)
+    bne(pair)
+
+    pop({r1, r2, r5, r6})
+    add(r1, 4)
+    add(r2, 4)
+    sub(r6, 1)
     bne(order)
 
-    mov(r4, 4)  # lr is 0 for an even lane and 4 for an odd one
-    eor(r6, r4)
-    mov(lr, r6)
-    pop({r0, r4, r5, r6})
-    add(r0, 4)
-    add(r4, 4)
-    add(r3, r3, r7)
+
+@micropython.asm_thumb
+def multiply(r0):
+    """r0 re    r1 im    r2 gains    r3 the bins' real parts    r4 their imaginary parts    r5 rows left    r6 columns
+    r7 bytes of the bins' other columns    r12 columns, while r6 counts them
+    """
+    data(2, _TAKE_JOB)
+    mov(r12, r6)
+    label(row)
+    mov(r6, r12)
+    label(column)  # re + j·im = gain·bin
+    data(2, _VLDM | _GAIN, _S0 | 2)
+    data(2, _VLDM | _BIN_RE, _S2 | 1)
+    data(2, _VLDM | _BIN_IM, _S4 | 1)
+    vmul(s8, s2, s0)
+    vmul(s9, s4, s1)
+    vmul(s10, s2, s1)
+    vmul(s11, s4, s0)
+    vsub(s0, s8, s9)
+    vadd(s2, s10, s11)
+    data(2, _VSTM | _RE, _S0 | 1)
+    data(2, _VSTM | _IM, _S2 | 1)
     sub(r6, 1)
+    bne(column)
+    add(r3, r3, r7)
+    add(r4, r4, r7)
+    sub(r5, 1)
     bne(row)

@@ -30,8 +30,13 @@ def address(r0):
 
 @micropython.asm_thumb
 def copy(r0):
-    """r0 target    r1 source    r2 words left"""
+    """r0 target    r1 source    r2 words left    r3 rows after this one    r4 bytes between the source's rows
+    r5 words in a row
+    """
     data(2, _TAKE_JOB)
+    mov(r5, r2)
+    label(row)
+    mov(r2, r5)
     b(sixteens)
     label(sixteen)
     data(2, _VLDM | _R1, _S0 | 16)
@@ -47,6 +52,9 @@ def copy(r0):
     label(ones)
     sub(r2, 1)
     bpl(one)
+    add(r1, r1, r4)
+    sub(r3, 1)
+    bpl(row)
 
 
 @micropython.asm_thumb

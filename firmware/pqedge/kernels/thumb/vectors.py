@@ -245,16 +245,17 @@ def running_squares(r0):
 
 @micropython.asm_thumb
 def blend(r0):
-    """r0 earlier    r1 later    r2 weights    r3 rows left    r4 fours left in the row    r5 fours in a row
-    s0-s3 earlier    s8-s11 later    s4 weight
+    """r0 later    r1 earlier    r2 weights    r3 rows left    r4 fours left in the row    r5 fours in a row
+    r6 where the old values of later go, which may be later itself    s0-s3 earlier    s8-s11 later    s4 weight
     """
     data(2, _TAKE_JOB)
     label(row)
     data(2, _VLDM | _R2, _S4 | 1)
     mov(r4, r5)
-    label(four)  # earlier = later + weight·(earlier - later)
-    data(2, _VPEEK | _R0, _S0 | 4)
-    data(2, _VLDM | _R1, _S8 | 4)
+    label(four)  # later += weight·(earlier - later)
+    data(2, _VLDM | _R1, _S0 | 4)
+    data(2, _VPEEK | _R0, _S8 | 4)
+    data(2, _VSTM | _R6, _S8 | 4)
     vsub(s0, s0, s8)
     vsub(s1, s1, s9)
     vsub(s2, s2, s10)
