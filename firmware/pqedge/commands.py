@@ -68,11 +68,11 @@ class Commands:
         return self._state.events
 
     def do_status(self, fields: Fields) -> object:
-        """The measurements are taken at this instant, and written out over the next steps."""
+        """Each channel and feeder is read as it is written out, over the next steps."""
         state = self._state
         parts: list[tuple[str, object]] = [("monitor", self.do_info()), ("health", self.do_health())]
         if state.analyser:
-            config, view = state.analyser.config, results.Snapshot(state.analyser)
+            config, view = state.analyser.config, state.analyser
             orders = fields.items("orders", 0, 64, range(2, config.assess_order + 1))
             boot_utc_ms = state.clock.boot_utc_ms
             parts += results.overview(state.analyser).items()

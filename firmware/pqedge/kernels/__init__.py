@@ -60,7 +60,7 @@ def _try_thumb(portable: "ModuleType", check: "ModuleType") -> bool:
         from pqedge.kernels import thumb
     except (ImportError, SyntaxError, AttributeError, ValueError):  # each is some port's way to say "not an Arm"
         return False
-    fault = check.tuned_fault(portable, thumb)
+    fault = check.tuned_fault(portable, thumb, thumb.LANES)
     return fault is None
 
 

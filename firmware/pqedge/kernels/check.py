@@ -30,6 +30,7 @@ def _results(kernels: "ModuleType", lanes: int) -> "Iterator[tuple[str, Array]]"
     phasors, total, mixed = zeros((6, 7)), _pattern(3, 7, 0.6), zeros((2, 5))
     re, im, column, bins = phasors[:3], phasors[3:], zeros(lanes), zeros((8, 9))
     latest = _pattern(2, 2, 0.7)
+    left, right = _pattern(2, 5, 0.9), _pattern(1, 5, 0.2)
     for name, result, arguments in (
         ("running_squares", sums, (points, sums)),
         ("blend", points, (points, _pattern(POINTS, lanes, 0.01), _pattern(POINTS, 1, 0.04), True)),
@@ -49,7 +50,7 @@ def _results(kernels: "ModuleType", lanes: int) -> "Iterator[tuple[str, Array]]"
         ("copy", phasors, (phasors[:4], phasors[2:])),
         ("fill_rows", total, (total[1:], floats([0.4, -2]))),
         ("clear", total, (total[1],)),
-    ) + tuple([("combine", re, (re, im, total[0], operation)) for operation in range(ROOT + 1)]):
+    ) + tuple([("combine", mixed, (mixed, left, right, operation)) for operation in range(ROOT + 1)]):
         kernels.Program(getattr(kernels, name)(*arguments)).run()
         yield name, floats(result)
 
@@ -63,8 +64,8 @@ def first_wrong(portable: "ModuleType", tuned: "ModuleType", lanes: int) -> "str
     return None
 
 
-def tuned_fault(portable: "ModuleType", tuned: "ModuleType") -> "str | None":
-    name = first_wrong(portable, tuned, tuned.LANES)
+def tuned_fault(portable: "ModuleType", tuned: "ModuleType", lanes: int) -> "str | None":
+    name = first_wrong(portable, tuned, lanes)
     return name and "the machine code of %s fails its self-check, and the portable kernels are too slow" % name
 
 

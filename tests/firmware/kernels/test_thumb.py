@@ -39,7 +39,7 @@ def test_the_self_check_passes(tuned, lanes):
 def test_the_self_check_catches_a_wrong_kernel(tuned, monkeypatch):
     monkeypatch.setattr(tuned, "add_scaled", lambda total, values, factor: tuned.copy(total, values))
     assert check.first_wrong(portable, tuned, 8) == "add_scaled"
-    assert "add_scaled" in check.tuned_fault(portable, tuned)
+    assert "add_scaled" in check.tuned_fault(portable, tuned, 8)
 
 
 class _LosesItsPlace(np.ndarray):

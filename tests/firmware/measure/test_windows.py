@@ -37,8 +37,9 @@ def test_every_value_is_that_of_the_whole_windows_dft(nominal_hz):
         subgroups = [bins[cycles * order - 1 : cycles * order + 2] for order in range(1, 51)]
         for lane, name in enumerate(config.channel_names):
             expected = [np.linalg.norm(subgroup[:, lane]) for subgroup in subgroups]
-            sides = np.linalg.norm([subgroup[::2, lane] for subgroup in subgroups])  # what the cut convolution spreads
-            assert found["channels"][name]["subgroups"] == pytest.approx(expected, abs=5e-4 * sides)
+            sides = np.linalg.norm([subgroup[::2, lane] for subgroup in subgroups])  # which the convolution spreads
+            # The points still hold the ripple of the resampling filter, which the subgroups have divided out.
+            assert found["channels"][name]["subgroups"] == pytest.approx(expected, rel=1e-4, abs=5e-4 * sides)
             assert found["channels"][name]["rms"] == pytest.approx(np.sqrt(np.mean(whole[:, lane] ** 2)), rel=1e-5)
         between = [np.linalg.norm(bins[cycles * order + 2 : cycles * (order + 1) - 1, 0]) for order in range(50)]
         assert found["channels"]["U"]["interharmonics"] == pytest.approx(between, rel=2e-3)

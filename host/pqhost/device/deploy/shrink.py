@@ -1,18 +1,15 @@
 """Takes out of the firmware's source what only its readers need, since on a board every name costs heap.
 
-The modules keep their behaviour and their public functions, classes and attributes.
+The modules keep their behaviour and the names of their functions, classes and attributes, so a traceback reads as
+the source does. Annotations go, and numbers with upper-case names are written out where they are used.
 """
 
 import ast
-import itertools
-import string
 from collections import Counter
-from collections.abc import Iterator
 
 Trees = dict[str, ast.Module]
 Constants = dict[str, dict[str, int | float]]
 _FOR_BOARD_AUTHORS = "pqedge.hardware"  # keeps its constants
-_FUNCTIONS = (ast.FunctionDef, ast.Lambda)
 
 
 def shrink(sources: dict[str, str]) -> dict[str, str]:
@@ -22,7 +19,6 @@ def shrink(sources: dict[str, str]) -> dict[str, str]:
     for name, tree in trees.items():
         _Inliner(tree, name, constants).visit(tree)
     _drop_unused_imports(trees)
-    _shorten_names(trees)
     return {name: ast.unparse(ast.fix_missing_locations(_filled(tree))) for name, tree in trees.items()}
 
 
@@ -130,73 +126,3 @@ def _drop_unused_imports(trees: Trees) -> None:
             ]
             if not node.names:
                 tree.body.remove(node)
-
-
-def _spellings(tree: ast.AST) -> Iterator[tuple[ast.AST, str]]:
-    """Every node that holds a name, with the field that does."""
-    fields = {ast.Name: "id", ast.Attribute: "attr", ast.arg: "arg", ast.FunctionDef: "name", ast.ClassDef: "name"}
-    return ((node, fields[type(node)]) for node in ast.walk(tree) if type(node) in fields)
-
-
-def _names(tree: ast.AST) -> list[str]:
-    return [getattr(node, field) for node, field in _spellings(tree)]
-
-
-def _rename(tree: ast.AST, names: list[str], taken: set[str], attributes: bool) -> None:
-    letters = string.ascii_letters
-    short = ("_" + "".join(pair) for pair in itertools.chain(letters, itertools.product(letters, repeat=2)))
-    new = dict(zip(dict.fromkeys(names), (name for name in short if name not in taken), strict=False))
-    for node, field in _spellings(tree):
-        if attributes or isinstance(node, (ast.Name, ast.arg)):
-            setattr(node, field, new.get(getattr(node, field), getattr(node, field)))
-
-
-def _mentioned(trees: Trees) -> set[str]:
-    """Names that may be looked up by their spelling: in strings, keywords, imports and `global`."""
-    found: set[str] = set()
-    for node in (node for tree in trees.values() for node in ast.walk(tree)):
-        if isinstance(node, ast.Constant) and isinstance(node.value, str) and node.value.startswith("_"):
-            found.add(node.value)
-        elif isinstance(node, (ast.Global, ast.Nonlocal)):
-            found.update(node.names)
-        elif isinstance(node, ast.keyword):
-            found.add(node.arg or "")
-        elif isinstance(node, ast.alias):
-            found.add(node.asname or node.name)
-    return found
-
-
-def _shared_attributes(trees: Trees) -> set[str]:
-    """Those that one module may reach in another's objects: not through `self`, or in a class with a base."""
-    found: set[str] = set()
-    for node in (node for tree in trees.values() for node in ast.walk(tree)):
-        if isinstance(node, ast.ClassDef) and node.bases:
-            found.update(_names(node))
-        elif isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self":
-            found.add(node.attr)
-    return found
-
-
-def _shorten_names(trees: Trees) -> None:
-    """Private names and arguments become _a, _b and so on, which all modules then share."""
-    mentioned = _mentioned(trees)
-    fixed = mentioned | _shared_attributes(trees)
-    for tree in trees.values():
-        private = [name for name in _names(tree) if name.startswith("_") and not name.endswith("__")]
-        _rename(tree, [name for name in private if name not in fixed], set(private), attributes=True)
-        for function in _outer_functions(tree):
-            inner = [node for node in ast.walk(function) if isinstance(node, _FUNCTIONS)]
-            if any("asm_" in ast.unparse(decorator) for decorator in getattr(function, "decorator_list", ())):
-                continue
-            # An argument with a default is there to be named. A default may also spell a global as its argument is.
-            named = {name for node in inner if node.args.defaults for name in _names(node.args)}
-            own = [argument.arg for argument in function.args.args if argument.arg not in mentioned | named]
-            _rename(function, [name for name in own if name != "self"], set(_names(function)), attributes=False)
-
-
-def _outer_functions(node: ast.AST) -> Iterator[ast.FunctionDef | ast.Lambda]:
-    for child in ast.iter_child_nodes(node):
-        if isinstance(child, _FUNCTIONS):
-            yield child
-        else:
-            yield from _outer_functions(child)
