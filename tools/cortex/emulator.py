@@ -13,7 +13,8 @@ from typing import Any
 from pqhost.base.errors import InputError
 
 SPARE_RAM, SPARE_RAM_BYTES = 0x21000000, 16 << 20
-_BOOT_S, _RUN_S = 20, 1800
+_MACHINE = "-M mps2-an386 -icount shift=0 -semihosting -display none -monitor none -serial stdio"
+_BOOT_S, _RUN_S = 60, 1800
 _PROBE = """
 import gc, json, sys, vfs
 try:
@@ -31,7 +32,8 @@ _ARMV7EMSP = 7
 
 class Repl:
     def __init__(self, process: "subprocess.Popen[bytes]") -> None:
-        self._process = process
+        assert process.stdout
+        self._process, self.output = process, process.stdout
         self._until(b">>> ", _BOOT_S)
         self._send(b"\x01")
         self._until(b"exit\r\n>", _BOOT_S)
@@ -42,12 +44,11 @@ class Repl:
         self._process.stdin.flush()
 
     def _until(self, ending: bytes, patience_s: float) -> str:
-        assert self._process.stdout
         timer, received = threading.Timer(patience_s, self._process.kill), bytearray()
         timer.start()
         try:
             while not received.endswith(ending):
-                if not (byte := self._process.stdout.read(1)):
+                if not (byte := self.output.read(1)):
                     last = received[-200:].decode(errors="replace")
                     raise InputError(
                         f"The image gave no MicroPython prompt on qemu's mps2-an386 ({last!r}). Check --image."
@@ -57,9 +58,15 @@ class Repl:
             timer.cancel()
         return received[: -len(ending)].decode(errors="replace")
 
-    def run(self, code: str) -> str:
+    def start(self, code: str) -> None:
         self._send(code.encode() + b"\x04")
         self._until(b"OK", _BOOT_S)
+
+    def await_soft_reset(self) -> None:
+        self._until(b"exit\r\n>", _BOOT_S)
+
+    def run(self, code: str) -> str:
+        self.start(code)
         printed, error = self._until(b"\x04", _RUN_S), self._until(b"\x04>", _BOOT_S)
         if error:
             raise RuntimeError(f"The firmware failed on the emulated board:\n{error}")
@@ -67,40 +74,27 @@ class Repl:
 
 
 @contextmanager
-def emulate(image: Path, spare_ram: bytes = b"\0") -> Iterator[Repl]:
+def launch(image: Path, folder: Path, memory: list[str]) -> Iterator[Repl]:
+    """`memory` is the arguments that give qemu its spare RAM, with paths that start from `folder`."""
     if not (qemu := shutil.which("qemu-system-arm")):
         raise InputError("qemu-system-arm is not installed. On Debian: apt-get install qemu-system-arm")
     if not image.is_file():
         raise InputError(f"{image} does not exist. Give the ELF file of a MicroPython image: see docs/performance.md.")
+    command = [qemu, *_MACHINE.split(), "-kernel", str(image.resolve()), *memory]
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, 0, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, cwd=folder) as process:
+        try:
+            yield Repl(process)
+        finally:
+            process.kill()
+
+
+@contextmanager
+def emulate(image: Path, spare_ram: bytes = b"\0") -> Iterator[Repl]:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "ram").write_bytes(spare_ram)
-        command = [
-            qemu,
-            "-M",
-            "mps2-an386",
-            "-icount",
-            "shift=0",
-            "-semihosting",
-            "-display",
-            "none",
-            "-monitor",
-            "none",
-        ]
-        command += [
-            "-serial",
-            "stdio",
-            "-kernel",
-            str(image.resolve()),
-            "-device",
-            f"loader,file=ram,addr={SPARE_RAM},force-raw=on",
-        ]
-        with subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, cwd=folder
-        ) as process:
-            try:
-                yield Repl(process)
-            finally:
-                process.kill()
+        with launch(image, Path(folder), ["-device", f"loader,file=ram,addr={SPARE_RAM},force-raw=on"]) as repl:
+            yield repl
 
 
 def describe(image: Path) -> dict[str, Any]:

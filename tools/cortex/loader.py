@@ -44,6 +44,9 @@ class Files:
     def mount(self, readonly: bool, mkfs: bool) -> None:
         pass
 
+    def umount(self) -> None:
+        pass
+
     def locate(self, path: str) -> "list[int]":
         index = fetch(*self._index)
         at = index.find(b"\n" + path.encode() + b" ")

@@ -16,6 +16,7 @@ def simulate(
     three_phase: bool = False,
     dip: bool = False,
     nominal_hz: int = 50,
+    filtered: bool = False,
 ) -> Simulation:
     rng = np.random.default_rng(1)
 
@@ -35,7 +36,8 @@ def simulate(
         for number in range(feeders)
     ]
     fields["events"] = [{"start_s": 3, "duration_s": 0.1, "level_pct": 70}] * dip
-    return Simulation(make_scenario(**fields, adc={"rate_hz": rate_hz}))
+    adc = {"rate_hz": rate_hz} | ({"filter_hz": 3650, "filter_order": 6} if filtered else {})  # the boards' filter
+    return Simulation(make_scenario(**fields, adc=adc))
 
 
 def worst_z_error_pct(truth: dict[str, Any], found: list[tuple[str, int, dict[str, float] | None]]) -> float:
