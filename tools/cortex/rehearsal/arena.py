@@ -40,6 +40,7 @@ class Layout:
     collector_state: int
     extra_tables: int  # for finalisers and weak references, if the image has them
     current_globals: int
+    stack_limit: int
 
 
 class Module(NamedTuple):
@@ -61,7 +62,9 @@ def survey(repl: Repl, ram: mmap.mmap) -> Layout:
             outside = [scope for scope in scopes if not low <= start + 4 * scope < high]
             if high - low == total and low <= globals_ < high and outside:
                 nearest = min(outside, key=lambda scope: abs(scope - at))
-                return Layout(int(start + 4 * (at - 1)), extra, int(start + 4 * (nearest + 1)))
+                limit = next(word for word in range(nearest, 0, -1) if 4096 <= words[word] < 1 << 16)
+                state, current, stack = (int(start + 4 * word) for word in (at - 1, nearest + 1, limit))
+                return Layout(state, extra, current, stack)
     raise InputError("The image's heap is not laid out as MicroPython 1.28's is. Check --image.")
 
 

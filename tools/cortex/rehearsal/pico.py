@@ -17,6 +17,7 @@ _START_US = 300_000  # from the reset to main.py
 _FIRST_TICKS_MS = (1 << 30) - 15_000  # so that every run crosses a wrap of the ticks
 _MODBUS_EVERY_US = 1_000_000
 _WEIGH_EVERY_US, _WEIGH_IN_REQUEST_US = 230_000, 50_000
+_HUNG_US = 60_000_000
 _POWER_ON, _WATCHDOG = 1, 3
 _FLASH_CALLS = ("count_entries", "entry", "stat", "statvfs", "mkdir", "remove", "rename", "commit")
 _FILE_SLOTS, _FILE_SLOT_BYTES = 16, 1 << 18
@@ -51,7 +52,7 @@ class Pico:
         self.stretch = Stretch(0)
         self.doing = "booting"
         self.least_free_bytes: dict[str, int] = {}  # by what it was doing
-        self.longest_unfed_us = self.longest_stall_us = 0
+        self.watchdog_us = self.longest_unfed_us = self.longest_stall_us = 0
         self.sampling_us = self.sampling_instructions = 0
         self.heap_by_module: tuple[Counter[str], Counter[str]] = Counter(), Counter()
         self.free_at_census_bytes = self.stand_in_bytes = 0
@@ -132,7 +133,7 @@ class Pico:
         cpu[mailbox.SAMPLES_NEXT] = mailbox.SAMPLES
         if self._fed_us is not None:
             self.longest_unfed_us = max(self.longest_unfed_us, self.now_us - self._fed_us)
-            if self.now_us - self._fed_us > self._watchdog_us:
+            if self.longest_unfed_us > _HUNG_US:
                 raise Crash(f"the watchdog went unfed for {(self.now_us - self._fed_us) / 1e6:.1f} s")
 
     def _stall(self, duration_us: int) -> None:
@@ -223,7 +224,7 @@ class Pico:
         self._registers[address] = value
 
     def _on_start_watchdog(self, cpu: Processor, timeout_ms: int) -> None:
-        self._fed_us, self._watchdog_us = self.now_us, 1000 * timeout_ms
+        self._fed_us, self.watchdog_us = self.now_us, 1000 * timeout_ms
 
     def _on_stand_in_bytes(self, cpu: Processor) -> int:
         return cpu.stand_in_bytes

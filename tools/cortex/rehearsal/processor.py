@@ -18,9 +18,11 @@ _HERE = Path(__file__).parent
 _LOADER = (_HERE.parent / "loader.py").read_text(encoding="utf-8")
 _ROOM_FOR_LOADING = 1 << 16
 _PATIENCE_S = 120
+_STACK_BYTES = 12288 - 512  # as MicroPython has on an RP2350, less its margin
 _START = """
 import standins
 standins.install(%r, %d)
+standins.memory[%d] = %d
 [globals().pop(name) for name in list(globals()) if name not in ("__name__", "standins")]
 """
 
@@ -89,7 +91,7 @@ class Processor:
             self[mailbox.CURRENT_GLOBALS] = image.layout.current_globals
             self.write(mailbox.SCRATCH, image.stand_ins)
             self._repl.run(f"{_LOADER}\n{image.mount}")
-            self._repl.run(_START % (wifi, sample_instructions))
+            self._repl.run(_START % (wifi, sample_instructions, image.layout.stack_limit, _STACK_BYTES))
             self._repl.start(f"standins.power_up()\n{main}")
             self._wait()
             self.stand_in_bytes, self.stand_in_objects = self.arena.used_bytes(), self.arena.addresses()

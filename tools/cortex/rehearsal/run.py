@@ -76,6 +76,7 @@ def _figures(life: Life, pico: Pico, hardware: Hardware) -> Figures:
     service, sampling = life.service, pico.sampling
     blocks = life.service_s * 1e6 / BLOCK_US
     failures = life.failures + [f"{sampling.lost_frames} frames were lost"] * bool(sampling.lost_frames)
+    failures += ["the watchdog would have reset the board"] * (pico.longest_unfed_us > pico.watchdog_us)
     per_sample = (service.instructions - service.collecting_instructions) / max(1, life.profile.total())
     spent = Counter({name: count * per_sample for name, count in life.profile.items()})
     spent["collections"] = service.collecting_instructions
