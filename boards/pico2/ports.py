@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _PACKET_BYTES = 64
 _NEWLINE = 10
 _MOST_READ_BYTES = 128  # a call, since each byte needs a poll of its own
+_NAPS_IN_USE = 50
 _CTRL_C = 3
 
 
@@ -36,20 +37,30 @@ class UsbPort(Port):
         self._writable.register(self._output, select.POLLOUT)
         self._byte = bytearray(1)
         self._packet = bytearray(_PACKET_BYTES)
-        self._filled = 0
+        self._filled = self._naps_left = 0
 
-    def readinto(self, buffer: "Any") -> int:
-        self._send_packet()
+    def is_in_use(self) -> bool:
+        """Asked before each nap. True for a while after bytes have moved, since more are likely to follow."""
+        if self._naps_left:
+            self._naps_left -= 1
+        return self._naps_left > 0
+
+    def readinto(self, buffer: "bytearray | memoryview") -> int:
+        if self._filled:
+            self._send_packet()
         count = 0
-        while count < len(buffer) and count < _MOST_READ_BYTES and _is_ready(self._readable):
+        while _is_ready(self._readable) and count < len(buffer) and count < _MOST_READ_BYTES:
             self._input.readinto(self._byte)
             buffer[count] = self._byte[0]
             count += 1
+            self._naps_left = _NAPS_IN_USE
         return count
 
-    def write(self, data: "Any") -> int:
-        taken = 0
+    def write(self, data: "bytes | bytearray | memoryview") -> int:
+        taken, self._naps_left = 0, _NAPS_IN_USE
         while self._send_packet() and taken < len(data):
+            if not self._filled:
+                taken = self._send_whole_packets(data, taken)
             count = min(len(data) - taken, _PACKET_BYTES - self._filled)
             self._packet[self._filled : self._filled + count] = data[taken : taken + count]
             self._filled += count
@@ -58,6 +69,18 @@ class UsbPort(Port):
                 self._packet[self._filled :] = b"\n" * (_PACKET_BYTES - self._filled)
                 self._filled = _PACKET_BYTES
         return taken
+
+    def _send_whole_packets(self, data: "bytes | bytearray | memoryview", start: int) -> int:
+        """Straight from `data`, which a capture has no time to copy. Returns where it stopped, short of the end."""
+        poll, write = self._writable.ipoll, self._output.write
+        last = len(data) - _PACKET_BYTES
+        while start < last:
+            for _ in poll(0):
+                start += write(data, start, _PACKET_BYTES)
+                break
+            else:
+                break
+        return start
 
     def _send_packet(self) -> bool:
         """Send the packet if it is full. False if it has to wait."""
@@ -94,9 +117,9 @@ class UartPort(Port):
             rxbuf=self._BUFFER_BYTES,
         )
 
-    def readinto(self, buffer: "Any") -> int:
+    def readinto(self, buffer: "bytearray | memoryview") -> int:
         count = min(self._uart.any(), len(buffer))  # asked for more, the UART waits for it
         return count and self._uart.readinto(buffer, count)
 
-    def write(self, data: "Any") -> int:
+    def write(self, data: "bytes | bytearray | memoryview") -> int:
         return self._uart.write(data[: self._BUFFER_BYTES // 2]) if self._uart.txdone() else 0

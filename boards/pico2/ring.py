@@ -10,10 +10,6 @@ import struct
 import rp2
 import uctypes
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
 STATE_MACHINE = 0  # of PIO0; the Wi-Fi driver of a Pico 2 W claims one of another block
 _RX_FIFO = 0x50200020
 _RX_REQUEST = 4
@@ -37,14 +33,13 @@ class Ring:
         self._table_address: int = uctypes.addressof(self._table) + offset
         for lap in range(_LAPS):
             struct.pack_into("<I", self._table, offset + 4 * lap, self._address)
-        self._channels: tuple[Any, ...] = ()
-        self._next = 0
+        self._channels: tuple[rp2.DMA, ...] = ()
 
     def start(self) -> None:
         """Begin at the ring's start. Call it while the state machine stands still, so that frames line up."""
         self.stop()
         data, rewind = self._channels = rp2.DMA(), rp2.DMA()
-        self._next = 0
+        self._next, self._next_entry, self._next_end = 0, self._table_address, self._address + self._block_bytes
         # Before MicroPython 1.26 the defaults of chain_to, ring_size and ring_sel are wrong on the RP2350.
         rewind.config(
             read=self._table_address,
@@ -85,19 +80,21 @@ class Ring:
 
     def waiting(self) -> int:
         """Whole blocks stored and not yet taken, overwritten ones included."""
-        if not self._channels:
-            return 0
         return (self.written_bytes() // self._block_bytes - self._next) % (_LAPS * self._blocks)
 
     def skip(self, blocks: int) -> None:
         self._next = (self._next + blocks) % (_LAPS * self._blocks)
+        self._next_entry = self._table_address + self._next // self._blocks * 4
+        self._next_end = self._address + (self._next % self._blocks + 1) * self._block_bytes
 
     def take(self, into: "bytearray | memoryview") -> int:
         """Copy out the oldest block. Returns 1, or 0 if none is ready, or minus the blocks lost to an overrun."""
-        if not self.waiting():
+        data, rewind = self._channels
+        # The first two tests settle most polls cheaply: DMA is on the block's lap, and has not reached its end.
+        if (data.write < self._next_end and rewind.read == self._next_entry) or not self.waiting():
             return 0
-        start = self._next % self._blocks * self._block_bytes
-        into[:] = self._memory[start : start + self._block_bytes]
+        end = self._next_end - self._address
+        into[:] = self._memory[end - self._block_bytes : end]
         # Asked after the copy, since DMA may have reached the block meanwhile.
         waiting = self.waiting()
         if waiting < self._blocks:

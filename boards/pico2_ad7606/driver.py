@@ -3,7 +3,7 @@
 import machine
 
 from boards.pico2.response import ANTI_ALIAS, low_pass, points
-from boards.pico2.sampler import INPUTS, Sampler
+from boards.pico2.sampler import Sampler
 from boards.pico2_ad7606.program import CYCLES_PER_FRAME, read_frames
 from pqedge.arrays import np
 from pqedge.fields import ConfigError
@@ -24,16 +24,18 @@ INTERNAL_FILTER = ((23000.0, 0.707),)  # the ADC's own second-order low-pass, as
 
 
 class Ad7606(Sampler):
-    frame_bytes = 2 * INPUTS
+    frame_bytes = 16
     full_scale_counts = 1 << 15
-    rates_hz = (12800, 15360, 25600)  # a slower rate would alias through the board's filter
+    volts_per_count = 10 / full_scale_counts
+    rates_hz: "tuple[int, ...]" = (12800, 15360, 25600)  # a slower rate would alias through the board's filter
     sample_type = np.int16
     integer = True
+    cycles_per_frame = CYCLES_PER_FRAME
 
     def check(self, config: "Config") -> None:
         super().check(config)
         # The divider has 8 fractional bits. If it were rounded, every frequency would read wrong.
-        if machine.freq() * 256 % (int(config.rate_hz) * CYCLES_PER_FRAME):
+        if machine.freq() * 256 % (int(config.rate_hz) * self.cycles_per_frame):
             raise ConfigError(
                 "measurement.rate_hz of %g does not divide the CPU clock of %d Hz; run the CPU at 150 MHz"
                 % (config.rate_hz, machine.freq())
@@ -43,18 +45,14 @@ class Ad7606(Sampler):
         return points(lambda frequency_hz: low_pass(frequency_hz, ANTI_ALIAS + INTERNAL_FILTER))
 
     def start(self, config: "Config") -> None:
-        self._prepare(config)
         pin = machine.Pin
-        reset = pin(RESET, pin.OUT, value=1)
+        wiring = {"in_base": pin(DOUT, pin.IN, pin.PULL_UP), "jmp_pin": pin(BUSY, pin.IN, pin.PULL_UP)}
+        self._reset_and_run(config, RESET, read_frames, set_base=pin(CONVST), sideset_base=pin(SCLK), **wiring)
+
+    def _reset_and_run(self, config: "Config", reset_pin: int, program: object, **wiring: object) -> None:
+        self._prepare(config)
+        reset = machine.Pin(reset_pin, machine.Pin.OUT, value=1)
         time.sleep_us(1)
         reset(0)
-        self._run(
-            config,
-            np.frombuffer(self._raw, dtype=np.int16).reshape((self._frames, INPUTS)),
-            read_frames,
-            freq=int(config.rate_hz) * CYCLES_PER_FRAME,
-            set_base=pin(CONVST),
-            sideset_base=pin(SCLK),
-            in_base=pin(DOUT, pin.IN, pin.PULL_UP),
-            jmp_pin=pin(BUSY, pin.IN, pin.PULL_UP),
-        )
+        inputs = np.frombuffer(self._raw, dtype=np.int16).reshape((self._frames, self.inputs))
+        self._run(config, inputs, program, freq=int(config.rate_hz) * self.cycles_per_frame, **wiring)

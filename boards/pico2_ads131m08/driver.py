@@ -6,7 +6,7 @@ import struct
 import machine
 
 from boards.pico2.response import ANTI_ALIAS, low_pass, points
-from boards.pico2.sampler import INPUTS, Sampler
+from boards.pico2.sampler import Sampler
 from boards.pico2_ads131m08.program import CYCLES_PER_BIT, read_frames
 from boards.pico2_ads131m08.unpack import BAD_STATUS, unpack
 from pqedge.arrays import np
@@ -42,11 +42,12 @@ def oversampling(rate_hz: float) -> int:
 class Ads131m08(Sampler):
     frame_bytes = 30  # the status, eight samples and the CRC, 24 bits each
     full_scale_counts = 1 << 23
+    volts_per_count = 1.2 / full_scale_counts
     rates_hz = (12800, 25600)
     sample_type = getattr(np, "float32", None) or np.float
     swap_bytes = True
 
-    def channel(self, name: str, unit: str, full_scale: float) -> "dict[str, Any]":
+    def channel(self, name: str, unit: str, full_scale: float) -> "dict[str, object]":
         settings = super().channel(name, unit, full_scale)
         settings.update({"clip_low": -self.full_scale_counts, "clip_high": self.full_scale_counts - 1})
         return settings
@@ -83,7 +84,7 @@ class Ads131m08(Sampler):
 
         pin(DIN, pin.OUT, value=0)
         pin(DRDY, pin.IN, pin.PULL_UP)
-        inputs = np.zeros((self._frames, INPUTS), dtype=self.sample_type)
+        inputs = np.zeros((self._frames, self.inputs), dtype=self.sample_type)
         wiring = {"sideset_base": pin(SCLK), "in_base": pin(DOUT, pin.IN, pin.PULL_UP)}
         self._run(config, inputs, read_frames, freq=SCLK_HZ * CYCLES_PER_BIT, **wiring)
         reset(0)  # a short pulse restarts the filter and drops the results that queued up unread

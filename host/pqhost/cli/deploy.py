@@ -9,7 +9,9 @@ from pqhost.cli._port import JsonOption, PortOption
 
 def command(
     port: PortOption = None,
-    board: Annotated[str, typer.Option(metavar="NAME", help="pico2_ad7606 or pico2_ads131m08.")] = "pico2_ad7606",
+    board: Annotated[
+        str, typer.Option(metavar="NAME", help="pico2_ad7606, pico2_ad7606x2 (16 inputs) or pico2_ads131m08.")
+    ] = "pico2_ad7606",
     to: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the bundle to a folder instead.")] = None,
     as_json: JsonOption = False,
 ) -> None:

@@ -163,7 +163,7 @@ class Pico:
         self.least_free_bytes[self.doing] = min(free_bytes, self.least_free_bytes.get(self.doing, free_bytes))
 
     def _weigh_if_due(self, cpu: Processor, reason: int) -> None:
-        """Collect, see what is free, and undo the collection, so that the firmware goes on as if there had been none."""
+        """Collect, see what is free, and undo the collection, so that the firmware cannot tell."""
         every_us = _WEIGH_IN_REQUEST_US if self._usb_active_us > self._weighed_us else _WEIGH_EVERY_US
         census = self._census_begun and reason == mailbox.TIME_IS_DUE
         if reason == mailbox.COLLECTING or (self.now_us < self._weighed_us + every_us and not census):

@@ -88,8 +88,8 @@ class Usb:
             traps.sleep_ms(1)
         return traps.take(buffer, mailbox.MAILBOX + mailbox.USB_IN_NEXT, count)
 
-    def write(self, data: bytes) -> int:
-        return traps.send_usb(data, len(data))
+    def write(self, data: bytes, start: int = 0, count: int = 0) -> int:
+        return traps.send_usb(data, count or len(data), start)
 
 
 class sys:

@@ -236,7 +236,9 @@ def take(r0, r1, r2):
 
 
 @micropython.asm_thumb
-def send_usb(r0, r1):
+def send_usb(r0, r1, r2):
+    """r0 data    r1 bytes    r2 offset"""
+    add(r0, r0, r2)
     movwt(r7, mailbox.MAILBOX)
     ldr(r3, [r7, mailbox.USB_OUT_END])
     add(r4, r3, r1)

@@ -13,6 +13,7 @@ from pqhost.device.deploy.shrink import shrink
 MPY_VERSION = 6
 DEFAULT_BOARD = "pico2_ad7606"
 FOLDERS = ("lib/pqedge", "lib/boards")
+_BUILT_ON = {"pico2_ad7606x2": ("pico2_ad7606",)}  # the other boards whose drivers a board imports
 
 
 def board_names() -> list[str]:
@@ -23,7 +24,8 @@ def _sources(board: str) -> dict[str, Path]:
     firmware, boards = firmware_package(), shipped("boards")
     sources = {f"pqedge/{path.relative_to(firmware).as_posix()}": path for path in firmware.rglob("*.py")}
     del sources["pqedge/kernels/host.py"], sources["pqedge/shapes.py"]
-    for path in [boards / "__init__.py", *boards.glob("pico2/*.py"), *boards.glob(f"{board}/*.py")]:
+    folders = ("pico2", board, *_BUILT_ON.get(board, ()))
+    for path in [boards / "__init__.py", *(path for folder in folders for path in boards.glob(f"{folder}/*.py"))]:
         if path.name != "board.py":
             sources[f"boards/{path.relative_to(boards).as_posix()}"] = path
     return sources
