@@ -24,5 +24,6 @@ def settings(adc: "Sampler", name: str) -> "dict[str, object]":
         "voltages": voltages,
         "feeders": [{"name": "F%d" % (index + 1), "channels": currents} for index, currents in enumerate(feeders)],
         "neutral": "IN",
+        "events": {"rvc_pct": 4},
     }
     return {"version": 1, "name": name, "measurement": measurement, "modbus": {}}

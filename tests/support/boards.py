@@ -10,11 +10,11 @@ def config_for(adc, rate_hz, channels=8):
     return Config({"rate_hz": rate_hz, "channels": settings, "voltages": ["U0"]})
 
 
-def random_codes(bits, frames=8192):
+def random_codes(bits, frames=8192, channels=8):
     """Every frame differs, and both rails come up in every channel."""
     rail = 1 << bits - 1
-    codes = np.random.default_rng(bits).integers(-rail, rail, (frames, 8))
-    codes[5::97], codes[6::97] = [-rail, rail - 1] * 4, [rail - 1, -rail] * 4
+    codes = np.random.default_rng(bits).integers(-rail, rail, (frames, channels))
+    codes[5::97], codes[6::97] = [-rail, rail - 1] * (channels // 2), [rail - 1, -rail] * (channels // 2)
     return codes
 
 
