@@ -2,42 +2,42 @@
 
 from pqedge.arrays import np
 from pqedge.config import Config
+from pqedge.fields import Fields
 from pqedge.settings import corrections
-from pqedge.state import Test
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from pqedge.fields import Fields
-    from pqedge.state import State
+    from pqedge.arrays import Array
+    from pqedge.fields import Document
+    from pqedge.settings import Settings
 
 
-def begin(state: "State", fields: "Fields") -> None:
-    measurement, calibration = fields.get("measurement", None), fields.get("calibration", None)
-    if measurement is not None:
-        config = Config(measurement, "measurement")
-    elif state.settings:
-        config = state.settings.config
-    else:
-        raise ValueError("it has no working settings; give the test a measurement")
-    if calibration is not None:
-        corrections(calibration, config.channel_names)
-    state.restart(Test(config, calibration, fields.flag("samples"), fields.integer("timeout_s", 1, 86400, 600)))
-    state.measuring()
+class Test:
+    """A checked `begin_test` request. It ends when the host falls silent for `timeout_s`."""
 
+    def __init__(self, request: object, settings: "Settings | None") -> None:
+        fields = Fields(request)
+        measurement = fields.get("measurement", None)
+        if measurement is not None:
+            self.config = Config(measurement, "measurement")
+        elif settings:
+            self.config = settings.config
+        else:
+            raise ValueError("it has no working settings; give the test a measurement")
+        self.calibration: Document | None = fields.get("calibration", None)
+        if self.calibration is not None:
+            corrections(self.calibration, self.config.channel_names)
+        self.samples = fields.flag("samples")  # they come over the service port
+        self.timeout_s: int = fields.integer("timeout_s", 1, 86400, 600)
+        self._frames = 0
 
-def feed(state: "State", at: int, data: bytes) -> None:
-    test = state.test
-    if not (test and test.samples):
-        raise ValueError("it takes samples only in a test that was begun with samples, and that has ended")
-    channels = len(test.config.channels)
-    frames, odd_bytes = divmod(len(data), 2 * channels)
-    if odd_bytes or not frames or at not in (test.frames, test.frames - frames):
-        raise ValueError("expected whole frames of %d channels, from frame %d on" % (channels, test.frames))
-    if at == test.frames:  # else the host sent them again because our reply was lost
-        test.frames += frames
-        state.measuring().feed(np.frombuffer(data, dtype=np.int16).reshape((frames, channels)))
-
-
-def end(state: "State") -> None:
-    if state.test:
-        state.restart()
+    def block(self, at: int, data: bytes) -> "Array | None":
+        """The samples of a `feed` request, or None if the host sent them again because our reply was lost."""
+        channels = len(self.config.channels)
+        frames, odd_bytes = divmod(len(data), 2 * channels)
+        if odd_bytes or not frames or at not in (self._frames, self._frames - frames):
+            raise ValueError("expected whole frames of %d channels, from frame %d on" % (channels, self._frames))
+        if at != self._frames:
+            return None
+        self._frames += frames
+        return np.frombuffer(data, dtype=np.int16).reshape((frames, channels))

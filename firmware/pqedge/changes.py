@@ -1,65 +1,97 @@
-"""Changes of the settings and of the calibration. Whatever fails, the old ones stay in force."""
+"""Checks new settings or a new calibration, and takes the least drastic way to put them in force."""
 
-from pqedge.settings import Settings, corrections
+from pqedge import restarts
+from pqedge.settings import Settings, corrections, unmasked
 from pqedge.store import documents
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from pqedge.config import Config
     from pqedge.fields import Document
     from pqedge.state import State
 
 
 def change_settings(state: "State", document: "Document") -> None:
-    settings = Settings(document)
-    state.board.adc.check(settings.config)
-    old = state.settings
-    state.close_links()
-    try:
-        state.settings = settings
-        state.open_links(True)
-        if old and state.mode == "measuring" and old.document["measurement"] == document["measurement"]:
-            _save(state, documents.SETTINGS, document)
-        else:
-            _try_then_save(state, documents.SETTINGS, document, state.stored_calibration())
-    except Exception:
-        state.close_links()
-        state.settings = old
-        if state.analyser is None:
-            state.restart()
-        state.open_links()
-        raise
+    """Links and the name change at once, scales and limits by a rebuild in place, and sizes by a reboot."""
+    stored = state.readable_settings()
+    document = unmasked(document, stored)
+    new, old = Settings(document), state.settings
+    state.board.adc.check(new.config)
+    # A link's code would settle in the middle of the free heap.
+    if old and not state.is_safe and _size(new.config) == _size(old.config) and set(new.links) <= set(old.links):
+        if state.mode == "measuring" and stored["measurement"] == document["measurement"]:
+            _change_links(state, old, new, document)
+            return
+        _offer(state, documents.SETTINGS, document)
+        state.rebuild_due = True
+    else:
+        _offer(state, documents.SETTINGS, document)
+        restarts.reboot(state)
 
 
 def change_calibration(state: "State", document: "Document | None") -> None:
-    """None removes it."""
-    if state.settings is None:
-        if document is not None:
-            raise ValueError("a calibration needs working settings; mend those first")
+    """None removes it, which needs no trial."""
+    if document is None:
+        state.stop_measuring()
+        state.rebuild_due = True
         _save(state, documents.CALIBRATION, None)
         return
-    if document is not None:
-        corrections(document, state.settings.config.channel_names)
-        document["inputs"] = document.get("inputs") or state.settings.config.channel_names
+    if state.settings is None:
+        raise ValueError("a calibration needs working settings; mend those first")
+    corrections(document, state.settings.config.channel_names)
+    document["inputs"] = document.get("inputs") or state.settings.config.channel_names
+    _offer(state, documents.CALIBRATION, document)
+    state.rebuild_due = True
+
+
+def _size(config: "Config") -> "tuple[object, ...]":
+    """What decides how much memory and time a measurement takes."""
+    return (
+        (config.rate_hz, config.nominal_hz, config.max_order, config.assess_order),
+        (len(config.channels), config.row_count, len(config.voltage_rows), len(config.feeder_rows)),
+        (config.incomer_rows is None, config.interharmonics, config.admittance_orders),
+    )
+
+
+def _change_links(state: "State", old: Settings, new: Settings, document: "Document") -> None:
+    new.config = old.config
+    state.close_links()
     try:
-        _try_then_save(state, documents.CALIBRATION, document, document)
-    finally:
-        if state.analyser is None:
-            state.restart()
+        state.settings = new
+        state.open_links(True)
+        _save(state, documents.SETTINGS, document)
+    except Exception:
+        state.close_links()
+        state.settings = old
+        state.open_links(False)
+        raise
+
+
+def _offer(state: "State", name: str, document: "Document") -> None:
+    """The measurement stops first, since the flash's stall would cost it samples, and the writing needs room."""
+    was_safe = state.is_safe
+    state.stop_measuring()
+    state.rebuild_due = not was_safe
+    if name == documents.SETTINGS:
+        _pin_calibration(state)
+    _save(state, documents.TRIAL + name, document)
+    state.trial = name
+
+
+def _pin_calibration(state: "State") -> None:
+    """A calibration that does not list its inputs goes by the channels' names, which may be about to change."""
+    try:
+        calibration = state.stored(documents.CALIBRATION)
+    except (OSError, ValueError):
+        return  # the trial reports it
+    if state.settings and isinstance(calibration, dict) and not calibration.get("inputs"):
+        names = state.settings.config.channel_names
+        if all(name in names for name in calibration.get("channels") or ()):
+            _save(state, documents.CALIBRATION, dict(calibration, inputs=names))
 
 
 def _save(state: "State", name: str, document: "Document | None") -> None:
     try:
         documents.save(state.board.flash, name, document)
     except OSError as error:
-        state.health.report_flash(error)
-        raise ValueError("the flash could not be written (%s), so nothing was changed" % error)
-
-
-def _try_then_save(state: "State", name: str, document: "Document | None", calibration: "Document | None") -> None:
-    try:
-        state.stop_measuring()
-        state.measure(calibration, None)
-        _save(state, name, document)
-    except Exception:
-        state.stop_measuring()
-        raise
+        raise state.flash_refusal(error)

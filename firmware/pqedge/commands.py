@@ -1,15 +1,15 @@
 """What each request of the service protocol does. docs/protocol.md lists them."""
 
+import json
 import struct
 
-from pqedge import __version__, bench, changes, results
-from pqedge.arrays import runtime_name
+from pqedge import __version__, heap, status
 from pqedge.clock import EARLIEST_UTC_MS, LATEST_UTC_MS
 from pqedge.fields import Fields
-from pqedge.jsonstream import Items, Members, pieces
-from pqedge.link.frames import MAX_PAYLOAD_BYTES, VERSION
-from pqedge.settings import masked, unmasked
-from pqedge.store import documents, encode
+from pqedge.jsonstream import Members, dumps, pieces
+from pqedge.link.frames import MAX_PAYLOAD_BYTES
+from pqedge.settings import masked
+from pqedge.store import documents
 from pqedge.store.log import PREFIX, file_name, file_seqs
 from pqedge.store.recorder import WAVE_PREFIX
 
@@ -17,11 +17,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from pqedge.config import Config
     from pqedge.fields import Document
-    from pqedge.link.service import Piece
+    from pqedge.link.service import Piece, Reply
     from pqedge.sampler import Sampler
     from pqedge.state import State
+
+_CHANGES = (b'"set_settings"', b'"set_calibration"', b'"begin_test"')
+_NOTES = ("ratio", "class", "plain")
 
 
 class Commands:
@@ -31,33 +33,61 @@ class Commands:
         self._state = state
         self._data = b""
 
-    def answer(self, request: object, data: bytes) -> "Iterator[Piece]":
-        fields = Fields(request)
-        name = fields.text("do")
-        handler = getattr(self, "do_" + name, None)
-        if handler is None:
-            raise ValueError("firmware %s has no request %r" % (__version__, name))
-        self._data = data
+    def answer(self, request: "list[bytes]") -> "Reply":
+        """`request` holds its frames' payloads, and is emptied."""
+        state = self._state
+        is_change = any(word in request[0] for word in _CHANGES)
+        while is_change and (state.trial or state.rebuild_due):
+            yield None
         try:
+            reply = self._dispatch(request)
+        except MemoryError:
+            if not is_change:
+                raise
+            reply = None
+        if reply is None:  # a change may have the analyser's memory, since it mostly replaces that anyway
+            state.rebuild_due = not state.is_safe
+            state.stop_measuring()
+            reply = self._dispatch(request)
+        request.clear()
+        yield from reply
+
+    def _dispatch(self, request: "list[bytes]") -> "Iterator[Piece]":
+        text, _, self._data = b"".join(request).partition(b"\n")
+        try:
+            fields = Fields(json.loads(text))
+            del text
+            name = fields.text("do")
+            handler = getattr(self, "do_" + name, None)
+            if handler is None:
+                raise ValueError("firmware %s has no request %r" % (__version__, name))
+            if not self._state.running and name not in ("info", "maintenance"):
+                raise ValueError("it is about to reboot; ask again")
             reply = handler(fields)
         finally:
             self._data = b""
         return reply if hasattr(reply, "send") else pieces(reply)
 
-    def do_info(self, fields: "Fields | None" = None) -> "Document":
+    def _may_change(self) -> "State":
         state = self._state
-        return {
-            "firmware": __version__,
-            "protocol": VERSION,
-            "runtime": runtime_name(),
-            "board": state.board.name,
-            "serial": state.board.serial,
-            "name": state.name,
-            "boot": state.boot,
-            "mode": state.mode,
-        }
+        if state.trial:
+            raise ValueError("the last change is still on trial; ask again")
+        state.refusal = state.health.rolled_back = None
+        return state
 
-    def do_health(self, fields: "Fields | None" = None) -> "Document":
+    def _outcome(self) -> "Iterator[Piece]":
+        """Waits for the main loop's rebuild. If that takes a reboot, the host must ask the next boot."""
+        state = self._state
+        while state.rebuild_due:
+            yield None
+        if state.refusal:
+            raise ValueError(state.refusal)
+        yield "null" if state.running else '{"reboot":%d}' % state.boot
+
+    def do_info(self, fields: Fields) -> object:
+        return self._state.identity()
+
+    def do_health(self, fields: Fields) -> "Document":
         return self._state.health_report()
 
     def do_progress(self, fields: Fields) -> object:
@@ -68,28 +98,11 @@ class Commands:
         return self._state.events
 
     def do_status(self, fields: Fields) -> object:
-        """Each channel and feeder is read as it is written out, over the next steps."""
-        state = self._state
-        parts: list[tuple[str, object]] = [("monitor", self.do_info()), ("health", self.do_health())]
-        if state.analyser:
-            config, view = state.analyser.config, state.analyser
-            orders = fields.items("orders", 0, 64, range(2, config.assess_order + 1))
-            boot_utc_ms = state.clock.boot_utc_ms
-            parts += results.overview(state.analyser).items()
-            parts += (
-                ("origin_utc_ms", state.sampler and boot_utc_ms and boot_utc_ms + state.sampler.origin_ms),
-                ("site", encode.site(config, state.analyser.events.nominal_v)),
-                ("events", state.events),
-                ("admittance", state.analyser.admittance and state.analyser.admittance.result()),
-                ("channels", Members((name, results.channel(view, i)) for i, name in enumerate(config.channel_names))),
-                ("feeders", Members((name, results.feeder(view, i)) for i, name in enumerate(config.feeder_names))),
-                ("assessments", Items(_assessments(state, config, orders))),
-            )
-        return Members(parts)
+        return Members(status.members(self._state, fields.items("orders", 0, 64, None)))
 
     def do_readings(self, fields: Fields) -> object:
-        aggregate = getattr(self._state.measuring(), fields.choice("span", ("window", "short", "interval"), "window"))
-        return aggregate and results.aggregate(self._state.measuring().config, aggregate)
+        span = fields.choice("span", ("window", "short", "interval"), "window")
+        return status.readings(self._state.measuring(), span)
 
     def do_restart(self, fields: Fields) -> None:
         state, analyser = self._state, self._state.measuring()
@@ -99,17 +112,8 @@ class Commands:
         if fields.flag("estimate", True):
             analyser.assessor.restart()
 
-    def _settings(self) -> "Document":
-        state = self._state
-        if state.settings:
-            return state.settings.document
-        try:
-            return state.stored_settings()
-        except (OSError, ValueError):
-            return state.board.default_settings()
-
     def do_get_settings(self, fields: Fields) -> object:
-        return masked(self._settings())
+        return masked(self._state.readable_settings())
 
     def _sampler(self) -> "Sampler":
         self._state.measuring()
@@ -118,18 +122,23 @@ class Commands:
         return self._state.sampler
 
     def do_get_measurement(self, fields: Fields) -> "Document":
+        """Without the channels' notes, on which a 0.1.0 host's `capture` would fail. `get_settings` has them."""
         self._sampler()
-        return dict(self._settings()["measurement"], response=self._state.measuring().config.response)
+        measurement = self._state.stored_settings()["measurement"]
+        channels = [{key: each[key] for key in each if key not in _NOTES} for each in measurement["channels"]]
+        return dict(measurement, channels=channels, response=self._state.measuring().config.response)
 
-    def do_set_settings(self, fields: Fields) -> None:
-        changes.change_settings(self._state, unmasked(fields.get("document"), self._settings()))
+    def do_set_settings(self, fields: Fields) -> object:
+        heap.borrow("pqedge.changes").change_settings(self._may_change(), fields.get("document"))
+        return self._outcome()
 
     def do_get_calibration(self, fields: Fields) -> object:
         stored = documents.CALIBRATION in self._state.board.flash.names()
         return self._read(documents.CALIBRATION, 0) if stored else None
 
-    def do_set_calibration(self, fields: Fields) -> None:
-        changes.change_calibration(self._state, fields.get("document", None))
+    def do_set_calibration(self, fields: Fields) -> object:
+        heap.borrow("pqedge.changes").change_calibration(self._may_change(), fields.get("document", None))
+        return self._outcome()
 
     def do_set_time(self, fields: Fields) -> None:
         utc_ms = fields.get("utc_ms")
@@ -160,7 +169,7 @@ class Commands:
         state = self._state
         tap = self._sampler().open_tap()
         try:
-            origin_ms = state.clock.boot_utc_ms and state.clock.boot_utc_ms + self._sampler().origin_ms
+            origin_ms = state.origin_utc_ms()
             yield struct.pack("<q", origin_ms and origin_ms + state.measuring().now_ms)
             while state.sampler and state.sampler.tap is tap and "adc_stuck" not in state.health.details:
                 yield tap.pop() if tap else None
@@ -170,14 +179,29 @@ class Commands:
             if state.sampler:
                 state.sampler.tap = None
 
-    def do_begin_test(self, fields: Fields) -> None:
-        bench.begin(self._state, fields)
+    def do_begin_test(self, fields: Fields) -> object:
+        state = self._may_change()
+        if state.is_barred:
+            state.measuring()
+        request = {key: fields.get(key, None) for key in ("measurement", "calibration", "samples", "timeout_s")}
+        test = heap.borrow("pqedge.bench").Test(request, state.settings)
+        if not test.samples:
+            state.board.adc.check(test.config)
+        state.next_test, state.rebuild_due = dumps(request).encode(), True
+        return self._outcome()
 
     def do_feed(self, fields: Fields) -> None:
-        bench.feed(self._state, fields.get("at"), self._data)
+        test = self._state.test
+        if not (test and test.samples):
+            raise ValueError("it takes samples only in a test that was begun with samples, and that has ended")
+        block = test.block(fields.get("at"), self._data)
+        if block is not None:
+            self._state.measuring().feed(block)
 
-    def do_end_test(self, fields: Fields) -> None:
-        bench.end(self._state)
+    def do_end_test(self, fields: Fields) -> object:
+        state = self._state
+        state.refusal, state.rebuild_due = None, state.rebuild_due or state.test is not None
+        return self._outcome()
 
     def do_maintenance(self, fields: Fields) -> "Iterator[str]":
         state = self._state
@@ -187,11 +211,3 @@ class Commands:
         except OSError as error:
             state.health.report_flash(error)
         yield "null"
-
-
-def _assessments(state: "State", config: "Config", orders: "list[int]") -> "Iterator[object]":
-    """Each is the latest when its turn comes, and carries its own times."""
-    for phase in range(len(config.phase_names)):
-        for order in range(2, config.assess_order + 1):
-            if order in orders and state.config is config:
-                yield state.measuring().assessor.running.assessment(phase, order, explain=False)

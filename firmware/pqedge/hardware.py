@@ -3,12 +3,15 @@
 Nothing here may wait, except a write to the flash.
 """
 
+from pqedge import heap
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from pqedge.arrays import Array
     from pqedge.config import Config
+    from pqedge.fields import Document
 
 TICKS_MASK = (1 << 30) - 1
 SEAM = -1  # for Adc.lost: the signal jumps, but no time is known to be missing
@@ -24,12 +27,13 @@ class Adc:
 
     lost = 0  # frames missing just before the block that `read` returned last, or SEAM
     integer = False  # whether every block is int16, which lets the monitor keep them in half the room
+    volts_per_count: "float | None" = None  # at its inputs
     buffer_ms = 0  # for how long, once started, it keeps samples that nobody reads
 
     def check(self, config: "Config") -> None:
         """Raise ConfigError if it cannot sample at this rate or this many channels. Changes nothing."""
 
-    def response(self, rate_hz: float) -> "list[Any]":
+    def response(self, rate_hz: float) -> "list[list[float]]":
         """Its filters' [frequency_hz, gain, phase_deg] points, which apply unless the settings give their own."""
         return []
 
@@ -47,11 +51,11 @@ class Adc:
 class Port:
     """A byte stream."""
 
-    def readinto(self, buffer: "Any") -> int:
+    def readinto(self, buffer: bytearray) -> int:
         """Move bytes that have arrived into `buffer`, and return how many: 0 if there are none."""
         raise NotImplementedError
 
-    def write(self, data: "Any") -> int:
+    def write(self, data: bytes) -> int:
         """Take as many bytes as can be sent without waiting, and return how many: perhaps 0."""
         raise NotImplementedError
 
@@ -69,7 +73,7 @@ class Flash:
         """Fewer than `count` bytes only at the end of the file."""
         raise NotImplementedError
 
-    def append(self, name: str, data: "Any") -> None:
+    def append(self, name: str, data: bytes) -> None:
         """Create the file if need be. The data is durable on return."""
         raise NotImplementedError
 
@@ -96,12 +100,14 @@ class Board:
     name = "unknown"
     serial = ""  # tells one unit from another
     reset_by_watchdog = False
+    warm_start = False  # this boot follows a reset of any kind, and not a power-up
+    trial_s = 5  # for how long new settings must run after a reboot before they replace the old ones
     adc: Adc
     service_port: Port
     flash: Flash
     rtc: "Rtc | None" = None
 
-    def default_settings(self) -> "dict[str, Any]":
+    def default_settings(self) -> "Document":
         """The settings document that applies until one is stored."""
         raise NotImplementedError
 
@@ -113,9 +119,13 @@ class Board:
         """The RS-485 line, with `parity` "even", "odd" or "none"; None if the board has none."""
         return None
 
-    def network(self, wifi: "dict[str, Any] | None") -> "Any":
+    def network(self, wifi: "Document | None") -> "Any":
         """What pqedge.link.mqtt connects through; None if the board has no network."""
         return None
+
+    def free_heap_bytes(self) -> "int | None":
+        """None where memory is no concern. It is asked right after a collection."""
+        return heap.free_bytes()
 
     def start_watchdog(self) -> None:
         pass

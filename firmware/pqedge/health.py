@@ -16,6 +16,8 @@ FAULTS = (
     "flash_failing",
     "link_failed",
     "internal_error",
+    "boot_failed",
+    "slow_kernels",
 )
 
 
@@ -28,6 +30,10 @@ class Health:
         self.internal_errors = 0
         self.records_lost = 0
         self.rejected_frames = 0
+        self.rolled_back: str | None = None  # why the last change did not outlast its trial
+        self.load_pct = 0  # of the time, over the last few seconds
+        self.free_heap_bytes: int | None = None
+        self.least_free_heap_bytes: int | None = None
         self._seconds_left: dict[str, int] = {}
 
     def report(self, fault: str, detail: object = None, hold_s: int = 0) -> None:
@@ -57,9 +63,19 @@ class Health:
             "adc_restarts": self.adc_restarts,
             "internal_errors": self.internal_errors,
             "rejected_frames": self.rejected_frames,
+            "rolled_back": self.rolled_back,
+            "load_pct": self.load_pct,
+            "free_heap_bytes": self.free_heap_bytes,
+            "least_free_heap_bytes": self.least_free_heap_bytes,
         }
 
-    def each_second(self) -> None:
+    def note_free_heap(self, free_bytes: "int | None") -> None:
+        self.free_heap_bytes = free_bytes
+        if free_bytes is not None:
+            self.least_free_heap_bytes = min(free_bytes, self.least_free_heap_bytes or free_bytes)
+
+    def each_second(self, busy_pct: int) -> None:
+        self.load_pct = (self.load_pct + busy_pct + 1) // 2 if self.load_pct else busy_pct
         for fault in list(self._seconds_left):
             self._seconds_left[fault] -= 1
             if self._seconds_left[fault] <= 0:

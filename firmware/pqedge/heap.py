@@ -107,6 +107,11 @@ def collect() -> None:
         _wary_limit = max(_end - 2 * _RESERVE_BYTES, (free + _end) // 2)
 
 
+def free_bytes() -> "int | None":
+    """None where memory is no concern."""
+    return gc.mem_free() if _ON_BOARD else None
+
+
 def is_short(wary: bool) -> bool:
     """Whether it is time to collect. A new object's address shows how much is free at the top.
 

@@ -1,37 +1,38 @@
 """The main loop's body: it polls the ADC, the analyser, the log and the links in turn."""
 
-from pqedge import heap
+from pqedge import heap, kernels, restarts
 from pqedge.commands import Commands
 from pqedge.hardware import ticks_since
 from pqedge.link.service import Service
-from pqedge.settings import Settings
 from pqedge.state import State
+from pqedge.store import documents
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
     from pqedge.hardware import Board
 
-_OUR_FAULTS = (ArithmeticError, AttributeError, LookupError, MemoryError, RuntimeError, TypeError, ValueError)
 _ROOMY_MS = 2000
 _ERROR_HOLD_S = 60
+_PROVEN_S = 60  # a boot that has run this long has not failed
 
 
 class Monitor(State):
-    def __init__(self, board: "Board", self_test_failure: "str | None" = None) -> None:
+    def __init__(
+        self, board: "Board", self_test_failure: "str | None" = None, boot_failure: "str | None" = None
+    ) -> None:
         super().__init__(board)
         self.service = Service(board.service_port, Commands(self).answer, self.health)
-        self._second = 0
-        self._short_of_heap = self._block_first = False
+        self._short_of_heap = self._block_first = self._was_busy = self._proven = False
+        self._heap_is_due = True
+        self._busy_ms = 0
         if self_test_failure:
             self.health.report("self_test", self_test_failure)
-        try:
-            self.settings = Settings(self.stored_settings())
-        except Exception as error:
-            self.health.report("bad_settings", str(error))
-        self.restart()
-        self.open_links()
+        elif kernels.selected == "portable" and board.free_heap_bytes() is not None:
+            self.health.report("slow_kernels", kernels.fault or "this image has no Thumb assembler, or no float32")
+        restarts.at_boot(self, boot_failure)
+        self.clock.update()
+        self._second = self.clock.uptime_s
+        self.service.active_ticks = self.clock.ticks  # a test's time runs from now
 
     @property
     def sending(self) -> bool:
@@ -39,37 +40,45 @@ class Monitor(State):
 
     def step(self) -> bool:
         """Do a little of everything that is due. False if there was nothing to do."""
-        self.clock.update()
-        if self._short_of_heap:
-            return self._collect()
-        worked = self._guarded(Monitor._take_block)
+        clock = self.clock
+        ticks = clock.ticks
+        clock.update()
+        if self._was_busy:
+            self._busy_ms += ticks_since(clock.ticks, ticks)
+        try:
+            if self.rebuild_due:
+                restarts.rebuild(self)
+                self._short_of_heap = self._was_busy = False
+                return True
+            self._was_busy = self._collect() if self._short_of_heap else self._poll()
+        except Exception as error:
+            self._recover_from(error)
+            return True
+        return self._was_busy
+
+    def _poll(self) -> bool:
+        worked = self.sampler is not None and self.sampler.poll(False)
         # After the first block that was waiting, look for a second before anything else.
         self._block_first = worked and not self._block_first and self.board.adc.buffer_ms < _ROOMY_MS
         served = False
         if not self._block_first:
-            worked |= self._guarded(Monitor._work)
+            worked |= self._work()
             served = self._serve()
             worked |= served
         self._short_of_heap = worked and heap.is_short(served or bool(self.analyser and self.analyser.assessor.is_due))
         return worked
 
-    def _guarded(self, work: "Callable[[Monitor], bool]") -> bool:
-        try:
-            return work(self)
-        except _OUR_FAULTS as error:
-            return self._recover_from(error)
-
-    def _take_block(self) -> bool:
-        return self.sampler is not None and self.sampler.poll(self._short_of_heap)
-
     def _collect(self) -> bool:
         """A collection takes as long as a block lasts. If the next block is near, it waits for that and goes first."""
         if self.sampler and self.sampler.block_is_near():
-            self._short_of_heap = not self._guarded(Monitor._take_block)
-        else:
-            heap.collect()
-            self._short_of_heap = False
-        return not self._short_of_heap
+            self._short_of_heap = not self.sampler.poll(True)
+            return not self._short_of_heap
+        heap.collect()
+        self._short_of_heap = False
+        if self._heap_is_due:  # counting it walks the whole heap
+            self._heap_is_due = False
+            self.health.note_free_heap(self.board.free_heap_bytes())
+        return True
 
     def _work(self) -> bool:
         drained = self.sampler is None or self.sampler.drained
@@ -85,7 +94,7 @@ class Monitor(State):
         tap, worked = self.sampler and self.sampler.tap, False
         while self.service.poll(self.clock.ticks):
             worked = True
-            if not tap:
+            if not tap or self.rebuild_due:
                 break
         for name, link in self.links:
             try:
@@ -95,24 +104,32 @@ class Monitor(State):
                 self.health.report("link_failed", "%s: %r" % (name, error), _ERROR_HOLD_S)
         return worked
 
-    def _recover_from(self, error: Exception) -> bool:
+    def _recover_from(self, error: Exception) -> None:
         self.analyser = self.sampler = None
         self.recorder.abandon()
+        self.service.refuse("the measurement was restarted after an internal error")
         self.health.internal_errors += 1
         self.health.report("internal_error", repr(error), _ERROR_HOLD_S)
-        self.restart()
-        if self.analyser is None and isinstance(error, MemoryError):
-            self.board.reset()  # only a reboot puts the heap back in one piece
-        return True
+        if self.trial:
+            restarts.roll_back(self, restarts.reason(error))
+        elif isinstance(error, MemoryError):
+            restarts.reboot(self)  # only that puts the heap back in one piece
+        else:
+            self.rebuild_due = self.running
 
     def _each_second(self) -> None:
         clock = self.clock
         if clock.uptime_s // 3600 != self._second // 3600:
             clock.follow_rtc()
-        self._second = clock.uptime_s
+        self.health.each_second(min(100, self._busy_ms // (10 * (clock.uptime_s - self._second))))
+        self._second, self._busy_ms, self._heap_is_due = clock.uptime_s, 0, True
         self.board.feed_watchdog()
-        self.health.each_second()
         if self.test and ticks_since(clock.ticks, self.service.active_ticks) > self.test.timeout_s * 1000:
-            self.restart()
+            self.rebuild_due = True
         if self.sampler:
             self.sampler.each_second()
+        if self.trial and self.running and not self.rebuild_due and clock.uptime_s >= self.trial_end_s:
+            restarts.judge_trial(self)
+        if not self._proven and clock.uptime_s >= _PROVEN_S:
+            self._proven = True
+            documents.try_discard(self.board.flash, documents.STARTING)

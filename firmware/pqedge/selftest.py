@@ -3,11 +3,14 @@
 import binascii
 import math
 
+from pqedge import kernels
 from pqedge.arrays import floats, np
 
 
 def run() -> "str | None":
     """What failed, if anything."""
+    if not kernels.usable:
+        return kernels.fault
     if binascii.crc32(b"123456789") != 0xCBF43926:
         return "binascii.crc32 gives a wrong checksum"
     samples = np.frombuffer(bytearray(b"\xff\x7f\x00\x80"), dtype=np.int16)

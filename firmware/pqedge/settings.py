@@ -5,28 +5,30 @@ from pqedge.fields import ConfigError, Fields
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Callable
+    from types import ModuleType
+
+    from pqedge.fields import Document
 
 VERSION = 1
 LINKS = ("modbus", "mqtt")
 MASK = "********"
 
 
-def _open(document: "Any", what: str) -> Fields:
+def _open(document: object, what: str) -> Fields:
     fields = Fields(document)
     if fields.integer("version", 1, 1000000, 1) > VERSION:
         raise ConfigError("the %s document is of a newer version than %d; upgrade the firmware" % (what, VERSION))
     return fields
 
 
-def link_module(name: str) -> "Any":
+def link_module(name: str) -> "ModuleType":
     return __import__("pqedge.link." + name, None, None, ["Link"])
 
 
 class Settings:
-    def __init__(self, document: "Any") -> None:
+    def __init__(self, document: "Document") -> None:
         fields = _open(document, "settings")
-        self.document: dict[str, Any] = document
         self.name: str = fields.text("name", "pqedge")
         self.config = Config(fields.get("measurement"), "measurement")
         self.links = {
@@ -34,7 +36,7 @@ class Settings:
             for name in LINKS
             if fields.get(name, None) is not None
         }
-        self.wifi: dict[str, Any] | None = fields.get("wifi", None)
+        self.wifi: Document | None = fields.get("wifi", None)
         if self.wifi is not None:
             wifi = Fields(self.wifi, "wifi")
             wifi.text("ssid")
@@ -43,7 +45,7 @@ class Settings:
         fields.done()
 
 
-def _swap_passwords(document: "Any", swap: "Any") -> "Any":
+def _swap_passwords(document: "Document", swap: "Callable[[str, str], str]") -> "Document":
     if not isinstance(document, dict):
         return document
     document = dict(document)
@@ -53,14 +55,14 @@ def _swap_passwords(document: "Any", swap: "Any") -> "Any":
     return document
 
 
-def masked(document: "Any") -> "Any":
+def masked(document: "Document") -> "Document":
     return _swap_passwords(document, lambda name, password: MASK)
 
 
-def unmasked(document: "Any", stored: "Any") -> "Any":
+def unmasked(document: "Document", stored: "Document") -> "Document":
     """`document` with the stored password wherever it holds the mask."""
 
-    def restore(name: str, password: "Any") -> "Any":
+    def restore(name: str, password: str) -> str:
         if password != MASK:
             return password
         section = stored.get(name) if isinstance(stored, dict) else None
@@ -71,7 +73,7 @@ def unmasked(document: "Any", stored: "Any") -> "Any":
     return _swap_passwords(document, restore)
 
 
-def corrections(document: "Any", names: "list[str]") -> "dict[str, Any]":
+def corrections(document: object, names: "list[str]") -> "Document":
     """A calibration's entries by the channels' present names.
 
     A calibration belongs to an input, whatever it is called now: `inputs` lists their names when it was made.

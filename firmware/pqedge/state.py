@@ -1,9 +1,13 @@
 """What a monitor holds, and how its measurement and its links are started and stopped."""
 
-from pqedge import heap, results
+import json
+
+from pqedge import __version__, heap, kernels, results
 from pqedge.analyser import Analyser
+from pqedge.arrays import runtime_name
 from pqedge.clock import Clock
 from pqedge.health import Health
+from pqedge.link.frames import VERSION
 from pqedge.sampler import Sampler
 from pqedge.settings import Settings, corrections, link_module
 from pqedge.store import documents
@@ -14,23 +18,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from pqedge.bench import Test
     from pqedge.config import Config
     from pqedge.fields import Document
     from pqedge.hardware import Board
     from pqedge.link.view import Link
 
 RECENT_EVENTS = 16
-
-
-class Test:
-    """A measurement for the bench. It is not logged, and ends when the host falls silent."""
-
-    def __init__(self, config: "Config", calibration: "Document | None", samples: bool, timeout_s: int) -> None:
-        self.config = config
-        self.calibration = calibration
-        self.samples = samples  # they come over the service port
-        self.timeout_s = timeout_s
-        self.frames = 0
 
 
 class State:
@@ -54,10 +48,47 @@ class State:
         self.event_count = 0
         self.events: list[Document] = []
         self.links: list[tuple[str, Link]] = []
+        # A change on its way; see restarts.py.
+        self.rebuild_due = False
+        self.trial: str | None = None  # the name of the document that is on trial
+        self.trial_end_s = 0
+        self.next_test: bytes | None = None  # the request, as text since that takes least room
+        self.refusal: str | None = None  # why a rebuild went back to the old documents
+        self.built_free_bytes = 0  # what the first build left
 
     @property
     def mode(self) -> str:
         return "safe" if self.analyser is None else "test" if self.test else "measuring"
+
+    @property
+    def is_safe(self) -> bool:
+        """In safe mode, and not just between two builds."""
+        return self.analyser is None and not self.rebuild_due
+
+    @property
+    def is_barred(self) -> bool:
+        """In a safe mode that only a reboot can end."""
+        return "self_test" in self.health.details or "boot_failed" in self.health.details
+
+    def identity(self) -> "Document":
+        return {
+            "firmware": __version__,
+            "protocol": VERSION,
+            "runtime": runtime_name(),
+            "kernels": kernels.selected,
+            "board": self.board.name,
+            "serial": self.board.serial,
+            "id": self.board.serial,
+            "volts_per_count": self.board.adc.volts_per_count,
+            "name": self.name,
+            "boot": self.boot,
+            "mode": self.mode,
+            "on_trial": self.trial is not None or not self.running,
+        }
+
+    def origin_utc_ms(self) -> int:
+        """When the analyser's time began, or 0 if that is not known."""
+        return self.clock.boot_utc_ms + self.sampler.origin_ms if self.sampler and self.clock.boot_utc_ms else 0
 
     def measuring(self) -> Analyser:
         """The analyser, for a request that cannot do without one."""
@@ -90,56 +121,63 @@ class State:
         """Log what has been measured so far, and end the main loop."""
         self.stop_measuring()
         self.close_links()
-        self.running = False
+        self.running = self.rebuild_due = False
+
+    def stored(self, name: str) -> "Document | None":
+        """The document in force. It is not kept in memory."""
+        return documents.load(self.board.flash, documents.TRIAL + name if name == self.trial else name)
 
     def stored_settings(self) -> "Document":
-        document = documents.load(self.board.flash, documents.SETTINGS)
+        document = self.stored(documents.SETTINGS)
         return self.board.default_settings() if document is None else document
 
-    def stored_calibration(self) -> "Document | None":
-        return documents.load(self.board.flash, documents.CALIBRATION)
-
-    def restart(self, test: "Test | None" = None) -> None:
-        """Measure afresh with what is stored. What cannot be used leaves the monitor in safe mode."""
+    def readable_settings(self) -> "Document":
+        """Something to edit, even if the stored file is beyond reading."""
         try:
-            self.stop_measuring()
-            given = test and test.calibration
-            self.measure(given or self.stored_calibration(), test)
-        except Exception as error:
-            self.stop_measuring()
-            if test:
-                self.restart()
-                raise
-            self.health.report("bad_settings", str(error) or repr(error))
+            return self.stored_settings()
+        except (OSError, ValueError):
+            return self.board.default_settings()
 
-    def measure(self, calibration: "Document | None", test: "Test | None") -> None:
-        config = test.config if test else self.settings.config if self.settings else None
-        if config is None or "self_test" in self.health.details:
-            return
+    def flash_refusal(self, error: OSError) -> ValueError:
+        self.health.report_flash(error)
+        return ValueError("the flash could not be written (%s), so nothing was changed" % error)
+
+    def build_analyser(self) -> None:
+        """For the test that is waiting, or else for the settings."""
+        test: Test | None = None
+        if self.next_test:
+            test = heap.borrow("pqedge.bench").Test(json.loads(self.next_test), self.settings)
+        if test:
+            config, calibration, test.calibration = test.config, test.calibration, None
+        elif self.settings:
+            config, calibration = self.settings.config, None
+        calibration = calibration or self.stored(documents.CALIBRATION)
         by_name = None if calibration is None else corrections(calibration, config.channel_names)
         self.calibration_date = calibration.get("date") or "undated" if calibration and by_name else None
-        from_adc = not (test and test.samples)
-        if from_adc:
-            self.board.adc.check(config)
-            config.response = config.response or self.board.adc.response(config.rate_hz)
-        heap.building(True)
-        try:
-            integer = self.board.adc.integer or not from_adc
-            self.analyser = Analyser(config, by_name, self._on_result, live=test is None, paced=True, integer=integer)
-        finally:
-            heap.building(False)
+        adc, from_port = self.board.adc, bool(test and test.samples)
+        if not from_port:
+            adc.check(config)
+            config.response = config.response or [tuple(point) for point in adc.response(config.rate_hz)]
+        self.board.feed_watchdog()
+        self.analyser = Analyser(
+            config, by_name, self._on_result, live=test is None, paced=True, integer=adc.integer or from_port
+        )
         self.config, self.test = config, test
-        if from_adc:
-            self.sampler = Sampler(self.board.adc, self.analyser, config, self.clock, self.health)
+
+    def start_sampling(self) -> None:
+        if self.analyser and not (self.test and self.test.samples):
+            self.clock.update()
+            self.sampler = Sampler(self.board.adc, self.analyser, self.analyser.config, self.clock, self.health)
             self.sampler.start()
-        if not test:
-            self.health.clear("bad_settings")
 
     def stop_measuring(self) -> None:
         self.board.adc.stop()
-        if self.analyser and self.sampler and not self.test:
-            self.analyser.finish()
-        self.recorder.flush()
+        try:
+            if self.analyser and self.sampler and not self.test:
+                self.analyser.finish()
+            self.recorder.flush()
+        except MemoryError:
+            self.recorder.abandon()
         self.analyser = self.sampler = self.config = self.test = None
         self.events, self.event_count = [], 0
         for fault in ("adc_stuck", "dead_channel", "no_mains"):
@@ -147,17 +185,21 @@ class State:
         self.board.feed_watchdog()
         heap.collect()
 
-    def open_links(self, strict: bool = False) -> None:
+    def open_links(self, strict: bool) -> None:
         if self.settings is None:
             return
         self.name, self.wifi = self.settings.name, self.settings.wifi
         for name, settings in self.settings.links.items():
+            # The network may be why the boots failed, while Modbus is how the control room learns that they did.
+            if name != "modbus" and "boot_failed" in self.health.details:
+                continue
             try:
                 self.links.append((name, link_module(name).Link(self, settings)))
             except Exception as error:
                 if strict:
                     raise
                 self.health.report("link_failed", "%s: %s" % (name, error))
+            self.board.feed_watchdog()
 
     def close_links(self) -> None:
         while self.links:

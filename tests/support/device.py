@@ -5,9 +5,9 @@ import json
 
 import numpy as np
 
+from pqedge import boot
 from pqedge.hardware import TICKS_MASK, Adc, Board, Flash, Port
 from pqedge.link import frames
-from pqedge.monitor import Monitor
 from pqhost.device import logfile
 from support.signals import settings, tones
 
@@ -96,7 +96,11 @@ class Rig(Board):
         turns = np.arange(BLOCK_FRAMES) / BLOCK_FRAMES
         self._cycle = np.column_stack([tones(turns, {1: 230, 5: 5}), tones(turns, {1: 20, 5: 4j})]) / 0.02
         self._noise = np.random.default_rng(0)
-        self.monitor = Monitor(self)
+        self.monitor = boot.start(self)
+
+    def reboot(self, by_watchdog=False):
+        self.warm_start, self.reset_by_watchdog, self.ticks, self.adc.blocks = True, by_watchdog, 0, []
+        self.monitor = boot.start(self)
 
     def default_settings(self):
         return self.settings
@@ -110,6 +114,8 @@ class Rig(Board):
     def settle(self):
         while self.monitor.step():
             self.adc.lost = 0
+        if not (self.monitor.running or self.monitor.sending):
+            self.reboot()
 
     def run(self, seconds):
         for _ in range(round(50 * seconds)):
@@ -122,8 +128,10 @@ class Rig(Board):
         return self
 
     def send(self, do, **arguments):
-        message = json.dumps({"do": do, **arguments}).encode()
-        self.service_port.incoming += frames.encode(frames.LAST, 7, 0, message)
+        message, size = json.dumps({"do": do, **arguments}).encode(), frames.MAX_PAYLOAD_BYTES
+        for index, start in enumerate(range(0, len(message), size)):
+            flags = frames.LAST if start + size >= len(message) else 0
+            self.service_port.incoming += frames.encode(flags, 7, index, message[start : start + size])
 
     def ask(self, do, **arguments):
         self.service_port.outgoing = b""

@@ -1,7 +1,6 @@
 """The monitor's end of the service port: one request at a time, answered one small piece a step."""
 
-import json
-
+from pqedge import heap
 from pqedge.hardware import ticks_since
 from pqedge.link import frames
 
@@ -13,22 +12,32 @@ if TYPE_CHECKING:
     from pqedge.health import Health
 
     Piece = str | bytes | None
+    Reply = Generator[Piece, None, None]
 
 _ABANDONED_MS = 5000
+_MOST_FRAMES = 256  # of a request, however short they are
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "it has too little free memory for this request"
+    return str(error) if isinstance(error, ValueError) else repr(error)
 
 
 class Service:
-    """`answer(request, data)` returns the reply as an iterator of text or bytes, and of None while it must wait."""
+    """`answer(payloads)` yields the reply as text or bytes, and None while it must wait."""
 
-    def __init__(self, port: "Port", answer: "Callable[[object, bytes], Iterator[Piece]]", health: "Health") -> None:
+    def __init__(self, port: "Port", answer: "Callable[[list[bytes]], Reply]", health: "Health") -> None:
         self.parser = frames.Parser()
         self.active_ticks = 0  # when bytes last moved for a client
+        self._moved_ticks = 0  # the same, or when none were waiting
         self._port = port
         self._answer = answer
         self._health = health
         self._input = bytearray(512)
-        self._request: bytes | None = None
-        self._reply: Generator[Piece, None, None] | None = None
+        self._request: list[bytes] | None = None
+        self._request_bytes = 0
+        self._reply: Reply | None = None
         self._id = self._index = 0
         self._unframed = b""
         self._unsent = b""
@@ -38,56 +47,68 @@ class Service:
         return bool(self._unsent or self._reply)
 
     def poll(self, ticks: int) -> bool:
-        """True if there was work."""
+        """True if there was work. Whatever goes wrong costs only the request."""
+        try:
+            return self._poll(ticks)
+        except Exception as error:
+            self.parser.partial = self._unframed = b""
+            heap.collect()
+            self.refuse(_reason(error))
+            return True
+
+    def _poll(self, ticks: int) -> bool:
         count = self._port.readinto(self._input)
         if count:
             for frame in self.parser.feed(bytes(self._input[:count])):
-                self.active_ticks = ticks
+                self.active_ticks = self._moved_ticks = ticks
                 self._receive(*frame)
             self._health.rejected_frames = self.parser.rejected
-        worked = self._reply is not None and not self._unsent and self._advance(self._reply)
+        worked = False
+        if not self._unsent:
+            self._moved_ticks = ticks
+            worked = self._reply is not None and self._advance(self._reply)
         if self._unsent:
             sent = self._port.write(self._unsent)
             self._unsent = self._unsent[sent:]
             if sent:
-                self.active_ticks = ticks
+                self.active_ticks = self._moved_ticks = ticks
                 return True
-        if self.sending and ticks_since(ticks, self.active_ticks) > _ABANDONED_MS:
-            self._drop_reply()
+        if self._unsent and ticks_since(ticks, self._moved_ticks) > _ABANDONED_MS:
+            self.drop_reply()
         return worked or count > 0
 
-    def _drop_reply(self) -> None:
+    def drop_reply(self) -> None:
         if self._reply:
             self._reply.close()
         self._reply = None
         self._unframed = self._unsent = b""
 
     def _receive(self, version: int, flags: int, request_id: int, index: int, payload: bytes) -> None:
+        if flags & frames.ERROR:
+            return  # our own refusal, echoed. To refuse it in turn would never end
         if index == 0:
-            self._drop_reply()
-            self._request, self._id, self._index = b"", request_id, 0
+            self.drop_reply()
+            self._request, self._request_bytes, self._id, self._index = [], 0, request_id, 0
+        self._request_bytes += len(payload)
         if self._request is None or request_id != self._id or index != self._index:
             self._request = None
         elif version != frames.VERSION:
-            self._refuse("this monitor speaks version %d of the protocol" % frames.VERSION)
-        elif len(self._request) + len(payload) > frames.MAX_REQUEST_BYTES:
-            self._refuse("the request is longer than %d bytes" % frames.MAX_REQUEST_BYTES)
-        elif flags & frames.LAST:
-            self._reply, self._request, self._index = self._run(self._request + payload), None, 0
+            self.refuse("this monitor speaks version %d of the protocol" % frames.VERSION)
+        elif self._request_bytes > frames.MAX_REQUEST_BYTES or index > _MOST_FRAMES:
+            self.refuse("the request is longer than %d bytes" % frames.MAX_REQUEST_BYTES)
         else:
-            self._request += payload
+            self._request.append(payload)  # in pieces, since a full heap may have no room for the whole
             self._index += 1
+            if flags & frames.LAST:
+                self._reply, self._request, self._index = self._answer(self._request), None, 0
 
-    def _run(self, request: bytes) -> "Generator[Piece, None, None]":
-        request, _, data = request.partition(b"\n")
-        reply = self._answer(json.loads(request), data)
-        del request, data
-        yield from reply
-
-    def _refuse(self, reason: str) -> None:
-        self._request = None
-        self._drop_reply()
-        self._send(frames.LAST | frames.ERROR, reason.encode()[: frames.MAX_PAYLOAD_BYTES])
+    def refuse(self, reason: str) -> None:
+        """End the request or the reply that is under way, if there is one."""
+        if self._request is not None or self._reply:
+            unsent, self._request = self._unsent, None
+            self.drop_reply()
+            self._send(frames.LAST | frames.ERROR, reason.encode()[: frames.MAX_PAYLOAD_BYTES])
+            self._unsent = unsent + self._unsent
 
     def _send(self, flags: int, payload: bytes) -> None:
         self._unsent = frames.encode(flags, self._id, self._index, payload)
@@ -101,9 +122,6 @@ class Service:
             except StopIteration:
                 self._send(frames.LAST, self._unframed)
                 self._reply, self._unframed = None, b""
-                return True
-            except Exception as error:  # no request may stop the measurement
-                self._refuse(str(error) if isinstance(error, ValueError) else repr(error))
                 return True
             if piece is not None:
                 self._unframed += piece.encode() if isinstance(piece, str) else piece

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 SETTINGS = "settings.json"
 CALIBRATION = "calibration.json"
 MAINTENANCE = "maintenance"  # while this file exists, the next boot stops at the REPL
+STARTING = "starting"  # a line for each boot since the last one that ran well
+TRIAL = "trial-"  # before the name of a document that has yet to prove itself
 _STAGED = "staged"
 _MAX_BYTES = 32768
 
@@ -30,6 +32,14 @@ def load(flash: "Flash", name: str) -> "Any":
 def discard(flash: "Flash", name: str) -> None:
     if name in flash.names():
         flash.remove(name)
+
+
+def try_discard(flash: "Flash", name: str) -> None:
+    """For housekeeping, which a failing flash must not stop. The log reports that fault."""
+    try:
+        discard(flash, name)
+    except OSError:
+        pass
 
 
 def save(flash: "Flash", name: str, document: "Any") -> None:

@@ -1,10 +1,12 @@
 import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from pqhost.base.errors import InputError
+from pqhost.base.wording import plain
 from pqhost.cli._port import JsonOption, PortOption
 
 app = typer.Typer()
@@ -49,22 +51,35 @@ def set_(
     context: typer.Context,
     changes: Annotated[list[str] | None, typer.Argument(metavar="[KEY=VALUE]...", help="null removes a key.")] = None,
     file: Annotated[Path | None, typer.Option(metavar="FILE.json", help="Replace all the settings with these.")] = None,
+    site: Annotated[
+        Path | None, typer.Option(metavar="FILE.toml", help="Take the wiring and the ratios from this site file.")
+    ] = None,
     port: PortOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Change the settings. The monitor checks and tries them first, and keeps the old ones if they fail."""
     from pqhost.device.client import Client
-    from pqhost.device.edits import assign, read_document
+    from pqhost.device.edits import assign, read_document, with_site
+    from pqhost.inputs.wiring import make_wiring
 
-    if not changes and not file:
-        raise InputError("Nothing to set. Give KEY=VALUE, such as measurement.nominal_v=230, or --file.")
-    given = read_document(file) if file else None
+    if not changes and not file and not site:
+        raise InputError("Nothing to set. Give KEY=VALUE, such as measurement.nominal_v=230, or --site or --file.")
+    given, wiring = read_document(file) if file else None, site and make_wiring(site=site)
+    notes: list[str] = []
     with Client(_port(context, port)) as client:
         settings = client.settings() if given is None else given
+        if wiring:
+            settings = with_site(settings, wiring, client.info(), notes)
         for change in changes or ():
             assign(settings, change)
-        client.set_settings(settings)
-        print(json.dumps(client.settings()) if _json(context, as_json) else "The settings are stored and in force.")
+        for note in notes:
+            print(f"Note: {plain(note)}", file=sys.stderr)
+        client.on_reboot = lambda: print("The monitor is rebooting to try the settings.", file=sys.stderr, flush=True)
+        rebooted = client.set_settings(settings)
+        if _json(context, as_json):
+            print(json.dumps(client.settings()))
+        else:
+            print(f"The settings are stored and in force{', after a reboot' if rebooted else ''}.")
 
 
 @app.command("set-time")

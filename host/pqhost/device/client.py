@@ -1,27 +1,31 @@
 """Everything that a host can ask of a monitor, real or virtual."""
 
+import contextlib
 import json
 import struct
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
 from typing import Any, Self
 
 import numpy as np
 
+from pqedge.fields import ConfigError
 from pqedge.hardware import SEAM
 from pqedge.link.frames import MAX_REQUEST_BYTES
 from pqedge.sampler import CHUNK_HEADER
 from pqedge.settings import corrections
 from pqhost.device import logfile
-from pqhost.device.connection import Connection, DeviceError, find_port
+from pqhost.device.connection import Connection, DeviceError, Refused, find_port
 from pqhost.inputs.recordings.model import Block
-from pqhost.model.status import complete_health, complete_status
+from pqhost.model.status import complete_health, complete_status, explain_rollback
 
 __all__ = ["Client", "DeviceError"]
 
 Document = dict[str, Any]
 _RESTART_PATIENCE_S = 10.0  # a board needs seconds to log what it has and build a new analyser
+_REBOOT_PATIENCE_S = 120.0  # a trial that fails takes two boots and the watchdog's time
+_REBOOT_POLL_S = 0.25
 _SAMPLE_TYPES = {2: "<i2", 4: "<f4", 8: "<f8"}
 
 
@@ -31,10 +35,11 @@ class Client:
         self.capture_start_utc: datetime | None = None
         self._connection = Connection(self.port)
         self.capture_seams = 0  # where a virtual monitor's recording began again
+        self.on_reboot: Callable[[], object] = lambda: None  # called when a change makes the monitor reboot
         self._frames_fed = 0
         self._log_file: tuple[int, bytes] = (0, b"")
         try:
-            self.info()  # so that a silent port fails soon, whatever is asked first
+            self._serial = self.info()["serial"]  # so that a silent port fails soon, whatever is asked first
         except BaseException:
             self.close()
             raise
@@ -55,8 +60,34 @@ class Client:
     def _ask(self, do: str, **arguments: Any) -> Any:
         return self._parse(self._connection.ask({"do": do, **arguments}))
 
-    def _change(self, do: str, data: bytes = b"", **arguments: Any) -> None:
-        self._connection.ask({"do": do, **arguments}, data, _RESTART_PATIENCE_S)
+    def _change(self, do: str, **arguments: object) -> bool:
+        """Returns once the change is in force: True if that took a reboot."""
+        reply = self._parse(self._connection.ask({"do": do, **arguments}, b"", _RESTART_PATIENCE_S))
+        if not (isinstance(reply, dict) and "reboot" in reply):
+            return False
+        self.on_reboot()
+        self._await_reboot()
+        if reason := self.raw_health()["rolled_back"]:
+            raise Refused(f"The monitor tried the change and went back to what it had: {explain_rollback(reason)}")
+        return True
+
+    def _await_reboot(self) -> None:
+        deadline = time.monotonic() + _REBOOT_PATIENCE_S
+        self.close()  # a USB port that is still open would return under another name
+        while True:
+            try:
+                self._connection.follow_port()
+                self.port, info = self._connection.name, self.info()
+                if info["serial"] == self._serial and not info["on_trial"]:
+                    return
+            except DeviceError:
+                self.close()
+            if time.monotonic() > deadline:
+                raise DeviceError(
+                    f"The monitor rebooted to try the change, and is not back on {self.port} after "
+                    f"{_REBOOT_PATIENCE_S:.0f} s. Check the cable, then see which settings it has with `pqedge config`."
+                )
+            time.sleep(_REBOOT_POLL_S)
 
     def _parse(self, reply: bytes) -> Any:
         try:
@@ -95,8 +126,21 @@ class Client:
         """With the passwords masked. `set_settings` keeps a password that comes back masked."""
         return self._ask("get_settings")
 
-    def set_settings(self, document: Document) -> None:
-        self._change("set_settings", document=document)
+    def set_settings(self, document: Document) -> bool:
+        """Returns once they are in force: True if that took a reboot. After an error, the old ones are in force."""
+        self._check_fit(document)
+        return self._change("set_settings", document=document)
+
+    def _check_fit(self, document: Document) -> None:
+        health = self.raw_health()
+        if health.get("free_heap_bytes") is None or health["mode"] == "test" or not isinstance(document, dict):
+            return
+        from pqhost.device.fit import shortfall
+
+        old = self.settings()["measurement"] if health["mode"] == "measuring" else None
+        with contextlib.suppress(ConfigError):  # the monitor names the field
+            if reason := shortfall(old, document.get("measurement", {}), health["free_heap_bytes"]):
+                raise Refused(f"The settings were not sent: {reason}.")
 
     def measurement(self) -> Document:
         """The configuration that the analyser runs with, the ADC's own response included."""

@@ -4,8 +4,7 @@ import errno
 import json
 import random
 import time
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 import serial
 from serial.tools import list_ports
@@ -25,6 +24,10 @@ class DeviceError(InputError):
 
 class PortBusy(DeviceError):
     pass
+
+
+class Refused(DeviceError):
+    """The monitor answered, and said no."""
 
 
 class _Silent(DeviceError):
@@ -47,7 +50,11 @@ def find_port() -> str:
     return found[0]
 
 
-def _open(name: str) -> Any:
+def _usb_serials() -> dict[str, str]:
+    return {port.device: port.serial_number for port in list_ports.comports() if port.serial_number}
+
+
+def _open(name: str) -> serial.SerialBase:
     deadline = time.monotonic() + _BUSY_WAIT_S
     while True:
         try:
@@ -71,12 +78,18 @@ class Connection:
         self._port = _open(name)
         self._parser = frames.Parser()
         self._id = random.getrandbits(16)  # replies to an earlier client may still be on their way
+        self._sent: set[tuple[int, bytes]] = set()  # the index and payload of each frame of the last request
+        self._usb_serial = _usb_serials().get(name)
 
     def close(self) -> None:
         """Leave the port to other programs. Another request opens it again."""
         self._port.close()
 
-    def ask(self, request: dict[str, Any], data: bytes = b"", patience_s: float = _SILENCE_S) -> bytes:
+    def follow_port(self) -> None:
+        """A board that has rebooted may return under another name."""
+        self.name = next((name for name, found in _usb_serials().items() if found == self._usb_serial), self.name)
+
+    def ask(self, request: Mapping[str, object], data: bytes = b"", patience_s: float = _SILENCE_S) -> bytes:
         """The whole reply. Every request is safe to repeat, so noise on the line costs only time."""
         silences = damages = 0
         while True:
@@ -91,7 +104,9 @@ class Connection:
                 if damages == _TRIES_AFTER_DAMAGE:
                     raise
 
-    def stream(self, request: dict[str, Any], data: bytes = b"", patience_s: float = _SILENCE_S) -> Iterator[bytes]:
+    def stream(
+        self, request: Mapping[str, object], data: bytes = b"", patience_s: float = _SILENCE_S
+    ) -> Iterator[bytes]:
         """The reply as it arrives, with no second try."""
         if not self._port.is_open:
             self._port = _open(self.name)
@@ -112,19 +127,25 @@ class Connection:
                 f"A monitor takes at most {frames.MAX_REQUEST_BYTES} bytes, not {len(message)}. Send less."
             )
         self._id = (self._id + 1) & 0xFFFF
+        self._sent.clear()
         size = frames.MAX_PAYLOAD_BYTES
         for index, start in enumerate(range(0, len(message), size)):
             flags = frames.LAST if start + size >= len(message) else 0
+            self._sent.add((index, message[start : start + size]))
             self._port.write(frames.encode(flags, self._id, index, message[start : start + size]))
 
     def _receive(self, patience_s: float) -> Iterator[bytes]:
-        expected = 0
+        expected, echoed = 0, False
         deadline = time.monotonic() + patience_s
         while True:
             overdue = time.monotonic() > deadline  # taken before the read, in case this process was held up
             received = self._port.read(1 << 16)
             for version, flags, request_id, index, payload in self._parser.feed(received):
                 if request_id != self._id:
+                    continue
+                if (index, payload) in self._sent:
+                    self._sent.remove((index, payload))
+                    echoed = True
                     continue
                 self._check(version, flags, payload)
                 if index != expected & 0xFFFF:
@@ -133,6 +154,11 @@ class Connection:
                 if flags & frames.LAST:
                     return
                 expected, overdue, deadline = expected + 1, False, time.monotonic() + patience_s
+            if overdue and echoed:
+                raise _Silent(
+                    f"{self.name} only echoes what it is sent, as MicroPython's prompt does: no monitor runs there. "
+                    "Restart the board, or install the firmware with `pqedge deploy`."
+                )
             if overdue:
                 raise _Silent(
                     f"No answer from {self.name}. Check that it is a monitor's service port and that it runs."
@@ -148,4 +174,4 @@ class Connection:
             )
         if flags & frames.ERROR:
             reason = "".join(char if char.isprintable() else "?" for char in payload.decode(errors="replace"))
-            raise DeviceError(f"The monitor refused: {reason}.")
+            raise Refused(f"The monitor refused: {reason}.")

@@ -2,13 +2,19 @@
 
 import contextlib
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from pqedge.config import Config
+from pqedge.fields import Fields
 from pqedge.link.frames import MAX_REQUEST_BYTES
 from pqhost.base.errors import InputError
+from pqhost.device.client import Document
+from pqhost.device.site_settings import apply_site
+from pqhost.inputs.wiring import Wiring
 
-_TEXTS = ("name", "password", "username", "ssid", "prefix", "neutral", "feeder")
+_TEXTS = ("name", "password", "username", "ssid", "prefix", "neutral", "feeder", "ratio", "class")
 # By a list's key: the key that its items are read as.
 _LISTS = {"voltages": "name", "incomer": "name", "channels": "name", "short_circuit_ohm": "", "orders": ""}
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -18,7 +24,7 @@ def _no_constant(name: str) -> None:
     raise ValueError(f"{name} is not a number")
 
 
-def read_document(path: Path) -> dict[str, Any]:
+def read_document(path: Path) -> Document:
     with path.open("rb") as file:
         data = file.read(8 * MAX_REQUEST_BYTES + 1)
     if len(data) > 8 * MAX_REQUEST_BYTES:
@@ -30,6 +36,15 @@ def read_document(path: Path) -> dict[str, Any]:
     if not isinstance(document, dict):
         raise InputError(f"{path} must hold one JSON object. `pqedge config get` shows the form.")
     return document
+
+
+def with_site(settings: Document, site: Wiring, info: Mapping[str, object], notes: list[str]) -> Document:
+    """The settings of the monitor that gave this `info`, with a site file's wiring and ratios."""
+    if "volts_per_count" not in info:
+        raise InputError(f"Firmware {info['firmware']} cannot take a site file. Upgrade it with `pqedge deploy`.")
+    Config(settings.get("measurement"), "measurement")
+    volts_per_count = Fields(dict(info)).number("volts_per_count", 0, 1e3, None)
+    return settings | {"measurement": apply_site(settings["measurement"], site, volts_per_count, notes)}
 
 
 def _step(owner: Any, part: str, path: str) -> str | int:
@@ -53,7 +68,7 @@ def look_up(document: Any, path: str) -> Any:
     return document
 
 
-def assign(document: dict[str, Any], assignment: str) -> None:
+def assign(document: Document, assignment: str) -> None:
     """KEY=VALUE, where the value is JSON, plain text or a list with commas, and null removes the key."""
     path, equals, text = assignment.partition("=")
     if not equals:

@@ -16,8 +16,13 @@ _FAULTS = {
     "flash_full": "The flash is full ({}), so records may be lost. Remove other files from it.",
     "flash_failing": "The flash cannot be written ({}), so records may be lost. Save the log and replace the board.",
     "link_failed": "A link has failed ({}). Check its settings.",
+    "boot_failed": "Safe mode: three boots in a row failed ({}). Lighten the settings with `pqedge config set`, or "
+    "install the firmware again with `pqedge deploy`. Switching it off and on tries again.",
+    "slow_kernels": "The board runs the portable kernels, which cannot keep up ({}). Install the MicroPython image "
+    "that docs/install.md names.",
     "internal_error": "The measurement was restarted after an internal error ({}). Please report it.",
 }
+_OVERLOADS = ("there is not enough memory", "the processor is too slow", "the board restarted")
 _NOTHING_MEASURED: dict[str, Any] = {
     "schema": 1,
     "runtime": None,
@@ -42,12 +47,19 @@ def complete_health(health: dict[str, Any]) -> dict[str, Any]:
     return health | {"time_known": utc_ms is not None, "time_utc": utc_ms and utc.iso(utc_ms)}
 
 
+def explain_rollback(reason: str) -> str:
+    lighter = "Lower measurement.assess_order, max_order or rate_hz, wire fewer feeders, or switch MQTT off."
+    return f"{reason}. {lighter}" if reason.startswith(_OVERLOADS) else f"{reason}."
+
+
 def health_warnings(health: dict[str, Any]) -> list[str]:
     warnings = []
     for fault in health["faults"]:
         detail = health["details"].get(fault)
         detail = ", ".join(detail) if isinstance(detail, list) else detail
         warnings.append(_FAULTS.get(fault, fault + ": {}").format(detail))
+    if reason := health.get("rolled_back"):
+        warnings.append(f"The last change failed its trial, and was undone: {explain_rollback(reason)}")
     if health["mode"] == "test":
         warnings.append("The monitor is under test: these values are not the site's, and nothing is logged.")
     if not health["time_known"]:

@@ -83,7 +83,7 @@ def test_the_next_good_request_is_answered_after_any_noise(noises):
         rig.service_port.incoming += noise
         rig.settle()
         assert len(rig.monitor.service.parser.partial) <= frames.MAX_LINE_BYTES
-        assert len(rig.monitor.service._request or b"") <= frames.MAX_REQUEST_BYTES
+        assert sum(map(len, rig.monitor.service._request or ())) <= frames.MAX_REQUEST_BYTES
     assert rig.ask("info")["name"] == "test"
 
 

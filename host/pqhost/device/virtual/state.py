@@ -124,7 +124,9 @@ def _stored(flash: FolderFlash, overruled: bool) -> Any:
     stored = None
     try:
         stored = documents.load(flash, documents.SETTINGS)
-        return stored if stored is None else Settings(stored).document
+        if stored is not None:
+            Settings(stored)
+        return stored
     except ValueError as error:
         if isinstance(stored, dict) and isinstance(stored.get("version"), int) and stored["version"] > VERSION:
             raise InputError(f"A newer pqedge wrote {flash.path}. Upgrade, or give another --state.") from error
