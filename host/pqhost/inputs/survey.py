@@ -1,13 +1,13 @@
 """A first look at a recording: whether it holds mains, at about what frequency, and which channels are live.
 
-It only decides how the firmware is set up. No figure in a result comes from here.
+It only decides how the firmware is set up.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,13 @@ MAINS_HZ = (41.5, 70.5)
 _WINDOW_S = 0.2
 _SHORTEST_S = 0.03
 _ENOUGH_S = 0.6
+# A fault record's channel may be live for a few cycles only, anywhere in it. A record this long is seen whole.
+_BRIEF_S = 0.06
+_UNSTEADY = 1.3  # a brief stretch's power over the window's
+_BURST = 30  # a brief stretch's power over the quietest one's, which noise never reaches
+_LEAST_BURST_PART = 0.2
+_SEEN_WHOLE_S = 30
+_SLOW_LOOK_S = 10
 _FURTHER_LOOKS = 6
 _THINNED_HZ = 3200
 # A sine is there if it holds this part of the channel's AC power, and an integer channel swings this many counts.
@@ -39,6 +46,7 @@ class Survey:
     other_hz: dict[str, float] = field(default_factory=dict)  # of each voltage with a sine of another frequency
     phasors: dict[str, complex] = field(default_factory=dict)  # primary rms fundamentals of the live channels
     means: dict[str, float] = field(default_factory=dict)
+    biases: dict[str, float] = field(default_factory=dict)  # DC that keeps a steady mains wave from crossing zero
     longest_s: float = 0.0  # of the unbroken stretches seen, up to one window
     broken: bool = False  # samples were missing
     # One window of each channel, primary and less its mean: the whole wave, and the wave less its fundamental.
@@ -55,6 +63,16 @@ class Survey:
         return rest < _SUM_TOLERANCE * size and rest_distortion < max(0.5 * distortion, _NOISE * size)
 
 
+class _Stretch(NamedTuple):
+    """Raw samples. The other arrays have a flag for each channel."""
+
+    wave: np.ndarray
+    rate_hz: float
+    in_counts: np.ndarray
+    steady: np.ndarray | None = None  # given for a whole window
+    bursts: np.ndarray | None = None  # given for a brief stretch
+
+
 class _Surveyor:
     """`columns` maps an index among the recording's channels to that channel's name, unit and correcting factor."""
 
@@ -68,13 +86,16 @@ class _Surveyor:
         self._voltages = [column for column, unit in enumerate(self._units) if unit == "V"]
         self._reference: int | None = None
         self._excerpt_live = 0
+        self._mains_hz: float | None = None
+        self._largest_v = 0.0  # raw
 
-    def windows(self, start_s: float | None, end_s: float | None) -> Iterator[np.ndarray]:
+    def windows(
+        self, start_s: float | None, end_s: float | None, length_s: float = _WINDOW_S
+    ) -> Generator[np.ndarray, None, None]:
         """Unbroken stretches of raw samples, one window long where the recording allows."""
-        size = math.ceil(_WINDOW_S * self._recording.rate_hz)
+        size = math.ceil(length_s * self._recording.rate_hz)
         held: list[np.ndarray] = []
-        blocks: Any = self._recording.blocks(self._indices, start_s, end_s)
-        with closing(blocks):
+        with closing(self._recording.blocks(self._indices, start_s, end_s)) as blocks:
             for block in blocks:
                 if block.lost_before:
                     self.survey.broken = True
@@ -99,57 +120,85 @@ class _Surveyor:
         rate_hz = self._recording.rate_hz / step
         with np.errstate(all="ignore"):  # absurd values are simply not live
             wave = raw[: len(raw) // step * step].reshape(-1, step, raw.shape[1]).mean(axis=1, dtype=float)
-            means = wave.mean(axis=0)
-            wave -= means
             in_counts = np.all(raw[:256] == np.rint(raw[:256]), axis=0)
-            for name, mean in zip(self.names, means * self._scales + self._offsets, strict=True):
+            for name, mean in zip(self.names, wave.mean(axis=0) * self._scales + self._offsets, strict=True):
                 self.survey.means.setdefault(name, float(mean))
-            mains = self._find_mains(wave, rate_hz, in_counts)
-            if mains:
-                self._find_live(wave, rate_hz, in_counts, mains)
+            size = round(_BRIEF_S * rate_hz)
+            starts = np.arange(0, max(1, len(wave) - size + 1), max(1, size // 3))
+            powers = np.array([wave[start : start + size].var(axis=0) for start in starts])
+            unsteady = powers.max(axis=0) > _UNSTEADY * wave.var(axis=0)
+            if unsteady.any() and not self.survey.live:  # the cycles before a fault show the frequency and angles best
+                self._judge(_Stretch(wave[:size], rate_hz, in_counts), sets_angles=True)
+            self._judge(_Stretch(wave, rate_hz, in_counts, ~unsteady), sets_angles=True)
+            bursts = powers.max(axis=0) > _BURST * powers.min(axis=0)
+            for column in np.flatnonzero(unsteady).tolist():
+                if self.names[column] not in self.survey.live:
+                    start = starts[powers[:, column].argmax()]
+                    self._judge(_Stretch(wave[start : start + size], rate_hz, in_counts, bursts=bursts))
 
-    def _is_sine(self, column: int, amplitude: float, part: float, frames: int, in_counts: bool) -> bool:
+    def _is_sine(self, stretch: _Stretch, column: int, amplitude: float, part: float) -> bool:
         unit = "V" if self._units[column] == "V" else "A"
-        by_chance = min(0.8, 30 / frames)  # noise alone puts a few times 2/frames into any one sine
-        return part > max(_LEAST_PART[unit], by_chance) and amplitude > (_LEAST_COUNTS[unit] if in_counts else 0)
+        by_chance = min(0.8, 30 / len(stretch.wave))  # noise alone puts a few times 2/frames into any one sine
+        if stretch.bursts is not None and stretch.bursts[column]:
+            by_chance = min(by_chance, _LEAST_BURST_PART)
+        least = _LEAST_COUNTS[unit] if stretch.in_counts[column] else 0
+        return part > max(_LEAST_PART[unit], by_chance) and amplitude > least
 
-    def _find_mains(self, wave: np.ndarray, rate_hz: float, in_counts: np.ndarray) -> dict[int, tuple[float, float]]:
+    def _find_mains(self, stretch: _Stretch, wave: np.ndarray) -> dict[int, tuple[float, float]]:
         """The frequency and raw amplitude of each voltage with mains on it."""
         mains = {}
         for column in self._voltages:
-            frequency_hz = _strongest_hz(wave[:, column], rate_hz)
-            phasors, parts, _ = _fit_sine(wave[:, [column]], frequency_hz / rate_hz)
-            if not self._is_sine(column, abs(phasors[0]), parts[0], len(wave), in_counts[column]):
+            frequency_hz = _strongest_hz(wave[:, column], stretch.rate_hz)
+            phasors, parts, _ = _fit_sine(wave[:, [column]], frequency_hz / stretch.rate_hz)
+            if not self._is_sine(stretch, column, abs(phasors[0]), parts[0]):
                 continue
             if MAINS_HZ[0] <= frequency_hz <= MAINS_HZ[1]:
                 mains[column] = (frequency_hz, abs(phasors[0]))
                 self.survey.mains_hz.setdefault(self.names[column], frequency_hz)
-            elif frequency_hz * len(wave) / rate_hz >= 2:
+            elif frequency_hz * len(wave) / stretch.rate_hz >= 2 and stretch.steady is not None:
                 self.survey.other_hz.setdefault(self.names[column], frequency_hz)
         return mains
 
-    def _find_live(
-        self, wave: np.ndarray, rate_hz: float, in_counts: np.ndarray, mains: dict[int, tuple[float, float]]
-    ) -> None:
-        strongest = max(mains, key=lambda column: mains[column][1])
-        if self._reference is None or mains.get(self._reference, (0, 0))[1] < 0.1 * mains[strongest][1]:
-            self._reference = strongest
-        phasors, parts, sines = _fit_sine(wave, mains[strongest][0] / rate_hz)
+    def _judge(self, stretch: _Stretch, sets_angles: bool = False) -> None:
+        """Note the channels that are live in it. A close fault leaves no voltage, and then the last frequency serves."""
+        wave = stretch.wave - stretch.wave.mean(axis=0)
+        mains = self._find_mains(stretch, wave)
+        if mains:
+            strongest = max(mains, key=lambda column: mains[column][1])
+            if self._reference is None or mains.get(self._reference, (0, 0))[1] < 0.1 * mains[strongest][1]:
+                self._reference = strongest
+            self._mains_hz = mains[strongest][0]
+            self._largest_v = max(self._largest_v, mains[strongest][1])
+        if self._mains_hz is None or self._reference is None:
+            return
+        phasors, parts, sines = _fit_sine(wave, self._mains_hz / stretch.rate_hz)
         turn = np.exp(-1j * np.angle(phasors[self._reference] * self._scales[self._reference])) / math.sqrt(2)
-        live = [column for column in mains if mains[column][1] >= _PICK_UP * mains[strongest][1]]
+        live = [column for column in mains if mains[column][1] >= _PICK_UP * self._largest_v]
         live += [
             column
             for column, unit in enumerate(self._units)
-            if unit != "V" and self._is_sine(column, abs(phasors[column]), parts[column], len(wave), in_counts[column])
+            if unit != "V" and self._is_sine(stretch, column, abs(phasors[column]), parts[column])
         ]
+        if stretch.steady is not None:
+            self._note_biases(stretch.wave, self._mains_hz / stretch.rate_hz, [at for at in live if stretch.steady[at]])
         self.survey.live.update(self.names[column] for column in live)
-        if len(live) > self._excerpt_live:  # angles and sums are best judged where the most is going on
+        if sets_angles and mains and len(live) > self._excerpt_live:  # best judged where the most is going on
             self._excerpt_live = len(live)
             excerpts = np.array([wave, wave - sines]) * self._scales
             self.survey.excerpt = dict(zip(self.names, np.moveaxis(excerpts, 2, 0), strict=True))
             self.survey.phasors.update({self.names[at]: complex(phasors[at] * self._scales[at] * turn) for at in live})
         for column in live:
             self.survey.phasors.setdefault(self.names[column], complex(phasors[column] * self._scales[column] * turn))
+
+    def _note_biases(self, raw: np.ndarray, cycles_per_sample: float, columns: list[int]) -> None:
+        whole_cycles = round(math.floor(len(raw) * cycles_per_sample + 0.05) / cycles_per_sample)
+        for column in columns if whole_cycles else ():
+            values = raw[:whole_cycles, column] * self._scales[column] + self._offsets[column]
+            if self.names[column] not in self.survey.live and (values.min() >= 0 or values.max() <= 0):
+                bias = float(values.mean())
+                # A rectified wave rests on zero, but it is far higher above its mean than below.
+                if abs(bias) > 0.45 * np.ptp(values):
+                    self.survey.biases[self.names[column]] = bias
 
 
 def _strongest_hz(wave: np.ndarray, rate_hz: float) -> float:
@@ -180,16 +229,21 @@ def take_survey(
     surveyor = _Surveyor(recording, columns)
     survey = surveyor.survey
     seen_s = with_mains_s = 0.0
-    windows: Any = surveyor.windows(start_s, end_s)
-    with closing(windows):
+    enough_s = math.inf if min(end_s or math.inf, recording.duration_s) - (start_s or 0) <= _SEEN_WHOLE_S else _ENOUGH_S
+    with closing(surveyor.windows(start_s, end_s)) as windows:
         for raw in windows:
             surveyor.look(raw)
             seen_s += len(raw) / recording.rate_hz
             if any(name in survey.mains_hz for name in sought or survey.live):
                 with_mains_s += len(raw) / recording.rate_hz
-            if with_mains_s >= _ENOUGH_S or survey.live.issuperset(surveyor.names):
+            if with_mains_s >= enough_s or survey.live.issuperset(surveyor.names):
                 break
         else:
+            if not survey.mains_hz:  # a wave that is too slow to show in a window tells of a wrong time base
+                for raw in surveyor.windows(
+                    start_s, min(end_s or math.inf, (start_s or 0) + _SLOW_LOOK_S), _SLOW_LOOK_S
+                ):
+                    surveyor.look(raw)
             return survey
     first_s = (start_s or 0) + seen_s
     last_s = min(end_s or math.inf, recording.duration_s) - 2 * _WINDOW_S

@@ -23,7 +23,7 @@ _SIZE = re.compile(
     _EDGE.format(r"(?:[va]?rms|mag(?:nitude)?|amplitude|ampl?|value|peak|pk|betrag|effektivwert)"), re.IGNORECASE
 )
 _PERCENT = re.compile(_EDGE.format("(?:pct|percent)") + "|%", re.IGNORECASE)
-_MARKED_ORDER = re.compile(r"(?<![A-GJ-TW-Za-gj-tw-z])(?:harmonic|harm|order|h)[ _]?(\d{1,3})(?!\d)", re.IGNORECASE)
+_MARKED_ORDER = re.compile(r"(?<![A-GJ-TW-Za-gj-tw-z])(?:harmonics?|harm|order|h)[ _]?(\d{1,3})(?!\d)", re.IGNORECASE)
 _BARE_ORDER = re.compile(r"(?<![^\W_])(\d{1,3})(?:st|nd|rd|th)?(?![^\W_])(?!.*(?<![^\W_])\d)|(\d{1,3})[\s_]*$")
 _OTHER = re.compile(r"thd|tdd|freq|power|complex", re.IGNORECASE)
 _SEPARATORS = " _-.,:/()[]"
@@ -71,10 +71,18 @@ class Columns:
             return bool(sizes) and self._is_order_column()
         if 2 * sum(self._swings(value.column) for value in sizes) >= len(sizes):
             return False
-        angled = len(sizes) < len(self.values)
+        lanes = {(value.channel, value.order) for value in sizes}
+        angled = any(
+            value.is_angle and (self._explicit or (value.channel, value.order) in lanes) for value in self.values
+        )
         named_rows = self.channel is not None and self._layout.kinds[self.channel] == "text"
         several = len({value.order for value in sizes}) > 1
         return bool(sizes) and (named_rows or (self._explicit and (several or angled)) or (several and angled))
+
+    @property
+    def lacks_angles(self) -> bool:
+        """An analyser's trend of harmonic magnitudes."""
+        return self._explicit and not any(value.is_angle for value in self.values)
 
     def _swings(self, column: int) -> bool:
         """A magnitude is never negative, and a waveform is half of the time."""

@@ -19,10 +19,11 @@ from pqhost.inputs.recordings.units import electrical_unit, split_heading
 MAX_BYTES = 1 << 30
 MAX_VALUES = 30_000_000
 _HIGHEST_ORDER = 50
+_WAVEFORMS = (".cfg", ".cff", ".wav", ".npz", ".mat", ".h5", ".hdf5", ".tdms")
 
 
 def sniff(path: Path, options: ReadOptions) -> bool:
-    if path.suffix.lower() in (".cfg", ".cff", ".dat", ".wav", ".npz"):
+    if path.suffix.lower() in (*_WAVEFORMS, ".dat"):
         return False
     try:
         layout = open_layout(path, options)
@@ -32,7 +33,7 @@ def sniff(path: Path, options: ReadOptions) -> bool:
 
 
 def read(path: Path, options: ReadOptions) -> PhasorTable:
-    if path.suffix.lower() in (".cfg", ".cff", ".wav", ".npz"):
+    if path.suffix.lower() in _WAVEFORMS:
         raise InputError(f"{path} is a waveform, not a phasor table. Use `pqedge replay`.")
     with np.errstate(all="ignore"):
         return _Reader(path, options).table()
@@ -44,6 +45,11 @@ class _Reader:
         self._layout = layout = open_layout(path, options)
         self._time = time = TimeColumns(layout, options)
         self._columns = columns = Columns(layout, time)
+        if columns.lacks_angles and not columns.is_table:
+            raise InputError(
+                f"{path} has harmonic magnitudes with no angles, and magnitudes alone cannot give an impedance or a "
+                "share. Export each order's phase angle too, for voltage and current, or record waveforms."
+            )
         if not columns.is_table or (time.number is None and not time.dates):
             raise InputError(
                 f"{path} is not a phasor table: that needs the columns time_s, channel, order, rms and angle_deg, or a "

@@ -10,6 +10,7 @@ from pqhost.inputs.recordings.timeline import resolution
 
 _NEAR_CODES = 8
 _FEWEST_CODES = 64
+_TOP_LEVELS, _TOP_PART = 12, 0.03
 # A block-shaped current stays on its top for a third of the time, by its nature.
 _LONGEST_SHARE = 0.3
 
@@ -39,7 +40,10 @@ def _is_cut_flat(samples: np.ndarray, peak: float, at_declared: bool) -> bool:
     if not pairs.any():
         return False
     levels = np.unique(samples[:: 1 + len(samples) // 200_000])
-    code = float(np.diff(levels).min()) if len(levels) > 2 else np.inf
+    # A recorder that rescales its converter's counts uses only some of the codes, and not the same ones throughout.
+    highest = levels[-_TOP_LEVELS:]
+    is_dense = len(levels) > _TOP_LEVELS and peak - highest[0] < _TOP_PART * (peak - levels[0])
+    code = float(np.diff(highest if is_dense else levels).min()) if len(levels) > 2 else np.inf
     # Text with three significant digits steps far more coarsely at the peak than near zero.
     code = max(code, float(resolution(levels)[-1]))
     span = peak - levels[0]

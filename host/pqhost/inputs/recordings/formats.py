@@ -12,6 +12,9 @@ from pqhost.inputs.recordings.recording import Recording
 from pqhost.inputs.recordings.thinned import FASTEST_HZ, ThinnedRecording
 
 _PACKED = {b"\x1f\x8b": "gzip", b"BZh9": "bzip2", b"\xfd7zXZ": "xz", b"7z\xbc\xaf": "7-Zip", b"Rar!": "RAR"}
+_CONTAINERS = {b"MATLAB 7.3": "MATLAB 7.3", b"MATLAB 5": "MATLAB", b"\x89HDF\r\n": "HDF5", b"TDSm": "TDMS"}
+_CONTAINER_SUFFIXES = {".npz": "npz", ".mat": "MATLAB", ".h5": "HDF5", ".hdf5": "HDF5", ".tdms": "TDMS"}
+_PQDIF = bytes.fromhex("4014114a9fe4cf11")  # the start of the GUID that opens every record
 
 
 def read_head(path: Path) -> bytes:
@@ -27,7 +30,18 @@ def read_head(path: Path) -> bytes:
     for magic, name in _PACKED.items():
         if head.startswith(magic) and path.suffix.lower() != ".dat":
             raise InputError(f"{path} is packed with {name}. Unpack it first.")
+    if head.startswith(_PQDIF) or path.suffix.lower() in (".pqd", ".pqdif"):
+        raise InputError(
+            f"{path} is a PQDIF file (IEEE 1159.3), which pqedge does not read. With the monitor's software, export "
+            "its waveforms as COMTRADE, or its harmonic magnitudes and angles as CSV."
+        )
     return head
+
+
+def container_kind(path: Path, head: bytes) -> str | None:
+    """The format of a file of named arrays."""
+    marked = (kind for magic, kind in _CONTAINERS.items() if head.startswith(magic))
+    return next(marked, _CONTAINER_SUFFIXES.get(path.suffix.lower()))
 
 
 def open_recording(path: str | Path, options: ReadOptions | None = None) -> Recording:
@@ -58,10 +72,10 @@ def _open(path: Path, options: ReadOptions) -> Recording:
         from pqhost.inputs.recordings.arrays.wav import WavRecording
 
         return WavRecording(path, options)
-    if suffix == ".npz":
-        from pqhost.inputs.recordings.arrays.npz import NpzRecording
+    if kind := container_kind(path, head):
+        from pqhost.inputs.recordings.arrays.containers import open_container
 
-        return NpzRecording(path, options)
+        return open_container(path, kind, options)
     from pqhost.inputs.recordings.delimited.waveform import CsvRecording
 
     return CsvRecording(path, options)

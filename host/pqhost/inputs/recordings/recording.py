@@ -1,6 +1,6 @@
 """What all waveform readers share: one uniform stream of finite samples, in which lost time is counted."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -28,6 +28,10 @@ _BLOCK_FRAMES = 1 << 15
 _LARGEST_VALUE = 1e30
 _SAME_STRETCH = 0.02
 _MOST_HOLES = 1000
+IS_TREND = (
+    "{} holds a trend of slowly changing values, such as rms or power, and no waveform. "
+    "Export the instantaneous samples of voltage and current."
+)
 
 
 class Piece(NamedTuple):
@@ -67,6 +71,15 @@ class Recording:
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
+
+    @property
+    def holds_trend(self) -> bool:
+        """Whether most channels stay near a level, as rms values and powers do, and none swings like a wave."""
+        values = self._probes.values[: 1 << 16]
+        with np.errstate(all="ignore"):
+            values = np.where(self._missing(values), values[:1], values).astype(float)
+            level = abs(values.mean(axis=0)) >= 3 * values.std(axis=0)
+            return len(values) > 8 and level.mean() > 0.5 and not any(strong_tones(values, least_cycles=3))
 
     def accept_scale(self, index: int) -> None:
         """The caller has this channel's scale from elsewhere, such as a site file."""
@@ -112,7 +125,7 @@ class Recording:
 
     def blocks(
         self, channel_indices: Sequence[int], start_s: float | None = None, end_s: float | None = None
-    ) -> Iterator[Block]:
+    ) -> Generator[Block, None, None]:
         """The chosen channels at `rate_hz`, between two times counted from the first sample."""
         indices = list(channel_indices)
         for index in set(indices) & set(self._unscaled):
@@ -228,3 +241,13 @@ def _on_grid(pieces: Iterable[Piece], rate_hz: float) -> Iterator[tuple[int, np.
             yield resampler.next_frame, resampler.add(start_s + shift_s, piece_hz, samples)
     if resampler:
         yield resampler.next_frame, resampler.finish()
+
+
+def strong_tones(values: np.ndarray, least_cycles: int = 1) -> Iterator[float]:
+    """In cycles a row, the frequency of each channel that is mostly one tone."""
+    for column in values[: 1 << 20].T[:16]:
+        power = abs(np.fft.rfft((column - column.mean()) * np.hanning(len(column)))) ** 2
+        peak = int(np.argmax(power))
+        near = np.arange(max(0, peak - 2), min(len(power), peak + 3))
+        if peak >= least_cycles and power[near].sum() > 0.5 * power.sum():
+            yield float(near @ power[near] / power[near].sum() / len(column))

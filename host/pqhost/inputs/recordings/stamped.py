@@ -6,7 +6,7 @@ import numpy as np
 
 from pqhost.base.errors import InputError
 from pqhost.inputs.recordings.irregular import follows_stamps, regular_piece
-from pqhost.inputs.recordings.recording import Piece, Recording
+from pqhost.inputs.recordings.recording import IS_TREND, Piece, Recording, strong_tones
 from pqhost.inputs.recordings.timeline import Run, UnevenStamps, choose_rate, find_runs
 from pqhost.inputs.recordings.units import TIME_UNITS
 
@@ -98,6 +98,8 @@ class StampedRecording(Recording):
                 name = next(name for name in units if units[name] == unit_s)
                 self.warn(f"Time has no unit; read as {name}, which gives a mains frequency. See --time-unit.")
             return unit_s
+        if step > 1 / 200 and self.holds_trend:
+            raise InputError(IS_TREND.format(self._name))
         if step > 1 / 200:
             raise InputError(
                 f"The time column of {self._name} has no unit and steps by {step:.6g}, too slowly for a waveform in"
@@ -108,7 +110,7 @@ class StampedRecording(Recording):
     def _mains_unit_s(self, step: float, units_s: Sequence[float]) -> float | None:
         """The unit in which stamps that advance by `step` put a channel at a mains frequency."""
         values = self._probes.taken[0].values
-        for cycles in _strong_tones(np.where(self._missing(values), 0.0, values)) if step > 0 else ():
+        for cycles in strong_tones(np.where(self._missing(values), 0.0, values)) if step > 0 else ():
             for unit_s in units_s:
                 if _MAINS_HZ[0] < cycles / (step * unit_s) < _MAINS_HZ[1]:
                     return unit_s
@@ -158,13 +160,3 @@ def _filled(stamps: np.ndarray | None) -> np.ndarray:
         raise UnevenStamps("are missing")
     rows, step = np.arange(len(stamps)), np.median(np.diff(stamps[known]) / np.diff(known))
     return np.interp(rows, known, stamps[known]) + (rows - np.clip(rows, known[0], known[-1])) * step
-
-
-def _strong_tones(values: np.ndarray) -> Iterator[float]:
-    """In cycles a row, the frequency of each channel that is mostly one tone."""
-    for column in values[: 1 << 20].T[:16]:
-        power = abs(np.fft.rfft((column - column.mean()) * np.hanning(len(column)))) ** 2
-        peak = int(np.argmax(power))
-        near = np.arange(max(0, peak - 2), min(len(power), peak + 3))
-        if peak >= 1 and power[near].sum() > 0.5 * power.sum():
-            yield float(near @ power[near] / power[near].sum() / len(column))

@@ -1,7 +1,7 @@
 """An oscilloscope's record that is sampled faster than the firmware takes, as means of neighbouring samples."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class ThinnedRecording(Recording):
 
     def blocks(
         self, channel_indices: Sequence[int], start_s: float | None = None, end_s: float | None = None
-    ) -> Iterator[Block]:
+    ) -> Generator[Block, None, None]:
         held, lost = np.empty((0, len(channel_indices))), 0
         for samples, lost_before in self._source.blocks(channel_indices, start_s, end_s):
             if lost_before:

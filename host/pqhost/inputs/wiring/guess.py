@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from pqhost.base.errors import InputError
 from pqhost.base.wording import plain
-from pqhost.inputs.wiring import names
+from pqhost.inputs.wiring import names, sides
 from pqhost.inputs.wiring.model import Input, Phases, Wiring
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def as_flags(wiring: Wiring) -> str:
 def guess(inputs: Sequence[Input], wiring: Wiring, survey: "Survey | None", warnings: list[str]) -> Wiring:
     """Fill in the voltages, and the feeders too unless some are named."""
     guesser = _Guesser([channel for channel in inputs if channel.name not in wiring.currents], survey, inputs)
-    voltages, line_to_line = guesser.voltages()
+    voltages, line_to_line = guesser.voltages(warnings)
     if wiring.feeders or wiring.incomer:
         return dataclasses.replace(wiring, voltages=voltages)
     feeders = guesser.feeders(voltages, line_to_line, warnings)
@@ -116,7 +116,7 @@ class _Guesser:
         named = {f"F{number}": group for number, group in enumerate(feeders[:3], 1)}
         return AmbiguousWiring(cause, as_flags(Wiring(tuple(voltages), named, incomer)), self._inputs)
 
-    def voltages(self) -> tuple[tuple[str, ...], bool]:
+    def voltages(self, warnings: list[str]) -> tuple[tuple[str, ...], bool]:
         """The one bus's voltages, and whether their names call them line-to-line."""
         channels = self._of_unit("V")
         if not channels:
@@ -127,7 +127,11 @@ class _Guesser:
         live_lines, live_wyes = ([group for group in sets if self._live(*group)] for sets in (lines, wyes))
         if len(live_wyes) == len(live_lines) == 1 and self._one_bus(live_wyes[0], live_lines[0]):
             live_lines = []
-        buses = [*live_wyes, *live_lines, *((name,) for name in self._loose(others, wyes))]
+        singles = self._loose(others, wyes)
+        if singles and len(live_wyes + live_lines) == 1:  # a synchronising, memory or line-side voltage
+            warnings.append(f"Not taken as the bus voltage: {', '.join(singles)}. To use it instead, give --voltage.")
+            singles = []
+        buses = [*live_wyes, *live_lines, *((name,) for name in singles)]
         buses = buses or [(channel.name,) for channel in channels if self._live(channel.name)]
         if len(buses) == 1:
             return buses[0], buses[0] in lines
@@ -139,6 +143,8 @@ class _Guesser:
             feeders = [bus for bus in buses[1:] if len(bus) == 1]
         choices = "; ".join(",".join(bus) for bus in buses[:6]) + ("; ..." if len(buses) > 6 else "")
         cause = plain(f"{len(buses)} sets of channels could be the bus voltage ({choices})")
+        first, *rest = (self._by_name[bus[0]] for bus in buses)
+        feeders = [group for group in feeders if not sides.on_other_bus(self._by_name[group[0]], first, rest)]
         raise self._ambiguous(cause, buses[0], [group for group in feeders if self._live(*group)])
 
     def _one_bus(self, wye: Sequence[str], lines: Sequence[str]) -> bool:
@@ -155,6 +161,13 @@ class _Guesser:
 
     def feeders(self, voltages: Sequence[str], line_to_line: bool, warnings: list[str]) -> list[tuple[str, ...]]:
         channels = [channel for channel in self._of_unit("A") if not self._is_reading(channel.name)]
+        bus = self._by_name[voltages[0]]
+        if beyond := [channel for channel in channels if sides.on_other_levels(channel, bus)]:
+            channels = [channel for channel in channels if channel not in beyond]
+            warnings.append(
+                f"Not taken as feeders: {', '.join(channel.name for channel in beyond)}. By their names they are on "
+                f"another voltage level than {bus.name}, such as a transformer's other side."
+            )
         if len(voltages) == 1:
             feeders = self._single_phase_feeders(channels, voltages[0])
         else:
@@ -173,6 +186,7 @@ class _Guesser:
             raise self._ambiguous(cause, voltages if whole else voltages[:1], [tuple(left[: 3 if whole else 1])])
         if left:
             warnings.append(f"Not taken as feeders: {', '.join(left)}. To count them, name the wiring with --feeder.")
+        self._refuse_two_sides(voltages, feeders)
         self._refuse_hidden_incomer(voltages, feeders, warnings)
         return feeders
 
@@ -203,6 +217,16 @@ class _Guesser:
         if loose and phases == [0, 2] * (len(loose) // 2):
             return list(zip(loose[::2], loose[1::2], strict=True))
         return []
+
+    def _refuse_two_sides(self, voltages: Sequence[str], feeders: Sequence[tuple[str, ...]]) -> None:
+        for one, other in itertools.combinations([group for group in feeders if self._live(*group)], 2):
+            by_name = sides.on_other_levels(self._by_name[one[0]], self._by_name[other[0]])
+            if by_name or (self._survey and sides.pass_through_transformer(self._survey, one, other)):
+                cause = (
+                    f"{one[0]} and {other[0]} seem to be on two sides of a transformer, and nothing says on which "
+                    f"{voltages[0]} is measured. Wire only the currents of that side"
+                )
+                raise self._ambiguous(plain(cause), voltages, [one])
 
     def _refuse_hidden_incomer(
         self, voltages: Sequence[str], feeders: Sequence[tuple[str, ...]], warnings: list[str]

@@ -15,12 +15,23 @@ from pqhost.inputs.recordings.rows import Chunk
 from pqhost.inputs.recordings.timeline import longest_ordinary_step
 
 STAMP_WRAP = 2.0**32
+_FEWEST_ROWS_A_WRAP = 32
 
 
 def stamp_steps(stamps: np.ndarray) -> np.ndarray:
     steps = np.diff(stamps)
     steps[steps < -STAMP_WRAP / 2] += STAMP_WRAP
     return steps
+
+
+def _apparent_step_s(values: np.ndarray, row: int, before_s: float, after_s: float) -> float:
+    """The time before a row, as the waves tell it: their change there over their slope beside it. NaN if unknown."""
+    if not 8 <= row < len(values) - 1:
+        return np.nan
+    steps = np.diff(np.nan_to_num(values[row - 8 : row + 2].astype(float)), axis=0)
+    slopes = (steps[-3] / before_s + steps[-1] / after_s) / 2
+    weights = 1 / (np.diff(steps[:-2], 2, axis=0).var(axis=0) + 1e-6 * steps.var(axis=0) + 1e-30)  # noise counts little
+    return float(weights @ (steps[-2] * slopes) / (weights @ slopes**2 or np.nan))
 
 
 class TableClock:
@@ -56,9 +67,11 @@ class TableClock:
         segment = max(range(self._segment(len(head.stamps) - 1) + 1), key=lambda index: self.parts[index][1])
         steps = stamp_steps(head.stamps[self._firsts[segment] : self._firsts[segment + 1]])
         steps = steps[abs(steps) < 1e15]
-        if not (steps > 0).any() or (steps < 0).sum() > 3:
+        if not (steps > 0).any() or (steps < 0).sum() > max(3, len(steps) / _FEWEST_ROWS_A_WRAP):
             return
-        quantum = float(np.gcd.reduce(steps.astype(np.int64))) if (steps == np.rint(steps)).all() else 0.0
+        every_step = stamp_steps(head.stamps)  # one rate's steps alone would look as coarse as that rate
+        every_step = every_step[abs(every_step) < 1e15]
+        quantum = float(np.gcd.reduce(every_step.astype(np.int64))) if (every_step % 1 == 0).all() else 0.0
         typical = float(np.median(steps[steps > 0]))
         mean = float(steps[(steps >= 0) & (steps <= 1.5 * typical + quantum * (quantum < typical))].mean())
         rate_hz = self.parts[segment][0]
@@ -96,8 +109,13 @@ class TableClock:
             edges = [0, *(self._firsts[segment] - row for segment in segments[1:]), len(counted)]
             for segment, (first, end) in zip(segments, itertools.pairwise(edges), strict=True):
                 jumps = self._jumps(segment, stamped_s[first:end], counted[first:end])
+                step_s = 1 / self.parts[segment][0]
+                # Stamps that start again from 0 have only wrapped, if the waves run on.
+                for at in [at for at in jumps if stamped_s[first + at] < 0 and counted[first + at] == 1]:
+                    if abs(_apparent_step_s(chunk.values, first + at, step_s, step_s) - step_s) < step_s / 2:
+                        del jumps[at]
                 if row + first == self._firsts[segment] and segment > 0:
-                    jumps |= self._change_of_rate(segment, stamped_s[first])
+                    jumps |= self._change_of_rate(segment, stamped_s[first], chunk.values, first)
                 for low, high in itertools.pairwise([*sorted({0, *jumps}), end - first]):
                     extra_s, joined = jumps.get(low, (0.0, True))
                     late_s += extra_s
@@ -125,13 +143,17 @@ class TableClock:
                 jumps[row] = ((counted[row] - 1) * step_s, False)
         return jumps
 
-    def _change_of_rate(self, segment: int, stamped_s: float) -> dict[int, tuple[float, bool]]:
+    def _change_of_rate(
+        self, segment: int, stamped_s: float, values: np.ndarray, row: int
+    ) -> dict[int, tuple[float, bool]]:
         """Writers disagree on whether the step between two segments is the old one or the new one."""
         old_s, new_s = 1 / self.parts[segment - 1][0], 1 / self.parts[segment][0]
         if abs(old_s / new_s - 1) < 0.02:
             return {}
         if not stamped_s > 0 or self._quantum_s > abs(old_s - new_s):
-            return {0: (0.0, False)}
+            seen_s = _apparent_step_s(values, row, old_s, new_s)
+            fitting_s = [step_s for step_s in (old_s, new_s) if abs(step_s - seen_s) < abs(old_s - new_s) / 4]
+            return {0: (fitting_s[0] - new_s, True) if fitting_s else (0.0, False)}
         for step_s in sorted((old_s, new_s), key=lambda step_s: abs(step_s - stamped_s)):
             if abs(stamped_s - step_s) <= 0.02 * step_s + min(self._quantum_s, 1e-6):
                 return {0: (step_s - new_s, True)}

@@ -33,7 +33,8 @@ def read_headings(rows: Sequence[list[str]], kinds: Sequence[str]) -> tuple[list
     filled = [column for column, kind in enumerate(kinds) if kind]
     headings, labels = [""] * width, [""] * width
     for row in reversed(rows):
-        if row[0] and not kinds[0]:  # a key and its values, beside a column that the data leaves empty
+        # A key and its values. But some oscilloscopes keep three columns for those, and the headings beside them.
+        if row[0] and not kinds[0] and (any(kinds[:3]) or len(row) < width):
             break
         cells = (row + [""] * width)[:width]
         named = [cells[column] for column in filled if cells[column]]

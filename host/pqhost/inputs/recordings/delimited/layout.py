@@ -35,7 +35,7 @@ class Layout:
         self.text = text = TextFile(path, options.encoding, name=name)
         self.name, self._options = text.name, options
         if text.is_binary:
-            raise InputError(f"{self.name} is in no known format. Export it as COMTRADE, CSV, WAV, .npz or xlsx.")
+            raise InputError(f"{self.name} is in no known format. Export it as COMTRADE, CSV, WAV, MATLAB or HDF5.")
         for size in (1 << 17, MAX_HEADER_BYTES):
             data, after = text.read(text.begin, size)
             lines = text.decode(data).split("\n")[:-1]

@@ -115,5 +115,7 @@ class CsvRecording(StampedRecording):
                 self._unscaled[index] = GIVE_ONE_COUNT
             unit = "" if is_count(unit) or time_unit_s(unit) else unit
             kind, scale = electrical_unit(unit) or (unit or unit_from_name(name), 1.0)
-            channels.append(ChannelInfo(name, kind, scale=scale, aliases=(alias,) if alias else ()))
+            # Release 0.1.0 missed the headings beside an oscilloscope's settings, and numbered those channels.
+            numbered = "" if any(layout.kinds[:3]) else f"ch{index + 1}"
+            channels.append(ChannelInfo(name, kind, scale=scale, aliases=tuple(filter(None, (alias, numbered)))))
         return channels

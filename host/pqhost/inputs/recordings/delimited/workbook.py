@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import re
 import tempfile
 import warnings
 import weakref
@@ -9,20 +10,32 @@ import zipfile
 from collections.abc import Iterator
 from datetime import date, time
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from pqhost.base.errors import InputError, import_extra
 from pqhost.inputs.recordings.delimited.layout import Layout
 from pqhost.inputs.recordings.formats import read_head
 from pqhost.inputs.recordings.model import ReadOptions
 
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet as Sheet
+
 MAX_UNPACKED_BYTES = 1 << 29
+_SEL_EVENT = re.compile(rb'"FID","[0-9A-F]{4}"|SAM/CYC_A')
 
 
 def open_layout(path: Path, options: ReadOptions) -> Layout:
     head = read_head(path)
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file. Save it as xlsx or CSV, with no password.")
+    if _SEL_EVENT.search(head) or path.suffix.lower() == ".cev":
+        # Whether its samples are filtered, and scaled to rms, depends on the model and on how it was fetched.
+        raise InputError(
+            f"{path} is a SEL compressed event file. Its samples may be filtered and scaled to rms, "
+            "so they cannot be read as a waveform. Export it as COMTRADE, from the raw event, with the relay's "
+            "software."
+        )
     if not head.startswith(b"PK\x03\x04"):
         return Layout(path, options)
     folder = tempfile.TemporaryDirectory(prefix="pqedge-")
@@ -43,13 +56,13 @@ def open_layout(path: Path, options: ReadOptions) -> Layout:
     return layout
 
 
-def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
+def _rows(sheet: "Sheet") -> Iterator[tuple[object, ...]]:
     sheet.reset_dimensions()  # some programs state them wrongly
     return sheet.iter_rows(values_only=True)
 
 
-def _choose(book: Any, path: Path, name: str | None) -> Any:
-    def has_data(sheet: Any) -> bool:
+def _choose(book: "Workbook", path: Path, name: str | None) -> "Sheet":
+    def has_data(sheet: "Sheet") -> bool:
         rows = itertools.islice(_rows(sheet), 200)
         return sum(sum(isinstance(cell, int | float) for cell in row) >= 2 for row in rows) >= 3
 
@@ -62,8 +75,8 @@ def _choose(book: Any, path: Path, name: str | None) -> Any:
     return sheets[0]
 
 
-def _write(sheet: Any, path: Path) -> None:
-    def text(cell: Any) -> str:
+def _write(sheet: "Sheet", path: Path) -> None:
+    def text(cell: object) -> str:
         return (
             "" if cell is None else cell.isoformat() if isinstance(cell, date | time) else " ".join(str(cell).split())
         )
