@@ -3,7 +3,7 @@
 import importlib
 import signal
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -43,6 +43,15 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _hide_switch_types(command: Any) -> None:
+    """Typer would show <bool> after each switch, as if it took a value."""
+    for parameter in command.get_params(typer.Context(command)):
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    for subcommand in getattr(command, "commands", {}).values():
+        _hide_switch_types(subcommand)
+
+
 def main() -> None:
     # A plain `kill` or a closed terminal then unwinds like Ctrl-C: partial files are removed, generators switched off.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -52,7 +61,15 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a narrow terminal encoding must not lose a result
     try:
-        build_app()(prog_name="pqedge")
+        command = typer.main.get_command(build_app())
+        _hide_switch_types(command)
+        command(prog_name="pqedge")
+    except MemoryError:
+        print(
+            "Error: This computer ran out of memory. Take a shorter span or fewer channels, or split the file.",
+            file=sys.stderr,
+        )
+        sys.exit(2)
     except (InputError, ConfigError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

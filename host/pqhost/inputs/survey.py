@@ -160,7 +160,7 @@ class _Surveyor:
         return mains
 
     def _judge(self, stretch: _Stretch, sets_angles: bool = False) -> None:
-        """Note the channels that are live in it. A close fault leaves no voltage, and then the last frequency serves."""
+        """Note the channels that are live in it. Where a fault leaves no voltage, the last frequency serves."""
         wave = stretch.wave - stretch.wave.mean(axis=0)
         mains = self._find_mains(stretch, wave)
         if mains:

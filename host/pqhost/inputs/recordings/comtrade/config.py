@@ -35,7 +35,7 @@ class _Lines:
     def __init__(self, text: str, name: str) -> None:
         numbered = enumerate(re.split(r"\r*\n|\r", text.replace("\x1a", "").replace("\0", "")), 1)
         self._lines = [(number, line) for number, line in numbered if line.strip()]
-        self._name, self._next, self._what = name, 0, ""
+        self.name, self._next, self._what = name, 0, ""
 
     def peek(self, ahead: int = 0) -> list[str]:
         line = self._lines[self._next + ahead][1] if self._next + ahead < len(self._lines) else None
@@ -44,14 +44,14 @@ class _Lines:
     def take(self, what: str) -> list[str]:
         fields = self.peek()
         if not fields:
-            raise InputError(f"{self._name} ends before {what}. It is truncated, or not a COMTRADE configuration.")
+            raise InputError(f"{self.name} ends before {what}. It is truncated, or not a COMTRADE configuration.")
         self._next, self._what = self._next + 1, what
         return fields
 
     def error(self, problem: str = "") -> InputError:
         number, line = self._lines[self._next - 1]
         return InputError(
-            f"Line {number} of {self._name} should hold {self._what}, but reads {line.strip()[:80]!r}{problem}."
+            f"Line {number} of {self.name} should hold {self._what}, but reads {line.strip()[:80]!r}{problem}."
             " Correct it, or export the record again."
         )
 
@@ -110,7 +110,12 @@ def _counts(lines: _Lines) -> tuple[int, int]:
         raise lines.error()
     counts = [int(match[1]) for match in found if match] + [0]
     analog, status = counts[1::-1] if fields[1].upper().endswith("D") else counts[:2]
-    if not 0 < analog <= MAX_CHANNELS or status > MAX_STATUS_CHANNELS:
+    if analog == 0:
+        raise InputError(
+            f"{lines.name} has no analogue channels, only {status} status channels, so it holds no waveform. "
+            "Export the record again with its voltages and currents."
+        )
+    if analog > MAX_CHANNELS or status > MAX_STATUS_CHANNELS:
         raise lines.error(f"; pqedge reads 1 to {MAX_CHANNELS} analog and up to {MAX_STATUS_CHANNELS} status channels")
     return analog, status
 
