@@ -22,6 +22,7 @@ _CYCLES_BETWEEN_ALIGNMENTS = 10
 _LONGEST_ASSUMED_SWELL_MS = 3000
 # A dip that outlasts an interruption by no more than this is only that interruption's edges.
 _INTERRUPTION_EDGES_MS = 70
+_RAMP = 1.004  # of the square in one cycle: a start-up of ten seconds rises this fast
 _LEAST_LIVE_SQUARE = 0.01  # of the strongest phase's
 # Within a variation, a further step of this part of the nominal voltage flags the cycles that follow it.
 _FURTHER_STEP = 0.1
@@ -43,6 +44,7 @@ class EventDetector:
         self.nominal_v = config.nominal_v
         self.open: dict[str, Event] = {}
         self.variation_cycles = 0
+        self._may_ramp = config.nominal_v is None
         # In time order: the segment, the phase, its channel, and its place in the meter's squares.
         self._crossings: list[tuple[int, ...]] = []
         self._squares: list[float] = []  # the latest Urms(1/2)² of each phase
@@ -90,6 +92,8 @@ class EventDetector:
             if not meter.tracker.locked:
                 return False
             self._assume_nominal(meter)
+        elif self._may_ramp:
+            self._follow_ramp(meter)
         calm = not self.open or bool(self._settled_v)
         if self._cycles_to_alignment <= 0 and (not self._crossings or meter.tracker.locked and calm):
             self._align(meter)
@@ -140,6 +144,16 @@ class EventDetector:
         return event.kind != "swell" or event.duration_ms > (
             _LONGEST_ASSUMED_SWELL_MS if assumed else _INTERRUPTION_EDGES_MS
         )
+
+    def _follow_ramp(self, meter: Meter) -> None:
+        """A test set or a generator starts from zero, so the voltage is assumed anew until it first stops rising."""
+        judged, self._squares = self._squares, self._whole_cycle_squares(meter)
+        self._may_ramp = self._middle_square() > _RAMP * (self.nominal_v or 0.0) ** 2
+        if self._may_ramp:
+            self.open.clear()
+            self._assume_nominal(meter)
+        else:
+            self._squares = judged
 
     def _whole_cycle_squares(self, meter: Meter) -> "list[float]":
         lanes = self._config.voltage_channels

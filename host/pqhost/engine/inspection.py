@@ -7,6 +7,7 @@ from typing import TypedDict
 from pqhost.base.errors import InputError
 from pqhost.engine.replay.document import describe_site, utc_text
 from pqhost.engine.replay.setup import LEAST_RATE_HZ, prepare, survey_recording
+from pqhost.inputs.phasors.roles import with_roles
 from pqhost.inputs.phasors.table import is_phasor_table, read_phasor_table
 from pqhost.inputs.recordings import ChannelInfo, ReadOptions, open_recording
 from pqhost.inputs.survey import Survey
@@ -97,7 +98,7 @@ def _inspect_table(path: Path, wiring: Wiring, options: ReadOptions) -> Inspecti
     inputs, warnings = describe_inputs(channels, wiring), list(table.warnings)
     find_channels(wiring, inputs)
     try:
-        assumed = _assumed(resolve(channels, wiring, rate_hz=1e4, warnings=warnings)[0])
+        assumed = _assumed(resolve(channels, with_roles(wiring, table.roles), rate_hz=1e4, warnings=warnings)[0])
     except InputError as error:
         assumed = _refused(error, inputs)
     return {

@@ -42,7 +42,7 @@ class Phasors:
 
     def bus(self, phase: int, order: int) -> tuple[np.ndarray, np.ndarray]:
         """The voltage, and a column of current for each party but the utility."""
-        values = self.values[:, phase_rows(self.config, phase), self.orders.index(order)]
+        values = self.values[:, :, self.orders.index(order)][:, phase_rows(self.config, phase)]
         if self.config.incomer_rows:
             values[:, -1] -= values[:, 1:-1].sum(axis=1)
         return values[:, 0], values[:, 1:]
@@ -57,7 +57,12 @@ def phase_rows(config: Config, phase: int) -> list[int]:
 def from_table(table: PhasorTable, config: Config) -> Phasors:
     """The table's values are taken as primary: of the Config, only the wiring applies."""
     columns = [table.channels.index(name) for name in config.channel_names]
-    rms, angle_rad = table.rms[:, columns], np.radians(table.angle_deg[:, columns])
+    # A table may fill much of the memory, so this copies as little of it as it can.
+    rms = table.rms if table.channels == config.channel_names else table.rms[:, columns]
+    values = np.empty((len(rms), config.row_count, len(table.orders)), complex)
+    angle_rad = values.imag[:, : len(columns)]
+    for row, column in enumerate(columns):
+        angle_rad[:, row] = np.radians(table.angle_deg[:, column])
     angle_rad[rms == 0] = 0
     referenced = np.ones((len(config.phase_names), len(table.orders)), bool)
     if config.line_to_line:
@@ -65,8 +70,8 @@ def from_table(table: PhasorTable, config: Config) -> Phasors:
     else:
         for phase in range(len(referenced)):
             referenced[phase] = _settle_blank_angles(rms, angle_rad, phase_rows(config, phase), table.orders)
-    values = np.empty((len(rms), config.row_count, len(table.orders)), complex)
-    values[:, : len(columns)] = rms * np.exp(1j * angle_rad)
+    for column in range(len(table.orders)):
+        values[:, : len(columns), column] = rms[:, :, column] * np.exp(1j * angle_rad[:, :, column])
     if config.line_to_line:
         _orient_line_voltages(values, config, table.orders)
     for row, terms in enumerate(config.derived, len(columns)):
@@ -132,7 +137,8 @@ def _turn_to_fundamental(phasors: Phasors) -> None:
         angle_rad = np.full_like(angle_rad, known[0])
     elif 2 * len(known) <= len(angle_rad):
         return
-    phasors.values *= np.exp(-1j * np.outer(angle_rad, phasors.orders))[:, None, :]
+    for column, order in enumerate(phasors.orders):
+        phasors.values[:, :, column] *= np.exp(-1j * order * angle_rad)[:, None]
 
 
 def _spread(angles: np.ndarray) -> float:

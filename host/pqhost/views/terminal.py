@@ -71,6 +71,10 @@ def _header(page: Page, result: Json) -> None:
     page.text(" · ".join(filter(None, [counts, plain(result.get("runtime") or "")])), "dim")
 
 
+_THD_OF_WINDOWS = "THD is by IEC 61000-4-7, to order 40. "
+_THD_OF_CYCLES = "Cycle THD is from single cycles, so it counts interharmonics too."
+
+
 def _largest_harmonics(channel: Json) -> str:
     sizes = {int(order): harmonic.get("rms") or 0.0 for order, harmonic in (channel.get("harmonics") or {}).items()}
     fundamental = sizes.pop(1, 0.0)
@@ -82,14 +86,18 @@ def _largest_harmonics(channel: Json) -> str:
 
 
 def _measurements(page: Page, result: Json) -> None:
+    whole = (result.get("standard") or {}).get("whole")
+    standard = {name: [percent(values["thds_pct"], 2)] for name, values in whole["channels"].items()} if whole else {}
     channels = [
-        [plain(name), quantity(values.get("rms"), values["unit"]), percent(values.get("thd_pct"), 2)]
-        + [_largest_harmonics(values)]
+        [plain(name), quantity(values.get("rms"), values["unit"]), *standard.get(name, ())]
+        + [percent(values.get("thd_pct"), 2), _largest_harmonics(values)]
         for name, values in (result.get("channels") or {}).items()
     ]
     if channels:
         page.blank()
-        page.rows(["Channel", "rms", "THD", "Largest harmonics"], channels, left=(0, 3))
+        headings = ["Channel", "rms", *["THD"] * bool(whole), "Cycle THD", "Largest harmonics"]
+        page.rows(headings, channels, left=(0, len(headings) - 1))
+        page.text(_THD_OF_WINDOWS * bool(whole) + _THD_OF_CYCLES)
     feeders = [
         [plain(name), *_powers(values["p_w"], values.get("q_var"))]
         for name, values in (result.get("feeders") or {}).items()

@@ -17,7 +17,7 @@ def _mean(values: np.ndarray) -> np.ndarray:
 
 def channels(table: PhasorTable, phasors: Phasors) -> dict[str, Any]:
     config, orders = phasors.config, np.array(phasors.orders)
-    means = _mean(phasors.values)
+    means = np.array([_mean(phasors.values[:, row]) for row in range(config.row_count)])
     if config.line_to_line and orders[0] == 1:  # angles are against the first input, not the phase voltage
         means *= np.exp(-1j * orders * np.angle(means[config.voltage_channels[0], 0]))
     angles_deg = np.where(phasors.referenced.all(axis=0), np.angle(means, deg=True), np.nan)

@@ -2,29 +2,27 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from pqedge.config import MAX_ORDER
 from pqhost.base.errors import InputError
+from pqhost.inputs.phasors.roles import with_roles
 from pqhost.inputs.phasors.table import PhasorTable, read_phasor_table
 from pqhost.inputs.recordings import ChannelInfo, ReadOptions
 from pqhost.inputs.wiring import ChannelChange, Wiring, resolve
+from pqhost.inputs.wiring.resolution import Measurement
 
 FORMAT = "phasor table"
 _RATE_HZ = 25_600  # a table has none; at this one the firmware accepts every order
 
 
-def wired_table(path: Path, wiring: Wiring, options: ReadOptions | None) -> tuple[PhasorTable, dict[str, Any]]:
+def wired_table(path: Path, wiring: Wiring, options: ReadOptions | None) -> tuple[PhasorTable, Measurement]:
     """The wired channels in primary values, under the names that the wiring gives them, and the Config's fields."""
     table = read_phasor_table(path, options)
-    columns = [column for column, order in enumerate(table.orders) if 1 <= order <= MAX_ORDER]
-    if not columns or not len(table.times_s):
-        raise InputError(f"{path} has no values at orders 1 to {MAX_ORDER}. Export the harmonics again.")
     units = table.units or [""] * len(table.channels)
     channels = [ChannelInfo(name, unit) for name, unit in zip(table.channels, units, strict=True)]
     warnings = list(table.warnings)
+    wiring = with_roles(wiring, table.roles)
     fields, indices = resolve(channels, wiring, rate_hz=_RATE_HZ, warnings=warnings)
     names = [channel["name"] for channel in fields["channels"]]
     factors = np.array([[wiring.changes.get(name, ChannelChange()).factor] for name in names])
@@ -33,15 +31,14 @@ def wired_table(path: Path, wiring: Wiring, options: ReadOptions | None) -> tupl
             "The site file's ratios and inversions were applied to the table. If its values are primary already, as "
             "those of `replay --export` are, leave them out."
         )
-    cells = np.ix_(range(len(table.times_s)), indices, columns)
-    angle_deg = table.angle_deg[cells]
-    _invert(angle_deg, factors[:, 0] < 0, [channel["unit"] == "V" for channel in fields["channels"]])
+    if unwired := [name for index, name in enumerate(table.channels) if index not in indices]:
+        warnings.append(f"Left out of the result, not wired as a voltage or a current: {', '.join(unwired)}.")
+        table.rms, table.angle_deg = table.rms[:, indices], table.angle_deg[:, indices]
+    table.rms *= abs(factors)
+    _invert(table.angle_deg, factors[:, 0] < 0, [channel["unit"] == "V" for channel in fields["channels"]])
     wired = replace(
         table,
         channels=names,
-        orders=[table.orders[column] for column in columns],
-        rms=table.rms[cells] * abs(factors),
-        angle_deg=angle_deg,
         units=[channel["unit"] for channel in fields["channels"]],
         warnings=warnings,
     )

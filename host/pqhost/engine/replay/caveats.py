@@ -10,6 +10,7 @@ from pqhost.base.wording import quantity
 # Noise puts about as much into order 1 as into any other order.
 _ABOVE_NOISE = 4
 _RATIOS = ("thd_pct", "thd_steady_pct", "thds_pct", "thds50_pct")
+_NOTABLE_DC = 0.1  # of the rms, which it then raises by 0.5 %
 _MAINS_V = (20, 1.2e6)
 
 
@@ -34,6 +35,12 @@ def _is_noise(channel: dict[str, Any]) -> bool:
 def caveats(result: dict[str, Any], config: Config, idle: Collection[str]) -> Iterator[str]:
     if currents := [name for name in idle if result["channels"][name]["unit"] == "A"]:
         yield f"{', '.join(currents)}: idle, with nothing above the noise, so no THD is given and angles mean nothing."
+    for name, channel in result["channels"].items():
+        if name not in idle and abs(channel["dc"] or 0) > _NOTABLE_DC * channel["rms"]:
+            yield (
+                f"{name} has {quantity(channel['dc'], channel['unit'])} of DC, which is in its rms and in P. If that is "
+                "a sensor's or a converter's offset, use the fundamental's values instead."
+            )
     name = max(config.phase_names[: len(config.voltage_channels)], key=lambda name: result["channels"][name]["rms"])
     if config.nominal_v is None and not _MAINS_V[0] < (rms_v := result["channels"][name]["rms"]) < _MAINS_V[1]:
         yield (
@@ -55,5 +62,7 @@ def caveats(result: dict[str, Any], config: Config, idle: Collection[str]) -> It
             "the signal. Give --nominal-volts to use the declared voltage."
         )
     unsteady = result["events"] or any("not tracked" in warning for warning in result["warnings"])
+    if result["events"] and result["coverage"]["flagged"] == result["coverage"]["cycles"]:
+        yield "No cycle is undisturbed, so the frequency may be that of a tripped line as it rings down."
     if unsteady and result["coverage"]["flagged"] > 0.05 * result["coverage"]["cycles"]:
         yield "The rms, THD and powers cover the disturbed cycles too. For steady values, choose --start and --end."

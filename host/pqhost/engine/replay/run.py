@@ -66,7 +66,7 @@ def replay_recording(
     listeners: list[CycleListener] = [lambda cycle: on_cycle(config, cycle)] if on_cycle else []
     with ExitStack() as stack:
         if export:
-            writer = stack.enter_context(PhasorTableWriter(export, config.channel_names, inputs))
+            writer = stack.enter_context(PhasorTableWriter(export, setup.config, inputs))
             listeners.append(_exporter(writer, len(config.channels), start_s or 0.0))
         if plot:
             trace = Trace(config, start_s or 0.0, span_s(recording, span))

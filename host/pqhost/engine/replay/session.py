@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 CYCLE_HEADER = "<Iqqd"  # flags, start_ms, end_ms, frequency_hz; then re and im as doubles
+_FAULT_RECORD_CYCLES = 3600  # a minute
 
 
 class Session:
@@ -34,6 +35,7 @@ class Session:
         shape = (self.config.row_count, self.config.max_order)
         self._calm_re, self._calm_im = zeros(shape), zeros(shape)
         self._calm_cycles = 0
+        self._calm_hz: list[float] = []
         self._analyser = Analyser(self.config, job["calibration"], self._listen)
         if job["utc_ms"] is not None:
             self._analyser.set_time(job["utc_ms"])
@@ -59,6 +61,9 @@ class Session:
             summary["calm_fundamentals"] = [(part[:, 0] / self._calm_cycles).tolist() for part in sums]
             squares = sums[0] * sums[0] + sums[1] * sums[1]
             summary["steady_thd_pct"] = [distortion_pct(squares[row]) for row in range(len(config.channels))]
+        if analyser.cycles_by_flag[-1] and 0 < self._calm_cycles <= _FAULT_RECORD_CYCLES:
+            # A tripped line rings down at a frequency of its own, and the first cycles of that are no dip yet.
+            summary["frequency_hz"] = float(sorted(self._calm_hz)[self._calm_cycles // 2])
         if analyser.admittance:
             summary["admittance"] = analyser.admittance.result()
         return summary
@@ -69,6 +74,8 @@ class Session:
                 self._calm_re += item.re
                 self._calm_im += item.im
                 self._calm_cycles += 1
+                if self._calm_cycles <= _FAULT_RECORD_CYCLES:
+                    self._calm_hz.append(item.frequency_hz)
             if self._on_cycle:
                 self._on_cycle(item)
         elif kind == "window":

@@ -1,5 +1,6 @@
 """Setting the firmware up for a recording, or saying why the recording cannot be measured."""
 
+import functools
 import math
 import sys
 from collections.abc import Sequence
@@ -10,13 +11,15 @@ from typing import TYPE_CHECKING, Any
 from pqedge.config import MAX_CHANNELS
 from pqhost.base.errors import InputError
 from pqhost.base.wording import plain
+from pqhost.engine.replay import omissions
+from pqhost.inputs.recordings.recording import IS_TREND
 from pqhost.inputs.sidecar import apply_sidecar, sidecar_path
 from pqhost.inputs.survey import Survey, take_survey
 from pqhost.inputs.wiring import ChannelChange, Wiring, resolve
 from pqhost.inputs.wiring.guess import no_voltage
 from pqhost.inputs.wiring.model import Input
 from pqhost.inputs.wiring.names import is_residual
-from pqhost.inputs.wiring.resolution import describe_inputs, find_channels
+from pqhost.inputs.wiring.resolution import Measurement, describe_inputs, find_channels
 from pqhost.inputs.wiring.sensors import for_recording
 
 if TYPE_CHECKING:
@@ -34,7 +37,7 @@ Span = tuple[float | None, float | None]
 
 @dataclass
 class Setup:
-    config: dict[str, Any]
+    config: Measurement
     indices: list[int]  # of the Config's channels among the recording's
     calibration: dict[str, Any] | None
     warnings: list[str]
@@ -72,6 +75,8 @@ def prepare(
             recording.accept_scale(index)
     if not wiring.voltages and not any(channel.unit in ("V", "") for channel in inputs):
         raise no_voltage(inputs)
+    if recording.rate_hz < LEAST_RATE_HZ and recording.holds_trend:
+        raise InputError(IS_TREND.format(paths[0]))
     if recording.rate_hz < LEAST_RATE_HZ:
         raise InputError(
             f"The file has {recording.rate_hz:.4g} samples a second, too few for a mains waveform, which needs "
@@ -79,19 +84,20 @@ def prepare(
             "use `pqedge assess`."
         )
 
-    def settle(warnings: list[str], **more: Any) -> tuple[dict[str, Any], list[int]]:
-        return resolve(recording.channels, wiring, rate_hz=recording.rate_hz, warnings=warnings, **more)
-
+    settle = functools.partial(resolve, recording.channels, wiring, rate_hz=recording.rate_hz)
     if wiring.voltages:
-        settle([])  # what is wrong with the names is said before any sample is read
+        settle()  # what is wrong with the names is said before any sample is read
     survey = survey_recording(recording, inputs, wiring, span)
     _require_mains(survey, inputs, wiring)
-    config, indices = settle([], survey=survey)
+    config, indices = settle(survey=survey)
     warnings: list[str] = []
     nominal_hz = _nominal_hz(recording, wiring, survey, config["voltages"], warnings)
     spare = [] if wired_only else _spare_channels(recording, inputs, survey, indices, span)
-    config, indices = settle(warnings, survey=survey, nominal_hz=nominal_hz, also=spare)
+    config, indices = settle(warnings=warnings, survey=survey, nominal_hz=nominal_hz, also=spare)
     _name_dead_voltages(config, survey, warnings)
+    warnings += omissions.remove_biases(config, survey)
+    warnings += omissions.probes_in_volts(inputs, [*config["voltages"], *wiring.currents], survey)
+    warnings += omissions.unmeasured(inputs, [inputs[index].name for index in indices], survey)
     recording.warnings[:] = told  # these looks must leave no word of channels that the run leaves out
     names = [channel["name"] for channel in config["channels"]]
     calibration = calibration and {name: values for name, values in calibration.items() if name in names}
@@ -157,8 +163,9 @@ def _require_mains(survey: Survey, inputs: Sequence[Input], wiring: Wiring) -> N
         )
     residual = [] if wiring.voltages else [channel.name for channel in inputs if is_residual(channel)]
     if name := next((name for name in voltages if name in survey.other_hz and name not in residual), None):
+        found_hz = survey.other_hz[name]
         raise InputError(
-            f"No mains voltage found: {plain(name)} runs at about {survey.other_hz[name]:.0f} Hz, outside the "
+            f"No mains voltage found: {plain(name)} runs at about {found_hz:.{int(found_hz < 10)}f} Hz, outside the "
             "42.5 to 69 Hz that can be tracked. If the file's time base is wrong, give --rate or --time-unit."
         )
     where = plain(", ".join(wiring.voltages)) or "any voltage channel"
@@ -197,15 +204,15 @@ def _spare_channels(
     spare = [
         index
         for index, channel in enumerate(inputs)
-        if index not in wired and channel.unit in ("V", "A") and channel.name in survey.live
-        if recording.channels[index].scale
+        if index not in wired and channel.unit in ("V", "A") and recording.channels[index].scale
+        if channel.name in survey.live or channel.name in survey.mains_hz
     ]
     if spare and (lost := _count(recording, wired + spare, span)[1]) and lost > _count(recording, wired, span)[1]:
         return []
     return [inputs[index].name for index in spare]
 
 
-def _name_dead_voltages(config: dict[str, Any], survey: Survey, warnings: list[str]) -> None:
+def _name_dead_voltages(config: Measurement, survey: Survey, warnings: list[str]) -> None:
     voltages = config["voltages"]
     dead = [name for name in voltages if name not in survey.live]
     if not dead or len(dead) == len(voltages):

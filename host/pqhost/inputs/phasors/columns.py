@@ -51,7 +51,8 @@ class Columns:
         self.channel, self.order, self.unit = find(_CHANNEL), find(_ORDER), find(re.compile("units?"))
         phase = find(re.compile("phase|ph|line"))  # of a table that gives the quantity and the phase apart
         self.phase = phase if phase is not None and self.channel is not None and layout.kinds[phase] == "text" else None
-        taken = {self.channel, self.order, self.unit, self.phase, *time.ignored, *time.texts}
+        self.role = find(re.compile("wired_as"))
+        taken = {self.role, self.channel, self.order, self.unit, self.phase, *time.ignored, *time.texts}
         self.values: list[Value] = []
         self.unread: list[str] = []
         self._explicit = False

@@ -1,6 +1,7 @@
 """Reads a phasor table, long or wide, into a grid of times, channels and orders."""
 
 import re
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from pqhost.base.errors import InputError
 from pqhost.base.output import from_csv_text
 from pqhost.inputs.phasors.columns import Columns, Value
+from pqhost.inputs.phasors.grid import ANGLE, PERCENT, RMS, Entries
 from pqhost.inputs.phasors.table import PhasorTable
 from pqhost.inputs.recordings import rows
 from pqhost.inputs.recordings.delimited.rows import TextRows
@@ -35,12 +37,12 @@ def sniff(path: Path, options: ReadOptions) -> bool:
 def read(path: Path, options: ReadOptions) -> PhasorTable:
     if path.suffix.lower() in _WAVEFORMS:
         raise InputError(f"{path} is a waveform, not a phasor table. Use `pqedge replay`.")
-    with np.errstate(all="ignore"):
-        return _Reader(path, options).table()
+    with np.errstate(all="ignore"), tempfile.TemporaryFile(prefix="pqedge-") as file:
+        return _Reader(path, options, Entries(file)).table()
 
 
 class _Reader:
-    def __init__(self, path: Path, options: ReadOptions) -> None:
+    def __init__(self, path: Path, options: ReadOptions, entries: Entries) -> None:
         self._path, self._options = path, options
         self._layout = layout = open_layout(path, options)
         self._time = time = TimeColumns(layout, options)
@@ -62,13 +64,13 @@ class _Reader:
             )
         self._units: dict[str, str] = {}  # by channel, in the order met
         self._warnings = [f"Ignored the columns {', '.join(map(repr, columns.unread[:8]))}."] * bool(columns.unread)
-        self._entries: dict[str, list[np.ndarray]] = {"rms": [], "angle": [], "%": []}  # time, channel, order, value
+        self._entries = entries
+        self._roles: dict[str, str] = {}
 
     def table(self) -> PhasorTable:
         self._read_rows()
-        entries = {kind: np.concatenate(parts or [np.empty((4, 0))], axis=1) for kind, parts in self._entries.items()}
-        sizes = np.concatenate([entries["rms"][:3], entries["%"][:3]], axis=1)
-        times_s, orders, channels = np.unique(sizes[0]), np.unique(sizes[2]), list(self._units)
+        entries, channels = self._entries, list(self._units)
+        times_s, orders = entries.axes()
         if not len(times_s):
             raise InputError(f"{self._path} holds no magnitudes at orders 1 to {_HIGHEST_ORDER}. Check the export.")
         if len(times_s) * len(channels) * len(orders) > MAX_VALUES:
@@ -76,15 +78,20 @@ class _Reader:
                 f"{self._path} has over {MAX_VALUES:,} sets of time, channel and order. Split it, and check that "
                 "the rows of one instant have the same time."
             )
-        rms, angle_deg, percent = (self._grid(entries[kind], times_s, orders) for kind in ("rms", "angle", "%"))
+        rms, angle_deg = entries.grid(RMS, len(channels)), entries.grid(ANGLE, len(channels))
         self._settle_angles(angle_deg)
-        if entries["%"].size:
+        if entries.has(PERCENT):
+            percent = entries.grid(PERCENT, len(channels))
             if (
                 orders[0] != 1
                 or not (np.isfinite(rms[:, :, 0]).any(axis=0) >= np.isfinite(percent).any(axis=(0, 2))).all()
             ):
                 raise InputError(f"{self._path} gives percentages, but no fundamental in V or A. Export that too.")
             rms = np.where(np.isnan(rms), percent * rms[:, :, :1] / 100, rms)
+        if entries.repeats:
+            self._warnings.append(f"{entries.repeats} repeated rows were counted once.")
+        if entries.clashed:
+            self._warnings.append("Some repeated rows disagree, so those values were left out. Are the times rounded?")
         units = list(self._units.values())
         for index, (factor, unit) in scales_by_index(
             [ChannelInfo(name, "") for name in channels], self._options
@@ -104,13 +111,14 @@ class _Reader:
             warnings,
             units,
             dates.start_utc if dates else None,
+            self._roles,
         )
 
     def _settle_angles(self, angles: np.ndarray) -> None:
         """The harmonics' angles, in degrees, never all lie within a few of zero."""
         if any(value.stated for value in self._columns.values if value.is_angle) or not np.isfinite(angles).any():
             return
-        if 1 < np.nanmax(abs(angles)) <= 2 * np.pi + 0.01:
+        if 1 < max(np.nanmax(angles), -np.nanmin(angles)) <= 2 * np.pi + 0.01:
             angles *= 180 / np.pi
             self._warnings.append(
                 "The angles have no unit and lie within ±2π, so they were read as radians. If they are degrees, add"
@@ -132,14 +140,16 @@ class _Reader:
 
     def _read_rows(self) -> None:
         layout, time, columns = self._layout, self._time, self._columns
-        labelled = [at for at in (columns.channel, columns.order, columns.unit, columns.phase) if at is not None]
+        labelled = [
+            at for at in (columns.channel, columns.order, columns.unit, columns.role, columns.phase) if at is not None
+        ]
         source = TextRows(layout.text, layout.reader, [value.column for value in columns.values])
         if source.drop_cut_line():
             self._warnings.append("The last line is cut short, and was left out.")
         position, every = source.begin, range(len(columns.values))
         while position < source.end:
             chunk, numbers, texts = source.read_columns(
-                position, rows.CHUNK_BYTES, every, time.numbered, labelled + time.texts
+                position, rows.CHUNK_BYTES // 4, every, time.numbered, labelled + time.texts
             )
             for fault in chunk.faults.values():
                 raise InputError(fault())
@@ -153,6 +163,10 @@ class _Reader:
                 labels[columns.channel] = self._labels(texts[0] + b" " + texts[len(labelled) - 1])
             for value, cells in zip(columns.values, chunk.values.T, strict=True):
                 self._take(value, times_s, cells, labels)
+            if columns.role is not None and columns.channel is not None:
+                (names, name_of), (roles, role_of) = labels[columns.channel], labels[columns.role]
+                pairs = dict.fromkeys(zip(name_of.tolist(), role_of.tolist(), strict=True))
+                self._roles |= {from_csv_text(names[name]): roles[role] for name, role in pairs if roles[role]}
             position = chunk.after
 
     def _labels(self, cells: np.ndarray) -> tuple[list[str], np.ndarray]:
@@ -184,9 +198,8 @@ class _Reader:
             kind, factor = electrical_unit(text) or (text if text == "%" else value.unit, 1.0)
             chosen = kept & (unit_of == index)
             scaled = cells * (value.factor if value.is_angle or value.unit == "%" else value.factor * factor * factors)
-            self._entries["angle" if value.is_angle else "%" if kind == "%" else "rms"].append(
-                np.stack([times_s, channels, orders, scaled])[:, chosen]
-            )
+            entries = (column[chosen] for column in (times_s, channels, orders, scaled))
+            self._entries.add(ANGLE if value.is_angle else PERCENT if kind == "%" else RMS, *entries)
             for channel in np.unique(channels[chosen]) if kind in ("V", "A") else ():
                 name = list(self._units)[int(channel)]
                 self._units[name] = self._units[name] or kind
@@ -213,16 +226,3 @@ class _Reader:
             return int(order)
         self._warnings.append(f"Only whole orders from 1 to {_HIGHEST_ORDER} are used; the others were left out.")
         return 0
-
-    def _grid(self, entries: np.ndarray, times_s: np.ndarray, orders: np.ndarray) -> np.ndarray:
-        grid = np.full((len(times_s), len(self._units), len(orders)), np.nan)
-        times, channels, numbers, values = entries[:, np.isin(entries[0], times_s) & np.isin(entries[2], orders)]
-        where = (np.searchsorted(times_s, times), channels.astype(int), np.searchsorted(orders, numbers))
-        grid[where] = values
-        clashing = grid[where] != values
-        if repeats := len(values) - int(np.isfinite(grid).sum()):
-            self._warnings.append(f"{repeats} repeated rows were counted once.")
-        if clashing.any():
-            grid[tuple(np.asarray(index)[clashing] for index in where)] = np.nan
-            self._warnings.append("Some repeated rows disagree, so those values were left out. Are the times rounded?")
-        return grid
