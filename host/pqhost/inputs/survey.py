@@ -26,6 +26,7 @@ _BRIEF_S = 0.06
 _UNSTEADY = 1.3  # a brief stretch's power over the window's
 _BURST = 30  # a brief stretch's power over the quietest one's, which noise never reaches
 _LEAST_BURST_PART = 0.2
+_LEAST_BRIEF_VOLTAGE_PART = 0.6  # two of its three cycles
 _SEEN_WHOLE_S = 30
 _SLOW_LOOK_S = 10
 _FURTHER_LOOKS = 6
@@ -49,6 +50,7 @@ class Survey:
     biases: dict[str, float] = field(default_factory=dict)  # DC that keeps a steady mains wave from crossing zero
     longest_s: float = 0.0  # of the unbroken stretches seen, up to one window
     broken: bool = False  # samples were missing
+    disturbed: bool = False  # a live voltage did not keep its level, as in a fault
     # One window of each channel, primary and less its mean: the whole wave, and the wave less its fundamental.
     excerpt: dict[str, np.ndarray] = field(default_factory=dict)
 
@@ -135,11 +137,15 @@ class _Surveyor:
                 if self.names[column] not in self.survey.live:
                     start = starts[powers[:, column].argmax()]
                     self._judge(_Stretch(wave[start : start + size], rate_hz, in_counts, bursts=bursts))
+            live_voltages = [column for column in self._voltages if self.names[column] in self.survey.live]
+            self.survey.disturbed |= bool((powers.max(axis=0) > _UNSTEADY * powers.min(axis=0))[live_voltages].any())
 
     def _is_sine(self, stretch: _Stretch, column: int, amplitude: float, part: float) -> bool:
         unit = "V" if self._units[column] == "V" else "A"
         by_chance = min(0.8, 30 / len(stretch.wave))  # noise alone puts a few times 2/frames into any one sine
-        if stretch.bursts is not None and stretch.bursts[column]:
+        if unit == "V" and stretch.steady is None:
+            by_chance = max(by_chance, _LEAST_BRIEF_VOLTAGE_PART)
+        elif stretch.bursts is not None and stretch.bursts[column]:
             by_chance = min(by_chance, _LEAST_BURST_PART)
         least = _LEAST_COUNTS[unit] if stretch.in_counts[column] else 0
         return part > max(_LEAST_PART[unit], by_chance) and amplitude > least
@@ -148,7 +154,8 @@ class _Surveyor:
         """The frequency and raw amplitude of each voltage with mains on it."""
         mains = {}
         for column in self._voltages:
-            frequency_hz = _strongest_hz(wave[:, column], stretch.rate_hz)
+            if not (frequency_hz := _strongest_hz(wave[:, column], stretch.rate_hz)) > 0:
+                continue
             phasors, parts, _ = _fit_sine(wave[:, [column]], frequency_hz / stretch.rate_hz)
             if not self._is_sine(stretch, column, abs(phasors[0]), parts[0]):
                 continue
@@ -156,6 +163,8 @@ class _Surveyor:
                 mains[column] = (frequency_hz, abs(phasors[0]))
                 self.survey.mains_hz.setdefault(self.names[column], frequency_hz)
             elif frequency_hz * len(wave) / stretch.rate_hz >= 2 and stretch.steady is not None:
+                if len(wave) / stretch.rate_hz > 1.1 * _WINDOW_S:  # the slow look is the more exact one
+                    self.survey.other_hz.pop(self.names[column], None)
                 self.survey.other_hz.setdefault(self.names[column], frequency_hz)
         return mains
 
@@ -204,7 +213,9 @@ class _Surveyor:
 def _strongest_hz(wave: np.ndarray, rate_hz: float) -> float:
     size = 1 << (8 * len(wave)).bit_length()
     spectrum = np.abs(np.fft.rfft(wave * np.hanning(len(wave)), size))
-    return float(1 + np.argmax(spectrum[1:])) * rate_hz / size
+    peak = 1 + int(np.argmax(spectrum[1:-1]))
+    below, top, above = spectrum[peak - 1 : peak + 2]
+    return float(peak + np.clip((above - below) / (4 * top - 2 * below - 2 * above), -0.5, 0.5)) * rate_hz / size
 
 
 def _fit_sine(waves: np.ndarray, cycles_per_sample: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

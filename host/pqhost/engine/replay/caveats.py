@@ -35,11 +35,12 @@ def _is_noise(channel: dict[str, Any]) -> bool:
 def caveats(result: dict[str, Any], config: Config, idle: Collection[str]) -> Iterator[str]:
     if currents := [name for name in idle if result["channels"][name]["unit"] == "A"]:
         yield f"{', '.join(currents)}: idle, with nothing above the noise, so no THD is given and angles mean nothing."
-    for name, channel in result["channels"].items():
+    for name in (config.channel_names[index] for index in config.wired_channels):
+        channel = result["channels"][name]
         if name not in idle and abs(channel["dc"] or 0) > _NOTABLE_DC * channel["rms"]:
             yield (
-                f"{name} has {quantity(channel['dc'], channel['unit'])} of DC, which is in its rms and in P. If that is "
-                "a sensor's or a converter's offset, use the fundamental's values instead."
+                f"{name} has {quantity(channel['dc'], channel['unit'])} of DC, which is in its rms and in P. If that "
+                "is a sensor's or a converter's offset, use the fundamental's values instead."
             )
     name = max(config.phase_names[: len(config.voltage_channels)], key=lambda name: result["channels"][name]["rms"])
     if config.nominal_v is None and not _MAINS_V[0] < (rms_v := result["channels"][name]["rms"]) < _MAINS_V[1]:

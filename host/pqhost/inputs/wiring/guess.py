@@ -186,6 +186,8 @@ class _Guesser:
             raise self._ambiguous(cause, voltages if whole else voltages[:1], [tuple(left[: 3 if whole else 1])])
         if left:
             warnings.append(f"Not taken as feeders: {', '.join(left)}. To count them, name the wiring with --feeder.")
+        if self._survey and self._survey.disturbed:  # a relay records its spare inputs too
+            feeders = [group for group in feeders if self._live(*group)] or feeders
         self._refuse_two_sides(voltages, feeders)
         self._refuse_hidden_incomer(voltages, feeders, warnings)
         return feeders

@@ -44,7 +44,8 @@ def on_other_levels(one: Input, other: Input) -> bool:
 
 
 def _words(channel: Input) -> set[str]:
-    return set(re.findall(r"[^\W_]+", re.sub(r"(?<=[^\W\d])[ _](?=\d(?!\d))", "", _text(channel))))
+    """A number stays with its word, as in "Bus 2"."""
+    return set(re.findall(r"[^\W_]+", re.sub(r"(?<=[^\W\d_]{3})[ _](?=\d(?![^\W_]))", "", _text(channel))))
 
 
 def on_other_bus(current: Input, bus: Input, other_buses: Sequence[Input]) -> bool:

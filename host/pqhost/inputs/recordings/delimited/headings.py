@@ -37,6 +37,8 @@ def read_headings(rows: Sequence[list[str]], kinds: Sequence[str]) -> tuple[list
         if row[0] and not kinds[0] and (any(kinds[:3]) or len(row) < width):
             break
         cells = (row + [""] * width)[:width]
+        if not any(kinds[:3]):
+            cells[:3] = [""] * 3
         named = [cells[column] for column in filled if cells[column]]
         if not named or named[0] == "Waveform Data" or _is_repeated_key(named, filled):
             break
