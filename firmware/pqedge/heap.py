@@ -16,7 +16,7 @@ else:
 
 # The WebAssembly port cannot collect in the middle of a call.
 _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
-_BUILDING_BYTES = 4096
+_BUILDING_BYTES = 8192
 _RESERVE_BYTES = 20000  # for the garbage of one step, and the largest array beyond it
 _PROBE_WORDS = 26  # more than fits in the hole that a call's frame leaves
 _FILLING = array("f", bytes(32))
@@ -41,9 +41,9 @@ def building(active: bool) -> None:
     if not _ON_BOARD:
         return
     _top = 0
+    gc.threshold(_BUILDING_BYTES if active else -1)
     if not active:
         _anchor_modules()
-    gc.threshold(_BUILDING_BYTES if active else -1)
     gc.collect()
     if not active:
         _top = _largest_gap()

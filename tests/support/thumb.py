@@ -124,12 +124,17 @@ class Cortex:
         self._next_code += len(code) + -len(code) % 4
         if function.__name__ == "address":  # called for every word of a job, so spare it the copying of memory
             return self._address
-        return lambda *arguments: self._call(entry, arguments)
+
+        def call(*arguments):
+            return self._call(entry, arguments)
+
+        call.header = np.array([0, function.__code__.co_argcount, entry], np.uint32)  # as in mp_obj_fun_asm_t
+        return call
 
     def _address(self, value):
         if isinstance(value, (int, float, np.number)):
             return int(value) & 0xFFFFFFFF
-        whole, offset, size = _bytes_of(value)
+        whole, offset, size = _bytes_of(getattr(value, "header", value))
         if whole.ctypes.data not in self._buffers:
             self._buffers[whole.ctypes.data] = whole, self._next_data
             self._next_data += whole.size + -whole.size % 16 + _GUARD_BYTES

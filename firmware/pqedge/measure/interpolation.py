@@ -25,27 +25,26 @@ class InterpolationFilter:
         self.taps = 2 * max(4, min(math.ceil(_TAPS_TIMES_TRANSITION / transition / 2), int(period / 2)))
 
     def table(self) -> Array:
-        table = zeros((PHASES + 1, self.taps))
-        for row in range(PHASES + 1):
-            table[row] = self._weights(self._distances(row / PHASES))
-        return table
+        return self._weights(floats(np.arange(PHASES + 1)) / PHASES)
 
-    def _distances(self, fraction: float) -> Array:
-        return floats(np.arange(self.taps)) - (self.taps // 2 - 1 + fraction)
+    def _distances(self, fractions: Array) -> Array:
+        taps = floats(np.arange(self.taps)) - (self.taps // 2 - 1)
+        return taps.reshape((1, self.taps)) - fractions.reshape((len(fractions), 1))
 
-    def _weights(self, distances: Array) -> Array:
+    def _weights(self, fractions: Array) -> Array:
+        """A row for each position between two samples."""
+        distances = self._distances(fractions)
         angles = abs(distances) * (2 * math.pi * self._cutoff) + 1e-9
         inside = np.maximum(1 - (distances * (2 / self.taps)) ** 2, 0.0)
         weights = np.sin(angles) / angles * np.exp((np.sqrt(inside) - 1) * _WINDOW_BETA)
-        return weights / np.sum(weights)
+        return weights / np.sum(weights, axis=1).reshape((len(weights), 1))
 
     def gain(self, frequencies_hz: Array) -> Array:
         """The response averaged over the position between two samples."""
         radians = frequencies_hz * (2 * math.pi / self._rate_hz)
         # A quarter and three quarters mirror each other, and between them the first image cancels.
-        total = zeros(len(frequencies_hz))
-        distances = self._distances(0.25)
-        for weight, distance in zip(self._weights(distances), distances):
+        total, quarter = zeros(len(frequencies_hz)), floats([0.25])
+        for weight, distance in zip(self._weights(quarter)[0], self._distances(quarter)[0]):
             total += np.cos(radians * distance) * weight
         # Linear interpolation between the table's rows.
         return total * (1 - (radians / PHASES) ** 2 / 12)

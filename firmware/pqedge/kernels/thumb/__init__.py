@@ -25,8 +25,12 @@ LANES = 8
 _JOB_WORDS = 8
 _LONGEST_PERIOD = 1000  # samples, since a position has ten whole bits
 _zero, _one, _peak = array("f", [0]), array("f", [1]), array("f", [0])
-_turns = array("f", [part(-2 * math.pi * k / POINTS) for k in range(192) for part in (math.cos, math.sin)])
+# The cosine and sine of each of the FFT's turns, side by side.
+_turns = np.cos(floats([(k >> 1) + (k & 1) * (POINTS // 4) for k in range(2 * 192)]) * (2 * math.pi / POINTS))
 _bin_offsets: "dict[tuple[int, int, int], array[int]]" = {}
+
+if not moves.entry(moves.copy):
+    raise ImportError("this MicroPython lays its assembler functions out in an unknown way")
 
 
 def _job(words: "tuple[Any, ...]") -> "Any":
@@ -35,18 +39,20 @@ def _job(words: "tuple[Any, ...]") -> "Any":
 
 
 class Program:
+    """Its jobs lie in a row, each followed by its kernel's address, so that all of them run in one call."""
+
     def __init__(self, steps: "Steps") -> None:
-        self._kernels = tuple([step[0] for step in steps])
-        self._jobs = jobs = array("i", bytes(4 * _JOB_WORDS * len(steps)))
-        for number, step in enumerate(steps):
-            for at in range(1, len(step)):
-                jobs[number * _JOB_WORDS + at - 1] = address(step[at])
+        self._jobs = jobs = array("i", range((_JOB_WORDS + 1) * (len(steps) + 1)))
+        at = 0
+        for step in steps + [(None,)]:
+            for word in range(1, _JOB_WORDS + 1):
+                jobs[at] = address(step[word]) if word < len(step) else 0
+                at += 1
+            jobs[at] = moves.entry(step[0]) if step[0] else 0
+            at += 1
 
     def run(self) -> None:
-        job = address(self._jobs)
-        for kernel in self._kernels:
-            kernel(job)
-            job += 4 * _JOB_WORDS
+        moves.run_jobs(self._jobs)
 
 
 class Resampler:
@@ -58,14 +64,14 @@ class Resampler:
         self._integer, self._row_bytes = integer, lanes * self.history.itemsize
         self._address = address(self.history)
         taps = table.shape[1]
-        entries = array("i" if integer else "f", bytes(8 * taps * PHASES))  # a slope and a weight for each tap
-        for row in range(PHASES):
-            for tap, (weight, after) in enumerate(zip(table[row].tolist(), table[row + 1].tolist())):
-                at, slope = 2 * (row * taps + tap), after - weight
-                if integer:  # the lowest bit marks a row's last tap
-                    entries[at], entries[at + 1] = round(slope * 2**29) * 2 + (tap == taps - 1), round(weight * 2**29)
-                else:
-                    entries[at], entries[at + 1] = slope / 2**15, weight
+        entries = array("i" if integer else "f", range(2 * taps * PHASES))  # a slope and a weight for each tap
+        weights = table.reshape((table.size,)) * (2**29 if integer else 1)
+        slopes = (weights[taps:] - weights[:-taps]) * (1 if integer else 2**-15)
+        for at, slope in enumerate(slopes):
+            if integer:  # the lowest bit marks a row's last tap
+                entries[2 * at], entries[2 * at + 1] = int(slope) * 2 + (at % taps == taps - 1), int(weights[at])
+            else:
+                entries[2 * at], entries[2 * at + 1] = slope, weights[at]
         others = (lanes - LANES) * self.history.itemsize
         self._jobs = [
             _job((address(points) + 4 * lane, entries, 8 * taps, address(bias) + 4 * lane, others))
@@ -229,7 +235,7 @@ def add_spectrum(bins: Array, points: Array, first_order: int, factor: float) ->
     (rows, orders), row_bytes = bins.shape, 4 * points.shape[1]
     key = (row_bytes, first_order, orders)
     if key not in _bin_offsets:
-        _bin_offsets[key] = offsets = array("i", bytes(8 * orders))
+        _bin_offsets[key] = offsets = array("i", range(2 * orders))
         for at in range(2 * orders):
             order = first_order + at // 2
             offsets[at] = row_bytes * _row_of_bin((-order if at & 1 else order) % POINTS)

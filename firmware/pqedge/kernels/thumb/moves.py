@@ -1,4 +1,4 @@
-"""Machine code that copies, fills and finds a peak."""
+"""Machine code that runs jobs, copies, fills and finds a peak."""
 
 import micropython
 from micropython import const
@@ -6,6 +6,7 @@ from micropython import const
 # The assembler lacks the instructions that move several registers, so they go in as data:
 # data(2, _VLDM | _R1, _S8 | 4) is `vldm r1!, {s8-s11}`. _VPEEK leaves the pointer where it is.
 _TAKE_JOB = const(0xC8FF)  # ldm r0, {r0-r7}
+_CALL_R1 = const(0x4788)  # blx r1
 _VLDM = const(0xECB0)
 _VSTM = const(0xECA0)
 _R0 = const(0)
@@ -26,6 +27,36 @@ _TAKE_ROW = const(0xC8F0)  # ldm r0!, {r4-r7}
 def address(r0):
     """An array arrives as the address of its data, and so is returned. An integer stays as it is."""
     nop()
+
+
+@micropython.asm_thumb
+def entry(r0):
+    """The address to call for a kernel. MicroPython's object holds its type, its count of arguments and its code.
+
+    Returns 0 unless the count is 1, as a check of that layout.
+    """
+    ldr(r1, [r0, 4])
+    ldr(r0, [r0, 8])
+    mov(r2, 1)
+    orr(r0, r2)  # a call to an odd address stays in Thumb state
+    cmp(r1, 1)
+    it(ne)
+    mov(r0, 0)
+
+
+@micropython.asm_thumb
+def run_jobs(r0):
+    """r4 the next job: eight words and its kernel's entry, which is 0 after the last"""
+    mov(r4, r0)
+    b(test)
+    label(job)
+    mov(r0, r4)
+    data(2, _CALL_R1)
+    add(r4, 36)
+    label(test)
+    ldr(r1, [r4, 32])
+    cmp(r1, 0)
+    bne(job)
 
 
 @micropython.asm_thumb
