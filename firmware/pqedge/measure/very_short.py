@@ -21,7 +21,7 @@ class VeryShortLimits:
         config = self._config
         bus_v, orders = limits.bus_voltage_v(nominal_v, config.line_to_line), config.max_order
         weights = (100 / limits.VERY_SHORT_VOLTAGE_FACTOR / floats(limits.voltage_limits_pct(bus_v, orders))) ** 2
-        self._nominal_v, self._weights = nominal_v, {channel: weights for channel in config.voltage_channels}
+        self._nominal_v, self._weights = nominal_v, dict.fromkeys(config.voltage_channels, weights)
         demands_a = [il_a or config.il_a for il_a in config.feeder_il_a] + [config.il_a]
         for rows, il_a in zip(config.feeder_rows + [config.incomer_rows or []], demands_a):
             if not (config.isc_a and il_a):
