@@ -15,7 +15,7 @@ def command(
     to: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the bundle to a folder instead.")] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Compile the firmware and put it on a board. Its log, settings and calibration are kept."""
+    """Check a board, put the firmware on it, and wait until it runs. Its log, settings and calibration are kept."""
     import shutil
     import sys
     import tempfile
@@ -23,13 +23,16 @@ def command(
     from pqhost.base.output import print_json
     from pqhost.device.connection import find_port
     from pqhost.device.deploy.bundle import FOLDERS, write_bundle
+    from pqhost.device.deploy.console import await_monitor
     from pqhost.device.deploy.install import install
+    from pqhost.model.status import health_warnings
 
     def say(text: str) -> None:
         print(text, file=sys.stderr if as_json else sys.stdout, flush=True)
 
     if to and to.exists() and (not to.is_dir() or (any(to.iterdir()) and not (to / FOLDERS[0]).is_dir())):
         raise InputError(f"{to} exists, and holds no earlier bundle. Give a new or empty folder.")
+    monitor, warnings = None, []
     with tempfile.TemporaryDirectory() as scratch:
         write_bundle(Path(scratch), board)
         if to:
@@ -39,7 +42,23 @@ def command(
             say(f"Wrote the bundle for {board} to {to}.")
         else:
             port = port or find_port()
-            install(Path(scratch), port, say)
-            say("Copied and verified. The monitor is starting. Next: pqedge config set-time")
+            install(Path(scratch), board, port, say)
+            say("Copied and verified. Waiting for the monitor to start.")
+            monitor, health = await_monitor(port)
+            warnings = health_warnings(health)
+            state = "in safe mode" if monitor["mode"] == "safe" else "measuring"
+            say(f"{monitor['name'] or 'The monitor'} runs firmware {monitor['firmware']}, and is {state}.")
+            for warning in warnings:
+                say(warning)
     if as_json:
-        print_json({"board": board, "folder": to and str(to), "port": None if to else port})
+        print_json(
+            {
+                "board": board,
+                "folder": to and str(to),
+                "port": None if to else port,
+                "monitor": monitor,
+                "warnings": warnings,
+            }
+        )
+    if monitor and monitor["mode"] == "safe":
+        raise typer.Exit(1)

@@ -10,7 +10,6 @@ from pqhost.base.errors import InputError, import_extra
 from pqhost.base.resources import firmware_package, shipped
 from pqhost.device.deploy.shrink import shrink
 
-MPY_VERSION = 6
 DEFAULT_BOARD = "pico2_ad7606"
 FOLDERS = ("lib/pqedge", "lib/boards")
 _BUILT_ON = {"pico2_ad7606x2": ("pico2_ad7606",)}  # the other boards whose drivers a board imports

@@ -1,29 +1,25 @@
-"""Puts a bundle on a board through mpremote. The board's /data, with the log and the calibration, is never touched."""
+"""Puts a bundle on a board through mpremote. The log, the settings and the calibration, in /data, are kept."""
 
 import contextlib
 import hashlib
-import json
 import subprocess
 import sys
-import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
+from pqedge.store import documents
 from pqhost.base.errors import import_extra
-from pqhost.device.client import Client, DeviceError
-from pqhost.device.deploy.bundle import FOLDERS, MPY_VERSION
+from pqhost.device.connection import DeviceError
+from pqhost.device.deploy import console, requirements
+from pqhost.device.deploy.bundle import FOLDERS
 
-_REBOOT_S = 15
-_PROBE = """
-import json, sys
-try:
-    import ulab
-    found = ulab.__version__
-except ImportError:
-    found = None
-print(json.dumps([sys.implementation.name, getattr(sys.implementation, "_mpy", 0) & 255, found]))
-"""
+if TYPE_CHECKING:
+    from mpremote.transport_serial import SerialTransport
+
+# Notes of the old firmware's boots, which would keep the new one at the REPL or in safe mode.
+_BOOT_NOTES = (f"data/{documents.MAINTENANCE}", f"data/{documents.STARTING}")
+_RESET = "import machine; machine.reset()"
 _HAS_ROMFS = """
 import vfs
 rom = vfs.rom_ioctl(2, 0) if hasattr(vfs, "rom_ioctl") and vfs.rom_ioctl(1) > 0 else None
@@ -50,53 +46,46 @@ def digest(path):
 """
 
 
-def install(bundle: Path, port: str, say: Callable[[str], None]) -> None:
+def install(bundle: Path, name: str, port: str, say: Callable[[str], None]) -> None:
+    """`name` is the board that the bundle is for. It ends by rebooting the board."""
     errors = import_extra("mpremote.transport", "deploy")
-    board = _reach_repl(port, say)
+    for tries_left in (1, 0):
+        try:
+            return _install_once(bundle, name, port, say)
+        except (errors.TransportError, OSError) as error:
+            if not tries_left:
+                raise DeviceError(
+                    f"The board on {port} stopped answering as MicroPython does ({str(error).strip()[-200:]}). Check "
+                    "the cable and the free space, and run deploy again. The log and the calibration are untouched."
+                ) from error
+        # A firmware that crashed leaves its watchdog running at the REPL. Without main.py, the reboot ends that.
+        say("The board was lost halfway. Trying once more.")
+        if board := console.interrupt(port):
+            _close(board)
+    return None
+
+
+def _install_once(bundle: Path, name: str, port: str, say: Callable[[str], None]) -> None:
+    board = console.reach_repl(port, say)
     try:
-        board.enter_raw_repl(soft_reset=False)
-        _check(*json.loads(board.exec(_PROBE)))
+        try:
+            requirements.check(board.exec(requirements.PROBE), name, bundle)
+        except DeviceError:
+            board.exec_raw_no_follow(_RESET)  # so that a monitor that was running goes on
+            raise
         _copy(board, bundle, say)
         if board.exec(_HAS_ROMFS).strip() == b"True":
-            board.close()
+            _close(board)
             _fill_romfs(bundle, port, say)
-            board = _open(port, 0)
-            board.enter_raw_repl(soft_reset=False)
-        board.exec_raw_no_follow("import machine; machine.reset()")
-    except (errors.TransportError, OSError) as error:
-        raise DeviceError(
-            f"The board on {port} stopped answering as MicroPython does ({str(error).strip()[-200:]}). "
-            "Check the port and the free space, and run deploy again. The log and the calibration are untouched."
-        ) from error
+            board = console.reach_repl(port, say)
+        board.exec_raw_no_follow(_RESET)
     finally:
-        with contextlib.suppress(OSError):
-            board.close()
+        _close(board)
 
 
-def _reach_repl(port: str, say: Callable[[str], None]) -> Any:
-    """A running monitor ignores Ctrl-C and has a watchdog, so it is asked to reboot into the REPL."""
-    try:
-        with Client(port) as client:
-            client.enter_maintenance()
-        say("The running monitor has saved its log, and is rebooting.")
-        time.sleep(2)
-        deadline = time.monotonic() + _REBOOT_S
-    except DeviceError:
-        deadline = 0
-    return _open(port, deadline)
-
-
-def _open(port: str, deadline: float) -> Any:
-    transport = import_extra("mpremote.transport_serial", "deploy")
-    while True:
-        try:
-            return transport.SerialTransport(port, timeout=5)
-        except transport.TransportError as error:
-            if time.monotonic() > deadline:
-                raise DeviceError(
-                    f"Cannot open {port}. Check the cable, and close any program that uses it."
-                ) from error
-            time.sleep(0.5)
+def _close(board: "SerialTransport") -> None:
+    with contextlib.suppress(OSError):
+        board.close()
 
 
 def _fill_romfs(bundle: Path, port: str, say: Callable[[str], None]) -> None:
@@ -109,18 +98,10 @@ def _fill_romfs(bundle: Path, port: str, say: Callable[[str], None]) -> None:
         raise DeviceError(f"The ROMFS could not be written ({reason}). Run deploy again.")
 
 
-def _check(name: str, mpy_version: int, ulab_version: str | None) -> None:
-    if name != "micropython" or ulab_version is None:
-        lacks = "ulab" if name == "micropython" else "MicroPython"
-        raise DeviceError(f"The board has no {lacks}. Flash a MicroPython image with ulab first: see docs/install.md.")
-    if mpy_version != MPY_VERSION:
-        raise DeviceError(f"The board's MicroPython loads .mpy version {mpy_version}. Flash 1.23 or later.")
-
-
-def _copy(board: Any, bundle: Path, say: Callable[[str], None]) -> None:
+def _copy(board: "SerialTransport", bundle: Path, say: Callable[[str], None]) -> None:
     board.exec(_TOOLS)
     # main.py goes first and returns last, so a board that is unplugged halfway boots to the REPL.
-    for name in ("main.py", *FOLDERS):
+    for name in ("main.py", *FOLDERS, *_BOOT_NOTES):
         board.exec(f"remove({name!r})")
     paths = sorted(bundle.rglob("*"), key=lambda path: (path == bundle / "main.py", path))
     say(f"Copying {sum(path.is_file() for path in paths)} files.")

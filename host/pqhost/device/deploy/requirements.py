@@ -1,0 +1,121 @@
+"""What a board's MicroPython image must offer, checked before anything on the board is changed."""
+
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from pqhost.device.connection import DeviceError
+from pqhost.device.deploy.bundle import FOLDERS
+
+_MPY_VERSION = (6, 3)  # machine code loads only into its own sub-version: this is MicroPython 1.23 and later
+_ARMV7EMSP = 7
+_OTHER_PROCESSORS = {4: "an RP2040, as on the first Pico", 11: "the RP2350's RISC-V cores"}
+_LEAST_ULAB = (6, 5)
+_LEAST_HEAP_BYTES, _LEAST_HEAP_BYTES_FOR_16_INPUTS = 400_000, 460_000
+_LEAST_VOLUME_BYTES = 2560 << 10  # the firmware, a full log and the waveforms
+_BLOCK_BYTES = 4096
+_IMAGE = "Flash RPI_PICO2 or RPI_PICO2_W from github.com/v923z/micropython-builder, as docs/install.md describes."
+
+PROBE = f"""
+import gc, json, os, sys
+def blocks(path):
+    try:
+        mode, size = [os.stat(path)[field] for field in (0, 6)]
+    except OSError:
+        return 0
+    if mode & 0x4000:
+        return sum(blocks(path + "/" + name) for name in os.listdir(path))
+    return (size + {_BLOCK_BYTES - 1}) // {_BLOCK_BYTES}
+def broadcasts(np):
+    a = np.array([[1.0, 2.0, 3.0], [4.0, 5.0, 6.0]])
+    return (a * a[:, 0:1] + a[0]).tolist() == [[2, 4, 6], [17, 22, 27]]
+found = {{"implementation": sys.implementation.name, "mpy": getattr(sys.implementation, "_mpy", 0)}}
+try:
+    import ulab
+    from ulab import numpy
+    found["ulab"], found["float_bytes"] = ulab.__version__, numpy.zeros(1).itemsize
+    found["has_fft"] = hasattr(numpy, "fft")
+    found["broadcasts"] = broadcasts(numpy)
+except Exception:
+    pass
+try:
+    found["heap_bytes"] = gc.mem_free() + gc.mem_alloc()
+    volume = os.statvfs("/")
+    found["volume_bytes"] = volume[1] * volume[2]
+    found["room_bytes"] = volume[1] * volume[3] + {_BLOCK_BYTES} * sum(map(blocks, {FOLDERS}))
+except Exception:
+    pass
+print(json.dumps(found))
+"""
+
+
+@dataclass(frozen=True)
+class Image:
+    """What the probe found. A default stands for what it could not find out."""
+
+    implementation: str
+    mpy: int
+    ulab: str | None = None
+    float_bytes: int = 0
+    has_fft: bool = False
+    broadcasts: bool = False
+    heap_bytes: int = 0
+    volume_bytes: int = 0
+    room_bytes: int = 0  # free once the old firmware is gone
+
+
+def check(probed: bytes, board: str, bundle: Path) -> None:
+    image = Image(**json.loads(probed))
+    if lack := _processor_lack(image) or _ulab_lack(image):
+        raise DeviceError(f"{lack} {_IMAGE} The board is unchanged.")
+    if lack := _room_lack(image, board, bundle):
+        raise DeviceError(f"{lack} The board is unchanged.")
+
+
+def _processor_lack(image: Image) -> str | None:
+    version, architecture = (image.mpy & 255, image.mpy >> 8 & 3), image.mpy >> 10 & 15
+    if image.implementation != "micropython":
+        return f"The board runs {image.implementation}, not MicroPython."
+    if image.ulab is None:
+        return "The board has no ulab, which the official MicroPython images lack."
+    if architecture != _ARMV7EMSP:
+        processor = _OTHER_PROCESSORS.get(architecture, "another architecture")
+        return f"The board's image is built for {processor}. pqedge needs a Pico 2's Arm cores (armv7emsp)."
+    if version != _MPY_VERSION:
+        return "The board's MicroPython loads .mpy version {}.{}, and pqedge's is {}.{}.".format(
+            *version, *_MPY_VERSION
+        )
+    return None
+
+
+def _ulab_lack(image: Image) -> str | None:
+    if tuple(int(number) for number in re.findall(r"\d+", image.ulab or "")[:2]) < _LEAST_ULAB:
+        return "The board has ulab {}, and pqedge needs {}.{} or later.".format(image.ulab, *_LEAST_ULAB)
+    if image.float_bytes != 4:
+        return "The board's image does not compute in single precision, which the fast kernels need."
+    if not image.has_fft:
+        return "The board's ulab was built without the FFT."
+    if not image.broadcasts:
+        return "The board's ulab broadcasts matrices wrongly, as Pimoroni's images do, so results would be wrong."
+    return None
+
+
+def _room_lack(image: Image, board: str, bundle: Path) -> str | None:
+    sixteen = board == "pico2_ad7606x2"
+    heap_bytes = _LEAST_HEAP_BYTES_FOR_16_INPUTS if sixteen else _LEAST_HEAP_BYTES
+    if image.heap_bytes < heap_bytes:
+        remedy = "Use a Pico 2 without Wi-Fi, and the image RPI_PICO2." if sixteen else _IMAGE
+        return (
+            f"The board has a heap of {image.heap_bytes // 1000} kB, and {board} needs {heap_bytes // 1000}. {remedy}"
+        )
+    if image.volume_bytes < _LEAST_VOLUME_BYTES:
+        sizes = f"{image.volume_bytes / 2**20:.2g} MB, and the firmware with its log needs 2.5"
+        return f"The board's file system holds {sizes}. {_IMAGE}"
+    needed_bytes = sum(path.stat().st_size // _BLOCK_BYTES + 1 for path in bundle.rglob("*")) * _BLOCK_BYTES
+    if image.room_bytes < needed_bytes:
+        return (
+            f"The board's file system has room for {image.room_bytes // 1000} kB, and the firmware takes "
+            f"{needed_bytes // 1000}. Remove files that are not pqedge's, with `mpremote fs rm`."
+        )
+    return None
