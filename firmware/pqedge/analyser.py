@@ -84,9 +84,11 @@ class Analyser:
         A live analyser's periods then do too. A recording's run from its start, lest a tick cut a short one in two.
         """
         now_ms = self.now_ms
-        self.aggregation.set_clock(utc_ms - now_ms, now_ms)
+        step_ms = self.aggregation.set_clock(utc_ms - now_ms, now_ms)
         if self._live:
-            self._period_end_ms = self.aggregation.next_tick_ms(now_ms, round(self.config.period_s * 1000))
+            self._period_end_ms = (
+                now_ms if step_ms is None or not self._period_end_ms else self._period_end_ms - step_ms
+            )
 
     @property
     def now_ms(self) -> int:

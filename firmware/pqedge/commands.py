@@ -10,8 +10,7 @@ from pqedge.jsonstream import Members, dumps, pieces
 from pqedge.link.frames import MAX_PAYLOAD_BYTES
 from pqedge.settings import masked
 from pqedge.store import documents
-from pqedge.store.log import PREFIX, file_name, file_seqs
-from pqedge.store.recorder import WAVE_PREFIX
+from pqedge.store.log import PREFIX, WAVE_PREFIX, file_name, file_seqs
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -145,11 +144,13 @@ class Commands:
         if not isinstance(utc_ms, int) or not EARLIEST_UTC_MS <= utc_ms <= LATEST_UTC_MS:
             raise ValueError("the time must be whole milliseconds since 1970, in the years 2025 to 2099")
         self._state.clock.set(utc_ms)
+        if self._state.sampler:
+            self._state.sampler.each_second()  # so that it takes up the new time at once
 
     def do_files(self, fields: Fields) -> object:
         state = self._state
         waves = file_seqs(state.board.flash, WAVE_PREFIX)
-        return {"log": state.log.files, "waves": waves, "next_seq": state.log.next_seq}
+        return {"log": state.log.files, "waves": waves, "next_seq": state.log.next_seq, "log_id": state.log.id}
 
     def do_read(self, fields: Fields) -> object:
         prefix = PREFIX if fields.choice("kind", ("log", "waves")) == "log" else WAVE_PREFIX

@@ -84,7 +84,8 @@ class Monitor(State):
         drained = self.sampler is None or self.sampler.drained
         worked = self.recorder.poll(drained)
         # Solves take the time that is left over, unless the sample buffer is long enough to sit one out.
-        if self.analyser and ((drained and not worked) or self.board.adc.buffer_ms >= _ROOMY_MS):
+        spare = (drained and not worked) or self.board.adc.buffer_ms >= _ROOMY_MS
+        if self.analyser and spare and not self.recorder.packing:
             worked |= self.analyser.assessor.work()
         if self.clock.uptime_s != self._second:
             self._each_second()

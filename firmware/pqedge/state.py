@@ -10,7 +10,7 @@ from pqedge.health import Health
 from pqedge.link.frames import VERSION
 from pqedge.sampler import Sampler
 from pqedge.settings import Settings, corrections, link_module
-from pqedge.store import documents
+from pqedge.store import documents, site
 from pqedge.store.log import Log
 from pqedge.store.recorder import Recorder
 
@@ -44,6 +44,7 @@ class State:
         self.sampler: Sampler | None = None
         self.test: Test | None = None
         self.calibration_date: str | None = None
+        self._calibration: Document | None = None  # what the records say of it
         self.windows = 0
         self.event_count = 0
         self.events: list[Document] = []
@@ -107,11 +108,7 @@ class State:
                 "utc_ms": self.clock.utc_ms(),
                 "locked": bool(self.analyser and self.analyser.locked),
                 "calibration": self.calibration_date,
-                "log": {
-                    "first_seq": self.log.first_seq,
-                    "next_seq": self.log.next_seq,
-                    "lost": self.health.records_lost,
-                },
+                "log": self.recorder.report(),
                 "links": {name: link.status() for name, link in self.links},
             }
         )
@@ -154,6 +151,7 @@ class State:
         calibration = calibration or self.stored(documents.CALIBRATION)
         by_name = None if calibration is None else corrections(calibration, config.channel_names)
         self.calibration_date = calibration.get("date") or "undated" if calibration and by_name else None
+        self._calibration = site.calibration(calibration) if by_name else None
         adc, from_port = self.board.adc, bool(test and test.samples)
         if not from_port:
             adc.check(config)
@@ -168,6 +166,10 @@ class State:
         if self.analyser and not (self.test and self.test.samples):
             self.clock.update()
             self.sampler = Sampler(self.board.adc, self.analyser, self.analyser.config, self.clock, self.health)
+            if not self.test:
+                monitor = {"name": self.name, "board": self.board.name, "serial": self.board.serial}
+                about: Document = {"monitor": dict(monitor, firmware=__version__), "calibration": self._calibration}
+                self.recorder.begin(self.analyser, self.sampler, about)
             self.sampler.start()
 
     def stop_measuring(self) -> None:
@@ -229,6 +231,4 @@ class State:
         if kind == "event":
             self.event_count += 1
             self.events = self.events[1 - RECENT_EVENTS :] + [results.event(item)]
-        analyser = self.analyser
-        if analyser and self.sampler and not self.test:
-            self.recorder.add(kind, item, analyser.config, analyser.events.nominal_v, self.sampler.origin_ms)
+        self.recorder.add(kind, item)

@@ -4,7 +4,7 @@ from pqedge import results
 from pqedge.arrays import floats
 from pqedge.jsonstream import Items, Members
 from pqedge.measure.powers import feeder_powers
-from pqedge.store import encode
+from pqedge.store import site
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,15 +28,18 @@ def members(state: "State", orders: "Container[int] | None") -> "Iterator[Member
     config = analyser.config
     yield from results.overview(analyser).items()
     yield "origin_utc_ms", state.origin_utc_ms()
-    yield "site", encode.site(config, analyser.events.nominal_v)
-    yield "events", state.events
+    yield "site", site.describe(config, analyser.events.nominal_v)
+    yield "events", state.events + [dict(results.event(event), open=True) for event in analyser.events.open_events()]
     yield "admittance", analyser.admittance and analyser.admittance.result()
     yield "channels", Members((name, results.channel(analyser, at)) for at, name in enumerate(config.channel_names))
-    yield "feeders", Members((name, Members(_feeder(analyser, at))) for at, name in enumerate(config.feeder_names))
+    yield (
+        "feeders",
+        Members((name, Members(_feeder(state, analyser, at))) for at, name in enumerate(config.feeder_names)),
+    )
     yield "assessments", Items(_assessments(analyser, orders))
 
 
-def _feeder(analyser: "Analyser", index: int) -> "Iterator[Member]":
+def _feeder(state: "State", analyser: "Analyser", index: int) -> "Iterator[Member]":
     powers: list[tuple[float, float]] = []
 
     def phases() -> "Iterator[Member]":
@@ -46,6 +49,7 @@ def _feeder(analyser: "Analyser", index: int) -> "Iterator[Member]":
                 powers.append((values["p_w"], values["q_var"]))
             yield name, values
 
+    yield from state.recorder.energy.total_wh(index).items()
     yield "phases", Members(phases())
     for at, key in enumerate(("p_w", "q_var")):
         yield key, sum(pair[at] for pair in powers) if len(powers) == len(analyser.config.phase_names) else None

@@ -52,8 +52,9 @@ class MemoryFlash(Flash):
     def remove(self, name):
         self._change(lambda part: part == 1 and self.files.pop(name))
 
-    def records(self):
-        return list(logfile.decode_records(data for name, data in sorted(self.files.items()) if name[:4] == "log-"))
+    def records(self, warnings=None):
+        files = [data for name, data in sorted(self.files.items()) if name[:4] == "log-"]
+        return list(logfile.decoded(logfile.stored_records(files, 1, warnings)))
 
 
 class Wire(Port):

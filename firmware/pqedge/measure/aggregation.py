@@ -21,6 +21,7 @@ _WINDOWS_PER_SHORT = 15
 _FREQUENCY_MS = 10000
 _LEAST_FREQUENCY_MS = 9800  # the cycles that straddle the ticks are not part of it
 _LONG_MS = 7200000
+_LARGEST_CORRECTION_MS = 2000  # a battery clock, which counts whole seconds, is followed in steps below this
 _LEAST_PLT_S = 6000
 
 
@@ -39,17 +40,34 @@ class Aggregation:
         # Imported and exported by each feeder since the start. Integers, since a float32 would stop counting.
         self.energy_uwh = [[0, 0] for _ in config.feeder_rows]
         self._short, self._spare_short = Aggregate(config), Aggregate(config)
-        self._interval, self._spare_interval = Aggregate(config, True), Aggregate(config, True)
+        self.running, self._spare_interval = Aggregate(config, True), Aggregate(config, True)
         self._long = Aggregate(config, True) if keep_whole else None  # a monitor's log holds the intervals
         self._limits = VeryShortLimits(config)
         self._interval_ms = round(config.interval_s * 1000)
         self._frequency = MeanFrequency(config.rate_hz, config.nominal_hz)
         self._frequency_start_ms = 0
         self._frequency_flags = 0
-        self.set_clock(0, 0)
+        self._offset_ms = self._frequency_end_ms = self._interval_end_ms = self._long_end_ms = 0
+        self._find_ticks(0, 0)
 
-    def set_clock(self, offset_ms: int, now_ms: int) -> None:
-        """Ticks fall where `offset_ms` plus the time since the start is a whole multiple of their spacing."""
+    def set_clock(self, offset_ms: int, now_ms: int) -> "int | None":
+        """Ticks fall where `offset_ms` plus the time since the start is a whole multiple of their spacing.
+
+        A small correction only moves the coming ticks, and is returned. Any other closes the running interval.
+        """
+        step_ms = offset_ms - self._offset_ms
+        if now_ms and abs(step_ms) <= min(_LARGEST_CORRECTION_MS, self._interval_ms // 4):
+            self._offset_ms = offset_ms
+            self._frequency_end_ms -= step_ms
+            self._interval_end_ms -= step_ms
+            self._long_end_ms -= step_ms
+            return step_ms
+        if self.running.windows:
+            self._finish_interval(self.running.end_ms)
+        self._find_ticks(offset_ms, now_ms)
+        return None
+
+    def _find_ticks(self, offset_ms: int, now_ms: int) -> None:
         self._offset_ms = offset_ms
         self._frequency_end_ms = self.next_tick_ms(now_ms, _FREQUENCY_MS)
         self._interval_end_ms = self.next_tick_ms(now_ms, self._interval_ms)
@@ -74,19 +92,19 @@ class Aggregation:
         self._count_energy(self._short)
         self._short.clear()
         if lost:
-            self._interval.flags |= GAP
+            self.running.flags |= GAP
 
     def finish(self, now_ms: int) -> None:
         if now_ms >= self._frequency_end_ms:
             self._finish_frequency(now_ms)
-        if self._interval.windows:
-            self._finish_interval(self._interval.end_ms)
+        if self.running.windows:
+            self._finish_interval(self.running.end_ms)
 
     def _finish_frequency(self, now_ms: int) -> None:
         frequency_hz = self._frequency.hz()
         whole = _LEAST_FREQUENCY_MS <= self._frequency_end_ms - self._frequency_start_ms <= _FREQUENCY_MS
         if frequency_hz and whole and not self._frequency_flags & ~CLIPPED:
-            self._interval.count_frequency(frequency_hz)
+            self.running.count_frequency(frequency_hz)
             self._listener("frequency", frequency_hz)
         self._frequency.clear()
         self._frequency_flags = 0
@@ -96,9 +114,9 @@ class Aggregation:
     def _add_window(self, window: Aggregate) -> None:
         self.window = window
         self._listener("window", window)
-        if self._interval.windows and window.start_ms >= self._interval_end_ms:  # the tick fell in a gap
+        if self.running.windows and window.start_ms >= self._interval_end_ms:  # the tick fell in a gap
             self._finish_interval(window.start_ms)
-        self._interval.add(window)
+        self.running.add(window)
         self._short.add(window)
         if self._short.windows == _WINDOWS_PER_SHORT:
             self._finish_short()
@@ -118,13 +136,13 @@ class Aggregation:
         self._short.clear()
         self._count_energy(short)
         if self.nominal_v and not short.flags:
-            self._interval.count_short(*self._limits.exceeded(short, self.nominal_v))
+            self.running.count_short(*self._limits.exceeded(short, self.nominal_v))
         self._listener("short", short)
 
     def _finish_interval(self, now_ms: int) -> None:
-        self.interval = interval = self._interval
-        self._interval, self._spare_interval = self._spare_interval, interval
-        self._interval.clear()
+        self.interval = interval = self.running
+        self.running, self._spare_interval = self._spare_interval, interval
+        self.running.clear()
         self._interval_end_ms = self.next_tick_ms(now_ms, self._interval_ms)
         if self._long and self.whole:
             self._long.add(interval)

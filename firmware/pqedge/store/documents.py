@@ -47,6 +47,10 @@ def save(flash: "Flash", name: str, document: "Any") -> None:
     if document is None:
         discard(flash, name)
         return
+    replace(flash, name, dumps(document).encode())
+
+
+def replace(flash: "Flash", name: str, data: bytes) -> None:
     discard(flash, _STAGED)
-    flash.append(_STAGED, dumps(document).encode())
+    flash.append(_STAGED, data)
     flash.rename(_STAGED, name)

@@ -1,140 +1,93 @@
-"""Packs results into the payloads of layout.py. The longer jobs are generators, which return the payload."""
+"""Packs what the builders in `results` give into payloads. The longer jobs are generators, which return the payload."""
 
-import math
 import struct
 
-from pqedge.arrays import Array, np, zeros
-from pqedge.config import Config
-from pqedge.estimate.period import VOLTAGE, Period
-from pqedge.estimate.verdicts import INDICATIVE
-from pqedge.measure import powers
-from pqedge.measure.aggregate import Aggregate
-from pqedge.measure.event import Event
+from pqedge import results
+from pqedge.jsonstream import dumps
+from pqedge.measure.powers import feeder_powers
 from pqedge.store import layout
-from pqedge.store.record import MAX_PAYLOAD_BYTES
+from pqedge.store.coding import Rows, to_codes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Generator
-    from typing import Any
+    from typing import Any, TypeAlias
 
-_NAN = float("nan")
+    from pqedge.config import Config
+    from pqedge.estimate.period import Period
+    from pqedge.fields import Document
+    from pqedge.measure.aggregate import Aggregate
+    from pqedge.measure.event import Event
+    from pqedge.measure.waveform import WaveformPart
+    from pqedge.store.coding import Codes
 
-
-def site(config: Config, nominal_v: "float | None") -> "dict[str, Any]":
-    """All that is needed to name and judge a record's values. Lists keep an order that MicroPython's dicts lose."""
-
-    def names(rows: "list[int]") -> "list[str | None]":
-        return [config.channel_names[row] if row < len(config.channels) else None for row in rows]
-
-    return {
-        "channels": [[channel.name, channel.unit] for channel in config.channels],
-        "connection": "line_to_line" if config.line_to_line else "wye",
-        "voltages": names(config.voltage_channels),
-        "phases": config.phase_names,
-        "feeders": [[name, names(rows)] for name, rows in zip(config.feeder_names, config.feeder_rows)],
-        "feeders_complete": config.feeders_complete,
-        "incomer": config.incomer_rows and names(config.incomer_rows),
-        "neutral": None if config.neutral_row is None else config.channel_names[config.neutral_row],
-        "nominal_v": nominal_v,
-        "nominal_v_declared": config.nominal_v is not None,
-        "nominal_hz": config.nominal_hz,
-        "isc_a": config.isc_a,
-        "il_a": config.il_a,
-        "ieee519_edition": config.ieee519_edition,
-        "max_order": config.max_order,
-        "assess_order": config.assess_order,
-        "interharmonics": config.interharmonics,
-    }
+    Packing: TypeAlias = Generator[None, None, bytes]
 
 
-def _size(value: "float | None") -> int:
-    return max(1, min(65535, round(math.log(value) * layout.SIZE_STEPS) + 32768)) if value and value > 0 else 0
-
-
-def _spectrum(values: Array) -> bytes:
-    """The largest value as a float32, the top 8 bits of each code, and their low 4 bits in pairs."""
-    top = max(float(np.max(values)), 1e-20)
-    codes = zeros(len(values) + len(values) % 2)
-    codes[: len(values)] = np.log(np.maximum(values / top, 1e-9)) * layout.SPECTRUM_STEPS + layout.SPECTRUM_TOP
-    codes = np.around(np.maximum(codes, 0.0))
-    high = np.floor(codes / 16)
-    low = codes - high * 16
-    packed = [np.array(part, dtype=np.uint8).tobytes() for part in (high, low[::2] * 16 + low[1::2])]
-    return struct.pack("<f", top) + bytes(packed[0]) + bytes(packed[1])
-
-
-def interval(config: Config, values: Aggregate) -> "Generator[None, None, bytes]":
-    sequences = powers.unbalance(config, values) or {}
-    measured = [values.frequency_hz(), values.lowest_hz, values.highest_hz]
-    measured += [sequences.get(key) for key in ("positive_v", "negative_v", "zero_v")]
-    counts = [values.windows, values.flagged_windows, values.flags, values.short_values, values.frequency_count]
-    head = counts + values.band_counts + [_NAN if value is None else value for value in measured]
-    payload = struct.pack(layout.INTERVAL_HEAD, *head)
-    for index in range(len(config.channels)):
+def interval(config: "Config", values: "Aggregate", totals_mwh: "Codes", notes: "Document") -> "Packing":
+    """The energy totals come first, so that a boot need read no further. The rare `notes` follow the rows, as JSON."""
+    rows = Rows()
+    rows.put(totals_mwh, "totals", None, True)
+    rows.put(to_codes(layout.INTERVAL, results.aggregate_overview(config, values)), "head")
+    for index, wired in enumerate(config.channels):
         yield
-        payload += _channel(config, values, index)
+        channel: Any = results.aggregate_channel(config, values, index)
+        rows.put(to_codes(layout.CHANNEL, channel), wired.unit)
+        over_limit = channel["short_over_limit"]
+        rows.put([] if over_limit is None else [1] + [count or None for count in over_limit], "over", None, True)
+        for key in layout.SPECTRA:
+            _put_spectrum(rows, key, channel[key], wired.unit)
     for index in range(len(config.feeder_names)):
         yield
-        feeder: Any = powers.feeder_powers(config, values, index)
-        fields = [feeder[key] for key in layout.FEEDER_FLOATS] + [_size(feeder[key]) for key in layout.FEEDER_SIZES]
-        for key in layout.FEEDER_FACTORS:
-            known = feeder[key] is not None
-            fields.append(round(max(-1, min(1, feeder[key])) * layout.FACTOR_STEPS) if known else layout.NO_FACTOR)
-        payload += struct.pack(layout.FEEDER, *(fields + [_size(feeder["negative_pct"])]))
-    return payload
+        rows.put(to_codes(layout.FEEDER, feeder_powers(config, values, index)), "feeder")
+    return rows.written() + (dumps(notes).encode() if notes else b"")
 
 
-def _channel(config: Config, values: Aggregate, index: int) -> bytes:
-    over, count = b"", layout.NO_LIMITS
-    if values.short_over_limit is not None and index in values.limited_channels:
-        found = [(column, int(times)) for column, times in enumerate(values.short_over_limit[index]) if times]
-        over, count = b"".join(struct.pack(layout.OVER_LIMIT, *entry) for entry in found), len(found)
-    extremes = [math.sqrt(max(0.0, squares[index])) for squares in (values.lowest_squares, values.highest_squares)]
-    packed = struct.pack(layout.CHANNEL, values.rms(index), extremes[0], extremes[1], count)
-    packed += over + _spectrum(values.subgroups(index))
-    if config.interharmonics and index in config.voltage_channels:
-        packed += _spectrum(
-            np.sqrt(values.interharmonic_squares[config.voltage_channels.index(index)] / values.windows)
-        )
-    return packed
+def _put_spectrum(rows: Rows, key: str, sizes: "list[float] | None", unit: str) -> None:
+    top = max(sizes) if sizes else -1.0
+    known = 0 <= top < 1e30
+    rows.put([layout.FINE.code(top)] if known else [], ("top", key))
+    if sizes and known:
+        code = layout.SPECTRUM[unit].code
+        rows.put([code(size / top) if size > 0 else 0 for size in sizes], key, None, True)
 
 
-def period(config: Config, result: Period) -> "Generator[None, None, bytes]":
-    """A verdict for each phase and order from 2, followed by the values if it has any."""
-    payload = bytearray()
-    for column, verdict in enumerate(result.values[0].tolist()):
-        if column % config.assess_order == 0:
-            continue
-        payload.append(int(verdict))
-        if verdict > INDICATIVE:
-            continue
-        yield
-        values, shares = result.values[:, column].tolist(), result.shares[:, column].tolist()
-        size_ohm = math.sqrt(values[1] ** 2 + values[2] ** 2)
-        angle = round(math.atan2(values[2], values[1]) * layout.ANGLE_STEPS)
-        radius_ohm = values[3] + size_ohm / layout.SIZE_STEPS  # widened by what the packing loses
-        sizes = [_size(value) for value in [radius_ohm] + values[VOLTAGE:]]
-        payload.extend(struct.pack(layout.ESTIMATE, _size(size_ohm), angle, *sizes))
-        for share_pct, radius_pct in zip(shares[::2], shares[1::2]):
-            share = max(-32767, min(32767, round(share_pct * layout.SHARE_STEPS)))
-            radius_pct += abs(share / layout.SHARE_STEPS - share_pct) + 0.001
-            radius = min(255, math.ceil(math.log(radius_pct) * layout.SHARE_RADIUS_STEPS) + 128)
-            payload.extend(struct.pack(layout.SHARE, share, radius))
-    return bytes(payload)
+def period(config: "Config", result: "Period") -> "Packing":
+    rows, table = Rows(), layout.assessment(config.feeder_names, bool(config.incomer_rows))
+    for phase in range(len(config.phase_names)):
+        for order in range(2, config.assess_order + 1):
+            yield
+            codes = to_codes(table, _widened(result.assessment(phase, order, explain=False)))
+            rows.put(codes, layout.assessment_family(phase, order), order)
+    return rows.written()
 
 
-def event(config: Config, item: Event) -> bytes:
-    names = [config.channel_names[index] for index in config.voltage_channels]
-    mask = sum(1 << at for at, name in enumerate(names[:8]) if name in item.channels)
-    return struct.pack(layout.EVENT, layout.EVENT_KINDS.index(item.kind), item.ended, mask, item.extreme_v)
+def _widened(entry: "Any") -> "Any":
+    """The assessment, with each radius grown by what storing its value can lose."""
+    for key in ("z_positive_ohm", "z_zero_ohm"):
+        if entry.get(key):
+            entry[key]["uncertainty"] += _loss_ohm(entry[key])
+    if entry["z_utility_ohm"] is None:
+        entry["voltage_v"] = None  # the interval has it
+        return entry
+    entry["z_uncertainty_ohm"] += _loss_ohm(entry["z_utility_ohm"])
+    for party, share_pct in entry["responsibility_pct"].items():
+        entry["responsibility_uncertainty_pct"][party] += (abs(share_pct) + layout.SHARE.floor) / layout.SHARE.steps / 2
+    return entry
 
 
-def waveform(item: "Any") -> bytes:
-    """Of as many channels as one record holds."""
-    frames: Any = item.frames
-    channels = min(frames.shape[1], (MAX_PAYLOAD_BYTES - 8) // (2 * len(frames) + 4))
-    head = struct.pack(layout.WAVEFORM_HEAD, item.rate_hz, len(frames), channels)
-    scales = struct.pack("<%df" % channels, *item.scales[:channels])
-    kept = frames if channels == frames.shape[1] else frames[:, :channels].copy()
-    return head + scales + kept.tobytes()
+def _loss_ohm(z_ohm: "Document") -> float:
+    return (abs(z_ohm["re"]) + abs(z_ohm["im"])) / layout.IMPEDANCE_OHM.steps / 2
+
+
+def event(config: "Config", item: "Event", is_open: bool) -> bytes:
+    rows, values = Rows(), dict(results.event(item), event=item.kind, open=is_open)
+    rows.put(to_codes(layout.event(config.phase_names), values), "event")
+    return rows.written()
+
+
+def waveform_head(part: "WaveformPart") -> bytes:
+    """All of the payload but the frames, which go to the flash from where they lie."""
+    count = len(part.channels)
+    head = struct.pack(layout.WAVEFORM_HEAD, part.rate_hz, len(part.frames), count)
+    return head + bytes(part.channels) + struct.pack("<%df" % count, *part.scales)

@@ -4,10 +4,6 @@ import os
 
 from pqedge.hardware import Flash
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
 
 class FolderFlash(Flash):
     def __init__(self, path: str) -> None:
@@ -28,13 +24,19 @@ class FolderFlash(Flash):
             file.seek(offset)
             return file.read(count)
 
-    def append(self, name: str, data: "Any") -> None:
+    def append(self, name: str, data: bytes) -> None:
         with open(self.path + "/" + name, "ab") as file:
             if file.write(data) != len(data):
                 raise OSError(28)  # ENOSPC
             if hasattr(os, "fsync"):  # littlefs commits on close
                 file.flush()
                 os.fsync(file.fileno())
+
+    def free_blocks(self) -> int:
+        if not hasattr(os, "statvfs"):
+            return super().free_blocks()
+        volume = os.statvfs(self.path)
+        return volume[1] * volume[4] // 4096 if volume[2] else super().free_blocks()
 
     def rename(self, old: str, new: str) -> None:
         getattr(os, "replace", os.rename)(self.path + "/" + old, self.path + "/" + new)

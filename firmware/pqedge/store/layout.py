@@ -1,26 +1,129 @@
-"""The payloads of version 1, as encode.py writes them and decode.py reads them. See docs/storage.md."""
+"""What a record of version 2 keeps of each builder's values, in which order and how precisely. See docs/storage.md.
 
-# Windows, flagged windows, flags, 3 s values, 10 s frequencies, their counts in four bands; then the mean, lowest and
-# highest frequency; then the positive, negative and zero sequence. NaN stands for a value that is not known.
-INTERVAL_HEAD = "<HHBHHHHHHffffff"
-CHANNEL = "<fffB"  # rms, lowest, highest; counts over a limit that follow, or NO_LIMITS
-NO_LIMITS = 255
-OVER_LIMIT = "<BH"  # column, count
-FEEDER = "<ffffffHHHHHhhH"
-FEEDER_FLOATS = ("p_w", "p1_w", "q1_var", "s_va", "import_wh", "export_wh")
-FEEDER_SIZES = ("s1_va", "sn_va", "di_var", "dv_var", "sh_va")
-FEEDER_FACTORS = ("pf", "pf1")
-FACTOR_STEPS, NO_FACTOR = 30000, -32768
+encode.py and decode.py both follow these tables. A new key goes at the end of its table: older records then read it
+as null, and older readers pass over it. Any other change needs a new version.
+"""
 
-ESTIMATE = "<HhHHHH"  # |Z|, its angle, its radius; the voltage, the background and the emission
-ANGLE_STEPS = 10000  # in a radian
-SHARE = "<hB"
-SHARE_STEPS = 50  # in a point
-SHARE_RADIUS_STEPS = 16  # in a factor of e
+import math
 
-EVENT = "<BBBf"  # kind, whether it ended, a bit for each voltage, the extreme
-EVENT_KINDS = ("dip", "swell", "interruption")
-WAVEFORM_HEAD = "<fHB"  # rate, frames, channels; then a float32 scale for each channel, and the int16 frames
+from pqedge.estimate.verdicts import VERDICTS
+from pqedge.measure.aggregate import FREQUENCY_BANDS
+from pqedge.measure.cycle import FLAG_NAMES
+from pqedge.store.coding import Choice, Form, Number, Subset
 
-SIZE_STEPS = 1024  # in a factor of e, for a size in 16 bits; code 32768 is 1
-SPECTRUM_STEPS, SPECTRUM_TOP = 256, 4095  # for 12 bits; the top code is the channel's largest value
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from pqedge.store.coding import Table
+
+_COUNT = Form()
+_YES_NO = Choice((False, True))
+_HERTZ = Number(500000, 1)
+_EXACT = Number(60000, 1e-5)  # 0.001 %
+FINE = Number(5000, 1e-5)  # 0.01 %
+CLOSE = Number(1000, 1e-5)  # 0.05 %
+_PERCENT = Number(1000, 0.1)
+_FACTOR = Number(10000, 1)
+_HARMONIC_V = Number(256, 1e-5)  # 0.2 %
+_EMISSION_V = Number(100, 1e-5)  # 0.5 %
+SHARE = Number(2000, 100)  # 0.03 point near zero, and 0.05 point at 100 %
+_SHARE_RADIUS = Number(16, 0.1, True)
+_RADIUS_OHM = Number(32, 1e-7, True)
+IMPEDANCE_OHM = Number(1000, 1e-7)
+
+# A spectrum is kept as parts of its largest value. With these floors, the part 1 has a code that is exactly 1 again.
+SPECTRUM = {"V": Number(256, 1 / (math.exp(5) - 1)), "A": Number(256, 1 / (math.exp(4) - 1))}
+SPECTRA = ("subgroups", "interharmonics")
+
+INTERVAL: "Table" = (
+    ("windows", _COUNT),
+    ("flagged_windows", _COUNT),
+    ("flags", Subset([name for _, name in FLAG_NAMES])),
+    ("short_values", _COUNT),
+    ("frequency_hz", _HERTZ),
+    (
+        "frequency_10s",
+        (("count", _COUNT), ("min_hz", _HERTZ), ("max_hz", _HERTZ))
+        + tuple((band[0], _COUNT) for band in FREQUENCY_BANDS),
+    ),
+    (
+        "unbalance",
+        (
+            ("positive_v", _EXACT),
+            ("negative_v", FINE),
+            ("zero_v", FINE),
+            ("negative_pct", FINE),
+            ("zero_pct", FINE),
+        ),
+    ),
+)
+CHANNEL: "Table" = (
+    ("rms", _EXACT),
+    ("rms_min", FINE),
+    ("rms_max", FINE),
+    ("thds_pct", _PERCENT),
+    ("thds50_pct", _PERCENT),
+    ("pst", _PERCENT),
+    ("plt", _PERCENT),
+    ("pinst_max", _PERCENT),
+)
+FEEDER: "Table" = (
+    ("p_w", _EXACT),
+    ("p1_w", _EXACT),
+    ("q1_var", FINE),
+    ("s_va", FINE),
+    ("s1_va", CLOSE),
+    ("sn_va", CLOSE),
+    ("di_var", CLOSE),
+    ("dv_var", CLOSE),
+    ("sh_va", CLOSE),
+    ("ph_w", CLOSE),
+    ("pf", _FACTOR),
+    ("pf1", _FACTOR),
+    ("negative_pct", _PERCENT),
+    ("import_wh", _EXACT),
+    ("export_wh", _EXACT),
+)
+EVENT_KINDS = ("dip", "swell", "interruption", "rvc")
+TOTALS = ("import_total_wh", "export_total_wh")
+
+# The rate, the frames and the channels. Then a uint8 input and a float32 scale for each channel, and the int16 frames.
+WAVEFORM_HEAD = "<fHB"
+
+
+def event(voltages: "list[str]") -> "Table":
+    return (
+        ("event", Choice(EVENT_KINDS)),
+        ("channels", Subset(voltages)),
+        ("extreme_v", _EXACT),
+        ("ended", _YES_NO),
+        ("open", _YES_NO),
+        ("delta_max_v", FINE),
+        ("delta_steady_v", FINE),
+    )
+
+
+def assessment(feeders: "list[str]", has_incomer: bool) -> "Table":
+    """What an order without values still has comes first, since the nulls at a row's end take no room."""
+    parties = feeders + ["unmetered"] * has_incomer + ["utility"]
+    ohm: Table = (("re", IMPEDANCE_OHM), ("im", IMPEDANCE_OHM))
+    mode: Table = ohm + (("uncertainty", _RADIUS_OHM),)
+    return (
+        ("verdict", Choice(VERDICTS)),
+        ("sequence", Choice(("positive", "zero"))),
+        ("shares_verdict", Choice(VERDICTS)),
+        ("z_positive_ohm", mode),
+        ("z_zero_ohm", mode),
+        ("z_utility_ohm", ohm),
+        ("z_uncertainty_ohm", _RADIUS_OHM),
+        ("voltage_v", _HARMONIC_V),
+        ("background_v", _HARMONIC_V),
+        ("emission_v", _HARMONIC_V),
+        ("responsibility_pct", tuple((party, SHARE) for party in parties)),
+        ("responsibility_uncertainty_pct", tuple((party, _SHARE_RADIUS) for party in parties)),
+        ("feeder_emission_v", tuple((feeder, _EMISSION_V) for feeder in feeders)),
+    )
+
+
+def assessment_family(phase: int, order: int) -> str:
+    """The later phases differ little from the first, and odd orders seldom resemble even ones."""
+    return ("even", "odd", "later even", "later odd")[2 * (phase > 0) + order % 2]

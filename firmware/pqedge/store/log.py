@@ -1,9 +1,11 @@
 """The log: a ring of append-only files, each named after the sequence number of its first record.
 
-Nothing that was written is ever changed. A file with a torn end is left as it is, and the next record starts a new one.
+Nothing that was written is ever changed. A file with a torn or damaged part is left as it is, and the next record
+starts a new one.
 """
 
-from pqedge.store.record import SITE, read_record
+from pqedge import heap
+from pqedge.store.record import OVERHEAD_BYTES, SITE, Scanner
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,8 +14,11 @@ if TYPE_CHECKING:
 
 BLOCK_BYTES = 4088  # of a 4 kB littlefs block, after its links
 FILE_BLOCKS = 16
-LOG_BLOCKS = 448
+LOG_BLOCKS = 480
+WAVE_BLOCKS = 96
 PREFIX = "log-"
+WAVE_PREFIX = "wave-"
+LONGEST_BYTES = 16384  # of a payload in the log. A damaged length must not make a board read more than it has room for
 
 
 def file_name(prefix: str, seq: int) -> str:
@@ -27,12 +32,20 @@ def file_seqs(flash: "Flash", prefix: str) -> "list[int]":
     )
 
 
+def file_blocks(flash: "Flash", prefix: str, seqs: "list[int]") -> "list[int]":
+    return [-(-flash.size(file_name(prefix, seq)) // BLOCK_BYTES) for seq in seqs]
+
+
 def make_room(flash: "Flash", prefix: str, seqs: "list[int]", blocks: int) -> None:
     """Remove the oldest files, from the flash and from `seqs`, until the rest take at most `blocks`."""
-    sizes = [-(-flash.size(file_name(prefix, seq)) // BLOCK_BYTES) for seq in seqs]
-    while sum(sizes) > blocks:
+    sizes = file_blocks(flash, prefix, seqs)
+    while sum(sizes) > max(0, blocks):
         flash.remove(file_name(prefix, seqs[0]))
         del seqs[0], sizes[0]
+
+
+def scan(flash: "Flash", name: str) -> Scanner:
+    return Scanner(lambda at, count: flash.read(name, at, count), LONGEST_BYTES)
 
 
 class Log:
@@ -41,9 +54,11 @@ class Log:
         self.files: list[int] = []
         self.next_seq = 1
         self.last_boot = 0
-        self._blocks = blocks
+        self.id: str | None = None  # drawn when the log is empty, so that an erased flash shows
+        self.blocks = blocks
+        self.wave_blocks = WAVE_BLOCKS
         self._file_blocks = file_blocks
-        self._end = 0  # of the last good record in the newest file
+        self._end = 0  # of the newest file
         self._site_id = -1
         self._sealed = True
         self._unsure = True  # the flash may hold more than we know of
@@ -52,33 +67,31 @@ class Log:
     def first_seq(self) -> int:
         return self.files[0] if self.files else self.next_seq
 
+    def room_bytes(self, site_bytes: int) -> int:
+        """The least that it holds once it is full: a whole file goes at a time, and each file repeats the site."""
+        file_bytes = self._file_blocks * BLOCK_BYTES
+        return max(0, self.blocks // self._file_blocks - 1) * (file_bytes - site_bytes - BLOCK_BYTES // 4)
+
     def recover(self) -> None:
-        """Learn what reached the flash, after a boot or a failed write."""
-        newest = self.files[-1:]
+        """Learn what reached the flash, after a boot or a failed write. It changes nothing there."""
         self.files = file_seqs(self.flash, PREFIX)
-        if self.files[-1:] != newest:
-            self._end, self._site_id = 0, -1
         self._sealed = True
         if self.files:
             name = file_name(PREFIX, self.files[-1])
             self.next_seq = max(self.next_seq, self.files[-1])
-            self._scan(name)
-            if self.next_seq == self.files[-1]:  # not even its first record is whole, and its name is needed again
-                self.flash.remove(name)
-                self.files.pop()
-                self._end = self._file_blocks * BLOCK_BYTES
-            else:
-                self._sealed = self._end != self.flash.size(name)
+            scanner, after = scan(self.flash, name), self.files[-1]
+            self._end = 0
+            for record in scanner.records():
+                self._end, self._site_id = scanner.end, record.site_id
+                after, self.last_boot = record.seq + 1, record.boot
+            rest = self.flash.size(name) - scanner.end
+            self._sealed = bool(rest or scanner.damage) or not 0 < self._end == scanner.end
+            if rest:
+                stretch = self.flash.read(name, scanner.end, min(rest, LONGEST_BYTES + OVERHEAD_BYTES))
+                # A record that was whole may have been collected, so its number is not used again.
+                after += not heap.borrow("pqedge.store.damage").is_torn(stretch)
+            self.next_seq = max(self.next_seq, after)
         self._unsure = False
-
-    def _scan(self, name: str) -> None:
-        offset, after = -1, self._end
-        while after != offset:
-            offset = after
-            record, after = read_record(lambda at, count: self.flash.read(name, at, count), offset)
-            if record and record.kind != SITE:
-                self._end, self._site_id = after, record.site_id
-                self.next_seq, self.last_boot = record.seq + 1, record.boot
 
     def append(self, record: "Record") -> None:
         """Number the record and make it durable. After an OSError, the same record may be offered again."""
@@ -88,26 +101,30 @@ class Log:
             return
         record.seq = self.next_seq
         data = record.pack(record.kind, record.payload)
-        site = record.pack(SITE, record.site)
+        site_bytes = len(record.site) + OVERHEAD_BYTES if record.site_id != self._site_id else 0
         self._unsure = True
-        if self._sealed or self._end + len(data) + len(site) > self._file_blocks * BLOCK_BYTES:
-            make_room(self.flash, PREFIX, self.files, self._blocks - self._file_blocks)
-            self.files.append(record.seq)
-            self._end, self._site_id, self._sealed = 0, -1, False
+        if self._sealed or self._end + len(data) + site_bytes > self._file_blocks * BLOCK_BYTES:
+            self._begin_file()
         if record.site_id != self._site_id:
-            data = site + data
+            data = record.pack(SITE, record.site) + data
         self.flash.append(file_name(PREFIX, self.files[-1]), data)
         self._end += len(data)
         self._site_id = record.site_id
         self.next_seq += 1
         self._unsure = False
 
+    def _begin_file(self) -> None:
+        if self.files and self.files[-1] == self.next_seq:  # it holds no whole record, and its name is needed again
+            self.flash.remove(file_name(PREFIX, self.files.pop()))
+        make_room(self.flash, PREFIX, self.files, self.blocks - self._file_blocks)
+        self.files.append(self.next_seq)
+        self._end, self._site_id, self._sealed = 0, -1, False
+
     def shrink(self) -> None:
         """The flash is full before the log is: give up the oldest file, but never go below half the log's room."""
-        if len(self.files) * self._file_blocks > self._blocks // 2:
-            used = sum(self.flash.size(file_name(PREFIX, seq)) for seq in self.files) // BLOCK_BYTES
-            if used > self._blocks // 2:
-                self.flash.remove(file_name(PREFIX, self.files.pop(0)))
+        self.recover()
+        if sum(file_blocks(self.flash, PREFIX, self.files)) > self.blocks // 2 and len(self.files) > 1:
+            self.flash.remove(file_name(PREFIX, self.files.pop(0)))
 
     def reader(self, seq: int) -> "Reader":
         return Reader(self, seq)
@@ -116,34 +133,26 @@ class Log:
 class Reader:
     """Follows the log from a sequence number on, a little at a time. It skips what has expired or is damaged."""
 
-    def __init__(self, log: "Log", seq: int) -> None:
+    def __init__(self, log: Log, seq: int) -> None:
         self.seq = seq
         self._log = log
-        self._file = self._offset = 0
-        self._site: Record | None = None
+        self._file = 0
+        self._scanner: Scanner | None = None
 
     def next(self) -> "Record | None":
         """None if there is no record yet, or if the search goes on at the next call."""
         log = self._log
-        if self.seq >= log.next_seq or not log.files:
+        if self.seq >= log.next_seq:
             return None
-        holder = max([first for first in log.files if first <= self.seq] or log.files[:1])
-        if holder != self._file:
-            self._file, self._offset = holder, 0
-        name = file_name(PREFIX, holder)
-        record, offset = read_record(lambda at, count: log.flash.read(name, at, count), self._offset)
-        if offset == self._offset:
+        holder = max([first for first in log.files if first <= self.seq] or log.files[:1] or [0])
+        if holder != self._file or not self._scanner:
+            self._file, self._scanner = holder, scan(log.flash, file_name(PREFIX, holder))
+        record = self._scanner.next() if holder else None
+        if self._scanner.ended or not holder:
             self.seq = min([first for first in log.files if first > holder] + [log.next_seq])
-        elif record is None and offset > log.flash.size(name):
-            offset = log.flash.size(name)
-        self._offset = offset
-        if record is None:
-            return None
-        if record.kind == SITE:
-            self._site = record
-        elif record.seq >= self.seq:
+            self._scanner = None  # it may have searched beyond the end, where the file can still grow
+        elif record and record.seq >= self.seq:
             self.seq = record.seq + 1
-            if self._site and self._site.site_id == record.site_id:
-                record.site = self._site.payload
+            if record.site:
                 return record
         return None

@@ -1,144 +1,267 @@
-"""Queues results for the log, packs them a little at a time, and writes them when the sample buffer is emptiest."""
+"""Decides what goes to the flash, and packs it a little at a time."""
 
 import binascii
 
+from pqedge import heap
 from pqedge.jsonstream import dumps
-from pqedge.store import encode
-from pqedge.store.log import file_name, file_seqs, make_room
-from pqedge.store.record import EVENT, INTERVAL, KINDS, PERIOD, SITE, WAVEFORM, Record
+from pqedge.store import encode, layout, quota, site, unfinished
+from pqedge.store.energy import Energy
+from pqedge.store.record import EVENT, INTERVAL, OVERHEAD_BYTES, PERIOD, WAVEFORM, Record
+from pqedge.store.writer import Writer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
     from typing import Any
 
+    from pqedge.analyser import Analyser
     from pqedge.clock import Clock
-    from pqedge.config import Config
+    from pqedge.estimate.period import Period
+    from pqedge.fields import Document
     from pqedge.health import Health
+    from pqedge.measure.aggregate import Aggregate
+    from pqedge.measure.event import Event
+    from pqedge.measure.waveform import WaveformPart
+    from pqedge.sampler import Sampler
     from pqedge.store.log import Log
 
-WAVE_PREFIX = "wave-"
-WAVE_BLOCKS = 56
-_MOST_WAITING = 8
-_MOST_POLLS = 40  # after which a record is written even if the samples never let up
-_RETRY_S = 5
+# From here on the standards judge an event as a voltage variation, so shorter ones must not use up its quota.
+_LASTING_MS = 60000
+_CHECKPOINT_GAP_S = 5
+# An ended event may wait for its waveform before it is logged, so its open copy stays this much longer.
+_LINGER_S = 2
+
+
+def _stage(duration_ms: int) -> int:
+    """An open event is written again at each new stage: after 1 s, 10 s and a minute, and then every 5 minutes."""
+    return (duration_ms >= 1000) + (duration_ms >= 10000) + (duration_ms > _LASTING_MS) + duration_ms // 300000
 
 
 class Recorder:
+    _analyser: "Analyser"
+    _sampler: "Sampler"
+
     def __init__(
         self, log: "Log", health: "Health", clock: "Clock", boot: int, feed_watchdog: "Callable[[], None]"
     ) -> None:
+        self.energy = Energy()
+        self.packing: list[tuple[Record, encode.Packing]] = []
         self._log = log
         self._health = health
         self._clock = clock
         self._boot = boot
         self._feed_watchdog = feed_watchdog
-        self._waiting: list[Record] = []
-        self._packing: list[tuple[Record, Any]] = []
-        self._wave: tuple[Record, Any] | None = None  # one at a time, since each is large
-        self._site: tuple[Any, bytes] = (None, b"")
-        self._part: Record | None = None
-        self._polls = self._retry_at_s = 0
+        self._writer = Writer(log, health, clock)
+        self._quota = quota.Quota()
+        self._about: Document | None = None  # None while nothing is recorded
+        self._site = b""
+        self._site_nominal_v: float | None = None
+        self._record_bytes = {INTERVAL: 0, PERIOD: 0}  # running means
+        self._dropped: dict[str, int] = {}  # since the boot
+        self._dropped_lately: dict[str, int] = {}  # since the last interval
+        self._intervals = 0
+        self._waves: dict[str, tuple[Event, bool]] = {}  # by kind: the last event that had one, and whether it is kept
+        self._stages: dict[str, tuple[int, int]] = {}  # of the open events, by kind: the start and the stage
+        self._open_on_flash: list[Event] = []
+        self._second = 0
+        self._stale_s: int | None = None  # since when the flash has held an event as open that is not
+        self._checkpoint_s: int | None = None
+        try:
+            heap.borrow("pqedge.store.recovery").resume(log, self.energy, feed_watchdog)
+        except OSError as error:
+            health.report_flash(error)
 
-    def add(self, kind: str, item: "Any", config: "Config", nominal_v: "float | None", origin_ms: int) -> None:
-        """`origin_ms` is the uptime at which the analyser's time began."""
-        if kind == "waveform" and self._part is None:
-            self._part = self._new_record(WAVEFORM, origin_ms + item.start_ms, 0)
-            self._part.payload = encode.waveform(item)
-        if kind not in KINDS or kind == "waveform":
-            return
-        code = KINDS.index(kind)
-        duration_ms = item.duration_ms if code == EVENT else item.end_ms - item.start_ms
-        if code == PERIOD and not (duration_ms and (config.feeder_names or config.incomer_rows)):
-            return
-        if code == INTERVAL:
-            self._finish_packing()  # the last interval's sums are about to be reused
-        if len(self._waiting) >= _MOST_WAITING:
-            self._finish_packing()
-            self._waiting.pop(0)
-            self._health.records_lost += 1
-        if not self._site[1] or self._site[0] != nominal_v:
-            self._site = (nominal_v, dumps(encode.site(config, nominal_v)).encode())
-        record = self._new_record(code, origin_ms + item.start_ms, duration_ms)
-        self._waiting.append(record)
-        if code != EVENT:
-            pack = encode.interval if code == INTERVAL else encode.period
-            self._packing.append((record, pack(config, item)))
-            return
-        record.payload = encode.event(config, item)
-        part, self._part = self._part, None
-        if part and self._wave is None:
-            part.site, part.site_id = record.site, record.site_id
-            self._wave = (record, part)
+    def begin(self, analyser: "Analyser", sampler: "Sampler", about: "Document") -> None:
+        """Record this analyser's results until `flush`. `about` has the site's keys `monitor` and `calibration`."""
+        self._analyser, self._sampler, self._about, self._site = analyser, sampler, about, b""
+        about["monitor"]["log_id"] = self._log.id
+        self._record_bytes = {INTERVAL: 0, PERIOD: 0}
+        self._site_text()
+        if self.energy.begin(analyser.config.feeder_names, analyser.aggregation):
+            self._writer.add_chore(heap.borrow("pqedge.store.recovery").save_retired(self._log.flash, self.energy))
+
+    def add(self, kind: str, item: "Any") -> None:
+        if self._about and kind in _ADDERS:
+            _ADDERS[kind](self, item)
 
     def poll(self, drained: bool) -> bool:
-        if self._packing:
+        if self.packing:
             self._pack()
             return True
-        if not (self._waiting or self._wave) or self._clock.uptime_s < self._retry_at_s:
-            return False
-        self._polls += 1
-        return (drained or self._polls > _MOST_POLLS) and self._write()
+        if self._about and self._clock.uptime_s != self._second:
+            self._watch_open_events()
+        return self._writer.poll(drained)
 
     def flush(self) -> None:
+        """The measurement has ended: write what is left, and let go of it."""
         self._finish_packing()
-        while (self._waiting or self._wave) and self._write():
+        self._end()
+        if self._open_on_flash:
+            self._writer.add_chore(self._write_open_events())
+        while self._writer.waiting and self._writer.write():
             self._feed_watchdog()
-        self._site = (None, b"")
 
     def abandon(self) -> None:
         """After an internal error, give up what is only half packed."""
-        for record, _ in self._packing:
-            self._waiting.remove(record)
-            self._health.records_lost += 1
-        self._packing = []
+        while self.packing:
+            self._writer.drop(self.packing.pop()[0])
+        self._end()
 
-    def _new_record(self, kind: int, uptime_ms: int, duration_ms: int) -> Record:
-        record = Record(kind, self._boot, self._clock.boot_utc_ms, uptime_ms, duration_ms)
-        record.site = self._site[1]
+    def report(self) -> "Document":
+        """The log's part of the monitor's health."""
+        log = self._log
+        return {
+            "first_seq": log.first_seq,
+            "next_seq": log.next_seq,
+            "lost": self._health.records_lost,
+            "id": log.id,
+            "days": self._days() if self._about else None,
+            "dropped": dict(self._dropped),
+        }
+
+    def _days(self) -> float:
+        """How far back the full log reaches. Until records are written, their size is that of a typical site's."""
+        config, sizes = self._analyser.config, self._record_bytes
+        interval_bytes = sizes[INTERVAL] or 130 + len(config.channels) * (15 + config.max_order * 3 // 4)
+        per_s = interval_bytes / config.interval_s
+        if config.feeder_names or config.incomer_rows:
+            orders = len(config.phase_names) * config.assess_order
+            per_s += (sizes[PERIOD] or 60 + orders * (6 + len(config.feeder_names))) / config.period_s
+        return round(self._log.room_bytes(len(self._site)) / per_s / 86400, 2)
+
+    def _end(self) -> None:
+        self.energy.end()
+        if self._about:
+            del self._analyser, self._sampler
+        self._about, self._stages = None, {}
+        self._intervals += 1
+
+    def _site_text(self) -> bytes:
+        nominal_v = self._analyser.events.nominal_v  # an assumed one can change
+        if not self._site or nominal_v != self._site_nominal_v:
+            described = site.describe(self._analyser.config, nominal_v)
+            described.update(self._about or {})
+            self._site, self._site_nominal_v = dumps(described).encode(), nominal_v
+        return self._site
+
+    def _new_record(self, kind: int, start_ms: int, duration_ms: int) -> Record:
+        record = Record(kind, self._boot, self._clock.boot_utc_ms, self._sampler.origin_ms + start_ms, duration_ms)
+        record.site = self._site_text()
         record.site_id = binascii.crc32(record.site)
         return record
 
+    def _interval(self, values: "Aggregate") -> "tuple[Record, encode.Packing]":
+        notes = {"dropped": dict(self._dropped_lately)} if self._dropped_lately else {}
+        record = self._new_record(INTERVAL, values.start_ms, values.end_ms - values.start_ms)
+        return record, encode.interval(self._analyser.config, values, self.energy.totals_mwh(), notes)
+
+    def _add_interval(self, values: "Aggregate") -> None:
+        self._finish_packing()  # the last interval's sums are about to be reused
+        self.packing.append(self._interval(values))
+        self._writer.add_record(self.packing[0][0])
+        self._dropped_lately = {}
+        self._intervals += 1
+        if self._checkpoint_s is not None:
+            self._checkpoint_s = None
+            self._writer.add_chore(unfinished.forget_interval(self._log.flash))
+
+    def _add_period(self, result: "Period") -> None:
+        config = self._analyser.config
+        if result.end_ms > result.start_ms and (config.feeder_names or config.incomer_rows):
+            record = self._new_record(PERIOD, result.start_ms, result.end_ms - result.start_ms)
+            self.packing.insert(0, (record, encode.period(config, result)))  # its values last only a few seconds
+            self._writer.add_record(record)
+
     def _pack(self) -> None:
-        record, work = self._packing[0]
+        record, work = self.packing[0]
         try:
             next(work)
         except StopIteration as end:
             record.payload = end.value
-            self._packing.pop(0)
+            self.packing.pop(0)
+            size, mean = len(record.payload) + OVERHEAD_BYTES, self._record_bytes[record.kind]
+            self._record_bytes[record.kind] = (3 * mean + size) // 4 if mean else size
 
     def _finish_packing(self) -> None:
-        while self._packing:
+        while self.packing:
             self._pack()
 
-    def _write(self) -> bool:
-        """One write, so that the samples are read between two stalls of the flash."""
-        self._polls = 0
-        try:
-            if self._wave and self._wave[0] not in self._waiting:
-                self._write_wave()
-            else:
-                self._log.append(self._waiting[0])
-                self._waiting.pop(0)
-                self._health.clear("flash_full")
-                self._health.clear("flash_failing")
-        except MemoryError:
-            return False  # a record waits for the next collection; a waveform is lost
-        except OSError as error:
-            self._retry_at_s = self._clock.uptime_s + _RETRY_S
-            if self._health.report_flash(error):
-                try:
-                    self._log.shrink()
-                except OSError:
-                    pass  # it is reported already
-            return False
-        return True
+    def _allows(self, name: str, key: object, allowance: "tuple[int, int]") -> bool:
+        """If the quota refuses, that is counted under `name`."""
+        if self._quota.allows(key, allowance, self._clock.uptime_s):
+            return True
+        for counts in (self._dropped, self._dropped_lately):
+            counts[name] = counts.get(name, 0) + 1
+        return False
 
-    def _write_wave(self) -> None:
-        assert self._wave
-        (event, wave), self._wave, flash = self._wave, None, self._log.flash
-        if 0 < event.seq < self._log.next_seq:
-            wave.seq = event.seq
-            make_room(flash, WAVE_PREFIX, file_seqs(flash, WAVE_PREFIX), WAVE_BLOCKS - 2)
-            for kind, payload in ((SITE, wave.site), (WAVEFORM, wave.payload)):
-                flash.append(file_name(WAVE_PREFIX, wave.seq), wave.pack(kind, payload))
+    def _event(self, event: "Event", is_open: bool) -> Record:
+        record = self._new_record(EVENT, event.start_ms, event.duration_ms)
+        record.payload = encode.event(self._analyser.config, event, is_open)
+        return record
+
+    def _add_event(self, event: "Event") -> None:
+        if self._allows(event.kind, (event.kind, event.duration_ms > _LASTING_MS), quota.EVENTS):
+            record = self._event(event, False)
+            self._writer.add_record(record)
+            if self._waves.get(event.kind) == (event, True):
+                self._writer.add_chore(unfinished.keep_waveform(self._log, record))
+
+    def _add_waveform(self, part: "WaveformPart") -> None:
+        kinds = []  # of the events that keep this part, and whether it is their first
+        for event in part.events:
+            last, kept = self._waves.get(event.kind, (None, False))
+            if last is not event:
+                kept = not self._writer.is_full and self._allows("waveform", (WAVEFORM, event.kind), quota.WAVEFORMS)
+                self._waves[event.kind] = (event, kept)
+            if kept:
+                kinds.append((layout.EVENT_KINDS.index(event.kind), last is not event))
+        if kinds:
+            record = self._new_record(WAVEFORM, part.start_ms, 0)
+            record.payload = encode.waveform_head(part)
+            part.held = self._writer.add_chore(unfinished.write_waveform(self._log.flash, record, part, kinds))
+
+    def _watch_open_events(self, _: object = None) -> None:
+        self._second = now_s = self._clock.uptime_s
+        running, due, stages = self._analyser.events.open_events(), False, {}
+        for event in running:
+            stages[event.kind] = (event.start_ms, stage := _stage(event.duration_ms))
+            if stages[event.kind] != self._stages.get(event.kind):
+                due |= self._quota.allows((EVENT, event.kind, min(stage, 4)), quota.OPEN_EVENTS, now_s)
+        self._stages = stages
+        if self._stale_s is None and any(event not in running for event in self._open_on_flash):
+            self._stale_s = now_s
+        stale = self._stale_s is not None and now_s - self._stale_s >= _LINGER_S
+        if (due or stale) and self._writer.add_chore(self._write_open_events()):
+            self._stale_s = None
+        if due and (self._checkpoint_s is None or now_s - self._checkpoint_s >= _CHECKPOINT_GAP_S):
+            self._checkpoint_s = now_s
+            self._writer.add_chore(self._write_running_interval(self._intervals))
+
+    def _write_open_events(self) -> "Iterator[None]":
+        running = self._analyser.events.open_events() if self._about else []
+        records = [self._event(event, True) for event in running]
+        self._open_on_flash += running
+        yield from unfinished.write(self._log, unfinished.EVENTS_FILE, records)
+        self._open_on_flash = running
+
+    def _write_running_interval(self, intervals: int) -> "Iterator[None]":
+        """The interval runs on meanwhile. If it ends first, the log gets it anyway."""
+        if intervals != self._intervals or not self._analyser.aggregation.running.windows:
+            return
+        record, work = self._interval(self._analyser.aggregation.running)
+        try:
+            while intervals == self._intervals:
+                next(work)
+                yield
+        except StopIteration as end:
+            record.payload = end.value
+            yield from unfinished.write(self._log, unfinished.INTERVAL_FILE, [record])
+
+
+_ADDERS: "dict[str, Callable[[Recorder, Any], None]]" = {
+    "interval": Recorder._add_interval,
+    "period": Recorder._add_period,
+    "event_start": Recorder._watch_open_events,
+    "event": Recorder._add_event,
+    "waveform": Recorder._add_waveform,
+}

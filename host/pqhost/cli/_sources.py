@@ -27,7 +27,7 @@ def is_document(path: Path) -> bool:
 
 def read_document(path: Path) -> Json:
     if path.is_dir():
-        return logfile.Folder(path).log()
+        return dict(logfile.Folder(path).log())
     read_head(path)
     if path.stat().st_size > MAX_JSON_BYTES:
         raise InputError(f"{path} is over {MAX_JSON_BYTES >> 20} MiB. Save a shorter span, with --since or --start.")
@@ -49,7 +49,8 @@ def read_document(path: Path) -> Json:
 def read_monitor(port: str | None) -> Json:
     """A monitor's log, with the running period as if it had ended now. Before any interval has ended, its status."""
     with Client(port) as client:
-        log, status = client.log(), client.status()
+        log: Json = dict(client.log())
+        status = client.status()
     if not any("windows" in record for record in log["records"]):
         if status["site"] is None:
             raise InputError("The monitor has no log, and measures nothing. `pqedge status` says why.")

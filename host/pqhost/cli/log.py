@@ -28,6 +28,7 @@ def command(
         int | None, typer.Option(metavar="N", min=1, help="Save the waveform of the event in record N to -o FILE.cfg.")
     ] = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, with one value to a row.")] = False,
+    wide: Annotated[bool, typer.Option("--wide", help="Give CSV with one row for each interval.")] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Download a monitor's log."""
@@ -44,26 +45,34 @@ def command(
         raise InputError(f"Name the file to write with -o, ending in {' or '.join(suffixes)}.")
     if as_csv and as_json:
         raise InputError("Give --csv or --json, not both.")
+    if wide and (
+        as_json or waveform or kind not in (None, Kind.interval) or output and output.suffix.lower() != ".csv"
+    ):
+        raise InputError("--wide gives the intervals as CSV. Use it alone, with --csv, or with -o FILE.csv.")
+    write_csv = logviews.write_wide_csv if wide else logviews.write_csv
     if output:
         check_output(output)
     with contextlib.nullcontext(logfile.Folder(state)) if state else Client(port) as source:
         if waveform and output:
-            capture.save_waveform(source, output, waveform)
-            print(to_json({"file": str(output)}) if as_json else f"Wrote {output}.")
+            end = capture.save_waveform(source, output, waveform)
+            wrote = f"Wrote {output}, and the event's end to {end}." if end else f"Wrote {output}."
+            print(to_json({"file": str(output), "end_file": end and str(end)}) if as_json else wrote)
             return
         log = source.log(since)
-    if kind:
-        log["records"] = [record for record in log["records"] if record["kind"] == kind]
+    for warning in log["warnings"]:
+        print(f"Warning: {warning}", file=sys.stderr)
+    if kept := Kind.interval if wide else kind:
+        log["records"] = [record for record in log["records"] if record["kind"] == kept]
     if output:
         with replacing(output) as path, path.open("w", encoding="utf-8", newline="") as file:
             if output.suffix.lower() == ".csv":
-                logviews.write_csv(log["records"], file)
+                write_csv(log["records"], file)
             else:
                 file.write(to_json(log))
         print(f"Wrote {len(log['records'])} records to {output}.", file=sys.stderr)
     if as_json:
         print_json(log)
-    elif as_csv:
-        logviews.write_csv(log["records"], sys.stdout)
+    elif as_csv or wide and not output:
+        write_csv(log["records"], sys.stdout)
     elif not output:
         logviews.print_table(log["records"], filtered=bool(kind) or since > 1)

@@ -27,7 +27,12 @@ def command(
         float | None, typer.Option(metavar="S", help="Log a record every S seconds, from 0.2 to 7200. Default: 600.")
     ] = None,
     runtime: Annotated[Runtime, typer.Option(help="What the firmware runs on.")] = Runtime.cpython,
-    speed: Annotated[float, typer.Option(metavar="FACTOR", help="Its pace against real time, 0.05 to 100.")] = 1.0,
+    speed: Annotated[
+        float,
+        typer.Option(
+            metavar="FACTOR", help="Its pace against real time, 0.05 to 10000, or as fast as this machine can."
+        ),
+    ] = 1.0,
     sockets: Annotated[bool, typer.Option("--sockets", help="Use loopback sockets, not pseudo-terminals.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the ports as one line of JSON.")] = False,
     voltage: _wiring.VoltageOption = None,
@@ -50,6 +55,7 @@ def command(
     import tempfile
 
     from pqhost.base.output import print_json
+    from pqhost.device.folder_lock import claimed
     from pqhost.device.virtual import state as virtual_state
     from pqhost.device.virtual.monitor import VirtualMonitor
     from pqhost.inputs.wiring import make_wiring
@@ -58,8 +64,8 @@ def command(
         raise InputError("A monitor has one source. Give --recording or --scenario, not both.")
     if log_interval is not None and not 0.2 <= log_interval <= 7200:
         raise InputError(f"--log-interval is {log_interval:g}. Give 0.2 to 7200 seconds.")
-    if not 0.05 <= speed <= 100:
-        raise InputError(f"--speed is {speed:g}. Give 0.05 to 100, where 1 is real time.")
+    if not 0.05 <= speed <= 10000:
+        raise InputError(f"--speed is {speed:g}. Give 0.05 to 10000, where 1 is real time.")
     wiring = make_wiring(voltage, feeder, incomer, site, nominal_volts)
     if recording:
         reading = (encoding, rate, scale, time_unit, decimal, date_order, missing, sheet, allow_truncated)
@@ -71,7 +77,7 @@ def command(
 
     with contextlib.ExitStack() as stack:
         folder = state or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pqedge-")))
-        stack.enter_context(virtual_state.claimed(folder))
+        stack.enter_context(claimed(folder))
         settings = virtual_state.install(folder, source, wiring, log_interval)
         monitor = VirtualMonitor(settings, source.blocks, folder, speed, sockets=sockets, runtime=runtime.value)
         for number in (signal.SIGINT, signal.SIGTERM):

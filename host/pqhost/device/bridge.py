@@ -20,6 +20,7 @@ from pqhost.base.output import replacing, to_json
 from pqhost.base.wording import plain
 from pqhost.device.client import Client, DeviceError
 from pqhost.device.connection import PortBusy
+from pqhost.model.records import LogRecord
 
 _CURSOR_VERSION = 1
 _ACKNOWLEDGE_S = 10
@@ -69,14 +70,14 @@ class _Cursor:
         if last is None or _mark(last) != self._last:
             self.next_seq = 1
 
-    def pass_over(self, record: dict[str, Any]) -> None:
+    def pass_over(self, record: LogRecord) -> None:
         self.next_seq, self._last = record["seq"] + 1, _mark(record)
         with replacing(self._path) as path:
             path.write_text(to_json({"version": _CURSOR_VERSION, "next_seq": self.next_seq, "last": self._last}))
 
 
-def _mark(record: dict[str, Any]) -> list[Any]:
-    return [record[key] for key in ("seq", "boot", "uptime_ms", "start_utc")]
+def _mark(record: LogRecord) -> list[Any]:
+    return [record["seq"], record["boot"], record["uptime_ms"], record["start_utc"]]
 
 
 def _warn(text: str) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from pqhost.base.errors import InputError
 from pqhost.base.output import check_output, replacing, to_json
 from pqhost.device.client import Client
-from pqhost.device.logfile import Folder
+from pqhost.device.logfile import Folder, Waveform
 from pqhost.inputs import sidecar
 from pqhost.inputs.recordings.comtrade.writer import write_comtrade
 from pqhost.inputs.recordings.model import Block, ChannelInfo
@@ -45,11 +45,23 @@ def save_samples(client: Client, path: Path, seconds: float) -> tuple[int, int]:
     return frames, lost
 
 
-def save_waveform(client: Client | Folder, path: Path, seq: int) -> None:
+def save_waveform(client: Client | Folder, path: Path, seq: int) -> Path | None:
+    """The end of a long event goes to a second file, whose path is returned."""
     waveform = client.waveform(seq)
     if waveform is None:
         kept = ", ".join(map(str, client.files()["waves"])) or "none"
+        if seq in client.files()["waves"]:
+            raise InputError(f"The waveform of record {seq} is damaged. The records that have one: {kept}.")
         raise InputError(f"Record {seq} has no waveform. The records that have one: {kept}.")
+    _write_waveform(path, waveform)
+    if waveform.end is None:
+        return None
+    end_path = path.with_stem(path.stem + "-end")
+    _write_waveform(end_path, waveform.end)
+    return end_path
+
+
+def _write_waveform(path: Path, waveform: Waveform) -> None:
     units = waveform.site["channels"].items()
     channels = [
         ChannelInfo(name, unit, scale=scale) for (name, unit), scale in zip(units, waveform.scales, strict=False)

@@ -15,9 +15,11 @@ from pqedge.hardware import SEAM
 from pqedge.link.frames import MAX_REQUEST_BYTES
 from pqedge.sampler import CHUNK_HEADER
 from pqedge.settings import corrections
+from pqedge.store.record import Record
 from pqhost.device import logfile
 from pqhost.device.connection import Connection, DeviceError, Refused, find_port
 from pqhost.inputs.recordings.model import Block
+from pqhost.model.records import Log, LogRecord
 from pqhost.model.status import complete_health, complete_status, explain_rollback
 
 __all__ = ["Client", "DeviceError"]
@@ -227,12 +229,16 @@ class Client:
         """The first sequence number of each log file ("log"), the events that have a waveform ("waves"), "next_seq"."""
         return self._ask("files")
 
-    def records(self, since: int = 1) -> Iterator[Document]:
-        """The log from sequence number `since` on, oldest first."""
-        return logfile.decode_records(self._log_files(since), since)
+    def stored_records(self, since: int = 1, warnings: list[str] | None = None) -> Iterator[Record]:
+        """The log from sequence number `since` on, oldest first. `warnings` gets a sentence for each loss."""
+        return logfile.stored_records(self._log_files(since), since, warnings)
 
-    def log(self, since: int = 1) -> Document:
-        return logfile.log_document(self.info(), list(self.records(since)))
+    def records(self, since: int = 1) -> Iterator[LogRecord]:
+        return logfile.decoded(self.stored_records(since))
+
+    def log(self, since: int = 1) -> Log:
+        warnings: list[str] = []
+        return logfile.log_document(self.info(), list(logfile.decoded(self.stored_records(since, warnings))), warnings)
 
     def waveform(self, seq: int) -> logfile.Waveform | None:
         """That of the event with this sequence number, if it is still on the flash."""

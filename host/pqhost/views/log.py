@@ -1,36 +1,45 @@
-"""A log as a terminal table, and as CSV with one value to a row."""
+"""A log as a terminal table, and as CSV with one value or one interval to a row."""
 
 import csv
-from collections.abc import Iterable, Iterator
-from typing import Any, TextIO
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TextIO
 
 from rich.console import Console, Group
 
 from pqhost.base.output import csv_text
 from pqhost.base.wording import counted, duration, order_list, percent, plain, quantity
+from pqhost.model.records import IntervalRecord, LogRecord
 from pqhost.views.page import Page
 
-Document = dict[str, Any]
+Row = tuple[str, int | None, str, object]  # a name, an order, a quantity and its value
 _HEAD = ("seq", "kind", "boot", "start_utc", "uptime_ms", "duration_s")
+_WIDE_HEAD = ("seq", "boot", "start_utc", "end_utc", "uptime_ms", "duration_s")
 _FIRST_ORDER = {"subgroups": 1, "short_over_limit": 1, "interharmonics": 0}
 _SHOWN = 40
 
 
-def write_csv(records: Iterable[Document], file: TextIO) -> None:
+def _cell(value: object) -> object:
+    return csv_text(value) if isinstance(value, str) else value
+
+
+def write_csv(records: Iterable[Mapping[str, object]], file: TextIO) -> None:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow([*_HEAD, "name", "order", "quantity", "value"])
     for record in records:
         head = [record[key] for key in _HEAD]
         for row in _rows(record):
-            writer.writerow(head + [csv_text(cell) if isinstance(cell, str) else cell for cell in row])
+            writer.writerow(head + [_cell(cell) for cell in row])
 
 
-def _rows(record: Document) -> Iterator[tuple[Any, ...]]:
+def _rows(record: Mapping[str, object]) -> Iterator[Row]:
     for key, value in record.items():
-        if key == "assessments":
+        if key == "assessments" and isinstance(value, list):
             for entry in value:
                 rest = {name: item for name, item in entry.items() if name not in ("voltage", "order")}
                 yield from _flattened(entry["voltage"], entry["order"], "", rest)
+        elif key == "wiring_faults" and isinstance(value, list):
+            faults = [f"{fault['kind']}: {' '.join(fault['channels'])}" for fault in value]
+            yield from _flattened("", None, key, "; ".join(faults) or None)
         elif key in ("channels", "feeders") and isinstance(value, dict):
             for name, values in value.items():
                 yield from _flattened(name, None, "", values)
@@ -38,7 +47,7 @@ def _rows(record: Document) -> Iterator[tuple[Any, ...]]:
             yield from _flattened("", None, key, value)
 
 
-def _flattened(name: str, order: int | None, key: str, value: Any) -> Iterator[tuple[Any, ...]]:
+def _flattened(name: str, order: int | None, key: str, value: object) -> Iterator[Row]:
     if isinstance(value, dict):
         for inner, item in value.items():
             yield from _flattened(name, order, f"{key}.{inner}" if key else inner, item)
@@ -48,19 +57,42 @@ def _flattened(name: str, order: int | None, key: str, value: Any) -> Iterator[t
         yield name, order, key, " ".join(value) if isinstance(value, list) else value
 
 
-def _summary(record: Document) -> str:
-    if "event" in record:
-        return f"{record['event']} to {quantity(record['extreme_v'], 'V')} on {', '.join(record['channels'])}"
-    if "assessments" in record:
+def write_wide_csv(records: Iterable[LogRecord], file: TextIO) -> None:
+    """A row for each interval, with columns such as `U1.rms`, `U1.subgroups.5` and `Mill.p_w`."""
+    rows = [_wide_row(record) for record in records if record["kind"] == "interval"]
+    columns = dict.fromkeys([*_WIDE_HEAD, *(column for row in rows for column in row)])
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(csv_text, columns))
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+
+
+def _wide_row(record: IntervalRecord) -> dict[str, object]:
+    values: Mapping[str, object] = record
+    row = {key: values[key] for key in _WIDE_HEAD}
+    for name, order, key, value in _rows(record):
+        if key != "unit":
+            row[".".join(str(part) for part in (name, key, order) if part not in ("", None))] = value
+    return row
+
+
+def _summary(record: LogRecord) -> str:
+    if record["kind"] == "event":
+        size_v = record.get("delta_max_v")
+        size = f"to {quantity(record['extreme_v'], 'V')}" if size_v is None else f"of {quantity(size_v, 'V')}"
+        cut = ", still open when the monitor lost power" * bool(record.get("open"))
+        return f"{record['event']} {size} on {', '.join(record['channels'])}{cut}"
+    if record["kind"] == "period":
         valued = {entry["order"] for entry in record["assessments"] if entry["z_utility_ohm"]}
         return f"Z at {order_list(valued)}" if valued else "no estimate"
-    if "channels" not in record:
-        return "written by newer firmware; upgrade pqedge to read it"
-    voltage = record["channels"][record["site"]["voltages"][0]]
-    return ", ".join([quantity(voltage["rms"], "V"), f"THD {percent(voltage['thds_pct'], 2)}", *record["flags"]])
+    if record["kind"] == "interval":
+        voltage = record["channels"][record["site"]["voltages"][0]]
+        notes = [*record["flags"], *["wiring fault"] * bool(record.get("wiring_faults"))]
+        notes += [f"{counted(count, kind)} not kept" for kind, count in record.get("dropped", {}).items()]
+        return ", ".join([quantity(voltage["rms"], "V"), f"THD {percent(voltage['thds_pct'], 2)}", *notes])
+    return "written by newer firmware; upgrade pqedge to read it"
 
 
-def print_table(records: list[Document], filtered: bool) -> None:
+def print_table(records: list[LogRecord], filtered: bool) -> None:
     console = Console(highlight=False)
     page = Page(console)
     rows = [

@@ -1,5 +1,8 @@
 """A board made of an iterator of samples, a folder and two ports."""
 
+import contextlib
+import math
+import secrets
 import select
 import time
 from collections.abc import Iterable, Iterator
@@ -11,10 +14,13 @@ import numpy as np
 from pqedge.config import Config
 from pqedge.fields import ConfigError
 from pqedge.hardware import TICKS_MASK, Adc, Board, Port, Rtc
+from pqedge.store import documents
 from pqedge.store.folder import FolderFlash
 from pqhost.device.virtual.ports import HostPort
 
 _BLOCK_S = 0.02
+_LONGEST_CATCH_UP_S = 10  # of the machine's time. A shorter delay is made up, so that the clock stays right at speed 1
+_SERIAL_FILE = "id"
 
 
 def _cut(blocks: Iterable[Any], frames: int) -> Iterator[tuple[np.ndarray, int] | None]:
@@ -33,7 +39,8 @@ def _cut(blocks: Iterable[Any], frames: int) -> Iterator[tuple[np.ndarray, int] 
 class SourceAdc(Adc):
     """Hands out the source's frames when they are due, and is the board's time base.
 
-    With `speed` None, every frame is due at once, and time is the count of frames.
+    The board's time never runs ahead of the frames that were read, so a machine that cannot keep up slows the whole
+    monitor down, and loses nothing. With `speed` None, every frame is due at once.
     """
 
     buffer_ms = 10000
@@ -41,18 +48,32 @@ class SourceAdc(Adc):
     def __init__(self, blocks: Iterable[Any], rate_hz: float, channels: int, speed: float | None) -> None:
         self.rate_hz = rate_hz
         self.channels = channels
+        self.is_behind = False  # more frames may be due already, so the monitor should not sleep
         self._speed = speed
         self._blocks = _cut(blocks, max(2, round(rate_hz * _BLOCK_S)))
         self._next: tuple[np.ndarray, int] | None = None
         self._frames = 0  # from the board's time 0 to the next one
         self._began_s = time.monotonic()
+        self._elapsed_s = 0.0
+        self._flowing = self._pause = False
 
     @property
     def position_s(self) -> float:
         return self._frames / self.rate_hz
 
+    def _due_s(self) -> float:
+        return math.inf if self._speed is None else (time.monotonic() - self._began_s) * self._speed
+
     def elapsed_s(self) -> float:
-        return self.position_s if self._speed is None else (time.monotonic() - self._began_s) * self._speed
+        if self._speed is None:
+            return self.position_s
+        limit_s = self.position_s + _BLOCK_S if self._flowing else math.inf
+        self._elapsed_s = max(self._elapsed_s, min(self._due_s(), limit_s))
+        return self._elapsed_s
+
+    def _forgive_delay(self, kept_s: float) -> None:
+        if self._speed is not None:
+            self._began_s += max(0.0, (self._due_s() - self.elapsed_s()) / self._speed - kept_s)
 
     def check(self, config: Config) -> None:
         if config.rate_hz != self.rate_hz or len(config.channels) != self.channels:
@@ -62,22 +83,29 @@ class SourceAdc(Adc):
             )
 
     def start(self, config: Config | None = None) -> None:
-        if self._speed is not None:
-            self._frames = round(self.elapsed_s() * self.rate_hz)
+        self._frames, self._flowing = round(self.elapsed_s() * self.rate_hz), True
+
+    def stop(self) -> None:
+        self._forgive_delay(0)
+        self._flowing = self.is_behind = False
 
     def read(self) -> np.ndarray | None:
-        self._next = self._next or next(self._blocks, None)
+        """Like a board's, the buffer is empty after each block. The monitor keeps its slower work for that moment."""
+        block = None if self._pause else self.take()
+        self._pause = block is not None
+        return block
+
+    def take(self) -> np.ndarray | None:
+        self._next, self.is_behind = self._next or next(self._blocks, None), False
+        self._flowing = self._next is not None
         if self._next is None:
             return None
         samples, lost = self._next
-        if self._speed is not None:
-            late = round(self.elapsed_s() * self.rate_hz) - self._frames - max(lost, 0) - len(samples)
-            if late < 0:
-                return None
-            if late > self.rate_hz * self.buffer_ms / 1000 * max(1, self._speed):
-                lost = max(lost, 0) + late
-        self._next, self.lost = None, lost
-        self._frames += max(lost, 0) + len(samples)
+        frames = self._frames + max(lost, 0) + len(samples)
+        if frames > self._due_s() * self.rate_hz:
+            return None
+        self._next, self.lost, self._frames, self.is_behind = None, lost, frames, True
+        self._forgive_delay(_LONGEST_CATCH_UP_S)
         return samples
 
 
@@ -93,9 +121,20 @@ class HostRtc(Rtc):
         self._origin_ms = utc_ms - int(self._adc.elapsed_s() * 1000)
 
 
+def _serial(flash: FolderFlash) -> str:
+    """Drawn once for each folder, so that two monitors differ even if their names do not."""
+    with contextlib.suppress(OSError, ValueError):
+        if stored := flash.read(_SERIAL_FILE, 0, 64).decode("ascii").strip():
+            return stored
+    serial = secrets.token_hex(6)
+    with contextlib.suppress(OSError):  # the monitor reports a flash that cannot be written
+        documents.replace(flash, _SERIAL_FILE, serial.encode())
+    return serial
+
+
 class VirtualBoard(Board):
     name = "virtual"
-    serial = "0"
+    trial_s = 0
     adc: SourceAdc
     service_port: HostPort
     rtc: HostRtc
@@ -105,7 +144,8 @@ class VirtualBoard(Board):
     ) -> None:
         self.adc = adc
         self.folder = folder
-        self.flash = FolderFlash(str(folder))
+        self.flash = flash = FolderFlash(str(folder))
+        self.serial = _serial(flash)
         self.rtc = HostRtc(adc)
         self.service_port = service_port
         self.modbus = modbus
@@ -127,4 +167,4 @@ class VirtualBoard(Board):
 
     def idle(self, timeout_s: float = 0.005) -> None:
         """Only the service port wakes it: nothing reads the Modbus port while Modbus is switched off."""
-        select.select(*self.service_port.waitables(), [], timeout_s)
+        select.select(*self.service_port.waitables(), [], 0 if self.adc.is_behind else timeout_s)

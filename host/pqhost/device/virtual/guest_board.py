@@ -74,13 +74,13 @@ class _Rtc(Rtc):
 
 class Guest(Board):
     name = "virtual"
-    serial = "0"
+    trial_s = 0
     adc: _Adc
     service_port: _Port
     rtc: _Rtc
 
     def boot(self, setup: bytearray) -> None:
-        self._settings, rate_hz, channels, self._ticks, utc_ms = json.loads(bytes(setup))
+        self._settings, rate_hz, channels, self._ticks, utc_ms, self.serial, self.warm_start = json.loads(bytes(setup))
         self.adc = _Adc(rate_hz, channels)
         self.service_port, self._modbus = _Port(), _Port()
         self.flash = FolderFlash("/flash")

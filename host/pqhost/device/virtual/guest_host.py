@@ -37,6 +37,7 @@ class GuestMonitor:
         adc.start()
         self._time_ms = int(adc.elapsed_s() * 1000)
         setup = [board.default_settings(), adc.rate_hz, adc.channels, self._time_ms & TICKS_MASK, board.rtc.read()]
+        setup += [board.serial, board.warm_start]
         self._interpreter.call("guest.boot", json.dumps(setup, ensure_ascii=False).encode())
         self.running = True
         return self
@@ -57,7 +58,7 @@ class GuestMonitor:
 
     def _delivery(self) -> bytes:
         board, adc = self._board, self._board.adc
-        block = adc.read()
+        block = adc.take()
         # The guest gets one block at a time, so its clock shows that block's time and it never sees a backlog.
         now_ms = int(adc.elapsed_s() * 1000)
         self._time_ms = max(self._time_ms, now_ms if block is None else int(adc.position_s * 1000))

@@ -60,6 +60,7 @@ class VirtualMonitor:
                 if not self.monitor.step():
                     self.board.idle()
                 if not self.monitor.running and not self.monitor.sending:
+                    self.board.warm_start = True
                     self.monitor = self._boot()  # there is no REPL to stop at
             self.monitor.stop()
 

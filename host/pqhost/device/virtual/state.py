@@ -70,36 +70,6 @@ def scenario_source(scenario: str, wiring: Wiring) -> Source:
     return Source(kept | wired, selected, None, tuple(warnings))
 
 
-@contextlib.contextmanager
-def claimed(folder: Path) -> Iterator[None]:
-    """Two monitors on one flash would spoil the log. The claim ends with the process, however that ends."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"--state {folder} is a file. Give a folder.")
-    folder.mkdir(parents=True, exist_ok=True)
-    with contextlib.ExitStack() as stack:
-        try:
-            _lock(stack.enter_context((folder / "lock").open("ab")).fileno())
-        except BlockingIOError:
-            raise InputError(f"Another virtual monitor is using {folder}. Stop it, or give another --state.") from None
-        except OSError:
-            pass  # a flash that cannot be written shows in the status
-        yield
-
-
-def _lock(descriptor: int) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        try:
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        except PermissionError as error:
-            raise BlockingIOError from error
-    else:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-
-
 def install(folder: Path, source: Source, wiring: Wiring, interval_s: float | None) -> dict[str, Any]:
     """Bring the stored settings in line with the source and the flags. Returns the settings for an empty flash."""
     flagged = wiring.settings | ({} if interval_s is None else {"interval_s": interval_s})

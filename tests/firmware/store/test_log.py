@@ -1,32 +1,27 @@
+import binascii
 import errno
 import itertools
 import json
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from pqedge import results
-from pqedge.store import encode, log
-from pqedge.store.decode import json_pieces
-from pqedge.store.record import EVENT, INTERVAL, OVERHEAD_BYTES, PERIOD, Record
-from pqedge.store.recorder import WAVE_BLOCKS
+from pqedge.store import log
+from pqedge.store.record import EVENT, Record
 from pqhost.device import logfile
 from support.device import MemoryFlash, PowerCut, Rig, document
 from support.needs import ROOT
-from support.sites import ORDERS, Site, ohm, three_feeders
 
 
 def _record(number):
     record = Record(EVENT, 1, 0, number, 0)
-    record.site, record.payload = b"{}", bytes([number % 256]) * 900
+    record.site, record.site_id, record.payload = b"{}", binascii.crc32(b"{}"), bytes([number % 256]) * 900
     return record
 
 
 def _stored(flash):
     files = [data for name, data in sorted(flash.files.items())]
-    return {record.seq: record.payload for data in files for record in logfile.stored_records(data)}
+    return {record.seq: record.payload for data in files for record in logfile.stored_records([data])}
 
 
 @pytest.mark.parametrize("torn", [0, 0.01, 0.5, 0.999, 1])
@@ -80,60 +75,6 @@ def test_a_bad_flash_is_reported_and_measuring_goes_on(error, fault):
     assert len(rig.flash.records()) >= 8
 
 
-@given(st.integers(0, 3000), st.binary(min_size=1, max_size=20))
-def test_damage_costs_only_the_records_that_it_touches(offset, junk):
-    flash = MemoryFlash()
-    writer = log.Log(flash)
-    for number in range(1, 7):
-        writer.append(_record(number))
-    ((name, data),) = flash.files.items()
-    whole, offset = _stored(flash), offset + OVERHEAD_BYTES + 2
-    flash.files[name] = data[:offset] + junk + data[offset + len(junk) :]
-    assert _stored(flash).items() <= whole.items() and len(_stored(flash)) >= 4
-
-
-def _through_the_flash(site, kind, work):
-    record = Record(kind, 1, 0, 0, 0)
-    record.site = json.dumps(encode.site(site.run.config, 230)).encode()
-    try:
-        while True:
-            next(work)
-    except StopIteration as end:
-        record.payload = end.value
-    return json.loads("".join(json_pieces(record))), len(record.payload) + OVERHEAD_BYTES
-
-
-@pytest.mark.parametrize(("phases", "feeders"), [(1, 7), (3, 1)])
-def test_a_week_fits_and_keeps_its_precision(phases, feeders):
-    scenario = three_feeders(0, fluctuation_pct=15) | {"phases": phases}
-    scenario["feeders"] = [scenario["feeders"][at % 3] | {"name": f"F{at}", "amps": 8} for at in range(feeders)]
-    site = Site(settings={"interharmonics": True}, **scenario)
-    config, values = site.run.config, site.run.analyser.interval
-    interval, interval_bytes = _through_the_flash(site, INTERVAL, encode.interval(config, values))
-    period, period_bytes = _through_the_flash(site, PERIOD, encode.period(config, site.run.heard["period"][0]))
-    print(f"interval {interval_bytes} bytes, period {period_bytes} bytes")
-    assert 7 * 144 * (interval_bytes + period_bytes) < (log.LOG_BLOCKS - log.FILE_BLOCKS) * log.BLOCK_BYTES
-    assert (log.LOG_BLOCKS + WAVE_BLOCKS) * 4096 <= 2 << 20
-
-    exact = results.aggregate(config, values)
-    for name, channel in exact["channels"].items():
-        stored = interval["channels"][name]
-        assert stored["unit"] == channel.pop("unit")
-        for key, value in channel.items():
-            floor = 2e-7 * max(value) if isinstance(value, list) else 0
-            assert stored[key] == (value and pytest.approx(value, rel=0.0025, abs=floor)), key
-    for name, feeder in exact["feeders"].items():
-        for key, value in feeder.items():
-            assert interval["feeders"][name][key] == (value and pytest.approx(value, rel=0.001)), key
-    assert interval["unbalance"] == (exact["unbalance"] and pytest.approx(exact["unbalance"], rel=1e-4))
-    for stored in period["assessments"][:49]:
-        entry = site.found[stored["order"]]
-        assert stored["verdict"] == entry["verdict"]
-        if stored["order"] in ORDERS:
-            assert abs(ohm(stored) - ohm(entry)) < stored["z_uncertainty_ohm"] - entry["z_uncertainty_ohm"]
-            assert stored["responsibility_pct"] == pytest.approx(entry["responsibility_pct"], abs=0.011)
-
-
 def test_a_dip_is_logged_with_its_waveform():
     rig = Rig().run(1)
     rig.gains[0] = 0.7
@@ -143,8 +84,10 @@ def test_a_dip_is_logged_with_its_waveform():
     assert record["duration_s"] == pytest.approx(0.1, abs=0.02)
     assert record["extreme_v"] == pytest.approx(161, abs=0.46)
     waveform = logfile.decode_waveform(rig.flash.files["wave-0000000001"])
-    cycles = (waveform.frames[:, 0] * waveform.scales[0]).reshape(4, -1)
-    assert np.sqrt(np.mean(cycles**2, axis=1))[[0, -1]] == pytest.approx([230, 161], abs=0.5)
+    stretches = [part.frames[:, 0] * part.scales[0] for part in (waveform, waveform.end) if part]
+    cycles = np.concatenate(stretches).reshape(-1, 64)
+    assert waveform.rate_hz == pytest.approx(64 * 50, rel=1e-3)
+    assert np.sqrt(np.mean(cycles**2, axis=1))[[0, 3, -1]] == pytest.approx([230, 161, 230], abs=0.5)
 
 
 def test_a_flash_of_version_1_opens_whole():

@@ -1,0 +1,206 @@
+"""Turns values into whole numbers, and rows of those into as few bits as a board can afford to work for.
+
+A row is written as its differences from a similar earlier row, such as the previous phase's, in Exp-Golomb codes
+whose parameter follows the size of the differences. docs/storage.md gives the format.
+"""
+
+import math
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator, Sequence
+    from typing import Any, TypeAlias
+
+    from pqedge.fields import Document
+
+    Codes: TypeAlias = list[int | None]
+    Table: TypeAlias = "tuple[tuple[str, Form | Table], ...]"
+
+_FIRST_WIDTH = 6  # the Exp-Golomb parameter before anything is known
+
+
+class Form:
+    """A count, which is its own code. The other forms derive from it."""
+
+    def code(self, value: "Any") -> int:
+        return int(value)
+
+    def value(self, code: int) -> object:
+        return code
+
+
+class Number(Form):
+    """Kept to within (|value| + floor) / (2·steps): relative precision when large, and absolute near zero.
+
+    An uncertainty is rounded `upward`, so that storing it never makes a figure look surer than it was.
+    """
+
+    def __init__(self, steps: int, floor: float, upward: bool = False) -> None:
+        self.steps, self.floor, self._half = steps, floor, 0.999 if upward else 0.5
+        self._digits = min(7, len(str(steps)) + 1)
+
+    def code(self, value: float) -> int:
+        code = int(math.log(1 + min(abs(value), 1e20) / self.floor) * self.steps + self._half)
+        return -code if value < 0 else code
+
+    def value(self, code: int, scale: float = 1.0) -> float:
+        size = (math.exp(abs(code) / self.steps) - 1) * self.floor * scale
+        # In bytes, since MicroPython compares every new string with all the names that it knows.
+        return float(b"%.*g" % (self._digits, -size if code < 0 else size))
+
+
+class Choice(Form):
+    """One of `names`. New names go at the end."""
+
+    def __init__(self, names: "Sequence[object]") -> None:
+        self._names = names
+
+    def code(self, value: object) -> int:
+        return self._names.index(value)
+
+    def value(self, code: int) -> object:
+        return self._names[code] if code < len(self._names) else "unknown"
+
+
+class Subset(Choice):
+    """A list of some of `names`, with a bit for each."""
+
+    def code(self, value: "Any") -> int:
+        return sum(1 << at for at, name in enumerate(self._names) if name in value)
+
+    def value(self, code: int) -> object:
+        return [name for at, name in enumerate(self._names) if code >> at & 1]
+
+
+def to_codes(table: "Table", values: "Any") -> "Codes":
+    """A code for each entry of the table. A value that is absent, null or not finite has the code None."""
+    codes: Codes = []
+    for key, form in table:
+        value = values.get(key) if values else None
+        if isinstance(form, tuple):
+            codes += to_codes(form, value)
+        elif value is None or isinstance(value, float) and not math.isfinite(value):
+            codes.append(None)
+        else:
+            codes.append(form.code(value))
+    return codes
+
+
+def from_codes(table: "Table", codes: "Codes") -> "Document":
+    return _restore(table, iter(codes + [None] * _width(table)))
+
+
+def _width(table: "Table") -> int:
+    return sum(_width(form) if isinstance(form, tuple) else 1 for _, form in table)
+
+
+def _restore(table: "Table", codes: "Iterator[int | None]") -> "Document":
+    values: Document = {}
+    for key, form in table:
+        if isinstance(form, tuple):
+            inner = _restore(form, codes)
+            values[key] = inner if any(value is not None for value in inner.values()) else None
+        else:
+            code = next(codes)
+            values[key] = None if code is None else form.value(code)
+    return values
+
+
+class Rows:
+    """Writes rows with `put`, or reads the rows of `data` with `take`, which must be given the same arguments.
+
+    Rows of one `family` share their Exp-Golomb parameters: one for each column, or for odd and even columns if they
+    `alternate`. A row is compared with the last one of its `series`, or failing that with the last one of its family.
+    """
+
+    def __init__(self, data: bytes = b"") -> None:
+        self._data = bytearray(data)
+        self._at = 0
+        self._bits = self._count = 0  # those not yet written or not yet used, the earliest lowest
+        self._widths: dict[object, list[int]] = {}
+        self._last: dict[object, Codes] = {}
+
+    def put(self, codes: "Codes", family: object, series: object = None, alternate: bool = False) -> None:
+        while codes and codes[-1] is None:
+            codes.pop()
+        widths, last = self._recall(family, series)
+        self._put_symbol(_symbol(len(codes), len(last)), widths, 0)
+        for column, code in enumerate(codes):
+            symbol = _symbol(code, last[column] if column < len(last) else None)
+            self._put_symbol(symbol, widths, 1 + (column & 1 if alternate else column))
+        self._last[family] = self._last[series or family] = codes
+
+    def take(self, family: object, series: object = None, alternate: bool = False) -> "Codes":
+        widths, last = self._recall(family, series)
+        codes: Codes = []
+        for column in range(_code(self._take_symbol(widths, 0), len(last)) or 0):
+            symbol = self._take_symbol(widths, 1 + (column & 1 if alternate else column))
+            codes.append(_code(symbol, last[column] if column < len(last) else None))
+        self._last[family] = self._last[series or family] = codes
+        return codes
+
+    def written(self) -> bytes:
+        return bytes(self._data) + (bytes((self._bits,)) if self._count else b"")
+
+    def unread(self) -> bytes:
+        """Whatever follows the last row."""
+        return bytes(self._data[self._at :])
+
+    def _recall(self, family: object, series: object) -> "tuple[list[int], Codes]":
+        return self._widths.setdefault(family, [1]), self._last.get(series) or self._last.get(family) or []
+
+    def _put_symbol(self, symbol: int, widths: "list[int]", slot: int) -> None:
+        if slot == len(widths):
+            widths.append(_FIRST_WIDTH)
+        width, zeros = widths[slot], 0
+        word = symbol + (1 << width)
+        while word >> (width + zeros + 1):
+            zeros += 1
+        bits = self._bits | ((word - (1 << (width + zeros))) << 1 | 1) << (zeros + self._count)
+        count = self._count + 2 * zeros + width + 1
+        while count >= 8:
+            self._data.append(bits & 255)
+            bits, count = bits >> 8, count - 8
+        self._bits, self._count = bits, count
+        widths[slot] = _next_width(width, zeros, symbol)
+
+    def _take_symbol(self, widths: "list[int]", slot: int) -> int:
+        if slot == len(widths):
+            widths.append(_FIRST_WIDTH)
+        width, zeros, bits, count, at = widths[slot], 0, self._bits, self._count, self._at
+        while not bits:
+            zeros += count
+            bits, count, at = self._data[at], 8, at + 1
+        while not bits & 1:
+            bits, count, zeros = bits >> 1, count - 1, zeros + 1
+        length = width + zeros
+        while count <= length:
+            bits, count, at = bits | self._data[at] << count, count + 8, at + 1
+        symbol = (bits >> 1 & (1 << length) - 1) + (1 << length) - (1 << width)
+        self._bits, self._count, self._at = bits >> (length + 1), count - length - 1, at
+        widths[slot] = _next_width(width, zeros, symbol)
+        return symbol
+
+
+def _next_width(width: int, zeros: int, symbol: int) -> int:
+    if zeros:
+        return width + zeros // 2
+    if not symbol:
+        return width // 2
+    return width if symbol >> (width - 1) else width - 1
+
+
+def _symbol(code: "int | None", last: "int | None") -> int:
+    """0 for no change; 1 for a change to None, or from None to 0; then 2, 3, 4, 5... for -1, +1, -2, +2..."""
+    if code == last:
+        return 0
+    step = 0 if code is None else code - (last or 0)
+    return 2 * step + 1 if step >= 0 else -2 * step
+
+
+def _code(symbol: int, last: "int | None") -> "int | None":
+    if symbol > 1:
+        return (last or 0) + (symbol >> 1 if symbol & 1 else -(symbol >> 1))
+    if symbol:
+        return 0 if last is None else None
+    return last
