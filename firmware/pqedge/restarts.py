@@ -36,6 +36,7 @@ def at_boot(state: "State", boot_failure: "str | None") -> None:
         _begin_trial(state)
     try:
         _build(state)
+        state.start_sampling()
     except Exception as error:
         if state.trial or state.next_test:
             roll_back(state, reason(error))
@@ -56,6 +57,7 @@ def rebuild(state: "State") -> None:
             raise MemoryError
         if state.trial:
             _commit(state)
+        state.start_sampling()
     except MemoryError:
         state.stop_measuring()
         reboot(state)
@@ -178,8 +180,6 @@ def _build(state: "State") -> bool:
         state.built_free_bytes = state.built_free_bytes or free_bytes
         roomy = roomy and free_bytes >= state.built_free_bytes - _REBUILD_LOSS_BYTES
     health.note_free_heap(free_bytes)
-    state.start_sampling()
-    state.next_test = None
     return roomy
 
 

@@ -163,6 +163,7 @@ class State:
         self.config, self.test = config, test
 
     def start_sampling(self) -> None:
+        self.next_test = None
         if self.analyser and not (self.test and self.test.samples):
             self.clock.update()
             self.sampler = Sampler(self.board.adc, self.analyser, self.analyser.config, self.clock, self.health)

@@ -53,7 +53,10 @@ class Service:
         except Exception as error:
             self.parser.partial = self._unframed = b""
             heap.collect()
-            self.refuse(_reason(error))
+            try:
+                self.refuse(_reason(error))
+            except MemoryError:
+                pass  # the host hears nothing, and asks again
             return True
 
     def _poll(self, ticks: int) -> bool:
