@@ -97,7 +97,7 @@ class Commands:
         return self._state.events
 
     def do_status(self, fields: Fields) -> object:
-        return Members(status.members(self._state, fields.items("orders", 0, 64, None)))
+        return Members(status.members(self._state, fields.items("orders", 0, 64, None), fields.flag("packed")))
 
     def do_readings(self, fields: Fields) -> object:
         span = fields.choice("span", ("window", "short", "interval"), "window")

@@ -2,6 +2,7 @@
 
 import math
 
+from pqedge import orders
 from pqedge.analyser import Analyser
 from pqedge.arrays import Array, floats, np, runtime_name
 from pqedge.config import Config
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 SCHEMA = 1
 
 
-def overview(analyser: Analyser) -> "dict[str, Any]":
+def overview(analyser: Analyser) -> "shapes.Overview":
     summary = analyser.summary
     return {
         "schema": SCHEMA,
@@ -64,8 +65,8 @@ def _warnings(analyser: Analyser) -> "list[str]":
     return warnings
 
 
-def _angles_deg(re: Array, im: Array) -> "list[float]":
-    return (np.arctan2(im, re) * (180 / math.pi)).tolist()
+def _angles_deg(re: Array, im: Array) -> Array:
+    return np.arctan2(im, re) * (180 / math.pi)
 
 
 def _mean(analyser: Analyser, row: int) -> float:
@@ -76,15 +77,33 @@ def _mean(analyser: Analyser, row: int) -> float:
     return float(summary.point_sums[row]) * analyser.meter.scales[row] / POINTS / summary.phasor_cycles
 
 
-def channel(analyser: Analyser, index: int) -> "dict[str, Any]":
+def channel_columns(analyser: Analyser, index: int) -> "dict[str, Array]":
+    summary = analyser.summary
+    if not summary.phasor_cycles:
+        return {}
+    # A cycle's angles are against the first phase voltage, which line-to-line inputs lead by 30°.
+    first, rows, phasors = analyser.config.voltage_channels[0], analyser.config.row_count, summary.phasors
+    re, im = phasors[index], phasors[rows + index]
+    lead_rad = math.atan2(phasors[rows + first, 0], phasors[first, 0])
+    if analyser.meter.cutter.reference.phase:  # the first voltage is dead, and its angle is noise
+        lead_rad = analyser.config.line_to_line * math.pi / 6
+    turns = floats(np.arange(1, len(re) + 1)) * lead_rad
+    cosines, sines = np.cos(turns), np.sin(turns)
+    return {
+        "rms": np.sqrt(summary.products[index] / summary.phasor_cycles),
+        "angle_deg": _angles_deg(re * cosines + im * sines, im * cosines - re * sines),
+    }
+
+
+def channel(analyser: Analyser, index: int, with_harmonics: bool = True) -> "shapes.Channel":
     summary, meter = analyser.summary, analyser.meter
-    result: dict[str, Any] = {
+    result: shapes.Channel = {
         "unit": analyser.config.channels[index].unit,
         "rms": None,
         "dc": None,
         "thd_pct": None,
         "clipped_cycles": meter.clipped_cycles[index],
-        "harmonics": {},
+        "harmonics": dict(orders.rows(channel_columns(analyser, index))) if with_harmonics else {},
     }
     squares = summary.products[index] / max(1, summary.phasor_cycles)
     if summary.cycles:
@@ -93,46 +112,44 @@ def channel(analyser: Analyser, index: int) -> "dict[str, Any]":
     if summary.phasor_cycles:
         result["dc"] = _mean(analyser, index)
         result["thd_pct"] = distortion_pct(squares)
-        # A cycle's angles are against the first phase voltage, which line-to-line inputs lead by 30°.
-        first, rows, phasors = analyser.config.voltage_channels[0], analyser.config.row_count, summary.phasors
-        re, im = phasors[index], phasors[rows + index]
-        lead_rad = math.atan2(phasors[rows + first, 0], phasors[first, 0])
-        if meter.cutter.reference.phase:  # the first voltage is dead, and its angle is noise
-            lead_rad = analyser.config.line_to_line * math.pi / 6
-        turns = floats(np.arange(1, len(re) + 1)) * lead_rad
-        cosines, sines = np.cos(turns), np.sin(turns)
-        angles_deg = _angles_deg(re * cosines + im * sines, im * cosines - re * sines)
-        for column, rms in enumerate(np.sqrt(squares).tolist()):
-            result["harmonics"][str(column + 1)] = {"rms": rms, "angle_deg": angles_deg[column]}
     return result
 
 
-def feeder_phase(analyser: Analyser, index: int, phase: int) -> "dict[str, Any]":
-    """P covers every order and DC; Q is the fundamental's, positive when the current lags."""
+def feeder_columns(analyser: Analyser, index: int, phase: int) -> "dict[str, Array]":
     config, summary = analyser.config, analyser.summary
+    if not summary.phasor_cycles:
+        return {}
+    at = config.row_count + index * len(config.voltage_rows) + phase
+    active = summary.products[at] / summary.phasor_cycles
+    reactive = summary.products[at + len(config.feeder_rows) * len(config.voltage_rows)] / summary.phasor_cycles
+    return {"p_w": active, "q_var": reactive, "phase_difference_deg": _angles_deg(active, reactive)}
+
+
+def feeder_phase(analyser: Analyser, index: int, phase: int, with_harmonics: bool = True) -> "shapes.FeederPhase":
+    """P covers every order and DC; Q is the fundamental's, positive when the current lags."""
+    config, columns = analyser.config, feeder_columns(analyser, index, phase)
     row = config.feeder_rows[index][phase]
-    name = config.channel_names[row] if row < len(config.channels) else None
-    result: dict[str, Any] = {"channel": name, "p_w": None, "q_var": None, "harmonics": {}}
-    if summary.phasor_cycles:
-        at = config.row_count + index * len(config.voltage_rows) + phase
-        active = summary.products[at] / summary.phasor_cycles
-        reactive = summary.products[at + len(config.feeder_rows) * len(config.voltage_rows)] / summary.phasor_cycles
-        result["p_w"] = float(np.sum(active)) + _mean(analyser, config.voltage_rows[phase]) * _mean(analyser, row)
-        result["q_var"] = float(reactive[0])
-        for column, values in enumerate(zip(active.tolist(), reactive.tolist(), _angles_deg(active, reactive))):
-            result["harmonics"][str(column + 1)] = dict(zip(("p_w", "q_var", "phase_difference_deg"), values))
-    return result
-
-
-def feeder(analyser: Analyser, index: int) -> "dict[str, Any]":
-    names = analyser.config.phase_names
-    phases = {name: feeder_phase(analyser, index, phase) for phase, name in enumerate(names)}
-    result: dict[str, Any] = {
-        key: sum(phase[key] for phase in phases.values()) if analyser.summary.phasor_cycles else None
-        for key in ("p_w", "q_var")
+    result: shapes.FeederPhase = {
+        "channel": config.channel_names[row] if row < len(config.channels) else None,
+        "p_w": None,
+        "q_var": None,
+        "harmonics": dict(orders.rows(columns)) if with_harmonics else {},
     }
-    result["phases"] = phases
+    if columns:
+        dc_w = _mean(analyser, config.voltage_rows[phase]) * _mean(analyser, row)
+        result["p_w"], result["q_var"] = float(np.sum(columns["p_w"])) + dc_w, float(columns["q_var"][0])
     return result
+
+
+def feeder(analyser: Analyser, index: int, with_harmonics: bool = True) -> "shapes.Feeder":
+    names = analyser.config.phase_names
+    phases = {name: feeder_phase(analyser, index, phase, with_harmonics) for phase, name in enumerate(names)}
+    known = analyser.summary.phasor_cycles
+    return {
+        "p_w": sum(phase["p_w"] or 0.0 for phase in phases.values()) if known else None,
+        "q_var": sum(phase["q_var"] or 0.0 for phase in phases.values()) if known else None,
+        "phases": phases,
+    }
 
 
 def event(item: Event) -> "shapes.Event":

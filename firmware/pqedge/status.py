@@ -1,6 +1,6 @@
 """The replies to `status` and `readings`, made piece by piece as they are sent, so that none needs much memory."""
 
-from pqedge import results
+from pqedge import orders, results
 from pqedge.arrays import floats
 from pqedge.jsonstream import Items, Members
 from pqedge.measure.powers import feeder_powers
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from collections.abc import Container, Iterator, Mapping
 
     from pqedge.analyser import Analyser
+    from pqedge.arrays import Array
     from pqedge.state import State
 
     Member = tuple[str, object]
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 _SPECTRA = ("subgroups", "interharmonics")
 
 
-def members(state: "State", orders: "Container[int] | None") -> "Iterator[Member]":
+def members(state: "State", wanted: "Container[int] | None", packed: bool) -> "Iterator[Member]":
     """Each part is the latest when its turn comes. An assessment carries its own times."""
     yield "monitor", state.identity()
     yield "health", state.health_report()
@@ -31,34 +32,37 @@ def members(state: "State", orders: "Container[int] | None") -> "Iterator[Member
     yield "site", site.describe(config, analyser.events.nominal_v)
     yield "events", state.events + [dict(results.event(event), open=True) for event in analyser.events.open_events()]
     yield "admittance", analyser.admittance and analyser.admittance.result()
-    yield "channels", Members((name, results.channel(analyser, at)) for at, name in enumerate(config.channel_names))
-    yield (
-        "feeders",
-        Members((name, Members(_feeder(state, analyser, at))) for at, name in enumerate(config.feeder_names)),
-    )
-    yield "assessments", Items(_assessments(analyser, orders))
+    yield "channels", Members(_channels(analyser, packed))
+    yield "feeders", Members(_feeders(state, analyser, packed))
+    yield "assessments", Items(_assessments(analyser, wanted))
 
 
-def _feeder(state: "State", analyser: "Analyser", index: int) -> "Iterator[Member]":
-    powers: list[tuple[float, float]] = []
-
-    def phases() -> "Iterator[Member]":
-        for phase, name in enumerate(analyser.config.phase_names):
-            values = results.feeder_phase(analyser, index, phase)
-            if values["p_w"] is not None and values["q_var"] is not None:
-                powers.append((values["p_w"], values["q_var"]))
-            yield name, values
-
-    yield from state.recorder.energy.total_wh(index).items()
-    yield "phases", Members(phases())
-    for at, key in enumerate(("p_w", "q_var")):
-        yield key, sum(pair[at] for pair in powers) if len(powers) == len(analyser.config.phase_names) else None
+def _with_harmonics(values: "Mapping[str, object]", columns: "dict[str, Array]", packed: bool) -> object:
+    if packed:
+        return dict(values, harmonics=orders.packed(columns))
+    return Members(dict(values, harmonics=Members(orders.rows(columns))).items())
 
 
-def _assessments(analyser: "Analyser", orders: "Container[int] | None") -> "Iterator[object]":
+def _channels(analyser: "Analyser", packed: bool) -> "Iterator[Member]":
+    for index, name in enumerate(analyser.config.channel_names):
+        values = results.channel(analyser, index, False)
+        yield name, _with_harmonics(values, results.channel_columns(analyser, index), packed)
+
+
+def _feeders(state: "State", analyser: "Analyser", packed: bool) -> "Iterator[Member]":
+    for index, name in enumerate(analyser.config.feeder_names):
+        values = results.feeder(analyser, index, False)
+        phases = [
+            (voltage, _with_harmonics(values["phases"][voltage], results.feeder_columns(analyser, index, at), packed))
+            for at, voltage in enumerate(analyser.config.phase_names)
+        ]
+        yield name, Members(dict(values, phases=Members(phases), **state.recorder.energy.total_wh(index)).items())
+
+
+def _assessments(analyser: "Analyser", wanted: "Container[int] | None") -> "Iterator[object]":
     for phase in range(len(analyser.config.phase_names)):
         for order in range(2, analyser.config.assess_order + 1):
-            if orders is None or order in orders:
+            if wanted is None or order in wanted:
                 yield analyser.assessor.running.assessment(phase, order, explain=False)
 
 

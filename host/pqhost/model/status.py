@@ -1,9 +1,68 @@
 """Completes a monitor's status on the host, which has room for sentences that a board has not."""
 
-from typing import Any
+import base64
+import math
+from typing import Any, NotRequired, TypedDict, cast
 
-from pqedge import utc
+import numpy as np
+
+from pqedge import orders, utc
 from pqedge.estimate.verdicts import explain
+from pqhost.model.result import Result
+
+Reply = dict[str, Any]  # JSON as a monitor sent it
+
+
+class Identity(TypedDict):
+    firmware: str
+    protocol: int
+    runtime: str
+    board: str
+    serial: str
+    id: str  # of the hardware, whatever it is named
+    name: str | None
+    boot: int
+    mode: str
+    kernels: str | None
+    on_trial: bool
+    volts_per_count: NotRequired[float | None]  # of the ADC; None on a virtual monitor, and absent before 0.2.0
+
+
+class LogHealth(TypedDict):
+    first_seq: int
+    next_seq: int
+    lost: int
+
+
+class Health(TypedDict):
+    mode: str
+    faults: list[str]
+    details: dict[str, str | list[str] | None]
+    boot: int
+    reset_by_watchdog: bool
+    uptime_s: int
+    time_known: bool
+    time_utc: str | None
+    locked: bool
+    calibration: str | None
+    overruns: int
+    adc_restarts: int
+    internal_errors: int
+    rejected_frames: int
+    log: LogHealth
+    links: dict[str, dict[str, object]]
+    rolled_back: str | None
+    load_pct: int | None
+    free_heap_bytes: int | None
+    least_free_heap_bytes: int | None
+
+
+class Status(Result):
+    """In safe mode nothing is measured, and `site` is None."""
+
+    monitor: Identity
+    health: Health
+
 
 _FAULTS = {
     "bad_settings": "Safe mode: the stored settings or calibration cannot be used ({}). Mend them with "
@@ -12,7 +71,7 @@ _FAULTS = {
     "adc_stuck": "The ADC is stuck ({}), and is being restarted. If this lasts, check its supply and wiring.",
     "dead_channel": "Dead channel: no signal on {}. Check the sensor and its wiring, unless the circuit is idle.",
     "overrun": "Overrun: samples were lost in the last 10 s. If this goes on, lower the rate or use fewer channels.",
-    "no_mains": "No mains: the first voltage has no fundamental to lock to.",
+    "no_mains": "No mains: no voltage has a fundamental to lock to.",
     "flash_full": "The flash is full ({}), so records may be lost. Remove other files from it.",
     "flash_failing": "The flash cannot be written ({}), so records may be lost. Save the log and replace the board.",
     "link_failed": "A link has failed ({}). Check its settings.",
@@ -23,7 +82,7 @@ _FAULTS = {
     "internal_error": "The measurement was restarted after an internal error ({}). Please report it.",
 }
 _OVERLOADS = ("there is not enough memory", "the processor is too slow", "the board restarted")
-_NOTHING_MEASURED: dict[str, Any] = {
+_NOTHING_MEASURED: Reply = {
     "schema": 1,
     "runtime": None,
     "start_utc": None,
@@ -42,9 +101,16 @@ _NOTHING_MEASURED: dict[str, Any] = {
 }
 
 
-def complete_health(health: dict[str, Any]) -> dict[str, Any]:
+def complete_identity(info: Reply) -> Identity:
+    """A 0.1.0 monitor's too."""
+    return cast(Identity, {"id": info["serial"], "kernels": None, "on_trial": False} | info)
+
+
+def complete_health(health: Reply) -> Health:
     utc_ms = health.pop("utc_ms")
-    return health | {"time_known": utc_ms is not None, "time_utc": utc_ms and utc.iso(utc_ms)}
+    since_0_2 = dict.fromkeys(("rolled_back", "load_pct", "free_heap_bytes", "least_free_heap_bytes"))
+    times = {"time_known": utc_ms is not None, "time_utc": utc_ms and utc.iso(utc_ms)}
+    return cast(Health, since_0_2 | health | times)
 
 
 def explain_rollback(reason: str) -> str:
@@ -52,7 +118,7 @@ def explain_rollback(reason: str) -> str:
     return f"{reason}. {lighter}" if reason.startswith(_OVERLOADS) else f"{reason}."
 
 
-def health_warnings(health: dict[str, Any]) -> list[str]:
+def health_warnings(health: Health) -> list[str]:
     warnings = []
     for fault in health["faults"]:
         detail = health["details"].get(fault)
@@ -69,31 +135,44 @@ def health_warnings(health: dict[str, Any]) -> list[str]:
     return warnings
 
 
-def add_reasons(assessments: list[dict[str, Any]]) -> None:
+def add_reasons(assessments: list[Reply]) -> None:
     for assessment in assessments:
         assessment["reason"] = explain(assessment)
 
 
-def site_document(site: dict[str, Any]) -> dict[str, Any]:
+def site_document(site: Reply) -> Reply:
     return site | {key: dict(site[key]) for key in ("channels", "feeders", "sensors") if key in site}
 
 
-def _in_order(value: Any) -> Any:
-    """MicroPython's dicts have no order, and people read harmonics from low to high."""
-    if not isinstance(value, dict):
-        return value
-    keys = sorted(value, key=int) if all(key.isascii() and key.isdigit() for key in value) else value
-    return {key: _in_order(value[key]) for key in keys}
+def _unpacked(size_bytes: int, text: str) -> list[float]:
+    """A float32 keeps the seven digits that it has, and gains none."""
+    values = np.frombuffer(base64.b64decode(text), f"<f{size_bytes}").tolist()
+    return [float(f"{value:.7g}") for value in values] if size_bytes == 4 else values
 
 
-def complete_status(reply: dict[str, Any]) -> dict[str, Any]:
+def _complete_harmonics(owner: Reply) -> None:
+    """They come as packed columns, or from a 0.1.0 monitor by order, though in no order, as MicroPython's dicts are."""
+    sent = owner["harmonics"]
+    if "1" not in sent:
+        sent = dict(orders.rows({name: _unpacked(*column) for name, column in sent.items()}))
+    owner["harmonics"] = {
+        order: {
+            key: value if value is not None and math.isfinite(value) else None for key, value in sent[order].items()
+        }
+        for order in sorted(sent, key=int)
+    }
+
+
+def complete_status(reply: Reply) -> Status:
     origin_utc_ms = reply.pop("origin_utc_ms", None)
     status = _NOTHING_MEASURED | {"runtime": reply["monitor"]["runtime"]} | reply
+    status["monitor"] = complete_identity(reply["monitor"])
     status["health"] = complete_health(reply["health"])
     status["start_utc"] = utc.iso(origin_utc_ms) if origin_utc_ms else None
     status["warnings"] = health_warnings(status["health"]) + status["warnings"]
-    for part in ("channels", "feeders"):
-        status[part] = {name: _in_order(values) for name, values in status[part].items()}
+    phases = [phase for feeder in status["feeders"].values() for phase in feeder["phases"].values()]
+    for owner in (*status["channels"].values(), *phases):
+        _complete_harmonics(owner)
     status["site"] = status["site"] and site_document(status["site"])
     add_reasons(status["assessments"])
-    return status
+    return cast(Status, status)

@@ -1,0 +1,21 @@
+"""Values for each harmonic order. A result has an object for each order; a board would rather send whole columns."""
+
+import binascii
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator, Mapping, Sequence
+    from typing import Any
+
+    from pqedge.arrays import Array
+
+
+def rows(columns: "Mapping[str, Sequence[float]]") -> "Iterator[tuple[str, Any]]":
+    """Each order's number as text, from 1, with its value in every column."""
+    for order, values in enumerate(zip(*columns.values()), 1):
+        yield str(order), dict(zip(columns, map(float, values)))
+
+
+def packed(columns: "Mapping[str, Array]") -> "dict[str, tuple[int, str]]":
+    """Each column as the size of one float, and its bytes in base64, since printing floats is slow on a board."""
+    return {name: (values.itemsize, binascii.b2a_base64(values.tobytes()).decode()) for name, values in columns.items()}
