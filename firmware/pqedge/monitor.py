@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _ROOMY_MS = 2000
 _ERROR_HOLD_S = 60
+_SERVE_EVERY_MS = 10  # half a block
 _PROVEN_S = 60  # a boot that has run this long has not failed
 
 
@@ -22,9 +23,9 @@ class Monitor(State):
     ) -> None:
         super().__init__(board)
         self.service = Service(board.service_port, Commands(self).answer, self.health)
-        self._short_of_heap = self._block_first = self._was_busy = self._proven = False
+        self._short_of_heap = self._block_first = self._was_busy = self._was_served = self._proven = False
         self._heap_is_due = True
-        self._busy_ms = 0
+        self._busy_ms = self._served_ticks = 0
         if self_test_failure:
             self.health.report("self_test", self_test_failure)
         elif kernels.selected == "portable" and board.free_heap_bytes() is not None:
@@ -63,8 +64,11 @@ class Monitor(State):
         served = False
         if not self._block_first:
             worked |= self._work()
-            served = self._serve()
-            worked |= served
+            # Polling the ports costs as much as a slice of a solve, so amid other work it waits for its turn.
+            if self._was_served or not worked or ticks_since(self.clock.ticks, self._served_ticks) >= _SERVE_EVERY_MS:
+                self._was_served = served = self._serve()
+                self._served_ticks = self.clock.ticks
+                worked |= served
         self._short_of_heap = worked and heap.is_short(served or bool(self.analyser and self.analyser.assessor.is_due))
         return worked
 

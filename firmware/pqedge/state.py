@@ -18,6 +18,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from pqedge import shapes
     from pqedge.bench import Test
     from pqedge.config import Config
     from pqedge.fields import Document
@@ -47,7 +48,7 @@ class State:
         self._calibration: Document | None = None  # what the records say of it
         self.windows = 0
         self.event_count = 0
-        self.events: list[Document] = []
+        self.events: list[shapes.Event] = []
         self.links: list[tuple[str, Link]] = []
         # A change on its way; see restarts.py.
         self.rebuild_due = False

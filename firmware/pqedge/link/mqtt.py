@@ -1,21 +1,20 @@
 """Publishes the monitor's health, live values and log records. docs/mqtt.md lists the topics."""
 
-from pqedge import results
-from pqedge.arrays import Array, floats
 from pqedge.fields import ConfigError, Fields
 from pqedge.jsonstream import dumps
 from pqedge.link import topics
+from pqedge.link.live import Live
 from pqedge.link.mqtt_client import Client
-from pqedge.measure.powers import feeder_powers
 from pqedge.store import documents
 from pqedge.store.decode import json_pieces
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-    from typing import Any
+    from collections.abc import Generator, Iterator
 
+    from pqedge.fields import Document
     from pqedge.link.view import View
+    from pqedge.store.log import Reader
 
 CURSOR = "mqtt.json"
 _CURSOR_VERSION = 1
@@ -23,7 +22,6 @@ _CURSOR_VERSION = 1
 _CURSOR_SAVE_S = 3600
 _LONGEST_RETRY_S = 8
 _KEEP_ALIVE_MARGIN_S = 30
-_SPECTRA = ("subgroups", "interharmonics")
 
 
 def _is_octet(text: str) -> bool:
@@ -56,16 +54,16 @@ class Link:
             raise ConfigError("mqtt is set, but this monitor has no network; set wifi, or use `pqedge bridge`")
         self._monitor = monitor
         self._settings = settings
-        self._topics = topics.Topics(settings.prefix, monitor.name or "")
+        self._topics = topics.Topics(settings.prefix, monitor.name or "", monitor.board.serial)
         self._destination = "%s:%d/%s" % (settings.host, settings.port, self._topics.online)
         self._next_seq = self._saved_seq = self._load_cursor()
         self._saved_s = monitor.clock.uptime_s
         self._connected = False
         self._error: str | None = None
         self._retry_s = 0
-        self._task: Any = self._run()
+        self._task: Generator[bool, None, None] = self._run()
 
-    def status(self) -> "dict[str, Any]":
+    def status(self) -> "Document":
         log = self._monitor.log
         waiting = log.next_seq - max(self._next_seq, log.first_seq)
         return {"connected": self._connected, "error": self._error, "records_waiting": waiting}
@@ -104,7 +102,7 @@ class Link:
             except OSError:
                 pass  # the log reports the flash's fault, and records are only repeated
 
-    def _run(self) -> "Iterator[bool]":
+    def _run(self) -> "Generator[bool, None, None]":
         clock = self._monitor.clock
         while True:
             due_s = clock.uptime_s + self._retry_s
@@ -128,7 +126,7 @@ class Link:
         settings, names, clock = self._settings, self._topics, self._monitor.clock
         # The health message comes often enough to keep the connection alive.
         keep_alive_s = settings.every_s + _KEEP_ALIVE_MARGIN_S
-        client_id = names.client_id(self._monitor.board.serial)
+        client_id = names.client_id("")
         yield from client.connect(
             client_id, (names.online, "false"), keep_alive_s, settings.username, settings.password
         )
@@ -140,7 +138,7 @@ class Link:
         while True:
             if clock.uptime_s >= live_due_s:
                 live_due_s = clock.uptime_s + settings.every_s
-                for message in self._live_messages():
+                for message in Live(self._monitor, names).messages():
                     yield True
                     if message:
                         yield from self._publish(client, *message)
@@ -151,64 +149,15 @@ class Link:
     def _publish(self, client: Client, topic: str, text: str) -> "Iterator[bool]":
         return client.publish(topic, lambda: (text,))
 
-    def _publish_record(self, client: Client, reader: "Any") -> "Iterator[bool]":
+    def _with_id(self, pieces: "Iterator[str]") -> "Iterator[str]":
+        """A record carries its own times."""
+        yield '{"monitor_id":%s,%s' % (dumps(self._monitor.board.serial), next(pieces)[1:])
+        yield from pieces
+
+    def _publish_record(self, client: Client, reader: "Reader") -> "Iterator[bool]":
         record = reader.next()
         if record:
-            yield from client.publish(self._topics.record(record.kind_name), lambda: json_pieces(record))
+            yield from client.publish(self._topics.record(record.kind_name), lambda: self._with_id(json_pieces(record)))
         self._next_seq = reader.seq
         if self._monitor.clock.uptime_s - self._saved_s >= _CURSOR_SAVE_S:
             self._save_cursor()
-
-    def _live_messages(self) -> "Iterator[tuple[str, str] | None]":
-        """Each is made when its turn comes. Nothing of the analyser is held meanwhile: a restart needs its memory."""
-        monitor, names = self._monitor, self._topics
-        health = monitor.health_report()
-        yield names.health, dumps(health)
-        config = monitor.config
-        if not topics.is_measuring(health) or config is None:
-            return
-        orders = config.assess_order - 1
-        for make, count in (
-            (self._overview, 1),
-            (self._channel, len(config.channels)),
-            (self._feeder, len(config.feeder_names)),
-            (self._assessment, len(config.phase_names) * orders),
-        ):
-            for index in range(count):
-                if (
-                    monitor.config is not config
-                    or monitor.mode != "measuring"
-                    or not (monitor.analyser and monitor.analyser.short)
-                ):
-                    return
-                yield from self._as_text(*self._without_spectra(make, index))
-
-    def _without_spectra(self, make: "Any", index: int) -> "tuple[str, str, list[tuple[str, Array]]]":
-        message: Any = make(self._monitor.config, self._monitor.analyser, index) or ("", {})
-        topic, document = message
-        spectra = [(key, floats(document.pop(key))) for key in _SPECTRA if document.get(key)]
-        return topic, dumps(document), spectra
-
-    def _as_text(self, topic: str, text: str, spectra: "list[tuple[str, Array]]") -> "Iterator[tuple[str, str] | None]":
-        """Writing fifty floats takes a board a quarter of a cycle, so each spectrum has a step of its own."""
-        for key, values in spectra:
-            yield None
-            text = '%s,"%s":%s}' % (text[:-1], key, dumps(values.tolist()))
-        yield (topic, text) if topic else None
-
-    def _overview(self, config: "Any", analyser: "Any", index: int) -> "Any":
-        return self._topics.overview, results.aggregate_overview(config, analyser.short)
-
-    def _channel(self, config: "Any", analyser: "Any", index: int) -> "Any":
-        values = results.aggregate_channel(config, analyser.short, index)
-        overview = results.aggregate_overview(config, analyser.short)
-        return self._topics.reading("channels", config.channel_names[index], values, overview)
-
-    def _feeder(self, config: "Any", analyser: "Any", index: int) -> "Any":
-        values = feeder_powers(config, analyser.short, index)
-        overview = results.aggregate_overview(config, analyser.short)
-        return self._topics.reading("feeders", config.feeder_names[index], values, overview)
-
-    def _assessment(self, config: "Any", analyser: "Any", index: int) -> "Any":
-        phase, step = divmod(index, config.assess_order - 1)
-        return self._topics.assessment(analyser.assessor.running.assessment(phase, 2 + step, explain=False))

@@ -1,3 +1,6 @@
+import contextlib
+import signal
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -12,20 +15,42 @@ def command(
     port: PortOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Save a monitor's raw samples as COMTRADE, with the settings that `replay` needs to give the same answer."""
+    """Save a monitor's raw samples as COMTRADE, with the settings that `replay` needs to give the same answer.
+
+    Ctrl-C ends it early, and keeps what has arrived.
+    """
     import sys
 
     from pqhost.base.output import print_json
     from pqhost.device.capture import save_samples
-    from pqhost.device.client import Client
+    from pqhost.device.client import Client, DeviceError
 
-    with Client(port) as client:
-        frames, lost = save_samples(client, output, seconds)
+    with Client(port) as client, _noting_interrupts() as interrupts:
+        captured = save_samples(client, output, seconds, lambda: bool(interrupts))
+    if captured.error:
+        raise DeviceError(f"{captured.error} The first {captured.frames} samples of each channel are in {output}.")
+    if not captured.complete:
+        print("Note: the capture was stopped early.", file=sys.stderr)
     if client.capture_seams:
         print("Note: the virtual monitor's recording began again. A missing sample marks each seam.", file=sys.stderr)
-    if dropped := lost - client.capture_seams:
+    if dropped := captured.lost_frames - client.capture_seams:
         print(f"Warning: the port or the ADC fell behind. Samples marked as missing: {dropped}.", file=sys.stderr)
     if as_json:
-        print_json({"file": str(output), "samples": frames, "lost_samples": lost})
+        counts = {"samples": captured.frames, "lost_samples": captured.lost_frames}
+        print_json({"file": str(output), **counts, "complete": captured.complete})
     else:
-        print(f"Wrote {frames} samples of each channel. Next: pqedge replay {output}")
+        print(f"Wrote {captured.frames} samples of each channel. Next: pqedge replay {output}")
+
+
+@contextlib.contextmanager
+def _noting_interrupts() -> Iterator[list[int]]:
+    """A KeyboardInterrupt could strike in the middle of a write, so the signals that raise it are only noted."""
+    noted: list[int] = []
+    numbers = [number for number in signal.valid_signals() if signal.getsignal(number) is signal.default_int_handler]
+    for number in numbers:
+        signal.signal(number, lambda received, _: noted.append(received))
+    try:
+        yield noted
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.default_int_handler)

@@ -9,8 +9,9 @@ import sys
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import platformdirs
 
@@ -18,9 +19,12 @@ from pqedge.link import topics
 from pqhost.base.errors import InputError, import_extra
 from pqhost.base.output import replacing, to_json
 from pqhost.base.wording import plain
-from pqhost.device.client import Client, DeviceError
+from pqhost.device.client import Client, DeviceError, Document
 from pqhost.device.connection import PortBusy
 from pqhost.model.records import LogRecord
+
+if TYPE_CHECKING:
+    from paho.mqtt.reasoncodes import ReasonCode
 
 _CURSOR_VERSION = 1
 _ACKNOWLEDGE_S = 10
@@ -57,7 +61,7 @@ class _Cursor:
         folder.mkdir(parents=True, exist_ok=True)
         self._path = folder / f"bridge-{hashlib.sha256(destination.encode()).hexdigest()[:16]}.json"
         self.next_seq = 1
-        self._last: list[Any] | None = None
+        self._last: list[object] | None = None
         with contextlib.suppress(OSError, ValueError, TypeError, KeyError):
             stored = json.loads(self._path.read_bytes())
             if stored["version"] == _CURSOR_VERSION:
@@ -93,9 +97,11 @@ class Bridge:
             info = self._monitor.info()
         self._serial, self._boot = info["serial"], None
         self._monitor_lost = self._was_connected = False
-        self._topics = topics.Topics(prefix, info["name"] or "pqedge")
+        self._topics = topics.Topics(prefix, info["name"] or "pqedge", info["id"])
         self._cursor = _Cursor(state, f"{broker.host}:{broker.port}/{self._topics.online}/{self._serial}")
-        self._mqtt = client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, self._topics.client_id("bridge"))
+        # Every virtual monitor of 0.1.0 has the serial 0, so there only the port tells two apart.
+        publisher = "bridge" + (self._monitor.port if self._serial == "0" else "")
+        self._mqtt = client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, self._topics.client_id(publisher))
         client.will_set(self._topics.online, "false", 1, retain=True)
         client.reconnect_delay_set(1, 8)
         if broker.username:
@@ -145,7 +151,9 @@ class Bridge:
             time.sleep(0.05)
         print(f"Publishing to {place} under {self._topics.online.removesuffix('online')}. Ctrl-C stops it.", flush=True)
 
-    def _on_connect(self, client: Any, data: Any, flags: Any, reason: Any, properties: Any) -> None:
+    def _on_connect(
+        self, client: object, data: object, flags: object, reason: "ReasonCode", properties: object
+    ) -> None:
         if reason.is_failure:
             self._refusal = str(reason)
             return
@@ -155,12 +163,12 @@ class Bridge:
         self._connections += 1
         self._was_connected = True
 
-    def _on_disconnect(self, *_: Any) -> None:
+    def _on_disconnect(self, *_: object) -> None:
         if self._was_connected:
             _warn("The connection to the broker is lost.")
         self._was_connected = False
 
-    def _publish(self, topic: str, document: Any, retain: bool = False) -> None:
+    def _publish(self, topic: str, document: object, retain: bool = False) -> None:
         receipt = self._mqtt.publish(topic, to_json(document), 1, retain)
         deadline = time.monotonic() + _ACKNOWLEDGE_S
         while receipt.rc == 0 and self._mqtt.is_connected() and time.monotonic() < deadline:
@@ -181,7 +189,7 @@ class Bridge:
         """The port is held only while the monitor is read, so that `status` and the others work meanwhile."""
         if self._monitor_lost and self._find_again:
             self._monitor = Client()
-        live: list[tuple[str, Any]] = []
+        live: list[tuple[str, Document]] = []
         records = []
         with self._monitor as monitor:
             info = monitor.info()
@@ -201,20 +209,25 @@ class Bridge:
         for message in live:
             self._publish(*message)
         for record in records:
-            self._publish(self._topics.record(record["kind"]), record)
+            self._publish(self._topics.record(record["kind"]), {"monitor_id": info["id"], **record})
             self._cursor.pass_over(record)
 
-    def _live_messages(self, monitor: Client) -> Iterator[tuple[str, Any]]:
+    def _live_messages(self, monitor: Client) -> Iterator[tuple[str, Document]]:
         health = monitor.raw_health()
-        yield self._topics.health, health
+        yield self._topics.health(health)
         if not topics.is_measuring(health) or not (overview := monitor.readings("short")):
             return
+        status = monitor.status()
         sections = {section: overview.pop(section) for section in ("channels", "feeders")}
-        yield self._topics.overview, overview
+        yield self._topics.overview(overview, _utc_ms(status["start_utc"], overview["end_s"]))
         for section, readings in sections.items():
             for name, values in readings.items():
                 yield self._topics.reading(section, name, values, overview)
-        for assessment in monitor.status()["assessments"]:
+        for assessment in status["assessments"]:
             del assessment["reason"]
-            if message := self._topics.assessment(assessment):
+            if message := self._topics.assessment(dict(assessment), _utc_ms(status["start_utc"], assessment["end_s"])):
                 yield message
+
+
+def _utc_ms(start_utc: str | None, elapsed_s: float) -> int | None:
+    return round(1000 * (datetime.fromisoformat(start_utc).timestamp() + elapsed_s)) if start_utc else None

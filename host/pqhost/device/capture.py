@@ -1,48 +1,63 @@
 """Saves a monitor's raw samples, or an event's waveform, as COMTRADE."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 from pqhost.base.errors import InputError
 from pqhost.base.output import check_output, replacing, to_json
-from pqhost.device.client import Client
+from pqhost.device.client import Client, DeviceError
 from pqhost.device.logfile import Folder, Waveform
 from pqhost.inputs import sidecar
 from pqhost.inputs.recordings.comtrade.writer import write_comtrade
 from pqhost.inputs.recordings.model import Block, ChannelInfo
 
 
-def save_samples(client: Client, path: Path, seconds: float) -> tuple[int, int]:
-    """The frames written, and how many of them were lost. The settings go beside them, for `replay`."""
+@dataclass
+class Captured:
+    frames: int = 0  # of each channel, the lost ones included
+    lost_frames: int = 0
+    complete: bool = True
+    error: DeviceError | None = None  # what cut it short, if the user did not
+
+
+def save_samples(client: Client, path: Path, seconds: float, stop: Callable[[], bool] = lambda: False) -> Captured:
+    """What has arrived is kept if `stop` says so or the monitor is lost. The settings go beside it, for `replay`."""
     check_output(path)
-    measurement, calibration, lost = client.measurement(), client.calibration(), 0
-    blocks = client.capture(seconds)
-
-    def counted(first: Block) -> Iterator[Block]:
-        nonlocal lost
-        for block in itertools.chain([first], blocks):
-            lost += block.lost_before
-            yield block
-
+    info, measurement, calibration = client.info(), client.measurement(), client.calibration()
     settings = {
         "version": sidecar.VERSION,
-        "config": measurement,
+        "config": measurement | {"channels": client.settings()["measurement"]["channels"]},
         "calibration": calibration and calibration["channels"],
+        "volts_per_count": info.get("volts_per_count"),
     }
-    name = client.info()["name"]
+    blocks, captured = client.capture(seconds), Captured()
+
+    def until_the_end(first: Block) -> Iterator[Block]:
+        try:
+            for block in itertools.chain([first], blocks):
+                captured.lost_frames += block.lost_before
+                yield block
+                if stop():
+                    captured.complete = False
+                    client.info()  # any request ends the stream
+                    return
+        except DeviceError as error:
+            captured.complete, captured.error = False, error
+
     with replacing(sidecar.sidecar_path(path)) as beside:
         beside.write_text(to_json(settings), encoding="utf-8")
-        frames = write_comtrade(
+        captured.frames = write_comtrade(
             path,
             [ChannelInfo(**channel) for channel in measurement["channels"]],
             measurement["rate_hz"],
-            counted(next(blocks)),  # the start time comes with the first block
+            until_the_end(next(blocks)),  # the start time comes with the first block
             nominal_hz=measurement.get("nominal_hz", 50),
             start_utc=client.capture_start_utc,
-            station=name,
+            station=info["name"] or "",
         )
-    return frames, lost
+    return captured
 
 
 def save_waveform(client: Client | Folder, path: Path, seq: int) -> Path | None:

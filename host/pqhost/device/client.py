@@ -20,7 +20,15 @@ from pqhost.device import logfile
 from pqhost.device.connection import Connection, DeviceError, Refused, find_port
 from pqhost.inputs.recordings.model import Block
 from pqhost.model.records import Log, LogRecord
-from pqhost.model.status import complete_health, complete_status, explain_rollback
+from pqhost.model.status import (
+    Health,
+    Identity,
+    Status,
+    complete_health,
+    complete_identity,
+    complete_status,
+    explain_rollback,
+)
 
 __all__ = ["Client", "DeviceError"]
 
@@ -59,7 +67,7 @@ class Client:
         """For when the monitor's log may have been replaced."""
         self._log_file = (0, b"")
 
-    def _ask(self, do: str, **arguments: Any) -> Any:
+    def _ask(self, do: str, **arguments: object) -> Any:
         return self._parse(self._connection.ask({"do": do, **arguments}))
 
     def _change(self, do: str, **arguments: object) -> bool:
@@ -97,10 +105,10 @@ class Client:
         except ValueError as error:
             raise DeviceError(f"What {self.port} sent is not valid JSON. See what `pqedge status` says.") from error
 
-    def info(self) -> Document:
-        return self._ask("info")
+    def info(self) -> Identity:
+        return complete_identity(self._ask("info"))
 
-    def health(self) -> Document:
+    def health(self) -> Health:
         return complete_health(self._ask("health"))
 
     def raw_health(self) -> Document:
@@ -110,9 +118,9 @@ class Client:
     def progress(self) -> Document:
         return self._ask("progress")
 
-    def status(self, orders: Iterable[int] | None = None) -> Document:
+    def status(self, orders: Iterable[int] | None = None) -> Status:
         """The result document of the last few seconds. `orders` selects the assessments."""
-        return complete_status(self._ask("status", orders=None if orders is None else list(orders)))
+        return complete_status(self._ask("status", orders=None if orders is None else list(orders), packed=True))
 
     def readings(self, span: str = "window") -> Document | None:
         """The latest finished "window", "short" or "interval" aggregate."""

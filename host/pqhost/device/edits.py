@@ -2,17 +2,16 @@
 
 import contextlib
 import json
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from pqedge.config import Config
-from pqedge.fields import Fields
 from pqedge.link.frames import MAX_REQUEST_BYTES
 from pqhost.base.errors import InputError
 from pqhost.device.client import Document
 from pqhost.device.site_settings import apply_site
 from pqhost.inputs.wiring import Wiring
+from pqhost.model.status import Identity
 
 _TEXTS = ("name", "password", "username", "ssid", "prefix", "neutral", "feeder", "ratio", "class")
 # By a list's key: the key that its items are read as.
@@ -38,16 +37,15 @@ def read_document(path: Path) -> Document:
     return document
 
 
-def with_site(settings: Document, site: Wiring, info: Mapping[str, object], notes: list[str]) -> Document:
+def with_site(settings: Document, site: Wiring, info: Identity, notes: list[str]) -> Document:
     """The settings of the monitor that gave this `info`, with a site file's wiring and ratios."""
     if "volts_per_count" not in info:
         raise InputError(f"Firmware {info['firmware']} cannot take a site file. Upgrade it with `pqedge deploy`.")
     Config(settings.get("measurement"), "measurement")
-    volts_per_count = Fields(dict(info)).number("volts_per_count", 0, 1e3, None)
-    return settings | {"measurement": apply_site(settings["measurement"], site, volts_per_count, notes)}
+    return settings | {"measurement": apply_site(settings["measurement"], site, info["volts_per_count"], notes)}
 
 
-def _step(owner: Any, part: str, path: str) -> str | int:
+def _step(owner: object, part: str, path: str) -> str | int:
     if isinstance(owner, dict):
         return part
     if isinstance(owner, list):
@@ -59,7 +57,7 @@ def _step(owner: Any, part: str, path: str) -> str | int:
     raise InputError(f"The settings have no {path}. `pqedge config get` shows what they have.")
 
 
-def look_up(document: Any, path: str) -> Any:
+def look_up(document: Any, path: str) -> object:
     for part in path.split("."):
         key = _step(document, part, path)
         if isinstance(document, dict) and key not in document:
@@ -86,7 +84,7 @@ def assign(document: Document, assignment: str) -> None:
         del owner[key]
 
 
-def _value(key: str, text: str) -> Any:
+def _value(key: str, text: str) -> object:
     if key in _LISTS and text.strip() != "null":  # a shell takes the quotes out of ["U1","U2"]
         with contextlib.suppress(ValueError, RecursionError):
             if isinstance(value := json.loads(text, parse_constant=_no_constant), list):

@@ -45,4 +45,4 @@ def render_status(status: Status, console: Console) -> Group:
     if not status["channels"]:
         return Group(*page.items)
     page.blank()
-    return Group(*page.items, render_result(status | {"warnings": []}, None, console))
+    return Group(*page.items, render_result(dict(status, warnings=[]), None, console))

@@ -51,7 +51,7 @@ class Session:
         analyser, config = self._analyser, self.config
         analyser.finish()
         self._end_trend_point()
-        summary = results.overview(analyser)
+        summary: dict[str, Any] = dict(results.overview(analyser))
         summary["channels"] = [results.channel(analyser, index) for index in range(len(config.channels))]
         summary["feeders"] = [results.feeder(analyser, index) for index in range(len(config.feeder_names))]
         summary["whole"] = results.aggregate(config, analyser.whole) if analyser.whole else None
