@@ -6,11 +6,13 @@ import os
 import socket
 import subprocess
 from contextlib import ExitStack, contextmanager
+from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import paho.mqtt.client as mqtt
 import pytest
 
+from pqedge.link.topics import Topics
 from pqhost.device.bridge import _Cursor
 from support.cli import COMMAND, run, run_json, run_refused
 from support.needs import program
@@ -103,6 +105,16 @@ def test_every_record_arrives_across_an_outage(publisher, tmp_path):
             eventually(lambda: broker.on("/online")[-1] is False)
     assert broker.seqs() == set(range(1, max(broker.seqs()) + 1))
     assert broker.on("/health")[-1]["overruns"] == 0 and PASSWORD not in json.dumps(broker.heard)
+    payloads = [payload for topic, payload in broker.heard if not topic.endswith("/online")]
+    assert len({payload["monitor_id"] for payload in payloads}) == 1
+    for payload in payloads:
+        stamp = datetime.fromisoformat(payload.get("end_utc") or payload["time_utc"])
+        assert abs((datetime.now(UTC) - stamp).total_seconds()) < 600
+
+
+def test_monitors_with_the_same_name_have_client_ids_of_their_own():
+    first, second = Topics("pqedge", "pqedge", "e661"), Topics("pqedge", "pqedge", "e662")
+    assert first.client_id("bridge") != second.client_id("bridge") and first.online == "pqedge/pqedge/online"
 
 
 def test_a_log_that_was_erased_and_has_grown_again_is_sent_whole(tmp_path):
