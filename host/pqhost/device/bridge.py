@@ -95,7 +95,8 @@ class Bridge:
         self._find_again = port is None  # a board that is plugged in again may get another name
         with Client(port) as self._monitor:
             info = self._monitor.info()
-        self._serial, self._boot = info["serial"], None
+        self._serial = info["serial"]
+        self._boot: int | None = None
         self._monitor_lost = self._was_connected = False
         self._topics = topics.Topics(prefix, info["name"] or "pqedge", info["id"])
         self._cursor = _Cursor(state, f"{broker.host}:{broker.port}/{self._topics.online}/{self._serial}")

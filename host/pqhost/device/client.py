@@ -246,7 +246,9 @@ class Client:
 
     def log(self, since: int = 1) -> Log:
         warnings: list[str] = []
-        return logfile.log_document(self.info(), list(logfile.decoded(self.stored_records(since, warnings))), warnings)
+        return logfile.log_document(
+            dict(self.info()), list(logfile.decoded(self.stored_records(since, warnings))), warnings
+        )
 
     def waveform(self, seq: int) -> logfile.Waveform | None:
         """That of the event with this sequence number, if it is still on the flash."""

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from pqhost.base.errors import import_extra
-from pqhost.device.client import Client, Document
+from pqhost.device.client import Client
 from pqhost.device.connection import Connection, DeviceError, PortBusy
+from pqhost.model.status import Health, Identity
 
 if TYPE_CHECKING:
     from mpremote.transport_serial import SerialTransport
@@ -58,7 +59,7 @@ def interrupt(port: str) -> "SerialTransport | None":
     return None
 
 
-def await_monitor(port: str) -> tuple[Document, Document]:
+def await_monitor(port: str) -> tuple[Identity, Health]:
     """What the monitor says of itself and of its health, once it has booted."""
     deadline = time.monotonic() + BOOT_PATIENCE_S
     while True:
