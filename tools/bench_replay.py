@@ -20,6 +20,7 @@ from cortex import loads
 from pqhost.base.output import print_json
 from pqhost.inputs.recordings import ChannelInfo
 from pqhost.inputs.recordings.comtrade.writer import write_comtrade
+from pqhost.model.truth import Truth
 from pqhost.simulate import Simulation
 
 _RATE_HZ, _REPEATS = 25600, 3
@@ -74,10 +75,10 @@ def _peer(simulation: Simulation) -> Figures:
     return {"cpu_s": spent_s, "subgroups": subgroups}
 
 
-def _fastest(run: Callable[[], Figures], truth: Figures, seconds: float) -> Figures:
+def _fastest(run: Callable[[], Figures], truth: Truth, seconds: float) -> Figures:
     best = min((run() for _ in range(_REPEATS)), key=lambda figures: figures["cpu_s"])
     errors = [
-        abs(sizes[order - 1] / truth["channels"][name]["harmonics"][str(order)]["rms"] - 1)
+        abs(sizes[order - 1] / (truth["channels"][name]["harmonics"][str(order)]["rms"] or 0) - 1)
         for name, sizes in best["subgroups"].items()
         for order in loads.ORDERS
     ]

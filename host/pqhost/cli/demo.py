@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 import typer
 
@@ -24,6 +24,7 @@ def command(
     from pqhost.base.progress import progress_bar
     from pqhost.engine.replay import check_request, replay_recording
     from pqhost.inputs.wiring import make_wiring
+    from pqhost.model.result import Result
     from pqhost.simulate.files import write_simulation
     from pqhost.views.plots import check_plot, plot_result
     from pqhost.views.terminal import print_result
@@ -36,12 +37,13 @@ def command(
         with progress_bar("Simulating") as on_progress:
             paths = write_simulation(simulation, Path(folder, "demo.cfg"), on_progress=on_progress)
         with progress_bar("Replaying") as on_progress:
-            result = replay_recording(paths["recording"], make_wiring(), runtime=runtime, on_progress=on_progress)
+            found = replay_recording(paths["recording"], make_wiring(), runtime=runtime, on_progress=on_progress)
         truth = json.loads(paths["truth"].read_text(encoding="utf-8"))
+    result = cast(Result, found)
     result["source"]["path"] = f"{Path(scenario).stem} (simulated)"
     if plot:
         plot_result(result, plot, truth=truth)
     if as_json:
-        print_json(result | {"truth": truth})
+        print_json({**result, "truth": truth})
     else:
         print_result(result, truth)

@@ -38,6 +38,7 @@ def command(
     from pqhost.base.output import check_output, print_json, replacing, to_json
     from pqhost.device import capture, logfile
     from pqhost.device.client import Client
+    from pqhost.engine.impedance_curves import log_curves
     from pqhost.views import log as logviews
 
     suffixes = (".cfg",) if waveform else (".json", ".csv")
@@ -63,6 +64,7 @@ def command(
         print(f"Warning: {warning}", file=sys.stderr)
     if kept := Kind.interval if wide else kind:
         log["records"] = [record for record in log["records"] if record["kind"] == kept]
+    log["impedance_curves"] = log_curves(log["records"])
     if output:
         with replacing(output) as path, path.open("w", encoding="utf-8", newline="") as file:
             if output.suffix.lower() == ".csv":

@@ -18,6 +18,7 @@ from pqedge.settings import corrections
 from pqedge.store.record import Record
 from pqhost.device import logfile
 from pqhost.device.connection import Connection, DeviceError, Refused, find_port
+from pqhost.engine.impedance_curves import impedance_curves
 from pqhost.inputs.recordings.model import Block
 from pqhost.model.records import Log, LogRecord
 from pqhost.model.status import (
@@ -120,7 +121,10 @@ class Client:
 
     def status(self, orders: Iterable[int] | None = None) -> Status:
         """The result document of the last few seconds. `orders` selects the assessments."""
-        return complete_status(self._ask("status", orders=None if orders is None else list(orders), packed=True))
+        status = complete_status(self._ask("status", orders=None if orders is None else list(orders), packed=True))
+        nominal_hz = status["site"]["nominal_hz"] if status["site"] else None
+        status["impedance_curves"] = impedance_curves(status["assessments"], nominal_hz)
+        return status
 
     def readings(self, span: str = "window") -> Document | None:
         """The latest finished "window", "short" or "interval" aggregate."""

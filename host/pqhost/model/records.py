@@ -8,6 +8,7 @@ from typing import Literal, NotRequired, TypedDict
 
 from pqedge import utc
 from pqedge.shapes import Assessment, IntervalValues, WiringFault
+from pqhost.model.curves import ImpedanceCurve
 
 SCHEMA = 1
 _EPOCH = datetime.fromtimestamp(0, UTC)
@@ -102,6 +103,7 @@ class Log(TypedDict):
     monitor: dict[str, object] | None  # None from a folder
     records: list[LogRecord]
     warnings: NotRequired[list[str]]
+    impedance_curves: NotRequired[list[ImpedanceCurve]]
 
 
 def date_earlier(records: list[LogRecord]) -> None:

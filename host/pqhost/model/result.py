@@ -3,6 +3,7 @@
 from typing import NotRequired, TypedDict
 
 from pqedge.shapes import Admittance, Assessment, Channel, Coverage, Event, Feeder, Interval, WiringFault
+from pqhost.model.curves import ImpedanceCurve
 
 
 class Source(TypedDict):
@@ -73,6 +74,7 @@ class Result(TypedDict):
     feeders: dict[str, Feeder]
     events: list[Event]
     assessments: list[Assessment]
+    impedance_curves: NotRequired[list[ImpedanceCurve]]
     wiring_faults: NotRequired[list[WiringFault]]
     source: NotRequired[Source]  # a monitor has none
     standard: NotRequired[Standard]  # from a recording only

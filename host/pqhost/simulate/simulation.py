@@ -8,6 +8,7 @@ import numpy as np
 
 from pqhost.base.errors import InputError
 from pqhost.inputs.recordings.model import Block
+from pqhost.model.truth import Truth
 from pqhost.simulate import matrices
 from pqhost.simulate.cycles import Cycles, cycle_phasors
 from pqhost.simulate.frontend import FrontEnd, analog_rate_hz, filter_points
@@ -84,7 +85,7 @@ class Simulation:
         """Each cycle's phasors up to this order, many times sooner than by way of the samples."""
         return cycle_phasors(self._network, self._front_end().scales, max_order)
 
-    def truth(self, duration_s: float | None = None) -> dict[str, Any]:
+    def truth(self, duration_s: float | None = None) -> Truth:
         return true_answer(self._network, float(duration_s or self.scenario.duration_s))
 
     def _front_end(self) -> FrontEnd:

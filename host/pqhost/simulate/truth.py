@@ -2,10 +2,10 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
+from pqhost.model.truth import Complex, TrueAssessment, TrueChannel, TrueEvent, TruePowers, Truth
 from pqhost.simulate import matrices
 from pqhost.simulate.network import Network
 from pqhost.simulate.sources import without_zero_sequence
@@ -94,11 +94,11 @@ def _accumulate(network: Network, times: np.ndarray, exact: bool, whole: _Means,
     )
 
 
-def _ohm(value: complex) -> dict[str, float]:
+def _ohm(value: complex) -> Complex:
     return {"re": float(value.real), "im": float(value.imag)}
 
 
-def _assessments(network: Network, period: _Means, start_s: float, end_s: float) -> Iterator[dict[str, Any]]:
+def _assessments(network: Network, period: _Means, start_s: float, end_s: float) -> Iterator[TrueAssessment]:
     scenario = network.scenario
     columns = {order: column for column, order in enumerate(network.sources.orders)}
     impedances, has_zero = period["impedance"], scenario.phases == 3 and not scenario.line_to_line
@@ -134,10 +134,10 @@ def _assessments(network: Network, period: _Means, start_s: float, end_s: float)
         }
 
 
-def _channels(network: Network, whole: _Means) -> dict[str, Any]:
+def _channels(network: Network, whole: _Means) -> dict[str, TrueChannel]:
     orders = network.sources.orders
     counted = (orders == np.round(orders)) & (orders <= MAX_ORDER)
-    channels = {}
+    channels: dict[str, TrueChannel] = {}
     for name, squares, phasors in zip(network.scenario.channel_names, whole["square"], whole["phasor"], strict=True):
         fundamental, distortion = squares[orders == 1][0], squares[counted & (orders > 1)].sum()
         channels[name] = {
@@ -152,7 +152,7 @@ def _channels(network: Network, whole: _Means) -> dict[str, Any]:
     return channels
 
 
-def _feeders(network: Network, whole: _Means) -> dict[str, Any]:
+def _feeders(network: Network, whole: _Means) -> dict[str, TruePowers]:
     fundamental = network.sources.orders == 1
     return {
         feeder.name: {"p_w": float(power.real.sum()), "q_var": float(power[:, fundamental].imag.sum())}
@@ -161,7 +161,7 @@ def _feeders(network: Network, whole: _Means) -> dict[str, Any]:
     }
 
 
-def _events(network: Network, duration_s: float) -> Iterator[dict[str, Any]]:
+def _events(network: Network, duration_s: float) -> Iterator[TrueEvent]:
     names = network.scenario.voltage_names
     for event in network.scenario.events:
         if event.start_s < duration_s:
@@ -171,11 +171,11 @@ def _events(network: Network, duration_s: float) -> Iterator[dict[str, Any]]:
             yield {"start_s": event.start_s, "duration_s": event.duration_s, "rms_v": levels}
 
 
-def true_answer(network: Network, duration_s: float) -> dict[str, Any]:
+def true_answer(network: Network, duration_s: float) -> Truth:
     """The keys are those of a result where there is one. All means leave out the events."""
     whole, exact = _Means(), network.scenario.version == 1
     step_s = _STEP_S if exact else min(max(duration_s / _COARSE_TIMES, _STEP_S), _COARSEST_STEP_S)
-    assessments: list[dict[str, Any]] = []
+    assessments: list[TrueAssessment] = []
     for start_s, end_s in _periods(network, duration_s):
         period = _Means()
         for times in _grids(network, start_s, end_s, step_s):

@@ -1,23 +1,29 @@
 """The charts that --plot and the report share. Each draws on the axes that it is given."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TypedDict, Unpack
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.container import Container
+from matplotlib.figure import FigureBase
 from matplotlib.ticker import MaxNLocator
 
 from pqhost.base.wording import party_name
-from pqhost.engine.findings import Finding, Json, as_complex
+from pqhost.engine.findings import Finding
+from pqhost.engine.impedance_model import REACH_ORDERS, ImpedanceModel, Measured
 
 INK, GRID, LIMIT = "#1f2933", "#e1e5ea", "#c0392b"
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#7b5ea7")
 _HATCHES = ("", "..", "\\\\\\", "xx")
-_STYLE: Any = {
+_PARTS = (("X", np.imag, INK, "o"), ("R", np.real, COLOURS[5], "s"))
+_IDENTIFIED_RADIUS = 0.1  # of |Z|
+_STYLE = {
     "font.size": 9,
     "text.parse_math": False,  # a $ in a channel's name is a dollar sign
     "text.color": INK,
@@ -38,7 +44,18 @@ _STYLE: Any = {
     "svg.hashsalt": "pqedge",
 }
 
-Legend = dict[str, Any]  # label: artist
+Legend = dict[str, Artist | Container]  # by label
+
+
+class LegendPlace(TypedDict, total=False):
+    loc: str
+    ncols: int
+    bbox_to_anchor: tuple[float, float]
+
+
+class Fill(TypedDict):
+    color: str
+    hatch: str
 
 
 @contextmanager
@@ -46,7 +63,7 @@ def style() -> Iterator[None]:
     """Our look, whatever the user's matplotlibrc says."""
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
-        matplotlib.rcParams.update(_STYLE)
+        matplotlib.rcParams.update(_STYLE)  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
 
@@ -55,29 +72,21 @@ def shortened(name: str, most: int = 28) -> str:
     return name if len(name) <= most else name[: most // 2] + "…" + name[1 - most // 2 :]
 
 
-def add_legend(target: Any, legend: Legend, **options: Any) -> None:
+def add_legend(target: Axes | FigureBase, legend: Legend, **options: Unpack[LegendPlace]) -> None:
     if legend:  # the space keeps a name that starts with _ from being dropped
-        target.legend(list(legend.values()), [" " + shortened(label) for label in legend], handletextpad=0.3, **options)
+        labels = [" " + shortened(label) for label in legend]
+        target.legend(list(legend.values()), labels, handletextpad=0.3, **options)  # type: ignore[call-overload]
 
 
 def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
-def party_style(party: str, parties: Sequence[str]) -> dict[str, Any]:
+def party_style(party: str, parties: Sequence[str]) -> Fill:
     if party in ("utility", "unmetered"):
-        return {"color": "#52606d" if party == "utility" else "#b8c2cc"}
+        return {"color": "#52606d" if party == "utility" else "#b8c2cc", "hatch": ""}
     turn, index = divmod(parties.index(party), len(COLOURS))
     return {"color": colour(index), "hatch": _HATCHES[turn % len(_HATCHES)]}
-
-
-def orders_worth_showing(findings: Sequence[Finding], most: int = 20) -> list[int]:
-    """The largest orders, less those too small to see beside the largest."""
-    sizes: dict[int, float] = {}
-    for finding in findings:
-        sizes[finding.order] = max(sizes.get(finding.order, 0.0), finding.voltage_v or 0.0)
-    visible = [order for order in sizes if sizes[order] > 0.02 * max(sizes.values())]
-    return sorted(sorted(visible, key=lambda order: -sizes[order])[:most])
 
 
 class Stack:
@@ -113,48 +122,70 @@ def draw_shares(
             bar.sticky_edges.y.clear()
     valued = np.array([bool(row.shares_pct) for row in rows], bool)
     if not valued.all():
-        blank: Any = {"color": "white", "edgecolor": "#9aa5b1", "hatch": "////", "linewidth": 0.6}
-        legend["not attributed"] = axes.bar(places[~valued], volts[~valued], 0.7, **blank)
+        legend["not attributed"] = axes.bar(
+            places[~valued], volts[~valued], 0.7, color="white", edgecolor="#9aa5b1", hatch="////", linewidth=0.6
+        )
     if valued.any():
-        marker: Any = {"marker": "D", "markersize": 4, "color": INK, "markeredgecolor": "white", "markeredgewidth": 0.6}
-        (legend["measured"],) = axes.plot(places[valued], volts[valued], linestyle="", **marker)
+        (legend["measured"],) = axes.plot(
+            places[valued], volts[valued], "D", color=INK, markersize=4, markeredgecolor="white", markeredgewidth=0.6
+        )
     axes.axhline(0, color="#9aa5b1", linewidth=0.8)
-    axes.set_xticks(places, [f"{row.order}{'~' * (row.verdict == 'indicative')}" for row in rows])
+    axes.set_xticks(places, [f"{row.order}{'~' * row.is_rough}" for row in rows])
     spare = max(0, 5 - len(orders)) / 2
     axes.set(xlabel="Harmonic order", ylabel="Harmonic voltage, V", xlim=(-0.6 - spare, len(orders) - 0.4 + spare))
     axes.grid(axis="x", visible=False)
     return legend
 
 
-def draw_impedance(axes: Axes, findings: Sequence[Finding], nominal_hz: float | None, truth: Sequence[Json]) -> Legend:
-    """R and X with their uncertainty. Open markers are indicative values."""
+def draw_impedance(
+    axes: Axes, findings: Sequence[Finding], sequence: str, nominal_hz: float | None, truth: Mapping[int, complex]
+) -> Legend:
+    """One sequence's measured R and X with their uncertainty. Open markers are indicative values."""
     step = nominal_hz or 1
-    valued = [finding for finding in findings if finding.z_ohm is not None]
+    known = {each.order: each.modes[sequence] for each in findings if sequence in each.modes}
+    # Release 0.1.0 has a value for each phase instead.
+    points = list(known.items()) or [
+        (each.order, Measured(each.z_ohm, each.z_radius_ohm or 0.0))
+        for each in findings
+        if each.z_ohm is not None and not each.modes
+    ]
+    rough = {each.order for each in findings if each.verdict == "indicative" and each.sequence == sequence}
+    rough |= {order for order, (z_ohm, radius_ohm) in points if radius_ohm > _IDENTIFIED_RADIUS * abs(z_ohm)}
+    last_order = max((order for order, _ in points), default=0) + REACH_ORDERS
     legend: Legend = {}
-    for label, part, ink, marker in (("X", np.imag, INK, "o"), ("R", np.real, COLOURS[5], "s")):
-        for verdict, face in (("indicative", "white"), ("identified", ink)):
-            rows = [finding for finding in valued if finding.verdict == verdict]
-            if rows:
+    for label, part, ink, marker in _PARTS:
+        for is_rough, face in ((True, "white"), (False, ink)):
+            if rows := [(step * order, *value) for order, value in points if (order in rough) == is_rough]:
+                frequencies, values, radii = zip(*rows, strict=True)
                 legend[label] = axes.errorbar(
-                    [step * row.order for row in rows],
-                    part([row.z_ohm or 0j for row in rows]),
-                    [row.z_radius_ohm or 0.0 for row in rows],
-                    fmt=marker, color=ink, markerfacecolor=face, markersize=4, capsize=2.5, linewidth=0.9,
+                    frequencies, part(np.array(values)), radii,
+                    fmt=marker, color=ink, markerfacecolor=face, markersize=4, capsize=2.5, linewidth=0.9, zorder=3,
                 )  # fmt: skip
-        if truth and valued:
-            known = [answer for answer in truth if answer["order"] <= valued[-1].order + 1]
-            values = part([as_complex(answer["z_utility_ohm"]) or 0j for answer in known])
-            frequencies = [step * answer["order"] for answer in known]
-            (line,) = axes.plot(frequencies, values, color="#9aa5b1", linewidth=0.9, zorder=1)
-    if truth and valued:
-        legend["true"] = line
-    if valued:
-        axes.axhline(0, color="#9aa5b1", linewidth=0.8)
-        axes.set_xlim(0, step * (valued[-1].order + 1))
-    else:
-        axes.text(0.5, 0.5, "No estimate at any order", ha="center", va="center", transform=axes.transAxes)
-        axes.set(xticks=[], yticks=[])
+    for _, part, _, _ in _PARTS if truth and points else ():
+        orders = np.array([order for order in truth if order <= last_order])
+        true_ohm = part(np.array([truth[order] for order in orders]))
+        (legend["true"],) = axes.plot(step * orders, true_ohm, "+", color=COLOURS[2], markersize=4, zorder=2)
+    axes.axhline(0, color="#9aa5b1", linewidth=0.8)
     axes.set(xlabel="Frequency, Hz" if nominal_hz else "Harmonic order", ylabel="Supply impedance, Ω")
+    axes.set_xlim(0, step * (last_order + 0.5))
+    return legend
+
+
+def draw_model(axes: Axes, model: ImpedanceModel, nominal_hz: float | None) -> Legend:
+    """The fitted curve with its band, and its resonance. The measured values keep the say over the scale."""
+    step, orders = nominal_hz or 1, np.linspace(model.first_order, model.last_order, 200)
+    z_ohm, radius_ohm = model.at(orders)
+    legend: Legend = {}
+    for _, part, ink, _ in reversed(_PARTS):
+        (legend["modelled"],) = axes.plot(step * orders, part(z_ohm), "--", color=ink, linewidth=0.9)
+    low, high = axes.get_ylim()
+    for _, part, ink, _ in _PARTS:
+        edges = part(z_ohm) - radius_ohm, part(z_ohm) + radius_ohm
+        axes.fill_between(step * orders, *edges, color=ink, alpha=0.13, linewidth=0)
+    axes.set_ylim(low - 0.05 * (high - low), high + 0.1 * (high - low))
+    if resonance := model.resonance():
+        where = f"{step * resonance[0]:.0f} Hz" if nominal_hz else f"order {resonance[0]:.1f}"
+        legend[f"resonance, {where}"] = axes.axvline(step * resonance[0], color=LIMIT, linewidth=0.9, linestyle=":")
     return legend
 
 

@@ -8,7 +8,10 @@ from rich.console import Console, Group
 
 from pqhost.base.output import csv_text
 from pqhost.base.wording import counted, duration, order_list, percent, plain, quantity
+from pqhost.engine.findings import combine
+from pqhost.engine.impedance_curves import latest_period
 from pqhost.model.records import IntervalRecord, LogRecord
+from pqhost.views.assessments import show_curves
 from pqhost.views.page import Page
 
 Row = tuple[str, int | None, str, object]  # a name, an order, a quantity and its value
@@ -111,6 +114,8 @@ def print_table(records: list[LogRecord], filtered: bool) -> None:
         page.blank()
         shown = f"The last {len(rows)} of " * (len(rows) < len(records)) + counted(len(records), "record")
         page.text(f"{shown}. --json and --csv give every value.", "dim")
+        if period := latest_period(records):
+            show_curves(page, combine(period["assessments"]), period["site"]["nominal_hz"], f"record {period['seq']}")
     elif filtered:
         page.text("No record matches. Leave out --since and --kind to see them all.")
     else:

@@ -18,7 +18,7 @@ class ResultPicture:
         check_plot(self.path, inputs)
 
     def draw(self, result: Result, inputs: Sequence[Path], trace: Lines | None = None) -> None:
-        plot_result(dict(result), self.path, inputs, trace=trace)
+        plot_result(result, self.path, inputs, trace=trace)
 
 
 def picture_at(path: str | PathLike[str] | None) -> ResultPicture | None:

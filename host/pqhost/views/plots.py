@@ -8,18 +8,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pqedge.shapes import Event
 from pqhost.base import output
 from pqhost.base.errors import InputError, import_extra
-from pqhost.base.wording import plain
+from pqhost.base.wording import phase_label, plain
 from pqhost.engine import findings as found
-from pqhost.engine.findings import Finding, Json
+from pqhost.engine.findings import Finding
+from pqhost.engine.impedance_curves import models
+from pqhost.engine.picture import Lines
+from pqhost.model.result import Result
+from pqhost.model.truth import Truth
 from pqhost.views.terminal import title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-Lines = dict[str, tuple[np.ndarray, np.ndarray]]  # channel: times in s, and rms values
+    from matplotlib.figure import Figure, SubFigure
 
 _MOST_CHANNELS = 6  # of a unit; more cannot be told apart
 _WIDE_FONTS = re.compile("Sans CJK|YaHei|PingFang|WenQuanYi|Sans Fallback|Arial Unicode")
@@ -35,7 +38,11 @@ def check_plot(path: Path, inputs: Iterable[Path] = ()) -> None:
 
 
 def plot_result(
-    result: Json, path: Path | str, inputs: Iterable[Path] = (), truth: Json | None = None, trace: Lines | None = None
+    result: Result,
+    path: Path | str,
+    inputs: Iterable[Path] = (),
+    truth: Truth | None = None,
+    trace: Lines | None = None,
 ) -> None:
     """Draw the shares and the impedance of each voltage; with no estimate, the spectra and the rms over time."""
     path, inputs = Path(path), list(inputs)
@@ -43,9 +50,7 @@ def plot_result(
     from pqhost.views import charts
 
     findings = found.combine(result.get("assessments") or [])
-    for finding in findings:
-        if finding.voltage_v is None:
-            finding.voltage_v = found.harmonic_rms(result.get("channels") or {}, finding.voltage, finding.order)
+    found.fill_voltages(findings, result.get("channels") or {})
     with charts.style(), output.replacing(path, inputs) as partial:
         _add_fonts()
         if any(finding.z_ohm is not None for finding in findings):
@@ -65,7 +70,7 @@ def _add_fonts() -> None:
 
 
 def _marks(findings: list[Finding]) -> str:
-    indicative = any(finding.verdict == "indicative" for finding in findings)
+    indicative = any(finding.is_rough for finding in findings)
     return "~ and open markers: indicative values" if indicative else ""
 
 
@@ -74,38 +79,56 @@ def _why_no_estimate(findings: list[Finding]) -> str:
     return textwrap.fill(f"No impedance and no shares. {why}", 130)
 
 
-def assessment_figure(result: Json, findings: list[Finding], truth: Json | None) -> "Figure":
+def assessment_figure(result: Result, findings: list[Finding], truth: Truth | None) -> "Figure":
+    """The shares of each voltage on the left, and each sequence's impedance on the right."""
     from matplotlib.figure import Figure
 
     from pqhost.views import charts
 
-    voltages = list(dict.fromkeys(finding.voltage for finding in findings))
-    figure = Figure(figsize=(9.5, 1.0 + 2.9 * len(voltages)), layout="constrained")
-    grid = figure.subplots(len(voltages), 2, squeeze=False, width_ratios=(3, 2))
-    orders, parties = charts.orders_worth_showing(findings), found.parties(findings)
-    nominal_hz = (result.get("site") or {}).get("nominal_hz")
+    site, voltages = result.get("site"), list(dict.fromkeys(finding.voltage for finding in findings))
+    figure = Figure(figsize=(9.5, 1.4 + 2.5 * len(voltages)), layout="constrained")
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(11, 9))[0]
+    orders, parties = found.orders_worth_showing(findings), found.parties(findings)
     legend: charts.Legend = {}
-    for voltage, (shares, impedance) in zip(voltages, grid, strict=True):
+    for voltage, axes in zip(voltages, left.subplots(len(voltages), squeeze=False)[:, 0], strict=True):
         rows = [finding for finding in findings if finding.voltage == voltage]
-        name = charts.shortened(plain(voltage))
-        legend |= charts.draw_shares(shares, rows, orders, parties, bool(result.get("feeders_complete")))
-        shares.set_title(f"Who causes the harmonic voltage on {name}")
-        answers = [found.true_assessment(truth, voltage, row.order, 0, result.get("duration_s") or 0) for row in rows]
-        charts.add_legend(impedance, charts.draw_impedance(impedance, rows, nominal_hz, [a for a in answers if a]))
-        changed = any(row.z_range_ohm for row in rows)
-        impedance.set_title("Impedance in the median period; it changed" if changed else "Impedance and uncertainty")
-    charts.add_legend(figure, legend, loc="outside lower left", ncols=6)
+        legend |= charts.draw_shares(axes, rows, orders, parties, bool(result.get("feeders_complete")))
+        axes.set_title(f"Who causes the harmonic voltage on {charts.shortened(phase_label(site, voltage))}")
+    charts.add_legend(left, legend, loc="outside lower left", ncols=3)
+    _draw_impedances(right, findings, site["nominal_hz"] if site else None, truth, result.get("duration_s") or 0)
     return figure
 
 
-def _measurement_figure(result: Json, trace: Lines | None) -> "Figure":
+def _draw_impedances(
+    figure: "SubFigure", findings: list[Finding], nominal_hz: float | None, truth: Truth | None, duration_s: float
+) -> None:
+    from pqhost.views import charts
+
+    sequences = [name for name in found.SEQUENCES if any(name in each.modes for each in findings)] or ["positive"]
+    answers = [found.true_assessment(truth, findings[0].voltage, order, 0, duration_s) for order in range(2, 51)]
+    fitted, changed = models(findings), any(finding.z_range_ohm for finding in findings)
+    legend: charts.Legend = {}
+    for sequence, axes in zip(sequences, figure.subplots(len(sequences), squeeze=False)[:, 0], strict=True):
+        true_ohm = {
+            answer["order"]: found.as_complex(answer["z_zero_ohm" if sequence == "zero" else "z_positive_ohm"]) or 0j
+            for answer in filter(None, answers)
+        }
+        legend |= charts.draw_impedance(axes, findings, sequence, nominal_hz, true_ohm)
+        if sequence in fitted and fitted[sequence].fits:
+            legend |= charts.draw_model(axes, fitted[sequence], nominal_hz)
+        name = f"{sequence.capitalize()}-sequence impedance" if "zero" in sequences else "Impedance"
+        axes.set_title(f"{name}, median period; it changed" if changed else f"{name} and its uncertainty")
+    charts.add_legend(figure, legend, loc="outside lower left", ncols=3)
+
+
+def _measurement_figure(result: Result, trace: Lines | None) -> "Figure":
     from matplotlib.figure import Figure
 
     from pqhost.views import charts
 
     channels = result.get("channels") or {}
-    site = result.get("site") or {}
-    groups = [site.get("voltages"), site.get("incomer"), *(site.get("feeders") or {}).values()]
+    site = result.get("site")
+    groups = [site["voltages"], site["incomer"], *site["feeders"].values()] if site else []
     wired = [name for group in groups for name in group or () if name in channels] or list(channels)
     units = list(dict.fromkeys(channels[name]["unit"] for name in wired)) or ["V"]
     figure = Figure(figsize=(9.5, 0.9 + 3.1 * len(units)), layout="constrained")
@@ -126,7 +149,7 @@ def _measurement_figure(result: Json, trace: Lines | None) -> "Figure":
     return figure
 
 
-def _draw_trace(axes: "Axes", lines: list[tuple[np.ndarray, np.ndarray]], events: list[Json]) -> None:
+def _draw_trace(axes: "Axes", lines: list[tuple[np.ndarray, np.ndarray]], events: list[Event]) -> None:
     from pqhost.views import charts
 
     for (times_s, values), colour in zip(lines, charts.COLOURS, strict=False):

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 from pqedge.config import Config
+from pqhost.engine.impedance_curves import impedance_curves
 from pqhost.engine.replay.caveats import caveats, withhold_idle
 from pqhost.engine.replay.mistakes import wiring_warnings
 from pqhost.engine.replay.setup import Setup, Span
@@ -100,6 +101,7 @@ def assemble(recording: "Recording", setup: Setup, span: Span, summary: dict[str
         result["warnings"].append(
             f"Only the first {MAX_EVENTS} events are listed; {items.dropped_events} more follow. See --start."
         )
+    result["impedance_curves"] = impedance_curves(result["assessments"], config.nominal_hz)
     return _ordered(result, config)
 
 
