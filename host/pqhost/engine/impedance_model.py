@@ -1,12 +1,13 @@
 """The supply's impedance between the measured orders: a smooth supply with at most one resonance.
 
-    Z(h) = a + b·√h + j·e·√h + j·c·h + d·[j·h/(1 − (h/h_r)² + j·h/(h_r·Q)) − j·h]
+    Z(h) = a + b·√h + j·e·√h + g·h² + j·c·h + (f + j·d·h)·[1/(1 − (h/h_r)² + j·h/(h_r·Q)) − 1]
 
 h        the order
 a, b     resistance, and its rise by the skin effect, in Ω
 e        the reactance that goes with the skin effect, in Ω
+g        the resistance that a load in parallel adds, in Ω
 c        the fundamental's reactance, in Ω
-d        the part of c that a capacitance shunts, with a parallel resonance at order h_r of quality Q
+f, d     the parts of a and c that a capacitance shunts, with a parallel resonance at order h_r of quality Q
 
 For a given h_r and Q the model is linear in its real coefficients, so Bayesian linear regression gives their
 posterior and the marginal likelihood in closed form. The curve is the mean over a grid of h_r and Q and the model
@@ -22,15 +23,18 @@ import numpy as np
 LEAST_ORDERS = 3
 # Further than this from the measured orders, a second resonance could begin unseen.
 REACH_ORDERS = 2
+# Detuned capacitor banks are tuned below this order, and their narrow resonance hardly shows at the orders above.
+LOWEST_MODELLED_ORDER = 5
 # A circle of 2.4 standard deviations holds 95 % of a complex Gaussian error.
 _RADIUS_PER_SD = 2.4
 # What a real supply departs from the model's form by, as a part of |Z|: in each fitted value, and in the radius.
 _SCATTER, _LEAST_RADIUS = 0.01, 0.04
+_RADIUS_PER_ORDER_BEYOND = 0.04
 # The grid's steps, under 2 %, resolve a peak of the highest quality.
 _RESONANT_ORDERS = np.geomspace(2, 70, 200)
 _QUALITIES = (1.5, 3, 5, 8, 14, 25)
-# Prior standard deviations of a, b, e, c and d, as parts of the median |Z|/h.
-_PRIOR_SD = np.array([2, 1, 0.3, 1.5, 0.6])
+# Prior standard deviations of a, b, e, g, f, c and d, as parts of the median |Z|/h.
+_PRIOR_SD = np.array([2, 1, 0.3, 0.01, 1, 1.5, 0.6])
 # The mean squared residual of each order, in its own radii, above which the supply does not have the model's form.
 _MOST_MISFIT = 0.5
 # A resonance is named if it is this probable, lifts |Z| by this part, and is placed within this part of its order.
@@ -44,11 +48,11 @@ class Measured(NamedTuple):
 
 
 def _terms(orders: np.ndarray, resonant_order: np.ndarray, quality: np.ndarray) -> np.ndarray:
-    """What multiplies a, b, e, c and d, as (candidates, orders, 5). An infinite h_r has no resonance."""
+    """What multiplies a, b, e, g, f, c and d, as (candidates, orders, 7). An infinite h_r has no resonance."""
     tuning = orders / resonant_order[:, None]
-    peak = 1j * orders * (1 / (1 - tuning**2 + 1j * tuning / quality[:, None]) - 1)
+    peak = 1 / (1 - tuning**2 + 1j * tuning / quality[:, None]) - 1
     root = np.sqrt(orders)
-    return np.stack(np.broadcast_arrays(1, root, 1j * root, 1j * orders, peak), axis=-1)
+    return np.stack(np.broadcast_arrays(1, root, 1j * root, orders**2, peak, 1j * orders, 1j * orders * peak), axis=-1)
 
 
 class ImpedanceModel:
@@ -56,7 +60,7 @@ class ImpedanceModel:
 
     def __init__(self, measured: Mapping[int, Measured]) -> None:
         self.measured_orders = sorted(measured)
-        self.first_order = max(2, self.measured_orders[0] - REACH_ORDERS)
+        self.first_order = max(LOWEST_MODELLED_ORDER, self.measured_orders[0] - REACH_ORDERS)
         self.last_order = self.measured_orders[-1] + REACH_ORDERS
         orders = np.array(self.measured_orders, float)
         z_ohm = np.array([measured[order].z_ohm for order in self.measured_orders])
@@ -66,7 +70,8 @@ class ImpedanceModel:
         sd_ohm = np.hypot(radii_ohm / _RADIUS_PER_SD, _SCATTER * abs(z_ohm))
         prior_ohm = _PRIOR_SD * np.median(abs(z_ohm) / orders)
 
-        resonant_order, quality = (np.append(np.inf, grid) for grid in np.meshgrid(_RESONANT_ORDERS, _QUALITIES))
+        resonant_order, quality = np.meshgrid(_RESONANT_ORDERS, _QUALITIES)
+        resonant_order, quality = np.append(np.inf, resonant_order), np.append(1.0, quality)
         terms = _terms(orders, resonant_order, quality) * prior_ohm / sd_ohm[:, None]
         design = np.concatenate([terms.real, terms.imag], axis=1)
         target = np.concatenate([z_ohm.real / sd_ohm, z_ohm.imag / sd_ohm])
@@ -95,7 +100,9 @@ class ImpedanceModel:
         z_ohm = self._weight @ each_ohm
         within = ((terms @ self._covariance) * terms.conj()).sum(axis=-1).real
         spread_ohm = np.sqrt(self._weight @ (within + abs(each_ohm - z_ohm) ** 2))
-        return z_ohm, _RADIUS_PER_SD * spread_ohm + self._least_radius * abs(z_ohm)
+        beyond = abs(orders - np.clip(orders, self.measured_orders[0], self.measured_orders[-1]))
+        floor_ohm = (self._least_radius + _RADIUS_PER_ORDER_BEYOND * beyond) * abs(z_ohm)
+        return z_ohm, _RADIUS_PER_SD * spread_ohm + floor_ohm
 
     def resonance(self) -> tuple[float, float] | None:
         """The order of a resonance that the measured orders prove, and its uncertainty."""

@@ -173,7 +173,7 @@ def draw_impedance(
 
 def draw_model(axes: Axes, model: ImpedanceModel, nominal_hz: float | None) -> Legend:
     """The fitted curve with its band, and its resonance. The measured values keep the say over the scale."""
-    step, orders = nominal_hz or 1, np.linspace(model.first_order, model.last_order, 200)
+    step, orders = nominal_hz or 1, np.linspace(min(model.first_order, model.measured_orders[0]), model.last_order, 200)
     z_ohm, radius_ohm = model.at(orders)
     legend: Legend = {}
     for _, part, ink, _ in reversed(_PARTS):
