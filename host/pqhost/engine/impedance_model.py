@@ -32,7 +32,7 @@ _SCATTER, _LEAST_RADIUS = 0.01, 0.04
 _RADIUS_PER_ORDER_BEYOND = 0.04
 # The grid's steps, under 2 %, resolve a peak of the highest quality.
 _RESONANT_ORDERS = np.geomspace(2, 70, 200)
-_QUALITIES = (1.5, 3, 5, 8, 14, 25)
+_QUALITIES = np.geomspace(0.7, 25, 12)
 # Prior standard deviations of a, b, e, g, f, c and d, as parts of the median |Z|/h.
 _PRIOR_SD = np.array([2, 1, 0.3, 0.01, 1, 1.5, 0.6])
 # The mean squared residual of each order, in its own radii, above which the supply does not have the model's form.
