@@ -1,68 +1,121 @@
 """Cuts time into periods, by the clock and where the impedance changes, and has each one judged."""
 
+from pqedge import heap
+from pqedge.arrays import Array
 from pqedge.config import Config
 from pqedge.estimate.changes import Watch
+from pqedge.estimate.earlier import Earlier
+from pqedge.estimate.events import Events
 from pqedge.estimate.intake import Intake
 from pqedge.estimate.jackknife import Jackknife
 from pqedge.estimate.judge import LEAST_CYCLES, Judge
 from pqedge.estimate.moments import Moments
-from pqedge.estimate.period import VOLTAGE, Period, party_names
+from pqedge.estimate.period import Period, party_names
+from pqedge.estimate.publisher import Publisher
 from pqedge.estimate.slots import BLOCK_CYCLES, CONFIRMING_BLOCKS
+from pqedge.estimate.verdicts import TOO_SHORT, WIRING_FAULT
 from pqedge.measure.cycle import Cycle
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
+    from collections.abc import Callable, Generator, Iterator
 
-_LONGEST_BLOCK_CYCLES = 400
-_PACED_REFRESH_CYCLES, _REPLAY_REFRESH_CYCLES = 1500, 6000
+_LONGEST_BLOCK_CYCLES = 400  # while a solve is under way. Float32 sums of this many keep their digits
+_PACED_REFRESH_CYCLES, _REPLAY_REFRESH_CYCLES = 1500, 6000  # between solves, once a period is that old
+_MOST_LEFT_OUT = 25  # blocks that may hold a change are left out, but at most one cycle in this many
+_LONGEST_STEP_MS = 1000  # a table whose rows lie further apart shows no switching
 
 
 class Assessor:
     """`on_period` hears of each finished period, and `running` is the latest result.
 
-    A `paced` assessor solves only in the slices that `work` gives it. Meanwhile its block grows longer. It
-    also has only two Periods, which take turns, since a board may find no room for a new one.
+    A `paced` assessor solves only in the slices that `work` gives it. Meanwhile its block grows longer. It also
+    rewrites its one Period order by order, since a board may find no room for a new one. `scratch` is an array that
+    `add` may overwrite.
     """
 
     def __init__(
-        self, config: Config, on_period: "Callable[[Period], None]", referenced: bool = True, paced: bool = False
+        self,
+        config: Config,
+        on_period: "Callable[[Period], None]",
+        referenced: bool = True,
+        paced: bool = False,
+        scratch: "Array | None" = None,
     ) -> None:
         self._config, self._on_period, self._referenced, self._paced = config, on_period, referenced, paced
         self._period_ms = int(config.period_s * 1000)
         self._has_currents = bool(party_names(config))
-        self.intake = Intake(config)
-        self._block = self.intake.block
-        self._total = Moments(self._block.layout, self.intake.powers_shape)
+        self.intake = intake = Intake(config, scratch)
+        self._block = intake.block
+        self._total = Moments(self._block.layout)
         self._jackknife = Jackknife(self._block.layout)
-        self._judge = Judge(config, referenced, self._block, self._total, self._jackknife)
-        self._watch = Watch(config.assess_order)
-        self._end_ms = self._change_ms = self._left_out = 0
+        self._events, self._earlier = Events(config, intake.switching), Earlier(self._block.layout.columns)
+        self._judge = Judge(config, referenced, intake, self._total, self._jackknife)
+        self._publisher = Publisher(config, intake.flows, self._judge.found, self._events, self._earlier)
+        self._watch = Watch(config.assess_order, self._block.layout.columns)
+        self._end_ms = self._aged_ms = self._change_ms = self._left_out = 0
         self._refresh_count: float = 0
+        self._withheld = False
+        self._event_work: Iterator[None] | None = None
         self.running = Period(config, 0, 0)
-        self._spare = Period(config, 0, 0) if paced else None
         self.restart()
 
     def restart(self) -> None:
+        """Drop the running period. The pooled evidence stays."""
         self._start_ms: int | None = None
-        self._wants_rough, self._block_is_full, self._refreshing = self._has_currents, False, False
-        self._work: Iterator[None] | None = None
-        self._block.clear()
-        self._clear_total()
-        self.running.begin(self._end_ms, self._end_ms)
+        self._drop_sums()
+        self.running.start_ms = self.running.end_ms = self._end_ms
+
+    def forget(self) -> None:
+        """Drop the pooled evidence."""
+        self._event_work = None
+        self._events.clear()
+        self._earlier.clear()
+
+    def withhold(self, active: bool) -> None:
+        """While the wiring is at fault, every verdict says so. Nothing measured before it is mended is kept."""
+        if active == self._withheld:
+            return
+        if not active:
+            self.close_period()
+        self._end_solve()
+        self._withheld = active
+        self.forget()
+        self.intake.switching.restart()
+        self._drop_sums()
+
+    def save(self) -> bytearray:
+        """The pooled evidence, for `restore`."""
+        return heap.borrow("pqedge.estimate.saved").pack(self._config, self._events, self._earlier)
+
+    def restore(self, data: "bytes | bytearray", age_s: float = 0) -> bool:
+        """Take up what was saved `age_s` ago. False if it is damaged, or was measured with other wiring or ratios."""
+        if self._withheld or not heap.borrow("pqedge.estimate.saved").unpack(
+            self._config, self._events, self._earlier, data
+        ):
+            return False
+        self._aged_ms = self._end_ms - round(1000 * max(age_s, 0))
+        return True
 
     def add(self, cycle: Cycle) -> None:
-        while self._block_is_full and self.work():
+        while self._block_is_full and self._work_on_period():
             pass
+        if self._events.change_ms is not None and not self._closing:
+            self._split(self._events.change_ms)
         if self._start_ms is not None and cycle.end_ms - self._start_ms > self._period_ms:
             self.close_period()
         if self._start_ms is None:
             self._start_ms = cycle.start_ms
-        if cycle.flags or 2 * (cycle.start_ms - self._end_ms) > cycle.end_ms - cycle.start_ms + 2:
-            self._block.follows = False
+        length_ms = cycle.end_ms - cycle.start_ms
+        if cycle.flags or 2 * (cycle.start_ms - self._end_ms) > length_ms + 2:
+            self.intake.interrupt()
         self._end_ms = cycle.end_ms
-        if not cycle.flags:
-            self.intake.add(cycle)
+        steps = self._referenced and self._has_currents and not self._withheld and length_ms <= _LONGEST_STEP_MS
+        if not cycle.flags and self.intake.add(cycle, steps):
+            self._complete_event()
+            self._event_work = self._events.add(cycle.end_ms)
+            if not self._paced:
+                self._complete_event()
         if self._block.count >= (_LONGEST_BLOCK_CYCLES if self._work else BLOCK_CYCLES):
             self._complete_work()
             self._block_is_full = True
@@ -74,7 +127,26 @@ class Assessor:
         return self._block_is_full or (self._block.count > BLOCK_CYCLES - 3 and not self._work)
 
     def work(self) -> bool:
-        """Do one slice of a solve. False if there was none to do."""
+        """Do one slice of an event or of a solve. False if there was none to do."""
+        if self._event_work is None:
+            return self._work_on_period()
+        try:
+            next(self._event_work)
+        except StopIteration:
+            self._event_work = None
+        return True
+
+    def close_period(self) -> None:
+        self._close_at(self._end_ms, False)
+        self._start_ms = None
+
+    def finish(self) -> None:
+        if self._start_ms is None and not self._end_ms:
+            self._start_ms = 0
+        self.close_period()
+        self._complete_work()
+
+    def _work_on_period(self) -> bool:
         if self._work is None:
             return False
         try:
@@ -83,47 +155,62 @@ class Assessor:
             self._work = None
         return True
 
-    def close_period(self) -> None:
-        if self._refreshing:  # to finish it would stall a board, and its result is about to be replaced
-            self._work, self._refreshing = None, False
-        self._complete_work()
-        if self._start_ms is not None:
-            self._block.close()
-            self._commit_block()
-            self._begin(self._close(self._start_ms, self._end_ms))
-            self._start_ms = None
-
-    def finish(self) -> None:
-        if self._start_ms is None and not self._end_ms:
-            self._start_ms = 0
-        self.close_period()
-        self._complete_work()
-
     def _begin(self, work: "Iterator[None]") -> None:
-        self._work = work
+        self._work: Iterator[None] | None = work
         if not self._paced:
             self._complete_work()
 
-    def _complete_work(self) -> None:
-        while self.work():
+    def _complete_event(self) -> None:
+        while self._event_work and self.work():
             pass
+
+    def _complete_work(self) -> None:
+        while self._work_on_period():
+            pass
+
+    def _end_solve(self) -> None:
+        if self._refreshing:  # to finish it would stall a board, and its result is about to be replaced
+            self._work, self._refreshing = None, False
+        self._complete_work()
+
+    def _split(self, change_ms: int) -> None:
+        """The events show that the impedance changed some time ago."""
+        if self._start_ms is not None and change_ms > self._start_ms:
+            self._close_at(change_ms, True)
+            self._start_ms = change_ms
+        else:  # in an earlier period, which is published already
+            self._end_solve()
+            self.forget()
+            self._drop_sums()
+
+    def _close_at(self, end_ms: int, changed: bool) -> None:
+        self._end_solve()
+        if self._start_ms is not None:
+            self._block.close()
+            self._commit_block()
+            self._closing, self.intake.counts_flows = True, False
+            late = (self._end_ms - end_ms) / max(self._end_ms - self._start_ms, 1)
+            self._begin(self._close(self._start_ms, end_ms, changed, late))
 
     def _take_block(self, start_ms: int) -> "Iterator[None]":
         block, total, watch = self._block, self._total, self._watch
         block.close()
-        yield from watch.add(block, self._judge.source)
+        if not self._withheld:
+            yield from watch.add(block, self._judge.source)
         if watch.run == 1:
             self._change_ms = block.start_ms
         # A block that may hold a change, or follow one, belongs to neither side. Too many would bias the period.
-        if watch.confirmed or (watch.run and self._left_out < 2 * CONFIRMING_BLOCKS + total.count / 500):
+        allowed = 2 * CONFIRMING_BLOCKS + total.count / BLOCK_CYCLES / _MOST_LEFT_OUT
+        self.intake.counts_flows = not (watch.confirmed or (watch.run and self._left_out < allowed))
+        if self.intake.counts_flows:
+            self._commit_block()
+        else:
             self._left_out += 1
             block.clear()
-        else:
-            self._commit_block()
         self._block_is_full = False
         if watch.confirmed:
-            self._start_ms = self._change_ms
-            yield from self._close(start_ms, self._change_ms)
+            self._start_ms, self._closing = self._change_ms, True
+            yield from self._close(start_ms, self._change_ms, True, 0.0)
         elif self._wants_rough:
             self._wants_rough = False
             yield from self._judge.find_rough()
@@ -131,7 +218,7 @@ class Assessor:
             longest = _PACED_REFRESH_CYCLES if self._paced else _REPLAY_REFRESH_CYCLES
             self._refresh_count = total.count + min(total.count, longest)
             self._refreshing = True
-            yield from self._solve(start_ms, total.end_ms)
+            yield from self._solve(start_ms, total.end_ms, 0.0)
             self._refreshing = False
 
     def _commit_block(self) -> None:
@@ -140,25 +227,52 @@ class Assessor:
             self._jackknife.add(self._block)
             self._block.clear()
 
+    def _drop_sums(self) -> None:
+        self._wants_rough, self._block_is_full, self._refreshing = self._has_currents, False, False
+        self._work = None
+        self._block.clear()
+        self.intake.interrupt()
+        self.intake.oriented = False
+        self._clear_total()
+        if not self._paced:  # a listener may hold the last one
+            self.running = Period(self._config, self.running.start_ms, self.running.end_ms)
+        self.running.estimates.refuse_all(WIRING_FAULT if self._withheld else TOO_SHORT)
+
     def _clear_total(self) -> None:
         self._total.clear()
         self._jackknife.clear()
         self._watch.clear()
+        self.intake.flows.clear()
+        self._closing, self.intake.counts_flows = False, True
         self._refresh_count = LEAST_CYCLES
         self._left_out = 0
 
-    def _close(self, start_ms: int, end_ms: int) -> "Iterator[None]":
-        yield from self._solve(start_ms, end_ms)
+    def _close(self, start_ms: int, end_ms: int, changed: bool, late: float) -> "Iterator[None]":
+        judged = yield from self._solve(start_ms, end_ms, late)
+        if changed:
+            self.forget()
+        elif judged:
+            yield from self._publisher.remember(self.running)
         self._clear_total()
         self._on_period(self.running)
 
-    def _solve(self, start_ms: int, end_ms: int) -> "Iterator[None]":
+    def _solve(self, start_ms: int, end_ms: int, late: float) -> "Generator[None, None, bool]":
+        """`late` is the part of the sums that lies after `end_ms`. Returns whether there was enough to judge."""
         yield
-        total, period = self._total, self._spare or Period(self._config, start_ms, end_ms)
-        period.begin(start_ms, end_ms)
-        period.values[VOLTAGE] = total.voltages_v()
-        if total.count >= LEAST_CYCLES and self._has_currents:
-            yield from self._judge.assess(period)
+        period = self.running if self._paced else Period(self._config, start_ms, end_ms)
+        hours, self._aged_ms = (self._end_ms - self._aged_ms) / 3600000, self._end_ms
+        for column in range(self._total.layout.columns):
+            self._events.pool.age(column, hours)
+            self._earlier.age(column, hours)
+            if column % 8 == 0:
+                yield
+        enough = self._total.count >= LEAST_CYCLES and 2 * self.intake.flows.count >= LEAST_CYCLES
+        judged = enough and self._has_currents and not self._withheld
+        if judged:
+            yield from self._judge.assess(self._events.source if any(self._events.fundamental.sums) else None)
             if self._referenced:
-                self._watch.follow(period, total)
-        self.running, self._spare = period, self._spare and self.running
+                self._watch.follow(self._judge.found, self._total)
+        yield from self._publisher.publish(period, None if judged else WIRING_FAULT if self._withheld else TOO_SHORT, late)
+        period.start_ms, period.end_ms = start_ms, end_ms
+        self.running = period
+        return judged

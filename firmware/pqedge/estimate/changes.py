@@ -7,7 +7,7 @@ following blocks confirm it.
 from pqedge.estimate.column import Column, dot
 from pqedge.estimate.least_squares import LEAST_COHERENCE, Fit, ReferredFit, Source, stand_in_ohm, turn_for
 from pqedge.estimate.moments import Moments
-from pqedge.estimate.period import DIFFERENCES, HEADLINE, Period
+from pqedge.estimate.period import DIFFERENCES, HEADLINE, Estimates
 from pqedge.estimate.slots import CONFIRMING_BLOCKS, BlockFit, Slot, Slots
 
 TYPE_CHECKING = False
@@ -120,27 +120,29 @@ def _width(fit: BlockFit, column: Column, source: "Source | None") -> float:
 class Watch:
     """After `add`, `run` counts the blocks since the impedance may have changed, and `confirmed` says that it has."""
 
-    def __init__(self, orders: int) -> None:
+    def __init__(self, orders: int, columns: int) -> None:
         self._orders = orders
+        # Where there is a zero sequence, it carries order 3.
+        self._first = [order - 1 + (columns - orders) * (order == 3) for order in _FIRST_ORDERS if order <= orders]
         self.clear()
 
     def clear(self) -> None:
-        self._lanes = [_Lane(order - 1) for order in _FIRST_ORDERS if order <= self._orders]
+        self._lanes = [_Lane(column) for column in self._first]
         self.run, self.confirmed = 0, False
 
-    def follow(self, period: Period, total: Moments) -> None:
+    def follow(self, found: Estimates, total: Moments) -> None:
         """Choose the orders to watch, from the period's result so far."""
         ranked = []
-        for column, verdict in enumerate(period.values[HEADLINE]):
-            if not verdict:
-                found = period.estimate(HEADLINE, column)
-                ranked.append((found.radius_ohm / abs(found.z_ohm), column))
+        for column in range(found.columns):
+            if not found.verdicts[column]:
+                best = found.get(HEADLINE, column)
+                ranked.append((best.radius_ohm / abs(best.z_ohm), column))
         if ranked and not self.run:
             lanes, self._lanes = {lane.column: lane for lane in self._lanes}, []
             for width, column in sorted(ranked)[:_WATCHED]:
                 lane = lanes.get(column) or _Lane(column, Column(total, column))
-                lane.known_ohm, lane.known_width = period.estimate(HEADLINE, column).z_ohm, width
-                lane.known_steps_ohm = period.estimate(DIFFERENCES, column).z_ohm
+                lane.known_ohm, lane.known_width = found.get(HEADLINE, column).z_ohm, width
+                lane.known_steps_ohm = found.get(DIFFERENCES, column).z_ohm
                 self._lanes.append(lane)
 
     def add(self, block: Moments, source: "Source | None") -> "Iterator[None]":

@@ -2,6 +2,7 @@
 
 from pqedge.arrays import cells, np
 from pqedge.estimate.column import TINY, Column, dot
+from pqedge.estimate.lanes import LEAST_OF_LANES
 from pqedge.estimate.least_squares import Fit
 from pqedge.estimate.moments import I_IM, I_RE, II, UI, UU, Moments
 from pqedge.estimate.verdicts import Estimate
@@ -24,7 +25,8 @@ def excitation(moments: Moments, first: int, orders: int) -> "Generator[None, No
     width, end, count = moments.layout.columns, first + orders, moments.count
     spreads = moments.centred[II, first:end]
     levels = (moments.mean[I_RE, first:end] ** 2 + moments.mean[I_IM, first:end] ** 2) * count
-    largest, typical, load = float(np.max(spreads)), float(np.median(spreads)), float(np.max(levels))
+    largest, typical = float(np.max(spreads)), float(np.median(spreads))
+    load = float(np.max(moments.mean[I_RE] ** 2 + moments.mean[I_IM] ** 2)) * count
     centred, steps, found = cells(moments.centred), cells(moments.steps), bytearray(orders)
     for at in range(first + 1, end):
         if at % 8 == 0:
@@ -32,6 +34,8 @@ def excitation(moments: Moments, first: int, orders: int) -> "Generator[None, No
         spread, level = float(centred[at]), float(levels[at - first])
         neighbour = float(max(centred[at - 1], centred[at + 1] if at + 1 < end else 0))
         if spread <= level * _LEAST_MOVEMENT**2 + load * 1e-11 + count * 1e-16 or spread < neighbour * _LEAKAGE**2:
+            continue
+        if other_mode(moments, at, orders) * LEAST_OF_LANES**2 > 1:
             continue
         rough = steps[at] > 1.2 * spread
         # An emitted harmonic keeps to an angle, or else turns slowly and stands above its neighbours.
@@ -45,6 +49,12 @@ def excitation(moments: Moments, first: int, orders: int) -> "Generator[None, No
                 continue
         found[at - first] = STRAY if stray else EMITTED
     return found
+
+
+def other_mode(moments: Moments, index: int, orders: int) -> float:
+    """The variance of the other mode's current at this order, over this mode's."""
+    spreads, width = cells(moments.centred), moments.layout.columns
+    return abs(spreads[(index + orders) % width]) / max(spreads[index], TINY) if width > orders else 0.0
 
 
 def noise(moments: Moments, first: int, orders: int) -> float:

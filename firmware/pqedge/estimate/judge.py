@@ -1,32 +1,59 @@
-"""From a period's moments to its verdicts. The work is a generator, so that a board can spread it over cycles."""
+"""From a period's own moments to the estimates of least squares, of the differences and of the phase-free method.
+
+For the two kinds of least squares, the radius is
+
+    2.4·s + |Z|·(bias + 0.005 + allowance) + what an error of the angle reference can have done
+
+s      the standard error, in Ω: the jackknife's, or the textbook's if that is larger
+bias   a bound on the part of the slope that is not the supply's. With the squared coherence g, it is (1 − g)/g
+
+The work is a generator, so that a board can spread it over cycles.
+"""
 
 from pqedge.config import Config
 from pqedge.estimate import gates, phase_free, source
-from pqedge.estimate.column import Column
+from pqedge.estimate.column import TINY, Column
+from pqedge.estimate.intake import Intake
 from pqedge.estimate.jackknife import Jackknife
+from pqedge.estimate.lanes import COUPLING
 from pqedge.estimate.least_squares import LEAST_COHERENCE, Fit, ReferredFit, Source
-from pqedge.estimate.moments import FF, Block, Moments
-from pqedge.estimate.period import DIFFERENCES, HEADLINE, LEAST_SQUARES, PHASE_FREE, Period
-from pqedge.estimate.shares import write_shares
-from pqedge.estimate.verdicts import BACKGROUND_MOVES, INDICATIVE, LOAD_SIDE, NO_EXCITATION, UNCERTAIN, Estimate
+from pqedge.estimate.moments import FF, Moments
+from pqedge.estimate.period import DIFFERENCES, HEADLINE, LEAST_SQUARES, PHASE_FREE, Estimates
+from pqedge.estimate.verdicts import (
+    BACKGROUND_MOVES,
+    INDICATIVE,
+    LOAD_SIDE,
+    NO_EXCITATION,
+    UNCERTAIN,
+    WIDEST_IDENTIFIED,
+    WIDEST_INDICATIVE,
+    Estimate,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-LEAST_CYCLES = 100
-_STANDARD_ERRORS = 2.4
-_FLOOR = 0.005  # of |Z|
-_WIDEST_ALONE, _WIDEST_IDENTIFIED, _WIDEST_INDICATIVE = 0.05, 0.10, 0.30
+LEAST_CYCLES = 100  # five blocks, the fewest from which the jackknife can tell anything
+_STANDARD_ERRORS = 2.4  # Student's t for eight parts, at 95 %
+_FLOOR = 0.005  # of |Z|, for the meter's own errors
+_WIDEST_ALONE = 0.05  # of |Z|, for a fit to the levels that the differences do not bear out
+_STRAY_ORDERS = 0.4  # a stray current may lie this far from the order, and Z is about proportional to the frequency
+_INDEPENDENT_MS = 500  # residuals that lie closer together are not counted as independent
+_ROUGH_COHERENCE = 0.9  # Fan et al.'s least. A rough Z has only to be within some tens of per cent
 _METHOD_ROWS = (LEAST_SQUARES, PHASE_FREE, DIFFERENCES)
 
 
 class Judge:
-    """`referenced` says whether the phasors' angles share a reference. Without one, only the phase-free method runs."""
+    """After `assess`, `found` holds each method's estimate, and the best of them as the headline.
 
-    def __init__(self, config: Config, referenced: bool, block: Block, total: Moments, jackknife: Jackknife) -> None:
+    `referenced` says whether the phasors' angles share a reference. Without one, only the phase-free method runs.
+    """
+
+    def __init__(self, config: Config, referenced: bool, intake: Intake, total: Moments, jackknife: Jackknife) -> None:
         self._config, self._referenced = config, referenced
-        self._block, self._total, self._jackknife = block, total, jackknife
+        self._block, self._lanes, self._total, self._jackknife = intake.block, intake.lanes, total, jackknife
+        self.found = Estimates(DIFFERENCES + 1, total.layout.columns)
         self.source: Source | None = None
 
     def find_rough(self) -> "Iterator[None]":
@@ -35,111 +62,112 @@ class Judge:
                 self._block.set_rough(index, rough_ohm, self._total)
             yield
 
-    def assess(self, period: Period) -> "Iterator[None]":
-        total, orders = self._total, self._config.assess_order
+    def assess(self, from_events: "Source | None") -> "Iterator[None]":
+        total, orders, found, reference = self._total, self._config.assess_order, self.found, self._lanes.reference
         excitation = bytearray()
         for first in range(0, total.layout.columns, orders):
             excitation.extend((yield from gates.excitation(total, first, orders)))
             yield
         excited = [index for index, kind in enumerate(excitation) if kind]
-        period.refuse_all(NO_EXCITATION)
-        yield from self._without_phase(period, excited)
-        column = self._column(0)
-        agreement = source.Agreement(self._config, column)
+        found.refuse_all(NO_EXCITATION)
+        yield from self._without_phase(excited)
+        column = self._column(reference)
+        agreement = source.Agreement(self._config, column, from_events)
         for index in excited if self._referenced else ():
-            # Only the first phase turns the reference.
-            if index < orders and excitation[index] == gates.EMITTED and not agreement.sure:
-                agreement.add(self._column(index), period.estimate(PHASE_FREE, index))
+            # Only the mode of the fundamental voltage turns the reference.
+            if 0 < index - reference < orders and excitation[index] == gates.EMITTED and not agreement.sure:
+                agreement.add(self._column(index), found.get(PHASE_FREE, index))
                 yield
         self.source = agreement.source
         spread = (abs(column.centred[FF] + column.centred[FF + 2]) / total.count) ** 0.5
         load_siemens = abs(column.load_siemens) + 2 * spread
         for index in excited:
-            yield from self._by_least_squares(period, index, excitation[index] == gates.STRAY, load_siemens)
-        coherent = [index for index in excited if period.estimate(HEADLINE, index).passes]
+            yield from self._by_least_squares(index, excitation[index] == gates.STRAY, load_siemens)
+        coherent = [index for index in excited if found.get(HEADLINE, index).passes]
         customer = []
         for at, index in enumerate(coherent):
             others = [other for other in coherent[max(0, at - 2) : at + 3] if other != index]
             near = [
-                (other % orders + 1, period.estimate(HEADLINE, other))
+                (other % orders + 1, found.get(HEADLINE, other))
                 for other in others
                 if other // orders == index // orders and excitation[other] == gates.EMITTED
             ]
-            if gates.load_side(index % orders + 1, period.estimate(HEADLINE, index), near, load_siemens):
+            if gates.load_side(index % orders + 1, found.get(HEADLINE, index), near, load_siemens):
                 customer.append(index)
             yield
         for index in excited:
-            self._conclude(period, index, index in customer)
+            self._conclude(index, index in customer)
             yield
 
     def _column(self, index: int) -> Column:
         return Column(self._total, index, index % self._config.assess_order + 1)
 
-    def _without_phase(self, period: Period, excited: "list[int]") -> "Iterator[None]":
+    def _without_phase(self, excited: "list[int]") -> "Iterator[None]":
         total = self._total
-        most_independent = max(1, min(total.count, (total.end_ms - total.start_ms) / 500))
+        most_independent = max(1, min(total.count, (total.end_ms - total.start_ms) / _INDEPENDENT_MS))
         for index in excited:
             column, independent = self._column(index), most_independent
             if self._referenced:
                 roughness = Fit(column, column.centred).roughness(Fit(column, column.steps))
                 independent = min(independent, _independent(column, roughness))
             free, rough_ohm = yield from phase_free.estimate(column, independent)
-            period.store(PHASE_FREE, index, free)
+            self.found.store(PHASE_FREE, index, free)
             if rough_ohm:
                 yield
                 self._block.set_rough(index, rough_ohm, total)
             yield
 
-    def _by_least_squares(self, period: Period, index: int, stray: bool, load_siemens: float) -> "Iterator[None]":
+    def _by_least_squares(self, index: int, stray: bool, load_siemens: float) -> "Iterator[None]":
         """Store every method's estimate, and as the headline for now the best that is coherent."""
-        column, free = self._column(index), period.estimate(PHASE_FREE, index)
+        column, free, orders = self._column(index), self.found.get(PHASE_FREE, index), self._config.assess_order
         squares, differences = Estimate(verdict=UNCERTAIN), Estimate(verdict=UNCERTAIN)
         if self._referenced:
             levels, steps = (ReferredFit(column, sums, self.source) for sums in (column.centred, column.steps))
             yield
             level_error_ohm, step_error_ohm = yield from self._jackknife.errors_ohm(column, levels, steps.plain)
             squares = _by_levels(column, levels, steps.fit, level_error_ohm)
-            noise = gates.noise(self._total, index + 1 - column.order, self._config.assess_order)
+            noise = gates.noise(self._total, index + 1 - column.order, orders)
             differences = _by_differences(column, steps, step_error_ohm, load_siemens, noise)
             if not gates.moves(column, levels.fit):
                 squares.verdict = free.verdict = differences.verdict = NO_EXCITATION
-        # A stray current may lie anywhere in the order's bin, and Z changes across that.
-        allowance = stray * 0.4 / column.order + self._config.sensor_error_pct / 100
+        allowance = stray * _STRAY_ORDERS / column.order + self._config.sensor_error_pct / 100
+        allowance += COUPLING * gates.other_mode(self._total, index, orders) ** 0.5
         for method in (squares, free, differences):
             method.radius_ohm += abs(method.z_ohm) * allowance
-        differences.refuse(differences.radius_ohm >= _WIDEST_INDICATIVE * abs(differences.z_ohm), UNCERTAIN)
+        differences.refuse(differences.wider_than(WIDEST_INDICATIVE), UNCERTAIN)
         best = _narrower(squares, free)
         for row, method in zip(_METHOD_ROWS, (squares, free, differences)):
-            period.store(row, index, method)
-        period.store(HEADLINE, index, best if best.passes else differences)
+            self.found.store(row, index, method)
+        self.found.store(HEADLINE, index, best if best.passes else differences)
         yield
 
-    def _conclude(self, period: Period, index: int, load_side: bool) -> None:
-        methods = squares, free, differences = [period.estimate(row, index) for row in _METHOD_ROWS]
+    def _conclude(self, index: int, load_side: bool) -> None:
+        methods = squares, free, differences = [self.found.get(row, index) for row in _METHOD_ROWS]
         for method in methods if load_side else ():
             method.verdict = LOAD_SIDE
         # A slow drift can pass for the load's effect, but hardly in the differences. Without them, ask for more.
         alone = self._referenced and not differences.passes
-        widest = _WIDEST_ALONE + self._config.sensor_error_pct / 100 if alone else _WIDEST_IDENTIFIED
+        widest = _WIDEST_ALONE + self._config.sensor_error_pct / 100 if alone else WIDEST_IDENTIFIED
         for method in (squares, free):
-            method.refuse(method.radius_ohm > min(widest, _WIDEST_IDENTIFIED) * abs(method.z_ohm), UNCERTAIN)
+            method.refuse(method.wider_than(min(widest, WIDEST_IDENTIFIED)), UNCERTAIN)
         differences.refuse(True, INDICATIVE if differences.z_ohm.real > 0 else UNCERTAIN)
         headline = _headline(squares, free, differences) if self._referenced else free
         for row, method in zip(_METHOD_ROWS, methods):
-            period.store(row, index, method)
-        period.store(HEADLINE, index, headline)
-        if headline.verdict <= INDICATIVE:
-            write_shares(period, self._config, self._total, self._column(index), headline)
+            self.found.store(row, index, method)
+        self.found.store(HEADLINE, index, headline)
 
 
 def first_rough_ohm(column: Column) -> "complex | None":
     """For the phase-free sums, from the first few cycles."""
     fit = Fit(column, column.centred)
-    return fit.z_ohm if fit.coherence > 0.9 and fit.z_ohm.real > 0 else None
+    return fit.z_ohm if fit.coherence > _ROUGH_COHERENCE and fit.z_ohm.real > 0 else None
 
 
 def _independent(column: Column, roughness: float) -> float:
-    """How many independent samples a series has, judging by how smooth it is."""
+    """How many independent samples a series has, judging by how smooth it is.
+
+    A band-limited series with Durbin and Watson's figure d turns by √d radians a sample, and is new after about four.
+    """
     return max(1.0, roughness**0.5 * column.count / 4)
 
 
@@ -162,7 +190,7 @@ def _by_differences(
     # The background drives some current of its own: at most that of a capacitor as large as the whole load.
     driven = min(fit.size_ohm * column.order * load_siemens, 1.0) if load_siemens else 1.0
     # The current's noise shrinks the slope, and a slow load's differences may be little else.
-    shrunk = noise / max(fit.ii - noise, fit.ii * 0.01)
+    shrunk = noise / max(fit.ii - noise, fit.ii / 100, TINY)
     bias_ohm = fit.size_ohm * (min(fit.unexplained * driven + shrunk, fit.unexplained) + _FLOOR) + steps.reference_ohm
     return Estimate(fit.z_ohm, _STANDARD_ERRORS * error_ohm + bias_ohm)
 
@@ -175,8 +203,7 @@ def _narrower(squares: Estimate, free: Estimate) -> Estimate:
 def _headline(squares: Estimate, free: Estimate, differences: Estimate) -> Estimate:
     """Also refuses the methods if they disagree. A least-squares interval counts even where it is too wide to offer."""
     best = _narrower(squares, free)
-    others = (squares, differences, free) if free.passes else (squares, differences)
-    apart = any(abs(best.z_ohm - other.z_ohm) > abs(complex(best.radius_ohm, other.radius_ohm)) for other in others)
+    apart = any([best.contradicts(other) for other in (squares, differences, free if free.passes else best)])
     squares.refuse(apart, UNCERTAIN)
     free.refuse(apart, UNCERTAIN)
     return differences if best.verdict >= BACKGROUND_MOVES and differences.verdict == INDICATIVE else best

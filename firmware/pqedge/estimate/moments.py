@@ -23,7 +23,7 @@ POWER_PAIRS = tuple((left, right) for left in range(4) for right in range(left, 
 _CLOSE_ENOUGH = 0.002
 
 
-def _inner_terms(ii: int, ui: int, uu: int) -> "list[tuple[int, int, int, int]]":
+def inner_terms(ii: int, ui: int, uu: int) -> "list[tuple[int, int, int, int]]":
     return [
         (ii, I_RE, I_RE, 1),
         (ii, I_IM, I_IM, 1),
@@ -38,7 +38,7 @@ def _inner_terms(ii: int, ui: int, uu: int) -> "list[tuple[int, int, int, int]]"
 
 def sum_terms(rows: int) -> "list[tuple[int, int, int, int]]":
     """How the first `rows` sums are made of the variables."""
-    terms = _inner_terms(II, UI, UU) + [(FF, F_RE, F_RE, 1), (FF + 1, F_RE, F_IM, 1), (FF + 2, F_IM, F_IM, 1)]
+    terms = inner_terms(II, UI, UU) + [(FF, F_RE, F_RE, 1), (FF + 1, F_RE, F_IM, 1), (FF + 2, F_IM, F_IM, 1)]
     for first, re, im in ((I_F_RE, I_RE, I_IM), (U_F_RE, U_RE, U_IM)):
         terms += [(first, re, F_RE, 1), (first + 1, im, F_RE, 1), (first + 2, re, F_IM, 1), (first + 3, im, F_IM, 1)]
     for index, (left, right) in enumerate(POWER_PAIRS):
@@ -82,15 +82,14 @@ def full_layout(columns: int) -> Layout:
 class Moments:
     """`centred` sums products about the `mean`, and `steps` sums products of cycle-to-cycle differences."""
 
-    def __init__(self, layout: Layout, powers_shape: "tuple[int, int] | None" = None) -> None:
+    def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.count: float = 0
         self.start_ms = self.end_ms = 0
         self.rows = rows = zeros((layout.variables + layout.centred + layout.steps, layout.columns))
         self.mean, self.steps = rows[: layout.variables], rows[-layout.steps :]
         self.centred = rows[layout.variables : -layout.steps]
-        self.powers: Array = zeros(powers_shape) if powers_shape else None  # the feeders' ΣP, and then their ΣQ
-        self._clear = kernels.Program(kernels.clear(rows) + (kernels.clear(self.powers) if powers_shape else []))
+        self._clear = kernels.Program(kernels.clear(rows))
 
     def clear(self) -> None:
         self.count = 0
@@ -109,24 +108,16 @@ class Moments:
         else:
             self.start_ms = later.start_ms
         steps += add_scaled(self.mean, distance, part) + add_scaled(self.steps, later.steps[: layout.steps], 1)
-        if self.powers is not None:
-            steps += add_scaled(self.powers, later.powers, 1)
         kernels.Program(steps).run()
         self.count += later.count
         self.end_ms = later.end_ms
-
-    def voltages_v(self) -> Array:
-        """The rms of U, from |U|² = |V|² - 2·Re(conj(Z)·V·conj(I)) + |Z|²·|I|²."""
-        mean, rough = self.mean, self.layout.rough
-        shared = mean[ACTIVE] * rough[0] + mean[REACTIVE] * rough[1]
-        return abs(mean[V_SQUARED] - shared * 2 + mean[I_SQUARED] * rough[2]) ** 0.5
 
 
 class Block(Moments):
     """Write a cycle's phasors to `values` and call `add`. The sums are Moments only after `close`."""
 
-    def __init__(self, layout: Layout, powers_shape: "tuple[int, int] | None" = None) -> None:
-        super().__init__(layout, powers_shape)
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout)
         operands, add_scaled, add_products = layout.scratch, kernels.add_scaled, kernels.add_products
         self.values = values = operands[:VARIABLES]
         self._origin = zeros((VARIABLES, layout.columns))
@@ -135,7 +126,7 @@ class Block(Moments):
         r, x, squared = range(VARIABLES, VARIABLES + 3)
         shift = [(0, r, ACTIVE, 1), (0, x, REACTIVE, 1)] * 2
         shift += [(0, squared, I_SQUARED, 1), (1, r, I_SQUARED, 1), (2, x, I_SQUARED, 1)]
-        steps = kernels.clear(powers) + add_products(powers, values, _inner_terms(3, 1, 0), 1)
+        steps = kernels.clear(powers) + add_products(powers, values, inner_terms(3, 1, 0), 1)
         steps += add_products(powers[:3], operands, shift, 1) + add_scaled(previous, phasors, -1)
         steps += add_products(self.steps, previous, sum_terms(PHASOR_SUMS), 1) + kernels.copy(previous, phasors)
         self._after_gap = kernels.Program(kernels.copy(previous, phasors))

@@ -1,20 +1,20 @@
-"""A period's results, as the monitor publishes them."""
+"""A period's results, as the monitor publishes them. `Period.assessment` builds them for results and the log alike."""
 
 import math
 
 from pqedge.arrays import cells, zeros
 from pqedge.config import Config
 from pqedge.estimate import verdicts
-from pqedge.estimate.verdicts import INDICATIVE, TOO_SHORT, VERDICTS, Estimate
+from pqedge.estimate.lanes import POSITIVE, ZERO, mode_count
+from pqedge.estimate.verdicts import TOO_SHORT, VERDICTS, WIDEST_IDENTIFIED, WIDEST_INDICATIVE, Estimate
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from pqedge.shapes import Assessment, Impedance, MethodEstimate
 
-METHODS = ("recursive_lse", "phase_free", "differences")
-# The rows of Period.values. An estimate takes four: its verdict, R, X and radius.
-HEADLINE, LEAST_SQUARES, PHASE_FREE, DIFFERENCES = 0, 4, 8, 12
-VOLTAGE, BACKGROUND, EMISSION, ROWS = 16, 17, 18, 19
+METHODS = ("recursive_lse", "phase_free", "differences", "events", "earlier_periods")
+HEADLINE, LEAST_SQUARES, PHASE_FREE, DIFFERENCES, EVENTS, EARLIER = range(6)
+SEQUENCES = ("positive", "zero")
 
 
 def party_names(config: Config) -> "list[str]":
@@ -22,59 +22,103 @@ def party_names(config: Config) -> "list[str]":
     return config.feeder_names + ["unmetered"] if config.incomer_rows else config.feeder_names
 
 
+class Estimates:
+    """A table of estimates, with a column for each mode and order from 1."""
+
+    def __init__(self, rows: int, columns: int) -> None:
+        self.columns = columns
+        self.verdicts, self.values = bytearray(rows * columns), zeros(3 * rows * columns)
+
+    def refuse_all(self, verdict: int) -> None:
+        for at in range(len(self.verdicts)):
+            self.verdicts[at] = verdict
+
+    def store(self, row: int, column: int, estimate: Estimate) -> None:
+        values, at = cells(self.values), row * self.columns + column
+        self.verdicts[at] = estimate.verdict
+        values[3 * at], values[3 * at + 1] = estimate.z_ohm.real, estimate.z_ohm.imag
+        values[3 * at + 2] = min(estimate.radius_ohm, 1e30)
+
+    def get(self, row: int, column: int) -> Estimate:
+        values, at = cells(self.values), row * self.columns + column
+        return Estimate(complex(values[3 * at], values[3 * at + 1]), values[3 * at + 2], self.verdicts[at])
+
+
 class Period:
-    """Its arrays have a column per phase and order, from order 1."""
+    """The impedances belong to an order and a mode, and the shares to an order and a phase."""
 
     def __init__(self, config: Config, start_ms: int, end_ms: int) -> None:
         self._config = config
-        columns = len(config.phase_names) * config.assess_order
-        self.values = zeros((ROWS, columns))
-        self.shares = zeros((2 * len(party_names(config)) + 2, columns))  # each party's share, and then its radius
-        self.begin(start_ms, end_ms)
-
-    def begin(self, start_ms: int, end_ms: int) -> None:
         self.start_ms, self.end_ms = start_ms, end_ms
-        self.refuse_all(TOO_SHORT)
-        self.values[VOLTAGE] = 0.0
+        self.modes, orders = mode_count(config), config.assess_order
+        self.estimates = Estimates(len(METHODS) + 1, self.modes * orders)
+        self.estimates.refuse_all(TOO_SHORT)
+        self.leading = bytearray(orders)  # each order's mode with most of the current
+        # For each phase and order, the voltage and then what Shares.figures gives.
+        self._width = 5 + 2 * len(party_names(config)) + len(config.feeder_names)
+        self._figures = [zeros(orders * self._width) for _ in config.phase_names]
 
-    def refuse_all(self, verdict: int) -> None:
-        self.values[HEADLINE:VOLTAGE:4] = verdict
+    def store_figures(self, phase: int, order: int, figures: "list[float]") -> None:
+        values = cells(self._figures[phase])
+        for at, value in enumerate(figures, (order - 1) * self._width):
+            values[at] = value
 
-    def store(self, row: int, column: int, estimate: Estimate) -> None:
-        values, width = cells(self.values), self.values.size // ROWS
-        parts = (estimate.verdict, estimate.z_ohm.real, estimate.z_ohm.imag, min(estimate.radius_ohm, 1e30))
-        for at, value in enumerate(parts, row):
-            values[at * width + column] = value
+    def estimate(self, row: int, mode: int, order: int) -> Estimate:
+        return self.estimates.get(row, mode * self._config.assess_order + order - 1)
 
-    def estimate(self, row: int, column: int) -> Estimate:
-        verdict, r_ohm, x_ohm, radius_ohm = self.values[row : row + 4, column].tolist()
-        return Estimate(complex(r_ohm, x_ohm), radius_ohm, int(verdict))
-
-    def assessment(self, phase: int, order: int, explain: bool = True) -> "dict[str, Any]":
-        config = self._config
-        column = phase * config.assess_order + order - 1
-        values = self.values[:, column].tolist()
-        entry = _estimate(values, HEADLINE)
-        valued = entry["z_utility_ohm"] is not None
-        entry["voltage"], entry["order"] = config.phase_names[phase], order
-        entry["start_s"], entry["end_s"] = self.start_ms / 1000, self.end_ms / 1000
-        entry["voltage_v"] = values[VOLTAGE] if values[VOLTAGE] > 0 and math.isfinite(values[VOLTAGE]) else None
-        entry["background_v"] = values[BACKGROUND] if valued else None
-        entry["emission_v"] = values[EMISSION] if valued else None
-        shares, names = self.shares[:, column].tolist(), party_names(config) + ["utility"]
-        entry["responsibility_pct"] = dict(zip(names, shares[::2])) if valued else None
-        entry["responsibility_uncertainty_pct"] = dict(zip(names, shares[1::2])) if valued else None
-        entry["methods"] = {name: _estimate(values, 4 * index + 4) for index, name in enumerate(METHODS)}
+    def assessment(self, phase: int, order: int, explain: bool = True, methods: bool = True) -> "Assessment":
+        config, mode = self._config, self.leading[order - 1]
+        headline = _method(self.estimate(HEADLINE, mode, order))
+        figures = self._figures[phase][(order - 1) * self._width : order * self._width].tolist()
+        entry: Assessment = {
+            "verdict": headline["verdict"],
+            "z_utility_ohm": headline["z_utility_ohm"],
+            "z_uncertainty_ohm": headline["z_uncertainty_ohm"],
+            "voltage": config.phase_names[phase],
+            "order": order,
+            "start_s": self.start_ms / 1000,
+            "end_s": self.end_ms / 1000,
+            "sequence": SEQUENCES[mode],
+            "z_positive_ohm": self._impedance(POSITIVE, order),
+            "z_zero_ohm": self._impedance(ZERO, order),
+            "voltage_v": figures[0] if figures[0] > 0 and math.isfinite(figures[0]) else None,
+            "background_v": None,
+            "emission_v": None,
+            "responsibility_pct": None,
+            "responsibility_uncertainty_pct": None,
+            "shares_verdict": "uncertain",
+            "feeder_emission_v": None,
+        }
+        if headline["z_utility_ohm"]:
+            parties = party_names(config) + ["utility"]
+            end = 3 + 2 * len(parties)
+            entry["background_v"], entry["emission_v"] = figures[1:3]
+            entry["responsibility_pct"] = dict(zip(parties, figures[3:end:2]))
+            entry["responsibility_uncertainty_pct"] = dict(zip(parties, figures[4:end:2]))
+            entry["shares_verdict"] = shares_verdict(max(figures[4:end:2]))
+            entry["feeder_emission_v"] = dict(zip(config.feeder_names, figures[end:]))
+        if methods:
+            entry["methods"] = {name: _method(self.estimate(row, mode, order)) for row, name in enumerate(METHODS, 1)}
         if explain:
             entry["reason"] = verdicts.explain(entry)
         return entry
 
+    def _impedance(self, mode: int, order: int) -> "Impedance | None":
+        found = self.estimate(HEADLINE, mode, order) if mode < self.modes else None
+        if not (found and found.valued):
+            return None
+        return {"re": found.z_ohm.real, "im": found.z_ohm.imag, "uncertainty": found.radius_ohm}
 
-def _estimate(values: "list[float]", row: int) -> "dict[str, Any]":
-    verdict = int(values[row])
-    valued = verdict <= INDICATIVE
+
+def shares_verdict(widest_radius_pct: float) -> str:
+    if widest_radius_pct <= 100 * WIDEST_IDENTIFIED:
+        return "identified"
+    return "indicative" if widest_radius_pct <= 100 * WIDEST_INDICATIVE else "uncertain"
+
+
+def _method(found: Estimate) -> "MethodEstimate":
     return {
-        "verdict": VERDICTS[verdict],
-        "z_utility_ohm": {"re": values[row + 1], "im": values[row + 2]} if valued else None,
-        "z_uncertainty_ohm": values[row + 3] if valued else None,
+        "verdict": VERDICTS[found.verdict],
+        "z_utility_ohm": {"re": found.z_ohm.real, "im": found.z_ohm.imag} if found.valued else None,
+        "z_uncertainty_ohm": found.radius_ohm if found.valued else None,
     }

@@ -6,11 +6,12 @@ nameplate, from how the fundamental sags under load, and from each order's Z = R
 
 from pqedge.config import Config
 from pqedge.estimate.column import Column
+from pqedge.estimate.fundamental import joined, nameplate, stated
 from pqedge.estimate.least_squares import LEAST_COHERENCE, ReferredFit, Source, stand_in_ohm
 from pqedge.estimate.moments import FF, U_F_IM, U_F_RE, UU
 from pqedge.estimate.verdicts import Estimate
 
-_NAMEPLATE_DOUBT = 0.3
+_SETTLED = 0.05  # of |Z₁|: where switching events give it as well as this, no model of the orders is needed
 _SAG_DOUBT = 0.05
 # No supply is exactly R + j·h·X: a capacitor bends X, and R grows with the order. The more orders agree, the less so.
 _R_DOUBT, _MODEL_DOUBT = 0.2, 0.02  # the second is for each unit of the lowest order
@@ -20,20 +21,20 @@ _SURE = 0.015  # of |Z₁|
 class Agreement:
     """Orders join from the lowest up. The second must, since it shows a resonance, and the rest only if they help."""
 
-    def __init__(self, config: Config, fundamental: Column) -> None:
-        self.source: Source | None = None
+    def __init__(self, config: Config, fundamental: Column, from_events: "Source | None") -> None:
+        self.source = nameplate(config)
         self._sag = _sag(fundamental)
         self._sums = [0.0] * 6  # Σr·r, Σr·x, Σx·x, Σr·y, Σx·y and Σy·y
         self._orders = self._lowest = 0
-        if config.short_circuit_ohm and any(config.short_circuit_ohm):
-            r_ohm, x_ohm = config.short_circuit_ohm
-            doubt_ohm = _NAMEPLATE_DOUBT * abs(complex(r_ohm, x_ohm))
-            self.source = Source(complex(r_ohm, x_ohm), doubt_ohm / 2, doubt_ohm)
-            self._sums = _joined(_joined(self._sums, 1, 0, r_ohm, doubt_ohm), 0, 1, x_ohm, doubt_ohm)
+        self._settled = bool(from_events and from_events.doubt < _SETTLED)
+        if self._settled:
+            self.source = from_events
+        elif self.source:
+            self._sums = stated(self._sums, self.source)
 
     @property
     def sure(self) -> bool:
-        return self.source is not None and self.source.doubt < _SURE
+        return self._settled or (self.source is not None and self.source.doubt < _SURE)
 
     def add(self, column: Column, free: Estimate) -> None:
         z_ohm, radius_ohm, r, x, y = free.z_ohm, free.radius_ohm / 2, 1 + 0j, 1j * column.order, free.z_ohm
@@ -48,11 +49,11 @@ class Agreement:
             y = z_ohm - levels.by_r * start_ohm.real - levels.by_x * start_ohm.imag
         if z_ohm.imag < 0:  # beyond a resonance, or the customer's side
             return
-        sums = _joined(self._sums, r.real, x.real, y.real, radius_ohm + _R_DOUBT * abs(z_ohm.real))
-        sums = _joined(sums, r.imag, x.imag, y.imag, radius_ohm)
+        sums = joined(self._sums, (r.real, x.real, y.real, radius_ohm + _R_DOUBT * abs(z_ohm.real)))
+        sums = joined(sums, (r.imag, x.imag, y.imag, radius_ohm))
         along, slope_ohm, doubt_ohm = self._sag
         along /= 1 + (self.source.z_ohm if self.source else stand_in_ohm(z_ohm, column.order)) * column.load_siemens
-        rr, rx, xx, ry, xy, yy = _joined(sums, along.real, -along.imag, slope_ohm, doubt_ohm)
+        rr, rx, xx, ry, xy, yy = joined(sums, (along.real, -along.imag, slope_ohm, doubt_ohm))
         determinant, orders = rr * xx - rx * rx, self._orders + 1
         if not determinant > 1e-4 * rr * xx:
             return
@@ -63,11 +64,6 @@ class Agreement:
         found = Source(complex(r_ohm, x_ohm), (spread * xx) ** 0.5 + model_ohm, (spread * rr) ** 0.5 + model_ohm)
         if x_ohm > 0 and r_ohm > 0.03 * x_ohm and (orders <= 2 or not self.source or found.doubt < self.source.doubt):
             self.source, self._sums, self._orders, self._lowest = found, sums, orders, lowest
-
-
-def _joined(sums: "list[float]", r: float, x: float, y: float, doubt: float) -> "list[float]":
-    r, x, y = r / doubt, x / doubt, y / doubt
-    return [total + term for total, term in zip(sums, (r * r, r * x, x * x, r * y, x * y, y * y))]
 
 
 def _sag(column: Column) -> "tuple[complex, float, float]":

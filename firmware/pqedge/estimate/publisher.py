@@ -1,0 +1,89 @@
+"""Joins a period's own estimates with the pooled evidence, chooses each mode's headline, and writes the Period."""
+
+from pqedge.config import Config
+from pqedge.estimate.earlier import Earlier
+from pqedge.estimate.events import Events
+from pqedge.estimate.flows import Flows
+from pqedge.estimate.period import DIFFERENCES, EARLIER, EVENTS, HEADLINE, LEAST_SQUARES, Estimates, Period
+from pqedge.estimate.shares import Shares, leading_mode
+from pqedge.estimate.verdicts import (
+    INDICATIVE,
+    LOAD_SIDE,
+    UNCERTAIN,
+    WIDEST_IDENTIFIED,
+    WIDEST_INDICATIVE,
+    Estimate,
+)
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+
+class Publisher:
+    """`found` is the Judge's table, whose headline is that of the period's own sums."""
+
+    def __init__(self, config: Config, flows: Flows, found: Estimates, events: Events, earlier: Earlier) -> None:
+        self._config, self._flows, self._found, self._events, self._earlier = config, flows, found, events, earlier
+
+    def publish(self, period: Period, refusal: "int | None", late: float) -> "Iterator[None]":
+        """`late` is the part of the flows that came after a change of impedance, which may be as large as |Z|."""
+        config, flows, orders = self._config, self._flows, self._config.assess_order
+        for order in range(2, orders + 1):
+            yield
+            columns = range(order - 1, period.modes * orders, orders)
+            modes = [[Estimate(verdict=refusal)] * (EARLIER + 1) if refusal else self._rows(at) for at in columns]
+            leading = leading_mode(config, flows, order) if flows.total >= 0 else 0
+            headlines = [rows[HEADLINE] for rows in modes]
+            shares = Shares(config, flows, order, headlines, late) if headlines[leading].valued else None
+            for phase in range(len(config.phase_names)):
+                figures = [flows.squared_v(phase, order) ** 0.5]
+                if shares:
+                    yield
+                    figures += shares.figures(phase)
+                period.store_figures(phase, order, figures)
+            period.leading[order - 1] = leading
+            for column, rows in zip(columns, modes):
+                for row, found in enumerate(rows):
+                    period.estimates.store(row, column, found)
+
+    def remember(self, period: Period) -> "Iterator[None]":
+        """At a period's end, keep its own estimates, and drop the evidence that they show to be outdated."""
+        against_events = against_earlier = 0  # the orders that contradict, less those that agree
+        for column in range(self._found.columns):
+            if self._found.verdicts[column] <= INDICATIVE:
+                own, events = self._found.get(HEADLINE, column), period.estimates.get(EVENTS, column)
+                earlier = self._earlier.estimate(column)
+                if events.valued and own.passes:
+                    against_events += 1 if own.contradicts(events) else -1
+                if earlier.valued and own.contradicts(earlier):
+                    against_earlier += 1
+                yield
+        if against_events > 0:
+            self._events.clear()
+        if against_earlier:
+            self._earlier.clear()
+        for column in range(self._found.columns):
+            if self._found.verdicts[column] <= INDICATIVE and period.estimates.verdicts[column] <= INDICATIVE:
+                self._earlier.offer(column, self._found.get(HEADLINE, column))
+                yield
+
+    def _rows(self, column: int) -> "list[Estimate]":
+        rows = [self._found.get(row, column) for row in range(EVENTS)]
+        events, earlier = self._events.estimate(column), self._earlier.estimate(column)
+        events.radius_ohm += abs(events.z_ohm) * self._config.sensor_error_pct / 100
+        events.refuse(events.wider_than(WIDEST_INDICATIVE), UNCERTAIN)
+        events.refuse(events.wider_than(WIDEST_IDENTIFIED), INDICATIVE)
+        own = headline = rows[HEADLINE]
+        if events.valued and own.valued and own.contradicts(events):
+            headline = Estimate(verdict=UNCERTAIN)
+            for method in rows[LEAST_SQUARES : DIFFERENCES + 1]:
+                method.verdict = UNCERTAIN if method.valued else method.verdict
+        elif events.valued and (not own.valued or (events.verdict, events.radius_ohm) < (own.verdict, own.radius_ohm)):
+            headline = events
+        elif not own.valued and own.verdict != LOAD_SIDE and earlier.valued:
+            # An interval that is too wide to offer can still show that the impedance has changed.
+            others = [method for method in (rows[LEAST_SQUARES], rows[DIFFERENCES], events) if method.radius_ohm]
+            if not any([method.contradicts(earlier) for method in others]):
+                headline = earlier
+        return [headline] + rows[LEAST_SQUARES:] + [events, earlier]
