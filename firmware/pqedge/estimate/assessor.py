@@ -101,7 +101,7 @@ class Assessor:
         while self._block_is_full and self._work_on_period():
             pass
         if self._events.change_ms is not None and not self._closing:
-            self._split(self._events.change_ms)
+            self._split()
         if self._start_ms is not None and cycle.end_ms - self._start_ms > self._period_ms:
             self.close_period()
         if self._start_ms is None:
@@ -137,7 +137,7 @@ class Assessor:
         return True
 
     def close_period(self) -> None:
-        self._close_at(self._end_ms, False)
+        self._close_at(self._end_ms, self._events.change_ms is not None)
         self._start_ms = None
 
     def finish(self) -> None:
@@ -173,13 +173,16 @@ class Assessor:
             self._work, self._refreshing = None, False
         self._complete_work()
 
-    def _split(self, change_ms: int) -> None:
+    def _split(self) -> None:
         """The events show that the impedance changed some time ago."""
+        self._end_solve()
+        change_ms = self._events.change_ms
+        if change_ms is None:  # the blocks have just shown it too
+            return
         if self._start_ms is not None and change_ms > self._start_ms:
             self._close_at(change_ms, True)
             self._start_ms = change_ms
         else:  # in an earlier period, which is published already
-            self._end_solve()
             self.forget()
             self._drop_sums()
 

@@ -15,6 +15,7 @@ import math
 
 from pqedge import kernels
 from pqedge.arrays import Array, cells, zeros
+from pqedge.estimate.column import conjugate
 from pqedge.estimate.lanes import I_RE, U_RE, Lanes
 from pqedge.estimate.moments import inner_terms
 from pqedge.kernels.sizes import DIVIDE, GREATER, LESSER, MULTIPLY
@@ -152,7 +153,7 @@ class Switching:
     def _aim(self) -> None:
         """Load turns the bus voltage against the source by arg(1 + Z·F). Turn the earlier block as the later one is."""
         before, after = self.loads_siemens()
-        turn = (1 + self.source_ohm * after) * (1 + self.source_ohm * before) ** -1
+        turn = (1 + self.source_ohm * after) * conjugate(1 + self.source_ohm * before)
         angle_rad, unit = math.atan2(turn.imag, turn.real), cells(self._unit)
         unit[0], unit[1] = math.cos(angle_rad), math.sin(angle_rad)
 
