@@ -55,7 +55,8 @@ class Assessor:
         self._watch = Watch(config.assess_order, self._block.layout.columns)
         self._end_ms = self._aged_ms = self._change_ms = self._left_out = 0
         self._refresh_count: float = 0
-        self._withheld = False
+        self._withheld = self._wants_rough = self._block_is_full = self._refreshing = self._closing = False
+        self._work: Iterator[None] | None = None
         self._event_work: Iterator[None] | None = None
         self.running = Period(config, 0, 0)
         self.restart()
@@ -156,7 +157,7 @@ class Assessor:
         return True
 
     def _begin(self, work: "Iterator[None]") -> None:
-        self._work: Iterator[None] | None = work
+        self._work = work
         if not self._paced:
             self._complete_work()
 
@@ -275,7 +276,9 @@ class Assessor:
             yield from self._judge.assess(self._events.source if any(self._events.fundamental.sums) else None)
             if self._referenced:
                 self._watch.follow(self._judge.found, self._total)
-        yield from self._publisher.publish(period, None if judged else WIRING_FAULT if self._withheld else TOO_SHORT, late)
+        yield from self._publisher.publish(
+            period, None if judged else WIRING_FAULT if self._withheld else TOO_SHORT, late
+        )
         period.start_ms, period.end_ms = start_ms, end_ms
         self.running = period
         return judged

@@ -3,7 +3,7 @@ far too small."""
 
 from pqedge.estimate.column import TINY, Column, conjugate, dot, pair
 from pqedge.estimate.least_squares import Fit, ReferredFit, with_turning
-from pqedge.estimate.moments import I_F_RE, II, PHASOR_VARIABLES, UI, UU, Layout, Moments
+from pqedge.estimate.moments import F_RE, I_F_RE, II, PHASOR_VARIABLES, UI, UU, Layout, Moments
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -36,6 +36,16 @@ class Jackknife:
         parts[self._used].clear()
         parts[self._used].merge(moments)
         self._used += 1
+
+    def drift_v(self, index: int, z_ohm: complex) -> float:
+        """The rms by which the background's size differs from part to part."""
+        sizes_v, count = [], 0.0
+        for part in self._parts[: self._used]:
+            u_re, i_re, u_im, i_im = part.mean[:F_RE, index].tolist()
+            sizes_v.append((abs(complex(u_re, u_im) + z_ohm * complex(i_re, i_im)), part.count))
+            count += part.count
+        mean_v = sum([size_v * cycles for size_v, cycles in sizes_v]) / count
+        return (sum([(size_v - mean_v) ** 2 * cycles for size_v, cycles in sizes_v]) / count) ** 0.5
 
     def errors_ohm(
         self, total: Column, levels: ReferredFit, steps: Fit

@@ -110,7 +110,8 @@ class Judge:
             if self._referenced:
                 roughness = Fit(column, column.centred).roughness(Fit(column, column.steps))
                 independent = min(independent, _independent(column, roughness))
-            free, rough_ohm = yield from phase_free.estimate(column, independent)
+            drift = lambda z_ohm, index=index: self._jackknife.drift_v(index, z_ohm)  # noqa: E731
+            free, rough_ohm = yield from phase_free.estimate(column, independent, drift)
             self.found.store(PHASE_FREE, index, free)
             if rough_ohm:
                 yield
@@ -203,7 +204,7 @@ def _narrower(squares: Estimate, free: Estimate) -> Estimate:
 def _headline(squares: Estimate, free: Estimate, differences: Estimate) -> Estimate:
     """Also refuses the methods if they disagree. A least-squares interval counts even where it is too wide to offer."""
     best = _narrower(squares, free)
-    apart = any([best.contradicts(other) for other in (squares, differences, free if free.passes else best)])
+    apart = any(best.contradicts(other) for other in (squares, differences, free if free.passes else best))
     squares.refuse(apart, UNCERTAIN)
     free.refuse(apart, UNCERTAIN)
     return differences if best.verdict >= BACKGROUND_MOVES and differences.verdict == INDICATIVE else best

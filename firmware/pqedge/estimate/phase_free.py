@@ -9,13 +9,17 @@ from pqedge.estimate.verdicts import BACKGROUND_MOVES, IDENTIFIED, LOAD_SIDE, NO
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Generator
+    from collections.abc import Callable, Generator
+    from typing import TypeAlias
+
+    Drift: TypeAlias = Callable[[complex], float]
 
 _MOST_STEPS = 12
 _FURTHEST = 100.0  # times the mean -U/I
 _ROUGH_VARIATION = 0.3
 _HOPELESS_VARIATION = 0.4  # such a root will neither pass nor rival one that does
 _SMALL = 1e-12
+_DRIFT_SAMPLES = 3
 
 
 class _Scaled:
@@ -25,7 +29,7 @@ class _Scaled:
         squared_v, _, squared_a = column.mean_products()
         volts, amperes = max(squared_v, 1e-18) ** 0.5, max(squared_a, 1e-18) ** 0.5
         units = (volts * volts, volts * amperes, volts * amperes, amperes * amperes)
-        self.unit_ohm = volts / amperes
+        self.unit_v, self.unit_ohm = volts, volts / amperes
         self.means = [mean / unit for mean, unit in zip(column.mean[V_SQUARED:], units)]
         sums = zip(column.centred[PHASOR_SUMS:], POWER_PAIRS)
         self.covariances = [value / units[i] / units[j] / column.count for value, (i, j) in sums]
@@ -89,12 +93,15 @@ def _refine(data: _Scaled, z: complex) -> "Generator[None, None, _Trial | None]"
     return None
 
 
-def _judged(data: _Scaled, roots: "list[tuple[float, _Trial]]", independent: float) -> Estimate:
+def _judged(data: _Scaled, roots: "list[tuple[float, _Trial]]", independent: float, drift: "Drift | None") -> Estimate:
     variation, at = roots[0]
     middle, half = (at.k11 + at.k22) / 2, abs(complex((at.k11 - at.k22) / 2, at.k12))
     weakest = max(min((middle - half) / at.background, data.current_variance), _SMALL) ** 0.5
     size = abs(at.z)
     noise = min(at.spread() / 2 / at.background**0.5 / weakest / size, 1e3)
+    if drift and noise <= 0.1:
+        slow = (drift(at.z * data.unit_ohm) / data.unit_v * 2 * at.background**0.5 / at.spread()) ** 2
+        independent = min(independent, _DRIFT_SAMPLES / min(max(slow, _SMALL), 1.0))
     result = Estimate(at.z, size * (3 * noise / independent**0.5 + noise * noise + 0.005))
     result.refuse(weakest < 0.002 or middle - half < 0.0025 * (middle + half), NO_EXCITATION)
     result.refuse(variation > 0.1 or noise > 0.1, BACKGROUND_MOVES)
@@ -113,7 +120,9 @@ def _on_a_clean_supply(data: _Scaled) -> "Estimate | None":
     return Estimate(data.ratio, radius) if noise <= 0.03 and data.ratio.real >= radius > 0 else None
 
 
-def estimate(column: Column, independent: float) -> "Generator[None, None, tuple[Estimate, complex | None]]":
+def estimate(
+    column: Column, independent: float, drift: "Drift | None" = None
+) -> "Generator[None, None, tuple[Estimate, complex | None]]":
     """The estimate, and a good rough Z if there is one. `independent` counts the residual's independent samples."""
     data = _Scaled(column)
     starts = _starts(data)
@@ -124,7 +133,9 @@ def estimate(column: Column, independent: float) -> "Generator[None, None, tuple
     # Take the steadiest background, never the smallest residual: the ghost root has U + Z·I near 0.
     roots = sorted(((at.spread() / at.background, at) for at in found), key=lambda root: root[0])
     result = (
-        _judged(data, roots, independent) if roots else Estimate(verdict=BACKGROUND_MOVES if starts else NO_EXCITATION)
+        _judged(data, roots, independent, drift)
+        if roots
+        else Estimate(verdict=BACKGROUND_MOVES if starts else NO_EXCITATION)
     )
     if result.verdict != IDENTIFIED:
         result = _on_a_clean_supply(data) or result

@@ -20,7 +20,22 @@ from pqedge.estimate.verdicts import LOAD_SIDE, NO_EXCITATION, UNCERTAIN, Estima
 
 # A column's sums. A complex one takes two places. Those before _AA grow with the weights, and the rest with their
 # squares. _AGE is Σa·t, for an event that is t hours old.
-_COUNT, _A, _B, _C, _BIAS, _AGE, _AA, _AB, _AC, _BB, _BC, _CC, _NOISE, SUMS = 0, 1, 2, 4, 6, 7, 8, 9, 11, 13, 14, 15, 16, 17
+_COUNT, _A, _B, _C, _BIAS, _AGE, _AA, _AB, _AC, _BB, _BC, _CC, _NOISE, SUMS = (
+    0,
+    1,
+    2,
+    4,
+    6,
+    7,
+    8,
+    9,
+    11,
+    13,
+    14,
+    15,
+    16,
+    17,
+)
 FEWEST_EVENTS = 3  # two may be one appliance's on and off, and would agree whatever was wrong with them
 _STANDARD_ERRORS = 2  # a complex error stays within 1.73 of them 19 times in 20
 _FEW_EVENTS, _LARGEST_PART = 1.5, 0.95  # these two, and the next, were set on simulated substations

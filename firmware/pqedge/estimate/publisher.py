@@ -54,18 +54,20 @@ class Publisher:
             if self._found.verdicts[column] <= INDICATIVE:
                 own, events = self._found.get(HEADLINE, column), period.estimates.get(EVENTS, column)
                 earlier = self._earlier.estimate(column)
-                if events.valued and own.passes:
-                    against_events += 1 if own.contradicts(events) else -1
+                if events.valued and own.passes and self._found.get(DIFFERENCES, column).valued:
+                    against_events += 1 if period.estimates.verdicts[column] == UNCERTAIN else -1
                 if earlier.valued and own.contradicts(earlier):
                     against_earlier += 1
                 yield
-        if against_events > 0:
+        if against_events > 1:
             self._events.clear()
         if against_earlier:
             self._earlier.clear()
         for column in range(self._found.columns):
             if self._found.verdicts[column] <= INDICATIVE and period.estimates.verdicts[column] <= INDICATIVE:
-                self._earlier.offer(column, self._found.get(HEADLINE, column))
+                own = self._found.get(HEADLINE, column)
+                if not own.contradicts(period.estimates.get(HEADLINE, column)):
+                    self._earlier.offer(column, own)
                 yield
 
     def _rows(self, column: int) -> "list[Estimate]":
@@ -76,14 +78,17 @@ class Publisher:
         events.refuse(events.wider_than(WIDEST_IDENTIFIED), INDICATIVE)
         own = headline = rows[HEADLINE]
         if events.valued and own.valued and own.contradicts(events):
-            headline = Estimate(verdict=UNCERTAIN)
+            # A background that follows the load slowly misleads a fit to the levels, but not the differences.
+            differences = rows[DIFFERENCES]
+            misled = differences.valued and 2 * abs(differences.z_ohm - events.z_ohm) < abs(own.z_ohm - events.z_ohm)
+            headline = events if misled else Estimate(verdict=UNCERTAIN)
             for method in rows[LEAST_SQUARES : DIFFERENCES + 1]:
-                method.verdict = UNCERTAIN if method.valued else method.verdict
+                method.verdict = UNCERTAIN if method.valued and method.contradicts(events) else method.verdict
         elif events.valued and (not own.valued or (events.verdict, events.radius_ohm) < (own.verdict, own.radius_ohm)):
             headline = events
         elif not own.valued and own.verdict != LOAD_SIDE and earlier.valued:
             # An interval that is too wide to offer can still show that the impedance has changed.
             others = [method for method in (rows[LEAST_SQUARES], rows[DIFFERENCES], events) if method.radius_ohm]
-            if not any([method.contradicts(earlier) for method in others]):
+            if not any(method.contradicts(earlier) for method in others):
                 headline = earlier
         return [headline] + rows[LEAST_SQUARES:] + [events, earlier]

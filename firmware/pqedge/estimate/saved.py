@@ -22,7 +22,9 @@ def fingerprint(config: Config) -> int:
     """Of the wiring and the ratios. Names, rates, limits and orders do not change what an impedance means."""
     groups = [config.voltage_channels, config.incomer_rows or []] + config.feeder_rows
     inputs = len(config.channels)
-    wiring = [["%d*%.4e" % (row, config.channels[row].scale) if row < inputs else "-" for row in rows] for rows in groups]
+    wiring = [
+        ["%d*%.4e" % (row, config.channels[row].scale) if row < inputs else "-" for row in rows] for rows in groups
+    ]
     text = "%d %d " % (config.nominal_hz, config.line_to_line) + ";".join([",".join(rows) for rows in wiring])
     return binascii.crc32(text.encode())
 

@@ -26,7 +26,9 @@ def leading_mode(config: Config, flows: Flows, order: int) -> int:
     """The mode that carries most of the total current."""
     phases = len(config.voltage_rows)
     whole = sum([flows.squared_a(flows.total, phase, order) for phase in range(phases)])
-    return ZERO if not config.line_to_line and 2 * phases * flows.zero_squared_a(flows.total, order) > whole else POSITIVE
+    return (
+        ZERO if not config.line_to_line and 2 * phases * flows.zero_squared_a(flows.total, order) > whole else POSITIVE
+    )
 
 
 class Shares:

@@ -75,7 +75,8 @@ def assess_table(
         "events": [],
         "assessments": _assessments(table, phasors, usable, step_s),
     }
-    result["warnings"] += [*_table_warnings(table, phasors, result), *_wiring_warnings(result, config)]
+    result["warnings"] += [*_table_warnings(table, phasors, result), *feeding.warnings(phasors, usable)]
+    result["warnings"] += [*_wiring_warnings(result, config)]
     for method in dict.fromkeys(methods):
         apply(method, result, table, config)
     if plot:
