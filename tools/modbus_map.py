@@ -17,6 +17,7 @@ _STARTS = {
     "CHANNEL": "Channel n, counted from 0 in the settings' order, starts at {0} + {1}·n.",
     "FEEDER": "Feeder n starts at {0} + {1}·n.",
     "ASSESSMENT": "Order h of phase p, where p counts from 0, starts at {0} + {1}·({2}·p + h).",
+    "EMISSION": "More of each assessment. Order h of phase p starts at {0} + {1}·({2}·p + h).",
 }
 
 

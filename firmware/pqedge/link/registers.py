@@ -6,6 +6,7 @@ Values are worked out when they are asked for, within one step of the main loop,
 
 import struct
 
+from pqedge.estimate.period import SEQUENCES
 from pqedge.estimate.verdicts import VERDICTS
 from pqedge.measure import powers
 
@@ -86,6 +87,18 @@ ASSESSMENT = (
     (30, "f", "feeder_pct", 16, 4),  # Each feeder's share
     (32, "f", "feeder_uncertainty_pct", 16, 4),  # Its uncertainty
 )
+EMISSION = (
+    (0, "H", "shares_verdict"),  # Coded as `verdict`: identified within 10 points, indicative within 30, or uncertain
+    (1, "H", "sequence"),  # That of the assessment's impedance: 0 positive, 1 zero
+    (2, "f", "voltage_v"),  # The harmonic voltage, as an rms over the running period
+    (4, "f", "z_positive_re_ohm"),  # The supply's resistance to the positive and the negative sequence
+    (6, "f", "z_positive_im_ohm"),  # Its reactance
+    (8, "f", "z_positive_uncertainty_ohm"),  # The radius around them
+    (10, "f", "z_zero_re_ohm"),  # The supply's resistance to the zero sequence; needs phase-to-neutral voltages
+    (12, "f", "z_zero_im_ohm"),  # Its reactance
+    (14, "f", "z_zero_uncertainty_ohm"),  # The radius around them
+    (16, "f", "feeder_emission_v", 16, 2),  # The voltage that each feeder's current drops across the supply
+)
 
 
 def _general(monitor: "View", analyser: "Analyser | None", index: int) -> "Document":
@@ -132,20 +145,25 @@ def _feeder(monitor: "View", analyser: "Analyser | None", index: int) -> "Docume
 
 
 def _assessment(monitor: "View", analyser: "Analyser | None", index: int) -> "Document":
+    """For both of the areas that have a block for each phase and order."""
     if not analyser:
         return {}
     config, (phase, order) = analyser.config, divmod(index, ORDERS_PER_PHASE)
     if phase >= len(config.phase_names) or not 2 <= order <= config.assess_order:
         return {}
-    values = analyser.assessor.running.assessment(phase, order, explain=False)
-    values["verdict"] = VERDICTS.index(values["verdict"])
-    values["span_s"] = values["end_s"] - values["start_s"]
-    impedance = values["z_utility_ohm"] or {}
-    values["z_re_ohm"], values["z_im_ohm"] = impedance.get("re"), impedance.get("im")
+    entry = analyser.assessor.running.assessment(phase, order, explain=False, methods=False)
+    values: Document = dict(entry)
+    values["verdict"], values["span_s"] = VERDICTS.index(entry["verdict"]), entry["end_s"] - entry["start_s"]
+    values["shares_verdict"] = VERDICTS.index(values["shares_verdict"])
+    values["sequence"] = SEQUENCES.index(entry["sequence"])
+    for key, name in (("z_utility_ohm", "z_"), ("z_positive_ohm", "z_positive_"), ("z_zero_ohm", "z_zero_")):
+        for part, value in (values[key] or {}).items():
+            values[name + part + "_ohm"] = value
     for suffix in ("_pct", "_uncertainty_pct"):
         shares = values["responsibility" + suffix] or {}
         values["utility" + suffix], values["unmetered" + suffix] = shares.get("utility"), shares.get("unmetered")
         values["feeder" + suffix] = [shares.get(name) for name in config.feeder_names]
+    values["feeder_emission_v"] = [(entry["feeder_emission_v"] or {}).get(name) for name in config.feeder_names]
     return values
 
 
@@ -155,6 +173,7 @@ AREAS = (
     (1000, 200, 32, CHANNEL, _channel),
     (8000, 50, 16, FEEDER, _feeder),
     (10000, 100, PHASES * ORDERS_PER_PHASE, ASSESSMENT, _assessment),
+    (40000, 50, PHASES * ORDERS_PER_PHASE, EMISSION, _assessment),
 )
 
 
