@@ -48,7 +48,8 @@ class Assessor:
         self.intake = intake = Intake(config, scratch)
         self._block = intake.block
         self._total = Moments(self._block.layout)
-        self._jackknife = Jackknife(self._block.layout)
+        self._total.follow(self._block)
+        self._jackknife = Jackknife(self._block)
         self._events, self._earlier = Events(config, intake.switching), Earlier(self._block.layout.columns)
         self._judge = Judge(config, referenced, intake, self._total, self._jackknife)
         self._publisher = Publisher(config, intake.flows, self._judge.found, self._events, self._earlier)
@@ -228,7 +229,7 @@ class Assessor:
     def _commit_block(self) -> None:
         if self._block.count:
             self._total.merge(self._block)
-            self._jackknife.add(self._block)
+            self._jackknife.add()
             self._block.clear()
 
     def _drop_sums(self) -> None:

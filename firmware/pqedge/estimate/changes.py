@@ -1,29 +1,36 @@
-"""Watches the best-known orders for a change of impedance.
+"""Watches the best-known orders, block by block, for a change of impedance (the problem of Liu et al. 2020).
 
-A jump of the background U + Z·I dates a change, even while the load is steady. Slots propose the new impedance, and the
-following blocks confirm it.
+A change by ΔZ makes the apparent background U + Z·I jump by −ΔZ·I, in V, even while the load is steady. That dates it.
+The slots of slots.py propose the new impedance, and the following blocks confirm it if it explains the jump. This
+needs a quiet background. Under a restless one, events.py finds the change.
+
+The thresholds are empirical, from simulated sites with and without a change.
 """
 
 from pqedge.estimate.column import Column, dot
 from pqedge.estimate.least_squares import LEAST_COHERENCE, Fit, ReferredFit, Source, stand_in_ohm, turn_for
 from pqedge.estimate.moments import Moments
 from pqedge.estimate.period import DIFFERENCES, HEADLINE, Estimates
-from pqedge.estimate.slots import CONFIRMING_BLOCKS, BlockFit, Slot, Slots
+from pqedge.estimate.slots import CONFIRMING_BLOCKS, STANDARD_ERRORS, BlockFit, Slot, Slots
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-_WATCHED = 3
+_WATCHED = 3  # orders, so that two can outvote one
 _FIRST_ORDERS = (3, 5, 7)  # watched until the period has a result
-_FIRST_COHERENCE = 0.99
+_FIRST_COHERENCE = 0.99  # with which two blocks' slope stands in for that result
 _SMALLEST_CHANGE = 0.08  # of |Z|
 _SMALLEST_JUMP = 0.03  # of |Z·I|
 _SUDDEN = 4  # times the usual jump
-_PATIENCE_BLOCKS = 15
+_JUMP_MEMORY_BLOCKS = 4
+_PATIENCE_BLOCKS = 15  # six seconds without evidence end a suspicion
+# What is left of the jump ΔZ·I under an explanation, as a part of it: too much for a change, little enough for a
+# drift, and so little that a block counts twice.
+_UNEXPLAINED, _AS_DRIFT, _WELL_EXPLAINED = 0.6, 0.5, 0.25
 
 
-class _Lane:
+class _Sentry:
     def __init__(self, column: int, so_far: "Column | None" = None) -> None:
         self.column = column
         self.slots = Slots()
@@ -33,11 +40,11 @@ class _Lane:
         self.run = 0  # blocks since the impedance may have changed
         self.confirming = 0  # those of them that leave no doubt
         self._waited, self._had_slot, self._jumped = 0, True, False
-        self._usual_jump_v = 1e30
+        self._usual_jump_v: float | None = None
         if so_far:
             fit = Fit(so_far, so_far.centred)
             self._usual_jump_v = (fit.uu * (1 - fit.coherence) / so_far.count) ** 0.5
-        # U, I and F of the last block before the run. A new lane's first block may already follow a change.
+        # U, I and F of the last block before the run. A new sentry's first block may already follow a change.
         self._before = (so_far.voltage, so_far.current, so_far.load_siemens) if so_far else None
 
     def add(self, column: Column, source: "Source | None") -> None:
@@ -57,7 +64,9 @@ class _Lane:
         turn = fit.turn or turn_for(column, stand_in_ohm(z_ohm, column.order))
         before_v = (voltage + z_ohm * current) * (1 + 1j * (turn * (column.load_siemens - load)).imag)
         moved_v = column.voltage + z_ohm * column.current - before_v
-        agrees = slot and abs(slot.z_ohm / z_ohm - 1) <= max(_SMALLEST_CHANGE, 3 * fit.error / slot.blocks**0.5)
+        agrees = slot and abs(slot.z_ohm / z_ohm - 1) <= max(
+            _SMALLEST_CHANGE, STANDARD_ERRORS * fit.error / slot.blocks**0.5
+        )
         if not self.run:
             levels = fit.levels if source else Fit(column, column.centred, turn)
             self._jumped = self._jumps(column, levels, moved_v)
@@ -84,7 +93,10 @@ class _Lane:
         z_ohm = self.known_ohm
         within = fit.uu + 2 * dot(z_ohm, fit.ui) + dot(z_ohm, z_ohm) * fit.ii
         jump_v, usual_v = abs(moved_v) + abs(within / column.count) ** 0.5, self._usual_jump_v
-        self._usual_jump_v = jump_v if usual_v > 1e29 else usual_v + (jump_v - usual_v) / 4
+        if usual_v is None:
+            self._usual_jump_v = jump_v
+            return False
+        self._usual_jump_v = usual_v + (jump_v - usual_v) / _JUMP_MEMORY_BLOCKS
         return jump_v > _SUDDEN * usual_v + _SMALLEST_JUMP * abs(z_ohm * column.current)
 
     def _evidence(
@@ -101,20 +113,20 @@ class _Lane:
         left_v = moved_v + shift_v
         as_change_v = min(abs(left_v), abs(left_v - 1j * turning * (column.voltage + fit.z_ohm * column.current)))
         as_drift_v = abs(left_v - change_ohm * before_a)
-        could_drift = as_drift_v < 0.5 * abs(change_ohm * before_a)
+        could_drift = as_drift_v < _AS_DRIFT * abs(change_ohm * before_a)
         # Switching in the network may move the background too, but then it does so at once.
-        if not self._jumped and as_change_v > 0.6 * abs(shift_v):
+        if not self._jumped and as_change_v > _UNEXPLAINED * abs(shift_v):
             return 0
         if could_drift and as_drift_v < as_change_v:
             return 0
         if apart <= max(_SMALLEST_CHANGE, self.known_width + _width(fit, column, source)):
             return 0
         self._waited = 0
-        return 2 if as_change_v < 0.25 * abs(shift_v) and not could_drift else 1
+        return 2 if as_change_v < _WELL_EXPLAINED * abs(shift_v) and not could_drift else 1
 
 
 def _width(fit: BlockFit, column: Column, source: "Source | None") -> float:
-    return 3 * fit.error + ReferredFit(column, column.centred, source).reference_ohm / abs(fit.z_ohm)
+    return STANDARD_ERRORS * fit.error + ReferredFit(column, column.centred, source).reference_ohm / abs(fit.z_ohm)
 
 
 class Watch:
@@ -127,7 +139,7 @@ class Watch:
         self.clear()
 
     def clear(self) -> None:
-        self._lanes = [_Lane(column) for column in self._first]
+        self._sentries = [_Sentry(column) for column in self._first]
         self.run, self.confirmed = 0, False
 
     def follow(self, found: Estimates, total: Moments) -> None:
@@ -138,17 +150,17 @@ class Watch:
                 best = found.get(HEADLINE, column)
                 ranked.append((best.radius_ohm / abs(best.z_ohm), column))
         if ranked and not self.run:
-            lanes, self._lanes = {lane.column: lane for lane in self._lanes}, []
+            sentries, self._sentries = {sentry.column: sentry for sentry in self._sentries}, []
             for width, column in sorted(ranked)[:_WATCHED]:
-                lane = lanes.get(column) or _Lane(column, Column(total, column))
-                lane.known_ohm, lane.known_width = found.get(HEADLINE, column).z_ohm, width
-                lane.known_steps_ohm = found.get(DIFFERENCES, column).z_ohm
-                self._lanes.append(lane)
+                sentry = sentries.get(column) or _Sentry(column, Column(total, column))
+                sentry.known_ohm, sentry.known_width = found.get(HEADLINE, column).z_ohm, width
+                sentry.known_steps_ohm = found.get(DIFFERENCES, column).z_ohm
+                self._sentries.append(sentry)
 
     def add(self, block: Moments, source: "Source | None") -> "Iterator[None]":
-        for lane in self._lanes:
-            lane.add(Column(block, lane.column, lane.column % self._orders + 1), source)
+        for sentry in self._sentries:
+            sentry.add(Column(block, sentry.column, sentry.column % self._orders + 1), source)
             yield
-        if lanes := [lane for lane in self._lanes if lane.known_ohm]:  # half of them decide
-            self.run = sorted(lane.run for lane in lanes)[len(lanes) // 2]
-            self.confirmed = 2 * sum(lane.confirming >= CONFIRMING_BLOCKS for lane in lanes) >= len(lanes)
+        if sentries := [sentry for sentry in self._sentries if sentry.known_ohm]:  # half of them decide
+            self.run = sorted(sentry.run for sentry in sentries)[len(sentries) // 2]
+            self.confirmed = 2 * sum(sentry.confirming >= CONFIRMING_BLOCKS for sentry in sentries) >= len(sentries)

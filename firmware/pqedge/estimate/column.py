@@ -1,4 +1,4 @@
-"""One phase and order of some moments, as plain numbers.
+"""One mode and order of some moments, as plain numbers.
 
 The solves work on these and not on arrays. Few orders are excited, and a solve's many short-lived arrays would
 shatter a board's heap, while floats fit in any hole.

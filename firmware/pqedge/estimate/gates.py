@@ -1,4 +1,10 @@
-"""The two refusals that look across a phase's orders: nothing excites this one, or its fit is the customer's."""
+"""The two refusals that look across a mode's orders: nothing excites this one, or its fit is the customer's.
+
+No paper has them, but least squares (Fan et al. 2013) gives a coherent and wrong slope without them.
+
+spread      Σ|I − mean I|² at one order, in A², and `level` Σ|mean I|²
+roughness   the sum of squared cycle-to-cycle differences over the spread: 2 for white noise, and 4 if I alternates
+"""
 
 from pqedge.arrays import cells, np
 from pqedge.estimate.column import TINY, Column, dot
@@ -12,16 +18,25 @@ if TYPE_CHECKING:
     from collections.abc import Generator
 
 ABSENT, EMITTED, STRAY = range(3)
-_LEAST_MOVEMENT = 0.001  # of the mean current
-_LEAKAGE = 0.15  # of the next order's movement
+_LEAST_MOVEMENT = 0.001  # of the mean current: the meter's own phasors move by a tenth of this
+_ROUNDING, _NO_CURRENT_A = 3e-6, 1e-8  # the first is of the largest current, and is what a float32 FFT leaves
+_LEAKAGE = 0.15  # of the next order's movement: what the Hann window lets through of a quick one
 _SIDEBAND, _FAR_LEAKAGE = 0.9, 0.1  # for a stray current: of the next order's, and of any order's
+_ROUGH, _ALTERNATING = 1.2, 2.5  # they lie either side of white noise's roughness
+_STANDS_OUT = 4  # a factor of two in rms
+# A rough current within this factor of the median order's spread, and under this part of the load, is sensor noise,
+# unless the voltage follows it with this coherence.
+_NOISE_SPREAD, _NOISE_OF_LOAD, _FOLLOWS = 6, 0.01, 0.5
+_QUIETEST_TO_MEAN = 1.3  # the least of many noisy sums lies about this far below their mean
+# Another order's X shows an inductance or a capacitance if it makes half the expected change, and is this near it.
+_LEAST_RISE, _NEAR = 0.5, 1.25
 _ANGLE_ALLOWANCE_RAD = 0.05  # what ordinary sensors can add to a reactance's angle
 _NOT_SCATTER = 0.004  # of |Z|: most of every radius's floor
 _WEAKEST_SUPPLY = 4  # short-circuit current over load current
 
 
 def excitation(moments: Moments, first: int, orders: int) -> "Generator[None, None, bytearray]":
-    """For each order of the phase whose columns start at `first`: whether its current moves of itself."""
+    """For each order of the mode whose columns start at `first`: whether its current moves of itself."""
     width, end, count = moments.layout.columns, first + orders, moments.count
     spreads = moments.centred[II, first:end]
     levels = (moments.mean[I_RE, first:end] ** 2 + moments.mean[I_IM, first:end] ** 2) * count
@@ -33,19 +48,20 @@ def excitation(moments: Moments, first: int, orders: int) -> "Generator[None, No
             yield
         spread, level = float(centred[at]), float(levels[at - first])
         neighbour = float(max(centred[at - 1], centred[at + 1] if at + 1 < end else 0))
-        if spread <= level * _LEAST_MOVEMENT**2 + load * 1e-11 + count * 1e-16 or spread < neighbour * _LEAKAGE**2:
+        if spread <= level * _LEAST_MOVEMENT**2 + load * _ROUNDING**2 + count * _NO_CURRENT_A**2:
             continue
-        if other_mode(moments, at, orders) * LEAST_OF_LANES**2 > 1:
+        if spread < neighbour * _LEAKAGE**2 or other_mode(moments, at, orders) * LEAST_OF_LANES**2 > 1:
             continue
-        rough = steps[at] > 1.2 * spread
+        rough = steps[at] > _ROUGH * spread
         # An emitted harmonic keeps to an angle, or else turns slowly and stands above its neighbours.
         # What alternates from cycle to cycle lies between two orders.
-        stray = steps[at] > 2.5 * spread or (4 * level < spread and (rough or spread < 4 * neighbour))
+        wanders = _STANDS_OUT * level < spread and (rough or spread < _STANDS_OUT * neighbour)
+        stray = wanders or steps[at] > _ALTERNATING * spread
         if stray and spread < max(largest * _FAR_LEAKAGE**2, neighbour * _SIDEBAND**2):
             continue
-        if stray or (rough and spread < 6 * typical and spread < load * 1e-4):  # noise, unless the voltage follows
+        if stray or (rough and spread < _NOISE_SPREAD * typical and spread < load * _NOISE_OF_LOAD**2):
             shared = abs(complex(centred[UI * width + at], centred[(UI + 1) * width + at]))
-            if shared / spread * shared < 0.5 * max(float(centred[UU * width + at]), TINY):
+            if shared / spread * shared < _FOLLOWS * max(float(centred[UU * width + at]), TINY):
                 continue
         found[at - first] = STRAY if stray else EMITTED
     return found
@@ -59,7 +75,7 @@ def other_mode(moments: Moments, index: int, orders: int) -> float:
 
 def noise(moments: Moments, first: int, orders: int) -> float:
     """What the current's noise adds to each order's sum of squared differences, judging by the quietest order."""
-    return 1.3 * float(np.min(moments.steps[II, first : first + orders]))
+    return _QUIETEST_TO_MEAN * float(np.min(moments.steps[II, first : first + orders]))
 
 
 def moves(column: Column, fit: Fit) -> bool:
@@ -93,6 +109,6 @@ def _trend(order: int, x_ohm: float, near: "list[tuple[int, Estimate]]") -> int:
         rise = (ratio - 1) / (expected - 1)
         if rise < 0:
             trend = -1
-        elif rise > 0.5 and 0.8 < ratio / expected < 1.25:
+        elif rise > _LEAST_RISE and 1 / _NEAR < ratio / expected < _NEAR:
             return 1
     return trend

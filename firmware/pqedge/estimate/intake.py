@@ -20,7 +20,9 @@ class Intake:
     def __init__(self, config: Config, scratch: "Array | None") -> None:
         self.lanes, self.flows = Lanes(config, scratch), Flows(config, scratch)
         self.switching = Switching(self.lanes, scratch)
-        self.block = Block(full_layout(mode_count(config) * config.assess_order))
+        # The moments read the lanes, so their rows lie beyond them.
+        beyond = None if scratch is None or len(scratch) <= self.lanes.size else scratch[self.lanes.size :]
+        self.block = Block(full_layout(mode_count(config) * config.assess_order, beyond))
         self._load = zeros(2)
         self._load_cells = cells(self._load)
         # The moments take one lane for each mode, which are the first columns.

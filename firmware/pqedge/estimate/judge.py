@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
 LEAST_CYCLES = 100  # five blocks, the fewest from which the jackknife can tell anything
-_STANDARD_ERRORS = 2.4  # Student's t for eight parts, at 95 %
+_STANDARD_ERRORS = 2.4  # for 95 %. Six equal parts would need 2.0, but a drift makes them alike
 _FLOOR = 0.005  # of |Z|, for the meter's own errors
 _WIDEST_ALONE = 0.05  # of |Z|, for a fit to the levels that the differences do not bear out
 _STRAY_ORDERS = 0.4  # a stray current may lie this far from the order, and Z is about proportional to the frequency
@@ -174,7 +174,7 @@ def _independent(column: Column, roughness: float) -> float:
 
 def _by_levels(column: Column, levels: ReferredFit, steps: Fit, error_ohm: float) -> Estimate:
     fit = levels.fit
-    # Eight parts can agree by chance, and a drift slower than a part escapes them.
+    # A few parts can agree by chance, and a drift slower than a part escapes them.
     independent = _independent(column, max(fit.roughness(steps), steps.ii / fit.ii))
     error_ohm = max(error_ohm, fit.size_ohm * (fit.unexplained / independent) ** 0.5)
     bias_ohm = fit.size_ohm * (fit.unexplained + _FLOOR) + levels.reference_ohm

@@ -55,7 +55,7 @@ class Lanes:
         self.count, self.orders = count, orders = len(config.voltage_rows), config.assess_order
         self._arrays = carve([(4 * count, orders), (4 * count + 5, orders)], scratch)
         self.values = self._arrays[2][: 4 * count].reshape((4, count * orders))
-        self._cells = cells(self.values)
+        self._cells, self.size = cells(self.values), len(self._arrays[0])
         self._signs = floats([-1 if order % 3 == 2 else 1 for order in range(1, orders + 1)])
         self._unit = zeros(2)
         self._unit_cells = cells(self._unit)

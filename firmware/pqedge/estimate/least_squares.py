@@ -1,25 +1,40 @@
-"""Z = -Σu·conj(i) / Σ|i|², with the angles referred to the source.
+"""The supply's impedance by least squares: Fan et al. 2013, equations (2) and (3), solved together in complex form.
 
-Load current turns the bus voltage's fundamental by δ = arg(1 + Z₁·F), so a steady background seems to turn by
-θ = h·δ in step with the load. The fit takes that out to first order: u - jθ·mean(U), and i - jθ·mean(I).
-A `turn` is the slope in θ = Im(turn·f), where f is F's distance from its mean.
+    Z = −Σu·conj(i) / Σ|i|²        g = |Σu·conj(i)|² / (Σ|u|²·Σ|i|²)
+
+u   one lane's voltage at order h, less its mean or its value a cycle earlier, in V
+i   the total current likewise, in A
+g   the squared coherence
+F   the load's admittance at the fundamental, in S, and Zf the supply's impedance there, in Ω
+
+The paper takes the angles' reference as fixed. But load current turns the bus voltage's fundamental by
+δ = arg(1 + Zf·F), so a steady background seems to turn by θ = h·δ in step with the load. The fit takes that out to
+first order: u − j·θ·mean(U), and i − j·θ·mean(I). A `turn` is the slope in θ = Im(turn·f), where f is F's distance
+from its mean.
 """
 
 from pqedge.estimate.column import TINY, Column, conjugate, dot, pair
 from pqedge.estimate.moments import FF, I_F_IM, I_F_RE, II, U_F_RE, UI, UU
 
-LEAST_COHERENCE = 0.95
+LEAST_COHERENCE = 0.95  # below this, the background moves enough to bias Z by more than 5 %
 _ROUNDING = 1e-6  # of a float32 sum
+_LEAST_SOURCE = 0.1  # of the bus voltage: a Zf that implies less is nonsense, and is not divided by
+_LOWEST_RESONANCE_SQUARED = 12  # order 3.5. Beyond a resonance at h_r, X is about −h_r²·Xf/h
+_REACTIVE_PART = 0.3  # of a load's movement. Rf turns the voltage by the reactive part, and Xf by the active
+_TURN_FLOOR = 0.01  # of the correction
+_LEAST_STABILITY = 0.2  # a doubt that feeds back is multiplied by five at most
 
 
 def turn_for(column: Column, source_ohm: complex) -> complex:
     source = 1 + source_ohm * column.load_siemens
-    return column.order * source_ohm / source if abs(source) > 0.1 else 0j
+    return column.order * source_ohm / source if abs(source) > _LEAST_SOURCE else 0j
 
 
 def stand_in_ohm(z_ohm: complex, order: int) -> complex:
-    """Z₁ as one order's Z suggests it. A negative X lies beyond a resonance, which may be as low as order 3.5."""
-    return complex(z_ohm.real, z_ohm.imag / order if z_ohm.imag > 0 else z_ohm.imag * order / -12)
+    """Zf as one order's Z suggests it. A negative X lies beyond a resonance."""
+    return complex(
+        z_ohm.real, z_ohm.imag / order if z_ohm.imag > 0 else z_ohm.imag * order / -_LOWEST_RESONANCE_SQUARED
+    )
 
 
 def with_turning(sums: "list[float]", row: int, turn: complex) -> complex:
@@ -46,14 +61,14 @@ class Fit:
         self.ii, self.uu, self.ui = max(ii, TINY), max(uu, TINY), ui
         self.z_ohm = ui * (-1 / self.ii)
         self.size_ohm = abs(self.z_ohm)
-        self.coherence = max(1e-6, min(1.0, self.size_ohm * self.ii / self.uu * self.size_ohm))
+        self.coherence = max(_ROUNDING, min(1.0, self.size_ohm * self.ii / self.uu * self.size_ohm))
         # The voltage's variance that Z·I does not explain, over that which it does.
         self.unexplained = (1 - self.coherence) / self.coherence
 
     def roughness(self, steps: "Fit") -> float:
         """Durbin and Watson's figure for the residual: 2 for white noise, and near 0 for a slow drift."""
         residual = steps.uu + 2 * dot(self.z_ohm, steps.ui) + self.size_ohm * self.size_ohm * steps.ii
-        return max(0.0, residual / self.uu / max(1 - self.coherence, 1e-6))
+        return max(0.0, residual / self.uu / max(1 - self.coherence, _ROUNDING))
 
 
 class Source:
@@ -61,13 +76,13 @@ class Source:
 
     def __init__(self, z_ohm: complex, r_doubt_ohm: float, x_doubt_ohm: float) -> None:
         self.z_ohm, self.r_doubt_ohm, self.x_doubt_ohm = z_ohm, r_doubt_ohm, x_doubt_ohm
-        self.doubt = (x_doubt_ohm + 0.3 * r_doubt_ohm) / (abs(z_ohm) + TINY)  # most load is active, which X turns
+        self.doubt = (x_doubt_ohm + _REACTIVE_PART * r_doubt_ohm) / (abs(z_ohm) + TINY)
 
 
 class ReferredFit:
     """`fit`, and `reference_ohm`: how far an error in the reference angle can have moved it.
 
-    `by_r` and `by_x` say how Z moves for each ohm of R₁ and of X₁.
+    `by_r` and `by_x` say how Z moves for each ohm of Rf and of Xf.
     """
 
     def __init__(self, column: Column, sums: "list[float]", source: "Source | None") -> None:
@@ -82,9 +97,9 @@ class ReferredFit:
         by_r, by_x = abs(self.by_r), abs(self.by_x)  # taken apart, they cannot hide each other
         if source:
             # The first-order form leaves out a part of about θ itself.
-            left_out = 0.5 * (_turning_squared(column.centred, turn) / column.count) ** 0.5 + 0.01
+            left_out = 0.5 * (_turning_squared(column.centred, turn) / column.count) ** 0.5 + _TURN_FLOOR
             self.reference_ohm = by_r * source.r_doubt_ohm + by_x * source.x_doubt_ohm + correction_ohm * left_out
         else:
-            # The order's own Z stands in for Z₁, so its error feeds back.
+            # The order's own Z stands in for Zf, so its error feeds back.
             once_ohm = max(by_r * abs(own_ohm.real) + by_x * abs(own_ohm.imag), correction_ohm)
-            self.reference_ohm = once_ohm / max(1 - by_r - by_x / column.order, 0.2)
+            self.reference_ohm = once_ohm / max(1 - by_r - by_x / column.order, _LEAST_STABILITY)

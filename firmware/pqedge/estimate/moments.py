@@ -1,18 +1,25 @@
-"""The running sums that every estimator works from. Each array has a column per phase and order.
+"""Running means and co-moments: the recursive least squares of Fan et al. 2013, equations (17) to (19), in float32.
 
-Cycles are summed in short blocks about the block's first cycle, and blocks are merged by the pairwise formula for
-means and co-moments. That is least squares by recursion, in a form that keeps its digits in float32.
+The paper updates an inverse matrix with every sample, and that overflows while the load is steady. The same estimate
+follows from sums about the mean. Cycles are summed in short blocks about the block's first cycle, and two stretches
+of n and m cycles, whose means lie d apart, merge by the pairwise formula
+
+    Σ = Σ₁ + Σ₂ + d·dᵀ·n·m/(n + m)
+
+Each array has a column for each mode and order, and these variables in its rows:
+
+U   the bus voltage, in V
+I   the total current, in A
+F   the load's admittance I/U at the fundamental, in S. It turns the angle reference
+V   U + Z·I for a rough Z. It moves far less than U, which saves the digits of the phase-free method's products
 """
 
 from pqedge import kernels
 from pqedge.arrays import Array, cells, zeros
+from pqedge.kernels.sizes import MULTIPLY
+from pqedge.measure.sums import carve
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-# The variables. F is I₁/U₁ of the phase that gives the reference angle. The last four need no reference:
-# |V|², V·conj(I) and |I|², where V = U + Z·I for a rough Z. V moves far less than U, which saves their digits.
+# The variables. The last four need no angle reference: |V|², the two parts of V·conj(I), and |I|².
 U_RE, I_RE, U_IM, I_IM, F_RE, F_IM, V_SQUARED, ACTIVE, REACTIVE, I_SQUARED = range(10)
 PHASOR_VARIABLES, VARIABLES = 6, 10
 # Sums of products of the phasors. A complex one takes two rows, and UI is U·conj(I).
@@ -20,10 +27,11 @@ II, UI, I_F_RE, I_F_IM, UU, U_F_RE, U_F_IM, FF = 0, 1, 3, 5, 7, 8, 10, 12
 PHASOR_SUMS = 15
 # After them come the products of these pairs of the last four variables.
 POWER_PAIRS = tuple((left, right) for left in range(4) for right in range(left, 4))
-_CLOSE_ENOUGH = 0.002
+_CLOSE_ENOUGH = 0.002  # of |Z|: a smaller change of the rough Z would save no digit
 
 
 def inner_terms(ii: int, ui: int, uu: int) -> "list[tuple[int, int, int, int]]":
+    """|I|², U·conj(I) and |U|², into these rows."""
     return [
         (ii, I_RE, I_RE, 1),
         (ii, I_IM, I_IM, 1),
@@ -47,14 +55,26 @@ def sum_terms(rows: int) -> "list[tuple[int, int, int, int]]":
 
 
 def shifted_means(means: "list[float]", change_ohm: complex) -> "tuple[float, float, float]":
-    """The first three of the last four variables, when the rough Z changes."""
+    """The first three of the last four variables, when the rough Z changes by D = r + j·x.
+
+    V becomes V + D·I. So V·conj(I) gains D·|I|², and |V|² gains 2·Re(conj(D)·V·conj(I)) + |D|²·|I|². That is y → T·y:
+
+            | 1  2r  2x  r² + x² |
+        T = | 0   1   0     r    |
+            | 0   0   1     x    |
+            | 0   0   0     1    |
+    """
     r, x = change_ohm.real, change_ohm.imag
     active, reactive = means[1] + r * means[3], means[2] + x * means[3]
     return means[0] + r * (means[1] + active) + x * (means[2] + reactive), active, reactive
 
 
 def shifted_sums(sums: "list[float]", change_ohm: complex) -> "tuple[float, ...]":
-    """Likewise the first nine of their sums of products: T·C·Tᵀ, where T is the matrix of `shifted_means`."""
+    """Likewise their sums of products C, which become K = T·C·Tᵀ. It returns all but K₃₃, which stays C₃₃.
+
+    `top` is the first row of T·C, and K₀ⱼ is its product with row j of T. T's rows 1 and 2 only add r and x times the
+    last variable, so K₁₃ = C₁₃ + r·C₃₃, K₁₁ = C₁₁ + r·(C₁₃ + K₁₃), K₁₂ = C₁₂ + x·C₁₃ + r·K₂₃, and likewise with x.
+    """
     c00, c01, c02, c03, c11, c12, c13, c22, c23, c33 = sums
     r, x = change_ohm.real, change_ohm.imag
     a, b, t = 2 * r, 2 * x, r * r + x * x
@@ -66,51 +86,74 @@ def shifted_sums(sums: "list[float]", change_ohm: complex) -> "tuple[float, ...]
 
 
 class Layout:
-    """How many rows of each kind some Moments keep, and the `scratch` rows that they share."""
+    """How many rows of each kind some Moments keep, and what they share: `scratch` rows, and the `rough` Z."""
 
-    def __init__(self, scratch: Array, variables: int, centred: int, steps: int) -> None:
-        self.scratch, self.columns = scratch, scratch.shape[1]
+    def __init__(self, scratch: Array, rough: Array, variables: int, centred: int, steps: int) -> None:
+        self.scratch, self.rough, self.columns = scratch, rough, scratch.shape[1]
         self.variables, self.centred, self.steps = variables, centred, steps
-        self.rough = scratch[VARIABLES:]  # rows of R, X and |Z|², which a Block keeps there
         self.terms = kernels.pack_terms(sum_terms(centred))
+        self.factors = zeros(2)  # for steps that are built once, and run with different weights
+        self.factor_cells = cells(self.factors)
 
 
-def full_layout(columns: int) -> Layout:
-    return Layout(zeros((VARIABLES + 3, columns)), VARIABLES, PHASOR_SUMS + len(POWER_PAIRS), PHASOR_SUMS)
+def full_layout(columns: int, scratch: "Array | None" = None) -> Layout:
+    """The rough Z has rows for R, X and |Z|²."""
+    rows = carve([(VARIABLES + 3, columns)], scratch)[1]
+    return Layout(rows, zeros((3, columns)), VARIABLES, PHASOR_SUMS + len(POWER_PAIRS), PHASOR_SUMS)
 
 
 class Moments:
-    """`centred` sums products about the `mean`, and `steps` sums products of cycle-to-cycle differences."""
+    """Its `rows` hold the means, then the sums of products about them, then those of cycle-to-cycle differences."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.count: float = 0
         self.start_ms = self.end_ms = 0
-        self.rows = rows = zeros((layout.variables + layout.centred + layout.steps, layout.columns))
-        self.mean, self.steps = rows[: layout.variables], rows[-layout.steps :]
-        self.centred = rows[layout.variables : -layout.steps]
-        self._clear = kernels.Program(kernels.clear(rows))
+        self.rows = zeros((layout.variables + layout.centred + layout.steps, layout.columns))
+        self._merges: tuple[Moments, kernels.Program] | None = None
+
+    @property
+    def mean(self) -> Array:
+        return self.rows[: self.layout.variables]
+
+    @property
+    def centred(self) -> Array:
+        return self.rows[self.layout.variables : -self.layout.steps]
+
+    @property
+    def steps(self) -> Array:
+        return self.rows[-self.layout.steps :]
 
     def clear(self) -> None:
         self.count = 0
-        self._clear.run()
+        kernels.Program(kernels.clear(self.rows)).run()
+
+    def follow(self, later: "Moments") -> None:
+        """Keep the steps that merge this object, because it will come again and again."""
+        self._merges = later, self._merging(later)
 
     def merge(self, later: "Moments") -> None:
         """Take in the cycles of `later`, which may keep more rows than this does."""
         if not later.count:
             return
-        layout, add_scaled = self.layout, kernels.add_scaled
-        distance, part = layout.scratch[: layout.variables], later.count / (self.count + later.count)
-        steps = kernels.copy(distance, later.mean[: layout.variables]) + add_scaled(distance, self.mean, -1)
-        steps += add_scaled(self.centred, later.centred[: layout.centred], 1)
-        if self.count:
-            steps += kernels.add_products(self.centred, distance, layout.terms, self.count * part)
-        else:
+        if not self.count:
             self.start_ms = later.start_ms
-        steps += add_scaled(self.mean, distance, part) + add_scaled(self.steps, later.steps[: layout.steps], 1)
-        kernels.Program(steps).run()
+        part, factors = later.count / (self.count + later.count), self.layout.factor_cells
+        factors[0], factors[1] = part, (self.count / part) ** 0.5
+        (self._merges[1] if self._merges and self._merges[0] is later else self._merging(later)).run()
         self.count += later.count
         self.end_ms = later.end_ms
+
+    def _merging(self, later: "Moments") -> "kernels.Program":
+        """The distance d is first scaled to move the mean, and then again to √(n·m/(n + m))·d."""
+        layout, add_scaled, mean, centred = self.layout, kernels.add_scaled, self.mean, self.centred
+        distance = layout.scratch[: layout.variables]
+        steps = kernels.copy(distance, later.mean[: layout.variables]) + add_scaled(distance, mean, -1)
+        steps += kernels.combine(distance, distance, layout.factors[:1], MULTIPLY) + add_scaled(mean, distance, 1)
+        steps += kernels.combine(distance, distance, layout.factors[1:], MULTIPLY)
+        steps += kernels.add_products(centred, distance, layout.terms, 1)
+        steps += add_scaled(centred, later.centred[: layout.centred], 1)
+        return kernels.Program(steps + add_scaled(self.steps, later.steps[: layout.steps], 1))
 
 
 class Block(Moments):
@@ -118,22 +161,35 @@ class Block(Moments):
 
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
+        self.values = layout.scratch[:VARIABLES]
+        self._origin, self._previous = zeros((VARIABLES, layout.columns)), zeros((PHASOR_VARIABLES, layout.columns))
+        self._prepare()
+        self.follows = False  # whether the next cycle comes straight after the last
+
+    def _prepare(self) -> None:
+        layout, values, previous, mean, origin = self.layout, self.values, self._previous, self.mean, self._origin
         operands, add_scaled, add_products = layout.scratch, kernels.add_scaled, kernels.add_products
-        self.values = values = operands[:VARIABLES]
-        self._origin = zeros((VARIABLES, layout.columns))
-        self._previous = previous = zeros((PHASOR_VARIABLES, layout.columns))
         phasors, powers = values[:PHASOR_VARIABLES], values[PHASOR_VARIABLES:]
+        # The products of U and I, shifted to those of V as in `shifted_means`.
         r, x, squared = range(VARIABLES, VARIABLES + 3)
         shift = [(0, r, ACTIVE, 1), (0, x, REACTIVE, 1)] * 2
         shift += [(0, squared, I_SQUARED, 1), (1, r, I_SQUARED, 1), (2, x, I_SQUARED, 1)]
         steps = kernels.clear(powers) + add_products(powers, values, inner_terms(3, 1, 0), 1)
-        steps += add_products(powers[:3], operands, shift, 1) + add_scaled(previous, phasors, -1)
-        steps += add_products(self.steps, previous, sum_terms(PHASOR_SUMS), 1) + kernels.copy(previous, phasors)
+        steps += kernels.copy(operands[VARIABLES:], layout.rough) + add_products(powers[:3], operands, shift, 1)
+        steps += add_scaled(previous, phasors, -1) + add_products(self.steps, previous, sum_terms(PHASOR_SUMS), 1)
+        steps += kernels.copy(previous, phasors)
         self._after_gap = kernels.Program(kernels.copy(previous, phasors))
-        self._add_first = kernels.Program(steps + kernels.clear(self._origin) + add_scaled(self._origin, values, -1))
-        steps += add_scaled(values, self._origin, 1) + add_scaled(self.mean, values, 1)
+        self._add_first = kernels.Program(steps + kernels.copy(origin, values))
+        steps += add_scaled(values, origin, -1) + add_scaled(mean, values, 1)
         self._add_later = kernels.Program(steps + add_products(self.centred, values, layout.terms, 1))
-        self.follows = False  # whether the next cycle comes straight after the last
+        # With s the sum of n values about the origin, the sums about the mean are less by s·sᵀ/n.
+        scale = kernels.combine(mean, mean, layout.factors[:1], MULTIPLY)
+        steps = scale + add_products(self.centred, mean, layout.terms, -1) + scale + add_scaled(mean, origin, 1)
+        self._close, self._clear = kernels.Program(steps), kernels.Program(kernels.clear(self.rows))
+
+    def clear(self) -> None:
+        self.count = 0
+        self._clear.run()
 
     def add(self) -> None:
         if not self.follows:
@@ -148,16 +204,17 @@ class Block(Moments):
         change_ohm = z_ohm - complex(rough[index], rough[width + index])
         if abs(change_ohm) < _CLOSE_ENOUGH * abs(z_ohm):
             return
-        changes: list[Any] = [(values, V_SQUARED, shifted_means) for values in (self._origin, self.mean, total.mean)]
-        changes += [(values, PHASOR_SUMS, shifted_sums) for values in (self.centred, total.centred)]
-        for values, first, shifted in changes:
-            target = cells(values)
-            for row, value in enumerate(shifted(values[first:, index].tolist(), change_ohm), first):
+        for rows in (self._origin, self.rows, total.rows):
+            target, first = cells(rows), VARIABLES + PHASOR_SUMS
+            shifted = list(enumerate(shifted_means(rows[V_SQUARED:VARIABLES, index].tolist(), change_ohm), V_SQUARED))
+            if rows is not self._origin:
+                sums = rows[first : first + len(POWER_PAIRS), index].tolist()
+                shifted += list(enumerate(shifted_sums(sums, change_ohm), first))
+            for row, value in shifted:
                 target[row * width + index] = value
         rough[index], rough[width + index], rough[2 * width + index] = z_ohm.real, z_ohm.imag, abs(z_ohm) ** 2
 
     def close(self) -> None:
         if self.count:
-            kernels.Program(kernels.add_products(self.centred, self.mean, self.layout.terms, -1 / self.count)).run()
-            self.mean *= 1 / self.count
-            self.mean -= self._origin
+            self.layout.factor_cells[0] = self.count**-0.5
+            self._close.run()
