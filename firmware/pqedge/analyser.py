@@ -52,7 +52,9 @@ class Analyser:
 
             self._waveforms = WaveformRecorder(config, self.meter, integer, self._listener)
         self.events = EventDetector(config, self._listener, self._waveforms)
-        self.assessor = Assessor(config, lambda period: self._listener("period", period), paced=paced)
+        self.assessor = Assessor(
+            config, lambda period: self._listener("period", period), paced=paced, scratch=self.meter.scratch
+        )
         self.assessor.intake.prepare(self._delay.oldest)  # now, so that its steps lie among the lasting objects
         self.admittance = None
         if config.admittance_orders:

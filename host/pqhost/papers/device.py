@@ -69,7 +69,7 @@ def least_squares(voltage: np.ndarray, current: np.ndarray, forgetting: float) -
     held = np.full((2, *voltage.shape), np.nan, complex)
     for sample, block in enumerate(_blocks(voltage, current, 1)):
         total.count *= forgetting
-        total.centred *= forgetting
+        total.centred[:] *= forgetting
         total.merge(block)
         held[:, sample] = held[:, sample - 1]
         for run in range(voltage.shape[1]) if total.count >= 10 else ():

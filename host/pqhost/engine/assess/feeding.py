@@ -17,7 +17,7 @@ from pqedge.estimate.period import Period
 from pqedge.measure.cycle import Cycle
 from pqedge.shapes import Assessment
 from pqhost.base.wording import order_list
-from pqhost.engine.phasors import Phasors, phase_rows
+from pqhost.engine.phasors import Phasors
 
 # An order gives up some of its rows to share a pass, but keeps this part of them, and all while it has few.
 _KEPT_PART = 0.75
@@ -26,6 +26,7 @@ _FEW_ROWS = 200
 _SAME_CHANGE_ROWS = 100
 # Three voltages with this much of their power in the zero sequence have their angles each against its own phase.
 _ALIKE = 0.9
+_ROWS_AT_ONCE = 2000  # since a copy of a whole table may not fit
 
 
 @dataclass
@@ -47,7 +48,7 @@ def usable_rows(phasors: Phasors) -> np.ndarray:
 
 def _shares_one_reference(phasors: Phasors) -> bool:
     """Judging by the fundamental and by the largest harmonic that a balanced load keeps out of the zero sequence."""
-    voltages = np.nan_to_num(phasors.values[:, phasors.config.voltage_rows])
+    voltages = np.nan_to_num(phasors.values[:: len(phasors.values) // _ROWS_AT_ONCE + 1, phasors.config.voltage_rows])
     powers, zero = (abs(voltages) ** 2).mean(axis=1).sum(axis=0), (abs(voltages.mean(axis=1)) ** 2).sum(axis=0)
     orders = np.array(phasors.orders)
     telling = [0] if orders[0] == 1 else []
@@ -96,21 +97,25 @@ def _plan(phasors: Phasors, usable: np.ndarray) -> list[_Pass]:
     return passes
 
 
-def _values(phasors: Phasors, group: _Pass) -> np.ndarray:
+def _values(phasors: Phasors, group: _Pass) -> Iterator[np.ndarray]:
     """The pass's rows. Orders outside it only help to find the source's angle, leakage and changes of impedance: they
     repeat their last complete row over a hole, and are zero if they are mostly holes."""
-    values, complete = phasors.values[group.rows], phasors.complete()[group.rows][:, group.phases].all(axis=1)
-    rows = [row for phase in group.phases for row in phase_rows(phasors.config, phase)]
-    for column, known in enumerate(complete.T):
-        if known.mean() <= 0.5 or (group.referenced and not phasors.referenced[group.phases, column].all()):
-            values[:, rows, column] = 0
-        elif not known.all():
-            latest = np.maximum.accumulate(np.where(known, np.arange(len(known)), known.argmax()))
-            values[:, rows, column] = values[:, rows, column][latest]
-    np.nan_to_num(values, copy=False)
-    if group.phases[0] and phasors.orders[0] == 1:  # a phase that stands alone is its own angle reference
-        values *= np.exp(-1j * np.outer(np.angle(values[:, rows[0], 0]), phasors.orders))[:, None, :]
-    return values
+    times, complete = np.flatnonzero(group.rows), phasors.complete()[group.rows][:, group.phases].all(axis=1)
+    unreferenced = group.referenced & ~phasors.referenced[group.phases].all(axis=0)
+    dropped, holed = (complete.mean(axis=0) <= 0.5) | unreferenced, {}
+    for column in np.flatnonzero(~dropped & ~complete.all(axis=0)):
+        known = complete[:, column]
+        holed[column] = times[np.maximum.accumulate(np.where(known, np.arange(len(known)), known.argmax()))]
+    for first in range(0, len(times), _ROWS_AT_ONCE):
+        values = phasors.values[times[first : first + _ROWS_AT_ONCE]]
+        for column, latest in holed.items():
+            values[:, :, column] = phasors.values[latest[first : first + _ROWS_AT_ONCE], :, column]
+        values[:, :, dropped] = 0
+        np.nan_to_num(values, copy=False)
+        if group.phases[0] and phasors.orders[0] == 1:  # a phase that stands alone is its own angle reference
+            angle_rad = np.angle(values[:, phasors.config.voltage_rows[group.phases[0]], 0])
+            values *= np.exp(-1j * np.outer(angle_rad, phasors.orders))[:, None, :]
+        yield from values
 
 
 def _one_phase(config: Config, phase: int) -> Config:

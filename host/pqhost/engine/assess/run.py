@@ -11,6 +11,7 @@ import numpy as np
 from pqedge.arrays import runtime_name
 from pqedge.config import Config
 from pqedge.results import SCHEMA
+from pqedge.shapes import Assessment
 from pqhost.base.errors import InputError
 from pqhost.base.wording import counted, duration, listed, order_list
 from pqhost.engine.assess import feeding, measurements
@@ -119,7 +120,7 @@ def _lacking(table: PhasorTable, config: Config, phase: int, column: int) -> str
     return "No row of the table has the voltage and all currents at this order. Export them with common time stamps."
 
 
-def _assessments(table: PhasorTable, phasors: Phasors, usable: np.ndarray, step_s: float) -> list[dict[str, Any]]:
+def _assessments(table: PhasorTable, phasors: Phasors, usable: np.ndarray, step_s: float) -> list[Assessment]:
     config = phasors.config
     if not (config.feeder_rows or config.incomer_rows):
         return []
