@@ -21,7 +21,6 @@ else:
 
 _DATA_FOLDER = "/data"
 _WATCHDOG_MS = 8000
-_NAP_MS = 4  # short against a block of samples, and about the silence that ends a Modbus request
 # machine.reset() also works through the watchdog. The SDK marks a watchdog that was set to guard with this word.
 _WATCHDOG_SCRATCH4 = 0x400D801C
 _GUARDING = 0x6AB73121
@@ -68,7 +67,8 @@ class Pico2(Board):
             self._watchdog.feed()
 
     def idle(self) -> None:
-        time.sleep_ms(1 if self.service_port.is_in_use() else _NAP_MS)
+        """USB and the UART keep what arrives meanwhile, so Modbus answers within two blocks."""
+        time.sleep_ms(1 if self.service_port.is_in_use() else self.adc.ms_to_next_block())
 
     def reset(self) -> None:
         self.adc.stop()

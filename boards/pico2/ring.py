@@ -23,10 +23,9 @@ _LAPS = _TABLE_BYTES // 4
 
 class Ring:
     def __init__(self, memory: bytearray, block_bytes: int, swap_bytes: bool = False) -> None:
-        self._blocks = len(memory) // block_bytes
+        self.blocks = len(memory) // block_bytes
         self._block_bytes = block_bytes
         self._swap_bytes = swap_bytes
-        self._memory = memoryview(memory)
         self._address: int = uctypes.addressof(memory)
         self._table = bytearray(2 * _TABLE_BYTES)  # DMA wraps only within an aligned span
         offset = -uctypes.addressof(self._table) % _TABLE_BYTES
@@ -39,7 +38,8 @@ class Ring:
         """Begin at the ring's start. Call it while the state machine stands still, so that frames line up."""
         self.stop()
         data, rewind = self._channels = rp2.DMA(), rp2.DMA()
-        self._next, self._next_entry, self._next_end = 0, self._table_address, self._address + self._block_bytes
+        self._next = self.slot = 0
+        self._next_entry, self._next_end = self._table_address, self._address + self._block_bytes
         # Before MicroPython 1.26 the defaults of chain_to, ring_size and ring_sel are wrong on the RP2350.
         rewind.config(
             read=self._table_address,
@@ -57,7 +57,7 @@ class Ring:
             treq_sel=_RX_REQUEST,
             bswap=self._swap_bytes,
         )
-        count = self._blocks * self._block_bytes // 2
+        count = self.blocks * self._block_bytes // 2
         data.config(read=_RX_FIFO, write=self._address, count=count, ctrl=control, trigger=True)
 
     def stop(self) -> None:
@@ -76,30 +76,21 @@ class Ring:
             entry = rewind.read
             offset = data.write - self._address
             if entry == rewind.read:
-                return (entry - self._table_address) // 4 * self._blocks * self._block_bytes + offset
+                return (entry - self._table_address) // 4 * self.blocks * self._block_bytes + offset
 
     def waiting(self) -> int:
         """Whole blocks stored and not yet taken, overwritten ones included."""
-        return (self.written_bytes() // self._block_bytes - self._next) % (_LAPS * self._blocks)
+        return (self.written_bytes() // self._block_bytes - self._next) % (_LAPS * self.blocks)
+
+    def bytes_to_come(self) -> int:
+        """Until the oldest block is whole: 0 or less if it is. It is much cheaper than `waiting`."""
+        data, rewind = self._channels
+        missing = self._next_end - data.write
+        return missing if rewind.read == self._next_entry else 0
 
     def skip(self, blocks: int) -> None:
-        self._next = (self._next + blocks) % (_LAPS * self._blocks)
-        self._next_entry = self._table_address + self._next // self._blocks * 4
-        self._next_end = self._address + (self._next % self._blocks + 1) * self._block_bytes
-
-    def take(self, into: "bytearray | memoryview") -> int:
-        """Copy out the oldest block. Returns 1, or 0 if none is ready, or minus the blocks lost to an overrun."""
-        data, rewind = self._channels
-        # The first two tests settle most polls cheaply: DMA is on the block's lap, and has not reached its end.
-        if (data.write < self._next_end and rewind.read == self._next_entry) or not self.waiting():
-            return 0
-        end = self._next_end - self._address
-        into[:] = self._memory[end - self._block_bytes : end]
-        # Asked after the copy, since DMA may have reached the block meanwhile.
-        waiting = self.waiting()
-        if waiting < self._blocks:
-            self.skip(1)
-            return 1
-        lost = waiting - self._blocks // 2  # half the ring is left as slack, so one stall makes one gap
-        self.skip(lost)
-        return -lost
+        """Move on. `slot` is the oldest block's place in the ring."""
+        self._next = (self._next + blocks) % (_LAPS * self.blocks)
+        self.slot = self._next % self.blocks
+        self._next_entry = self._table_address + self._next // self.blocks * 4
+        self._next_end = self._address + (self.slot + 1) * self._block_bytes

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 # 23 blocks of the reference board at 12.8 kHz: a 400 ms flash erase, one block in hand and one being written.
 RING_BYTES = 23 * 4096
+_BLOCK_MS = 20
+# A block is analysed where it lies if DMA is this many blocks away from it, which outlasts a collection and a cycle.
+_SAFE_BLOCKS = 3
 
 
 class Sampler(Adc):
@@ -30,7 +33,7 @@ class Sampler(Adc):
 
     def __init__(self, ring_bytes: int = RING_BYTES) -> None:
         self._memory = bytearray(ring_bytes)  # at boot, while the heap is still in one piece
-        self._raw = bytearray()
+        self._shape = (0, 0)
 
     def channel(self, name: str, unit: str, full_scale: float) -> "dict[str, object]":
         """The settings of an input that reads `full_scale` volts or amperes at the ADC's rail."""
@@ -45,41 +48,62 @@ class Sampler(Adc):
     def _prepare(self, config: "Config") -> None:
         self.stop()
         self.lost = self._missed = 0
-        self._frames = int(config.rate_hz) // 50
-        if len(self._raw) != self._frames * self.frame_bytes:  # a restart must not need room in a full heap
-            self._raw = bytearray(self._frames * self.frame_bytes)
-            self._ring = Ring(self._memory, len(self._raw), self.swap_bytes)
-        self.buffer_ms = int((len(self._memory) // len(self._raw) - 1) * self._frames * 1000 / config.rate_hz)
+        frames, channels = int(config.rate_hz) // 50, len(config.channels)
+        if (frames, channels) == self._shape:  # a restart must not need room in a full heap
+            return
+        self._shape, self._frames, self._block_bytes = (frames, channels), frames, frames * self.frame_bytes
+        self._ring = Ring(self._memory, self._block_bytes, self.swap_bytes)
+        self.buffer_ms = int((self._ring.blocks - 1) * frames * 1000 / config.rate_hz)
+        self._slots = [self._view(slot * self._block_bytes) for slot in range(self._ring.blocks)]
+        # A slice of the columns would not be contiguous.
+        self._narrow = np.zeros(self._shape, dtype=self.sample_type) if channels < self.inputs else None
 
-    def _run(self, config: "Config", inputs: "Array", program: object, **wiring: object) -> None:
-        """Start sampling. `inputs` is where `_convert` leaves a block of all the inputs."""
-        self._inputs = self._block = inputs
-        if len(config.channels) < self.inputs:  # a slice would not be contiguous
-            self._block = np.zeros((self._frames, len(config.channels)), dtype=self.sample_type)
+    def _run(self, program: object, **wiring: object) -> None:
         self._machine = rp2.StateMachine(STATE_MACHINE, program, **wiring)
         self._ring.start()
         self._machine.active(1)
 
-    def _convert(self) -> bool:
-        """Turn `_raw` into the inputs. False if the block cannot be trusted."""
-        return True
+    def _view(self, offset: int) -> "Array":
+        """The block at this offset in the ring, in the form that `_convert` takes."""
+        raise NotImplementedError
+
+    def _convert(self, view: "Array", at_risk: bool) -> "Array | None":
+        """The block of all the inputs, or None if it is spoiled. It may lie in the ring, unless that is `at_risk`."""
+        raise NotImplementedError
 
     def read(self) -> "Array | None":
-        if self._machine is None:
+        if self._machine is None or self._ring.bytes_to_come() > 0:
             return None
-        taken = self._ring.take(self._raw)
-        if not taken:
-            return None
-        if taken < 0:  # an overrun, after which half the ring is still good
-            self._missed -= taken * self._frames
-            taken = self._ring.take(self._raw)
-        if taken <= 0 or not self._convert():
-            self._missed += abs(taken) * self._frames
+        ring = self._ring
+        waiting = ring.waiting()
+        while waiting:
+            if waiting >= ring.blocks:  # half the ring is left as slack, so that one stall makes one gap
+                ring.skip(waiting - ring.blocks // 2)
+                self._missed += (waiting - ring.blocks // 2) * self._frames
+                waiting = ring.blocks // 2
+            at_risk = waiting >= ring.blocks - _SAFE_BLOCKS
+            block = self._convert(self._slots[ring.slot], at_risk)
+            if at_risk and self._machine is not None and ring.waiting() >= ring.blocks:  # DMA came meanwhile
+                waiting = ring.waiting()
+                continue
+            ring.skip(1)
+            return self._deliver(block)
+        return None
+
+    def _deliver(self, block: "Array | None") -> "Array | None":
+        if block is None:
+            self._missed += self._frames
             return None
         self.lost, self._missed = self._missed, 0
-        if self._block is not self._inputs:
-            self._block[:, :] = self._inputs[:, : self._block.shape[1]]
-        return self._block
+        if self._narrow is None:
+            return block
+        self._narrow[:, :] = block[:, : self._shape[1]]
+        return self._narrow
+
+    def ms_to_next_block(self) -> int:
+        if self._machine is None:
+            return _BLOCK_MS
+        return max(0, self._ring.bytes_to_come() * _BLOCK_MS // self._block_bytes + 1)
 
     def stop(self) -> None:
         if self._machine is not None:

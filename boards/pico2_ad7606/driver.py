@@ -12,6 +12,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from pqedge.arrays import Array
     from pqedge.config import Config
 
     time: Any  # MicroPython's has more than the type checker knows of
@@ -54,5 +55,16 @@ class Ad7606(Sampler):
         reset = machine.Pin(reset_pin, machine.Pin.OUT, value=1)
         time.sleep_us(1)
         reset(0)
-        inputs = np.frombuffer(self._raw, dtype=np.int16).reshape((self._frames, self.inputs))
-        self._run(config, inputs, program, freq=int(config.rate_hz) * self.cycles_per_frame, **wiring)
+        self._run(program, freq=int(config.rate_hz) * self.cycles_per_frame, **wiring)
+
+    def _view(self, offset: int) -> "Array":
+        samples = np.frombuffer(self._memory, dtype=np.int16, count=self._frames * self.inputs, offset=offset)
+        return samples.reshape((self._frames, self.inputs))
+
+    def _convert(self, view: "Array", at_risk: bool) -> "Array | None":
+        if not at_risk:
+            return view
+        try:
+            return view.copy()
+        except MemoryError:
+            return None

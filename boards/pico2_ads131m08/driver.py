@@ -16,6 +16,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from pqedge.arrays import Array
     from pqedge.config import Config
 
     time: Any  # MicroPython's has more than the type checker knows of
@@ -46,6 +47,7 @@ class Ads131m08(Sampler):
     rates_hz = (12800, 25600)
     sample_type = getattr(np, "float32", None) or np.float
     swap_bytes = True
+    _counts: "Array | None" = None
 
     def channel(self, name: str, unit: str, full_scale: float) -> "dict[str, object]":
         settings = super().channel(name, unit, full_scale)
@@ -84,9 +86,10 @@ class Ads131m08(Sampler):
 
         pin(DIN, pin.OUT, value=0)
         pin(DRDY, pin.IN, pin.PULL_UP)
-        inputs = np.zeros((self._frames, self.inputs), dtype=self.sample_type)
+        if self._counts is None or len(self._counts) != self._frames:
+            self._counts = np.zeros((self._frames, self.inputs), dtype=self.sample_type)
         wiring = {"sideset_base": pin(SCLK), "in_base": pin(DOUT, pin.IN, pin.PULL_UP)}
-        self._run(config, inputs, read_frames, freq=SCLK_HZ * CYCLES_PER_BIT, **wiring)
+        self._run(read_frames, freq=SCLK_HZ * CYCLES_PER_BIT, **wiring)
         reset(0)  # a short pulse restarts the filter and drops the results that queued up unread
         reset(1)
         self._check_rate(config.rate_hz)
@@ -124,8 +127,11 @@ class Ads131m08(Sampler):
             self.stop()
             raise OSError("the ADS131M08 gives %d samples a second; check DRDY and the oscillator" % found_hz)
 
-    def _convert(self) -> bool:
-        faults = unpack(self._raw, self._inputs, self._frames)
+    def _view(self, offset: int) -> "Array":
+        return np.frombuffer(self._memory, dtype=np.uint8, count=self._block_bytes, offset=offset)
+
+    def _convert(self, view: "Array", at_risk: bool) -> "Array | None":
+        faults = unpack(view, self._counts, self._frames)
         if faults & BAD_STATUS:
             self.stop()  # it has reset itself; the monitor starts a silent ADC anew
-        return not faults
+        return None if faults else self._counts

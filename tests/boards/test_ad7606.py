@@ -50,10 +50,22 @@ def test_an_overrun_of_more_than_a_lap_is_counted_to_the_frame(pico, driver, chi
 def test_a_block_that_dma_reaches_during_the_copy_is_not_delivered(pico, driver, chip):
     adc = started(driver, ring_blocks=2)
     pico.run_us(39_800)
-    pico.access_us = 60  # the first look at the ring ends before 40 ms, the second one after
+    pico.access_us = 36  # the five readings before the copy end before 40 ms, and those after it later
     block = adc.read()
     assert adc.lost == 256
     np.testing.assert_array_equal(block, CODES[256:512])
+
+
+def test_a_block_stays_whole_while_it_is_analysed_however_late_it_is_read(pico, driver, chip):
+    adc = started(driver, ring_blocks=5)
+    pico.run_us(21_000)
+    assert not adc.read().flags.owndata  # there is time, so it is not copied
+    assert 19 <= adc.ms_to_next_block() <= 20
+    pico.run_us(97_000)
+    late = adc.read()
+    pico.run_us(5_000)
+    assert adc.lost == 0
+    np.testing.assert_array_equal(late, CODES[256:512])
 
 
 def test_the_stated_buffer_time_loses_nothing(pico, driver, chip):

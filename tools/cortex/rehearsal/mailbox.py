@@ -45,7 +45,8 @@ NOTHING = 108  # the objects that a poll returns
 SOMETHING = 112
 BLOCKS_TAKEN = 116
 BLOCKS_LOST = 120
-QUESTION = 124  # the address of its JSON, whose length is in RESULT
+DMA_BYTES_PER_MS = 124
+QUESTION = 128  # the address of its JSON, whose length is in RESULT
 
 # Reasons for a trap.
 TIME_IS_DUE = 0

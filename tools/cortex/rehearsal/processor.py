@@ -133,7 +133,7 @@ class Processor:
     def _wait(self) -> None:
         printed = b""
         while True:
-            ready = select.select([self._pipes[0], self._repl.output], [], [], _PATIENCE_S)[0]
+            ready = select.select([self._pipes[0], self._repl.output.fileno()], [], [], _PATIENCE_S)[0]
             if self._pipes[0] in ready:
                 os.read(self._pipes[0], 1)
                 return

@@ -32,6 +32,7 @@ class Sampling:
         self.rate_hz = clock_hz and self.converter.rate_hz(clock_hz)
         self._started_us, self._frames = now_us, 0
         processor[mailbox.BLOCKS_TAKEN] = 0
+        processor[mailbox.DMA_BYTES_PER_MS] = self.rate_hz * self.converter.frame_bytes // 1000
 
     def catch_up(self, processor: Processor, now_us: int) -> None:
         if not self.rate_hz:
@@ -47,14 +48,15 @@ class Sampling:
         processor[mailbox.DMA_WRITE] = self._ring + at
         processor[mailbox.DMA_READ] = self._table + 4 * laps % self._table_bytes
 
-        self.lost_frames += processor[mailbox.BLOCKS_LOST] * self.rate_hz * BLOCK_US // 1_000_000
+        self.lost_frames += processor[mailbox.BLOCKS_LOST] * (self.rate_hz // 50)
         processor[mailbox.BLOCKS_LOST] = 0
-        backlog_us = now_us - self._started_us - BLOCK_US * processor[mailbox.BLOCKS_TAKEN]
-        self.worst_backlog_ms = max(self.worst_backlog_ms, backlog_us / 1000)
+        backlog_frames = due - self.rate_hz // 50 * processor[mailbox.BLOCKS_TAKEN]
+        self.worst_backlog_ms = max(self.worst_backlog_ms, 1000 * backlog_frames / self.rate_hz)
 
     def next_change_us(self, now_us: int) -> int:
         """How long the guest can go on before the driver would see anything new."""
         since_us = now_us - self._started_us
         if not self.rate_hz:
             return BLOCK_US
-        return 0 if since_us < _WATCHED_US else BLOCK_US - since_us % BLOCK_US
+        block_end = (self._frames // (self.rate_hz // 50) + 1) * (self.rate_hz // 50)
+        return 0 if since_us < _WATCHED_US else -(-block_end * 1_000_000 // self.rate_hz) - since_us

@@ -180,11 +180,17 @@ def sleep_ms(r0):
 
 @micropython.asm_thumb
 def dma_write(r0):
+    """It runs on between two traps, but never past the end of a block, where a trap is due."""
     movwt(r7, mailbox.MAILBOX)
     mov(r0, 0)
     ldr(r1, [r7, mailbox.ADVANCE])
     data(2, 0x4788)
-    ldr(r0, [r7, mailbox.DMA_WRITE])
+    ldr(r1, [r7, mailbox.DMA_BYTES_PER_MS])
+    mul(r0, r1)
+    movw(r1, 1000)
+    udiv(r0, r0, r1)
+    ldr(r1, [r7, mailbox.DMA_WRITE])
+    add(r0, r0, r1)
 
 
 @micropython.asm_thumb
