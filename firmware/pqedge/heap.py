@@ -8,8 +8,10 @@ from array import array
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Callable
+    from typing import Any, TypeVar
 
+    Code = TypeVar("Code", bound=Callable[..., object])
     gc: Any
 else:
     import gc
@@ -17,16 +19,36 @@ else:
 # The WebAssembly port cannot collect in the middle of a call.
 _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
 _BUILDING_BYTES = 8192
-_RESERVE_BYTES = 20000  # for the garbage of one step, and the largest array beyond it
-_PROBE_WORDS = 26  # more than fits in the hole that a call's frame leaves
+_MOST_OVERLAYS = 4
+_RESERVE_BYTES = 8192  # for the garbage of one step, and the largest array beyond it
+_PROBE_WORDS = 6  # more than fits in the gaps between floats
 _FILLING = array("f", bytes(32))
 # The addresses where the lasting objects end, the reserve and the doubled reserve begin, and the heap ends.
 _top = _limit = _wary_limit = _end = 0
-_anchors: "Any" = None
+_anchors: object = None
+_overlays: "dict[int, list[Callable[..., object]]]" = {}  # those that were used since the last collection
+
+
+def seldom(code: "Code") -> "Code":
+    """Marks a function or a class whose code a board loads from its flash for a call, and frees at its next collection.
+
+    `deploy` moves it into an overlay, with all that only such code calls. A load takes some milliseconds, so mark
+    nothing that runs every second for long.
+    """
+    return code
+
+
+def overlay(number: int) -> "list[Callable[..., object]]":
+    """The functions of an overlay, for the stand-ins that `deploy` leaves in their place."""
+    if number not in _overlays:
+        if len(_overlays) >= _MOST_OVERLAYS:
+            _overlays.clear()
+        _overlays[number] = borrow("pqedge.o%d" % number).moved
+    return _overlays[number]
 
 
 def borrow(name: str) -> "Any":
-    """Import a module that is seldom needed. On a board its code is freed again once nothing refers to it."""
+    """Import a whole module that is seldom needed. On a board its code is freed again once nothing refers to it."""
     module = __import__(name, None, None, ["*"])
     if _ON_BOARD:
         package, _, child = name.rpartition(".")
@@ -37,13 +59,14 @@ def borrow(name: str) -> "Any":
 
 def building(active: bool) -> None:
     """While lasting objects are made, collect often, so that they lie side by side instead of among garbage."""
-    global _top, _end
+    global _top, _end, _anchors
     if not _ON_BOARD:
         return
     _top = 0
-    gc.threshold(_BUILDING_BYTES if active else -1)
     if not active:
-        _anchor_modules()
+        _anchors = _chain_modules()
+    _overlays.clear()
+    gc.threshold(_BUILDING_BYTES if active else -1)
     gc.collect()
     if not active:
         _top = _largest_gap()
@@ -64,14 +87,14 @@ def _largest_gap() -> int:
             words //= 2
 
 
-def _anchor_modules() -> None:
+@seldom
+def _chain_modules() -> object:
     """Chain the modules so that the collector, which starts from this one's globals, meets each after its imports.
 
     It has room for 64 objects that wait their turn. Led down through the imports it runs out of that, and then walks
     the whole heap a second time.
     """
-    global _anchors
-    order: list[Any] = []
+    order: list[object] = []
     seen = {"__main__"}
 
     def visit(name: "Any") -> None:
@@ -84,9 +107,10 @@ def _anchor_modules() -> None:
 
     for name in sorted(sys.modules, key=lambda name: -name.count(".")):
         visit(name)
-    _anchors = None
+    chain: object = None
     while order:
-        _anchors = (_anchors, order.pop())
+        chain = (chain, order.pop())
+    return chain
 
 
 def _fill_holes(below: int) -> None:
@@ -98,6 +122,7 @@ def _fill_holes(below: int) -> None:
 
 def collect() -> None:
     global _limit, _wary_limit
+    _overlays.clear()
     gc.collect()
     if _top:
         _fill_holes(_top)

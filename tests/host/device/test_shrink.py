@@ -29,9 +29,10 @@ def test_the_shrunk_firmware_computes_exactly_what_its_source_does(tmp_path):
         ".".join(path.relative_to(root).with_suffix("").parts).removesuffix(".__init__"): path.relative_to(root)
         for path in firmware_package().rglob("*.py")
     }
-    for name, source in shrink({name: (root / path).read_text() for name, path in paths.items()}).items():
-        (tmp_path / paths[name]).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / paths[name]).write_text(source)
+    for name, shrunk in shrink({name: (root / path).read_text() for name, path in paths.items()}).items():
+        path = tmp_path / paths.get(name, name.replace(".", "/") + ".py")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(shrunk.source)
     simulation = Simulation(make_scenario(**three_feeders(0, fluctuation_pct=15), duration_s=4))
     (tmp_path / "config.json").write_text(json.dumps(simulation.config() | {"interharmonics": True}))
     np.save(tmp_path / "samples.npy", simulation.samples())
@@ -56,5 +57,5 @@ def test_the_shrunk_firmware_computes_exactly_what_its_source_does(tmp_path):
 def test_a_module_keeps_its_meaning(source):
     before, after = {}, {}
     exec(source, before)
-    exec(shrink({"module": source})["module"], after)
+    exec(shrink({"module": source})["module"].source, after)
     assert after["result"] == before["result"]

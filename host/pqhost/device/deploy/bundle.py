@@ -50,11 +50,12 @@ def write_bundle(folder: Path, board: str = DEFAULT_BOARD) -> None:
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor() as pool:
 
         def compile_module(module: str) -> None:
-            source = Path(scratch, files[module])
+            # An overlay is compiled under the name of the file that it came from, which tracebacks then show.
+            source = Path(scratch, module, Path(files[shrunk[module].origin]).name)
             source.parent.mkdir(parents=True, exist_ok=True)
-            source.write_text(shrunk[module], encoding="utf-8")
-            compile_source(source, (folder / "lib" / files[module]).with_suffix(".mpy"))
+            source.write_text(shrunk[module].source, encoding="utf-8")
+            compile_source(source, (folder / "lib" / files.get(module, module.replace(".", "/"))).with_suffix(".mpy"))
 
-        list(pool.map(compile_module, files))
+        list(pool.map(compile_module, shrunk))
     shutil.copyfile(shipped(f"boards/{board}/board.py"), folder / "board.py")
     shutil.copyfile(shipped("firmware/main.py"), folder / "main.py")

@@ -6,20 +6,29 @@ the source does. Annotations go, and numbers with upper-case names are written o
 
 import ast
 from collections import Counter
+from typing import NamedTuple
+
+from pqhost.device.deploy import overlays
 
 Trees = dict[str, ast.Module]
 Constants = dict[str, dict[str, int | float]]
 _FOR_BOARD_AUTHORS = "pqedge.hardware"  # keeps its constants
 
 
-def shrink(sources: dict[str, str]) -> dict[str, str]:
-    """Both map modules' dotted names to their source. They must hold every module that uses another's constants."""
+class Shrunk(NamedTuple):
+    source: str
+    origin: str  # the module that it came from, which is its own name unless it is an overlay
+
+
+def shrink(sources: dict[str, str]) -> dict[str, Shrunk]:
+    """Both go by modules' dotted names. The sources must hold every module that uses another's constants."""
     trees: Trees = {name: _WithoutTypes().visit(ast.parse(source)) for name, source in sources.items()}
     constants = {name: _take_constants(tree, name == _FOR_BOARD_AUTHORS) for name, tree in trees.items()}
     for name, tree in trees.items():
         _Inliner(tree, name, constants).visit(tree)
+    origins = overlays.split(trees)
     _drop_unused_imports(trees)
-    return {name: ast.unparse(ast.fix_missing_locations(_filled(tree))) for name, tree in trees.items()}
+    return {name: Shrunk(ast.unparse(ast.fix_missing_locations(_filled(tree))), origins.get(name, name)) for name, tree in trees.items()}
 
 
 def _filled(tree: ast.Module) -> ast.Module:
@@ -102,7 +111,8 @@ class _Inliner(ast.NodeTransformer):
         return node if node.names else None
 
     def visit_Name(self, node: ast.Name | ast.Attribute) -> ast.AST:
-        value = self._values.get(ast.unparse(node))
+        text = node.id if isinstance(node, ast.Name) else f"{getattr(node.value, 'id', '')}.{node.attr}"
+        value = self._values.get(text)
         if value is None or not isinstance(node.ctx, ast.Load):
             return self.generic_visit(node)
         return ast.parse(repr(value), mode="eval").body  # a negative number is an operator and needs brackets

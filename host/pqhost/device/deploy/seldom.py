@@ -1,0 +1,116 @@
+"""Finds the firmware's code that seldom runs: what is marked `@seldom`, and what only such code calls.
+
+It goes by names alone, so a function that shares its name with one that runs often counts as running often. A wrong
+answer in either direction costs a board only heap or time, since overlays.py keeps the meaning of what it moves.
+"""
+
+import ast
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+Trees = dict[str, ast.Module]
+MARK = "seldom"
+
+
+@dataclass(frozen=True, eq=False)
+class Function:
+    module: str
+    owner: ast.Module | ast.ClassDef
+    node: ast.FunctionDef
+
+    @property
+    def is_method(self) -> bool:
+        return isinstance(self.owner, ast.ClassDef)
+
+
+@dataclass(frozen=True)
+class Use:
+    module: str
+    user: Function | None  # None for the code that runs once, when the module is imported
+    node: ast.Name | ast.Attribute
+    call: ast.Call | None  # None if the value is kept or passed on, and so may be called from anywhere
+
+    @property
+    def is_through_self(self) -> bool:
+        return isinstance(self.node, ast.Attribute) and getattr(self.node.value, "id", None) == "self"
+
+
+class Program:
+    """Every function of the modules, and every use of a name."""
+
+    def __init__(self, trees: Trees) -> None:
+        self.functions: list[Function] = []
+        self.borrowed: set[str] = set()  # the modules that heap.borrow loads, which are never resident
+        self.imported: set[tuple[str, str]] = set()  # a module, and a name that another imports from it
+        self.bases: set[str] = set()
+        self._importers: set[tuple[str, str]] = set()
+        self._uses: dict[str, list[Use]] = defaultdict(list)
+        for module, tree in trees.items():
+            for owner, node in _statements(tree):
+                function = Function(module, owner, node) if isinstance(node, ast.FunctionDef) else None
+                self.functions += [function] if function else []
+                self._read(module, function, node)
+            self.bases |= {ast.unparse(base).split(".")[-1] for node in _classes(tree) for base in node.bases}
+
+    def _read(self, module: str, user: Function | None, statement: ast.stmt) -> None:
+        calls: dict[ast.AST, ast.Call] = {}
+        for node in ast.walk(statement):  # a call comes before its parts
+            if isinstance(node, ast.Call):
+                calls[node.func] = node
+                if getattr(node.func, "attr", getattr(node.func, "id", None)) == "borrow":
+                    self.borrowed |= {str(part.value) for part in node.args if isinstance(part, ast.Constant)}
+            elif isinstance(node, (ast.Name, ast.Attribute)) and isinstance(node.ctx, ast.Load):
+                name = node.id if isinstance(node, ast.Name) else node.attr
+                self._uses[name].append(Use(module, user, node, calls.get(node)))
+            elif isinstance(node, ast.ImportFrom):
+                self.imported |= {(node.module or "", alias.name) for alias in node.names}
+                self._importers |= {(module, alias.name) for alias in node.names}
+
+    def uses_of_global(self, module: str, name: str) -> list[Use]:
+        def may_mean_it(use: Use) -> bool:
+            if isinstance(use.node, ast.Name):
+                return use.module == module or (use.module, name) in self._importers
+            # An attribute of an object is seldom a module's global, unless it is called.
+            return not use.is_through_self and (bool(use.call) or ast.unparse(use.node.value) in module.split("."))
+
+        return [use for use in self._uses[name] if may_mean_it(use)]
+
+    def uses(self, function: Function) -> list[Use]:
+        owner, name = function.owner, function.node.name
+        if not isinstance(owner, ast.ClassDef):
+            return self.uses_of_global(function.module, name)
+        if name == "__init__":
+            return self.uses_of_global(function.module, owner.name)
+        alone = not (owner.bases or owner.name in self.bases)
+        return [
+            use
+            for use in self._uses[name]
+            if isinstance(use.node, ast.Attribute)
+            and not (alone and use.is_through_self and use.user and use.user.owner is not owner)
+        ]
+
+    def seldom(self) -> set[Function]:
+        found = {f for f in self.functions if f.module in self.borrowed or is_marked(f.node) or is_marked(f.owner)}
+        waiting = {function: self.uses(function) for function in self.functions if function not in found}
+        while more := [
+            function
+            for function, uses in waiting.items()
+            if uses and all(use.call and (use.user in found or use.user in (None, function)) for use in uses)
+        ]:
+            found.update(more)
+            waiting = {function: uses for function, uses in waiting.items() if function not in found}
+        return found
+
+
+def is_marked(node: ast.AST) -> bool:
+    return any(ast.unparse(decorator) == MARK for decorator in getattr(node, "decorator_list", ()))
+
+
+def _classes(tree: ast.Module) -> list[ast.ClassDef]:
+    return [node for node in tree.body if isinstance(node, ast.ClassDef)]
+
+
+def _statements(tree: ast.Module) -> Iterator[tuple[ast.Module | ast.ClassDef, ast.stmt]]:
+    yield from ((tree, node) for node in tree.body if not isinstance(node, ast.ClassDef))
+    yield from ((owner, node) for owner in _classes(tree) for node in owner.body)
