@@ -3,6 +3,7 @@
 from pqedge.arrays import Array
 from pqedge.config import Config
 from pqedge.estimate.assessor import Assessor
+from pqedge.heap import seldom
 from pqedge.measure.aggregate import Aggregate
 from pqedge.measure.aggregation import Aggregation
 from pqedge.measure.cycle import EVENT, Cycle
@@ -31,6 +32,7 @@ class Analyser:
     `paced` one leaves its solves to `assessor.work`. An `integer` one takes only int16 blocks, and needs less memory.
     """
 
+    @seldom
     def __init__(
         self,
         config: Config,
@@ -75,11 +77,13 @@ class Analyser:
         """Note that this many frames were lost here. 0 marks a seam of unknown length."""
         self._end_run(frames, lost=True)
 
+    @seldom
     def finish(self) -> None:
         self._end_run(0, lost=False)
         self.aggregation.finish(self.now_ms)
         self.assessor.finish()
 
+    @seldom
     def set_time(self, utc_ms: int) -> None:
         """Give the UTC of the next frame, so that 10 s, 10-minute and 2-hour values end on the clock's ticks.
 
@@ -121,6 +125,7 @@ class Analyser:
         whole = self.aggregation.whole
         return whole if whole and whole.windows else None
 
+    @seldom
     def _end_run(self, lost_frames: int, lost: bool) -> None:
         self.meter.end_run(lost_frames)
         self.events.end_run()

@@ -1,5 +1,6 @@
 """From power-up to the main loop. It loads the rest only once the watchdog runs and the attempt has been counted."""
 
+from pqedge.heap import seldom
 from pqedge.store import documents
 
 TYPE_CHECKING = False
@@ -30,6 +31,7 @@ def run(board: "Board") -> None:
         board.close()
 
 
+@seldom
 def start(board: "Board") -> "Monitor | None":
     """None if the board is to stay at the REPL, with no watchdog."""
     failures, reason = _failures(board)
@@ -58,6 +60,7 @@ def _failures(board: "Board") -> "tuple[int, str]":
     return len(lines) - 1, lines[-1] or "the watchdog restarted the board"
 
 
+@seldom
 def _note(board: "Board", text: str) -> None:
     """Each boot starts a line, and a failure adds its reason. The monitor removes the file once it has run a while."""
     try:

@@ -6,6 +6,7 @@ import struct
 from pqedge import __version__, heap, status
 from pqedge.clock import EARLIEST_UTC_MS, LATEST_UTC_MS
 from pqedge.fields import Fields
+from pqedge.heap import seldom
 from pqedge.jsonstream import Members, dumps, pieces
 from pqedge.link.frames import MAX_PAYLOAD_BYTES
 from pqedge.settings import masked
@@ -25,6 +26,7 @@ _CHANGES = (b'"set_settings"', b'"set_calibration"', b'"begin_test"')
 _NOTES = ("ratio", "class", "plain")
 
 
+@seldom
 class Commands:
     """The method `do_x` answers the request `x`: with a value for jsonstream, or with an iterator of bytes."""
 

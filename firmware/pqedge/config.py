@@ -1,6 +1,7 @@
 """What is measured and how it is wired, checked once. docs/configuration.md lists the fields."""
 
 from pqedge.fields import ConfigError, Fields, check_number
+from pqedge.heap import seldom
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ def read_response(fields: Fields) -> "list[tuple[float, ...]]":
     return points
 
 
+@seldom
 class Channel:
     """One input: value = scale·sample + offset, in primary volts or amperes."""
 
@@ -53,6 +55,7 @@ class Channel:
         fields.done()
 
 
+@seldom
 class Config:
     """The measurement's settings.
 

@@ -1,5 +1,7 @@
 """Checked reading of JSON settings, with errors that name the field."""
 
+from pqedge.heap import seldom
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -19,6 +21,7 @@ def check_number(value: "Any", where: str, low: float, high: float) -> float:
     return value
 
 
+@seldom
 class Fields:
     """One JSON object. A key that is absent or null takes its default; `done` refuses the keys never asked for."""
 

@@ -3,6 +3,7 @@
 from pqedge import heap, kernels, restarts
 from pqedge.commands import Commands
 from pqedge.hardware import ticks_since
+from pqedge.heap import seldom
 from pqedge.link.service import Service
 from pqedge.state import State
 from pqedge.store import documents
@@ -18,6 +19,7 @@ _PROVEN_S = 60  # a boot that has run this long has not failed
 
 
 class Monitor(State):
+    @seldom
     def __init__(
         self, board: "Board", self_test_failure: "str | None" = None, boot_failure: "str | None" = None
     ) -> None:
@@ -109,6 +111,7 @@ class Monitor(State):
                 self.health.report("link_failed", "%s: %r" % (name, error), _ERROR_HOLD_S)
         return worked
 
+    @seldom
     def _recover_from(self, error: Exception) -> None:
         self.analyser = self.sampler = None
         self.recorder.abandon()

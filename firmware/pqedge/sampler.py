@@ -5,6 +5,7 @@ import struct
 from pqedge import heap
 from pqedge.arrays import np
 from pqedge.hardware import SEAM, ticks_since
+from pqedge.heap import seldom
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ _OVERRUN_HOLD_S = 10
 
 
 class Sampler:
+    @seldom
     def __init__(self, adc: "Adc", analyser: "Analyser", config: "Config", clock: "Clock", health: "Health") -> None:
         self.origin_ms = clock.uptime_ms()  # when the analyser's time began
         self.drained = True
@@ -43,6 +45,7 @@ class Sampler:
         self._silent_s = [0] * len(config.channels)
         self._utc_at_origin_ms = 0
 
+    @seldom
     def start(self) -> None:
         try:
             self._adc.stop()
@@ -123,6 +126,7 @@ class Sampler:
             self._look_at(block)
         self._analyser.feed(block)
 
+    @seldom
     def _copy_to_tap(self, tap: "list[bytes]", block: "Array", lost: int) -> None:
         self._tap_lost += max(lost, 0)
         if tap:
@@ -146,6 +150,7 @@ class Sampler:
             self._frozen_s = 0
             self._health.clear("adc_stuck")
 
+    @seldom
     def _restart(self, symptom: str) -> None:
         self._health.report("adc_stuck", symptom)
         self._health.adc_restarts += 1

@@ -5,8 +5,10 @@ import math
 
 from pqedge import kernels
 from pqedge.arrays import floats, np
+from pqedge.heap import seldom
 
 
+@seldom
 def run() -> "str | None":
     """What failed, if anything."""
     if not kernels.usable:

@@ -2,6 +2,7 @@
 
 from pqedge.config import Config, read_response
 from pqedge.fields import ConfigError, Fields
+from pqedge.heap import seldom
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ def link_module(name: str) -> "ModuleType":
     return __import__("pqedge.link." + name, None, None, ["Link"])
 
 
+@seldom
 class Settings:
     def __init__(self, document: "Document") -> None:
         fields = _open(document, "settings")

@@ -7,6 +7,7 @@ from pqedge.analyser import Analyser
 from pqedge.arrays import runtime_name
 from pqedge.clock import Clock
 from pqedge.health import Health
+from pqedge.heap import seldom
 from pqedge.link.frames import VERSION
 from pqedge.sampler import Sampler
 from pqedge.settings import Settings, corrections, link_module
@@ -29,6 +30,7 @@ RECENT_EVENTS = 16
 
 
 class State:
+    @seldom
     def __init__(self, board: "Board") -> None:
         self.board = board
         self.running = True
@@ -98,6 +100,7 @@ class State:
             raise ValueError("it is in safe mode and measures nothing; `pqedge status` says why")
         return self.analyser
 
+    @seldom
     def health_report(self) -> "Document":
         report = self.health.summary()
         report.update(
@@ -115,6 +118,7 @@ class State:
         )
         return report
 
+    @seldom
     def stop(self) -> None:
         """Log what has been measured so far, and end the main loop."""
         self.stop_measuring()
@@ -174,6 +178,7 @@ class State:
                 self.recorder.begin(self.analyser, self.sampler, about)
             self.sampler.start()
 
+    @seldom
     def stop_measuring(self) -> None:
         self.board.adc.stop()
         try:
@@ -189,6 +194,7 @@ class State:
         self.board.feed_watchdog()
         heap.collect()
 
+    @seldom
     def open_links(self, strict: bool) -> None:
         if self.settings is None:
             return
@@ -205,6 +211,7 @@ class State:
                 self.health.report("link_failed", "%s: %s" % (name, error))
             self.board.feed_watchdog()
 
+    @seldom
     def close_links(self) -> None:
         while self.links:
             self.links.pop()[1].close()

@@ -4,6 +4,7 @@ Windows run on without overlap. The one in progress at a tick of the clock count
 """
 
 from pqedge.config import Config
+from pqedge.heap import seldom
 from pqedge.measure.aggregate import Aggregate
 from pqedge.measure.cycle import CLIPPED, GAP
 from pqedge.measure.flicker import Flickermeter
@@ -50,6 +51,7 @@ class Aggregation:
         self._offset_ms = self._frequency_end_ms = self._interval_end_ms = self._long_end_ms = 0
         self._find_ticks(0, 0)
 
+    @seldom
     def set_clock(self, offset_ms: int, now_ms: int) -> "int | None":
         """Ticks fall where `offset_ms` plus the time since the start is a whole multiple of their spacing.
 
@@ -139,6 +141,7 @@ class Aggregation:
             self.running.count_short(*self._limits.exceeded(short, self.nominal_v))
         self._listener("short", short)
 
+    @seldom
     def _finish_interval(self, now_ms: int) -> None:
         self.interval = interval = self.running
         self.running, self._spare_interval = self._spare_interval, interval

@@ -3,6 +3,7 @@
 from pqedge import kernels
 from pqedge.arrays import ON_MICROPYTHON, Array, floats, np
 from pqedge.config import Config
+from pqedge.heap import seldom
 from pqedge.measure.interpolation import InterpolationFilter
 from pqedge.measure.reference import Reference
 from pqedge.measure.tracker import Tracker
@@ -72,6 +73,7 @@ class Cutter:
                 self._suspect_end = self._filled
             self._cut_cycles()
 
+    @seldom
     def skip(self, frames: int) -> None:
         """End the run of samples, with its last whole cycle, and start another `frames` later."""
         if self._fresh and self._filled >= self._start + self.tracker.search_frames:
@@ -117,6 +119,7 @@ class Cutter:
             self._fraction = end - length
         self._make_room()
 
+    @seldom
     def _search(self, frames: int) -> None:
         samples = self.reference.samples_to_search(self._history[self._start : self._start + frames])
         self.tracker.search(samples, self.reference.least_rms)

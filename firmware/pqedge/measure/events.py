@@ -3,6 +3,7 @@
 import math
 
 from pqedge.config import Config
+from pqedge.heap import seldom
 from pqedge.kernels.sizes import SEGMENTS
 from pqedge.measure.event import Event
 from pqedge.measure.meter import Meter
@@ -112,6 +113,7 @@ class EventDetector:
                 rapid.add(phase, square, start_ms + (span_ms * segment + _HALF) // SEGMENTS, overlapped)
         return self._follow_open(meter) if overlapped else False
 
+    @seldom
     def _follow_open(self, meter: Meter) -> bool:
         """Bring the open events up to date, and return whether they flag this cycle."""
         youngest_ms = LONGEST_DIP_MS + 1 if self.open or self._settled_v else 0
@@ -163,6 +165,7 @@ class EventDetector:
         live = sorted([square for square in self._squares if square >= _LEAST_LIVE_SQUARE * max(self._squares)])
         return live[len(live) // 2]
 
+    @seldom
     def _assume_nominal(self, meter: Meter) -> None:
         self._squares = self._whole_cycle_squares(meter)
         nominal_v = math.sqrt(self._middle_square())
@@ -185,6 +188,7 @@ class EventDetector:
                 self._crossings.append((segment, phase, channel, segment * meter.lanes + channel))
         self._crossings.sort()
 
+    @seldom
     def _judge(self, phase: int, time_ms: int) -> None:
         """The polyphase rules: any phase starts a dip or a swell, and it takes all of them to start an interruption."""
         lowest, highest, square = min(self._squares), max(self._squares), self._squares[phase]

@@ -10,6 +10,7 @@ from array import array
 from pqedge import heap, kernels
 from pqedge.arrays import np, zeros
 from pqedge.config import Config
+from pqedge.heap import seldom
 from pqedge.kernels.sizes import FLICKER_VALUES, POINTS
 from pqedge.measure.meter import Meter
 
@@ -57,6 +58,7 @@ class Flickermeter:
         self._cycles = self._run_cycles = 0  # not yet classified, and classified since the run began
         self._tune(config.nominal_v or 230, config.nominal_hz)
 
+    @seldom
     def _tune(self, nominal_v: float, frequency_hz: float) -> None:
         config, batch, design = self._config, self._batch, heap.borrow("pqedge.measure.flicker_design")
         phase_v = nominal_v / math.sqrt(3) if config.line_to_line else nominal_v
@@ -86,6 +88,7 @@ class Flickermeter:
         self._classify()
         self._run_cycles = 0
 
+    @seldom
     def _start(self) -> None:
         """Put the high-pass where this cycle's level would have left it, since by itself it needs half a minute."""
         self._states[:] = 0.0

@@ -5,6 +5,7 @@ import math
 from pqedge import kernels
 from pqedge.arrays import cells, floats, np, zeros
 from pqedge.config import Config
+from pqedge.heap import seldom
 from pqedge.kernels.sizes import POINTS, SEGMENTS
 from pqedge.measure.cutter import Cutter
 from pqedge.measure.cycle import CLIPPED, GAP, UNLOCKED
@@ -95,6 +96,7 @@ class Meter:
         values, orders = self._phasor_cells, self._config.max_order
         return values[row * orders], values[(row + self._config.row_count) * orders]
 
+    @seldom
     def _tune(self) -> None:
         self._shortest, self._longest = self.period / (1 + _RETUNE_CHANGE), self.period / (1 - _RETUNE_CHANGE)
         self.response.tune(self._config.rate_hz / self.period, self.cutter.filter)

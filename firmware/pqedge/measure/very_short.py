@@ -3,6 +3,7 @@
 from pqedge import limits
 from pqedge.arrays import Array, floats, np
 from pqedge.config import Config
+from pqedge.heap import seldom
 from pqedge.measure.aggregate import Aggregate
 
 
@@ -16,6 +17,7 @@ class VeryShortLimits:
         if config.nominal_v:
             self._look_up(config.nominal_v)
 
+    @seldom
     def _look_up(self, nominal_v: float) -> None:
         """A voltage's limit is a part of its fundamental, and a current's is in A."""
         config = self._config

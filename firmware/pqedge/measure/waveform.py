@@ -3,6 +3,7 @@
 from pqedge import kernels
 from pqedge.arrays import Array, np, zeros
 from pqedge.config import Config
+from pqedge.heap import seldom
 from pqedge.measure.event import Event
 from pqedge.measure.meter import Meter
 
@@ -86,6 +87,7 @@ class WaveformRecorder:
         for event in ended:
             self._listener("event", event)
 
+    @seldom
     def _fill_part(self) -> None:
         part, meter, first = self._part, self._meter, self._slot - self._cycles
         slots = [(first + cycle) % _CYCLES for cycle in range(self._cycles)]
