@@ -9,6 +9,7 @@ from boards.pico2.sampler import Sampler
 from pqedge import heap
 from pqedge.ds3231 import Ds3231
 from pqedge.hardware import Board
+from pqedge.heap import seldom
 from pqedge.store.folder import FolderFlash
 
 TYPE_CHECKING = False
@@ -30,6 +31,7 @@ class Pico2(Board):
     adc: Sampler
     service_port: UsbPort
 
+    @seldom
     def __init__(self, name: str, adc: Sampler) -> None:
         self.name = name
         self.adc = adc

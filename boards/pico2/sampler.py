@@ -6,6 +6,7 @@ from boards.pico2.ring import STATE_MACHINE, Ring
 from pqedge.arrays import np
 from pqedge.fields import ConfigError
 from pqedge.hardware import Adc
+from pqedge.heap import seldom
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -39,12 +40,14 @@ class Sampler(Adc):
         """The settings of an input that reads `full_scale` volts or amperes at the ADC's rail."""
         return {"name": name, "unit": unit, "scale": full_scale / self.full_scale_counts}
 
+    @seldom
     def check(self, config: "Config") -> None:
         if config.rate_hz not in self.rates_hz:
             raise ConfigError("measurement.rate_hz is %g; this board samples at %s" % (config.rate_hz, self.rates_hz))
         if len(config.channels) > self.inputs:
             raise ConfigError("measurement.channels lists %d; this board has %d" % (len(config.channels), self.inputs))
 
+    @seldom
     def _prepare(self, config: "Config") -> None:
         self.stop()
         self.lost = self._missed = 0
@@ -58,6 +61,7 @@ class Sampler(Adc):
         # A slice of the columns would not be contiguous.
         self._narrow = np.zeros(self._shape, dtype=self.sample_type) if channels < self.inputs else None
 
+    @seldom
     def _run(self, program: object, **wiring: object) -> None:
         self._machine = rp2.StateMachine(STATE_MACHINE, program, **wiring)
         self._ring.start()

@@ -7,6 +7,7 @@ from boards.pico2.sampler import Sampler
 from boards.pico2_ad7606.program import CYCLES_PER_FRAME, read_frames
 from pqedge.arrays import np
 from pqedge.fields import ConfigError
+from pqedge.heap import seldom
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ class Ad7606(Sampler):
     integer = True
     cycles_per_frame = CYCLES_PER_FRAME
 
+    @seldom
     def check(self, config: "Config") -> None:
         super().check(config)
         # The divider has 8 fractional bits. If it were rounded, every frequency would read wrong.
@@ -42,6 +44,7 @@ class Ad7606(Sampler):
                 % (config.rate_hz, machine.freq())
             )
 
+    @seldom
     def response(self, rate_hz: float) -> "list[list[float]]":
         return points(lambda frequency_hz: low_pass(frequency_hz, ANTI_ALIAS + INTERNAL_FILTER))
 
@@ -50,6 +53,7 @@ class Ad7606(Sampler):
         wiring = {"in_base": pin(DOUT, pin.IN, pin.PULL_UP), "jmp_pin": pin(BUSY, pin.IN, pin.PULL_UP)}
         self._reset_and_run(config, RESET, read_frames, set_base=pin(CONVST), sideset_base=pin(SCLK), **wiring)
 
+    @seldom
     def _reset_and_run(self, config: "Config", reset_pin: int, program: object, **wiring: object) -> None:
         self._prepare(config)
         reset = machine.Pin(reset_pin, machine.Pin.OUT, value=1)

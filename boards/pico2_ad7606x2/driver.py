@@ -4,6 +4,7 @@ import machine
 
 from boards.pico2_ad7606.driver import Ad7606
 from boards.pico2_ad7606x2.program import CYCLES_PER_FRAME, read_frames
+from pqedge.heap import seldom
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ class TwoAd7606s(Ad7606):
     def __init__(self, ring_bytes: int = _RING_BYTES) -> None:
         super().__init__(ring_bytes)
 
+    @seldom
     def start(self, config: "Config") -> None:
         pin = machine.Pin
         data, _, _ = [pin(number, pin.IN, pin.PULL_UP) for number in (DOUT, BUSY_A, BUSY_B)]

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from pqedge.estimate.period import Period
+
 _LIVE_SUMMARY_CYCLES = 120
 
 
@@ -29,7 +31,8 @@ class Analyser:
     "event_start", "event", "waveform" and "period". Items are reused, so it copies what it keeps.
 
     A `live` analyser summarises the last few seconds instead of everything, and keeps the waveforms of events. A
-    `paced` one leaves its solves to `assessor.work`. An `integer` one takes only int16 blocks, and needs less memory.
+    `paced` one leaves its solves to `assessor.work`, and its cycles hold only the orders that are assessed. An
+    `integer` one takes only int16 blocks, and needs less memory.
     """
 
     @seldom
@@ -46,17 +49,16 @@ class Analyser:
         self._live = live
         self._listener = listener or _ignore
         self.meter = Meter(config, calibration, integer, self._add_cycle)
-        self._delay = Delay(self.meter, config.max_order, self._release)
-        self.aggregation = Aggregation(config, self.meter, self._listener, keep_whole=not live)
+        orders = max([config.assess_order] + config.admittance_orders) if paced else config.max_order
+        self._delay = Delay(self.meter, orders, self._release)
+        self.aggregation = Aggregation(config, self.meter, self._listener, keep_whole=not paced and not live)
         self._waveforms = None
         if live:
             from pqedge.measure.waveform import WaveformRecorder
 
             self._waveforms = WaveformRecorder(config, self.meter, integer, self._listener)
         self.events = EventDetector(config, self._listener, self._waveforms)
-        self.assessor = Assessor(
-            config, lambda period: self._listener("period", period), paced=paced, scratch=self.meter.scratch
-        )
+        self.assessor = Assessor(config, self._report_period, paced=paced, scratch=self.meter.scratch)
         self.assessor.intake.prepare(self._delay.oldest)  # now, so that its steps lie among the lasting objects
         self.admittance = None
         if config.admittance_orders:
@@ -133,6 +135,9 @@ class Analyser:
             self._waveforms.end_run()
         self.aggregation.end_run(lost)
         self._delay.flush()
+
+    def _report_period(self, period: "Period") -> None:
+        self._listener("period", period)
 
     def _add_cycle(self) -> None:
         meter = self.meter

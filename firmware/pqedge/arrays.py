@@ -29,6 +29,10 @@ def use_float32(enabled: bool) -> None:
         _float_type = np.float32 if enabled else np.float64
 
 
+def float_type() -> object:
+    return _float_type
+
+
 def zeros(shape: "int | tuple[int, int]") -> Array:
     return np.zeros(shape, dtype=_float_type)
 

@@ -19,13 +19,14 @@ else:
 # The WebAssembly port cannot collect in the middle of a call.
 _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
 _BUILDING_BYTES = 8192
-_MOST_OVERLAYS = 4
+_MOST_OVERLAYS = 3  # while building, since each leaves holes among the lasting objects
 _RESERVE_BYTES = 8192  # for the garbage of one step, and the largest array beyond it
 _PROBE_WORDS = 6  # more than fits in the gaps between floats
 _FILLING = array("f", bytes(32))
 # The addresses where the lasting objects end, the reserve and the doubled reserve begin, and the heap ends.
 _top = _limit = _wary_limit = _end = 0
 _anchors: object = None
+_keep_alive: "Callable[[], None] | None" = None
 _overlays: "dict[int, list[Callable[..., object]]]" = {}  # those that were used since the last collection
 
 
@@ -41,7 +42,7 @@ def seldom(code: "Code") -> "Code":
 def overlay(number: int) -> "list[Callable[..., object]]":
     """The functions of an overlay, for the stand-ins that `deploy` leaves in their place."""
     if number not in _overlays:
-        if len(_overlays) >= _MOST_OVERLAYS:
+        if not _top and len(_overlays) >= _MOST_OVERLAYS:
             _overlays.clear()
         _overlays[number] = borrow("pqedge.o%d" % number).moved
     return _overlays[number]
@@ -49,6 +50,8 @@ def overlay(number: int) -> "list[Callable[..., object]]":
 
 def borrow(name: str) -> "Any":
     """Import a whole module that is seldom needed. On a board its code is freed again once nothing refers to it."""
+    if _keep_alive:
+        _keep_alive()
     module = __import__(name, None, None, ["*"])
     if _ON_BOARD:
         package, _, child = name.rpartition(".")
@@ -57,12 +60,15 @@ def borrow(name: str) -> "Any":
     return module
 
 
-def building(active: bool) -> None:
-    """While lasting objects are made, collect often, so that they lie side by side instead of among garbage."""
-    global _top, _end, _anchors
+def building(active: bool, keep_alive: "Callable[[], None] | None" = None) -> None:
+    """While lasting objects are made, collect often, so that they lie side by side instead of among garbage.
+
+    `keep_alive` is called as each part's constructor is loaded.
+    """
+    global _top, _end, _anchors, _keep_alive
     if not _ON_BOARD:
         return
-    _top = 0
+    _top, _keep_alive = 0, keep_alive
     if not active:
         _anchors = _chain_modules()
     _overlays.clear()
@@ -142,4 +148,9 @@ def is_short(wary: bool) -> bool:
 
     `wary` doubles the reserve: ahead of a heavy step, or after one whose freed buffers would hide the top.
     """
-    return _top > 0 and id((None,) * _PROBE_WORDS) > (_wary_limit if wary else _limit)
+    if not _top:
+        return False
+    address = id((None,) * _PROBE_WORDS)
+    if address < _top:  # memory ran out within a step, and MicroPython collected by itself
+        _fill_holes(_top)
+    return address > (_wary_limit if wary else _limit)

@@ -168,7 +168,7 @@ def _build(state: "State") -> bool:
     """False if the heap is left more cramped than a boot would leave it."""
     health, board = state.health, state.board
     health.clear("bad_settings")
-    heap.building(True)
+    heap.building(True, board.feed_watchdog)
     try:
         if state.trial == documents.SETTINGS or state.settings is None:
             state.close_links()

@@ -2,6 +2,7 @@
 
 from pqedge import orders, results
 from pqedge.arrays import floats
+from pqedge.heap import seldom
 from pqedge.jsonstream import Items, Members
 from pqedge.measure.powers import feeder_powers
 from pqedge.store import site
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 _SPECTRA = ("subgroups", "interharmonics")
 
 
+@seldom
 def members(state: "State", wanted: "Container[int] | None", packed: bool) -> "Iterator[Member]":
     """Each part is the latest when its turn comes. An assessment carries its own times."""
     yield "monitor", state.identity()
@@ -66,6 +68,7 @@ def _assessments(analyser: "Analyser", wanted: "Container[int] | None") -> "Iter
                 yield analyser.assessor.running.assessment(phase, order, explain=False)
 
 
+@seldom
 def readings(analyser: "Analyser", span: str) -> "Members | None":
     """All of one aggregate, taken at once, since the next one will overwrite it. Its spectra wait as arrays."""
     values, config = getattr(analyser, span), analyser.config

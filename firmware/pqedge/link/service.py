@@ -2,6 +2,7 @@
 
 from pqedge import heap
 from pqedge.hardware import ticks_since
+from pqedge.heap import seldom
 from pqedge.link import frames
 
 TYPE_CHECKING = False
@@ -27,6 +28,7 @@ def _reason(error: Exception) -> str:
 class Service:
     """`answer(payloads)` yields the reply as text or bytes, and None while it must wait."""
 
+    @seldom
     def __init__(self, port: "Port", answer: "Callable[[list[bytes]], Reply]", health: "Health") -> None:
         self.parser = frames.Parser()
         self.active_ticks = 0  # when bytes last moved for a client
@@ -86,6 +88,7 @@ class Service:
         self._reply = None
         self._unframed = self._unsent = b""
 
+    @seldom
     def _receive(self, version: int, flags: int, request_id: int, index: int, payload: bytes) -> None:
         if flags & frames.ERROR:
             return  # our own refusal, echoed. To refuse it in turn would never end
@@ -105,6 +108,7 @@ class Service:
             if flags & frames.LAST:
                 self._reply, self._request, self._index = self._answer(self._request), None, 0
 
+    @seldom
     def refuse(self, reason: str) -> None:
         """End the request or the reply that is under way, if there is one."""
         if self._request is not None or self._reply:

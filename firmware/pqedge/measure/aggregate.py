@@ -3,7 +3,7 @@
 import math
 
 from pqedge import kernels
-from pqedge.arrays import Array, np, zeros
+from pqedge.arrays import Array, np
 from pqedge.config import Config
 from pqedge.measure.sums import carve, feeder_pairs
 
@@ -37,7 +37,8 @@ class Aggregate:
     short_over_limit                          a row per channel: counts of 3 s values; column 0 is for THD or TDD
     """
 
-    def __init__(self, config: Config, counts_over_limit: bool = False) -> None:
+    def __init__(self, config: Config, count_type: object = None) -> None:
+        """Only one that is given a type for them counts the 3 s values that are over their limits."""
         self._nominal_hz = config.nominal_hz
         rows, orders, channels = config.row_count, config.max_order, len(config.channels)
         (
@@ -58,13 +59,14 @@ class Aggregate:
                 (len(config.feeder_rows), 2),
             ]
         )
-        self.short_over_limit: Array = zeros((channels, orders)) if counts_over_limit else None
-        steps = kernels.clear(self.short_over_limit) if counts_over_limit else []
-        self._clear = kernels.Program(steps + kernels.clear(self._flat))
+        self.short_over_limit: Array = count_type and np.zeros((channels, orders), dtype=count_type)
+        self._clear = kernels.Program(kernels.clear(self._flat))
         self.clear()
 
     def clear(self) -> None:
         self._clear.run()
+        if self.short_over_limit is not None:
+            self.short_over_limit[:] = 0
         self.start_ms = self.end_ms = 0
         self.windows = self.flagged_windows = self.flags = 0
         self.lowest_squares: Array = None

@@ -3,6 +3,7 @@
 Windows run on without overlap. The one in progress at a tick of the clock counts in the interval that ends there.
 """
 
+from pqedge.arrays import float_type, np
 from pqedge.config import Config
 from pqedge.heap import seldom
 from pqedge.measure.aggregate import Aggregate
@@ -36,13 +37,13 @@ class Aggregation:
         self.window: Aggregate | None = None
         self.short: Aggregate | None = None
         self.interval: Aggregate | None = None
-        self.whole = Aggregate(config, True) if keep_whole else None
+        self.whole = Aggregate(config, float_type()) if keep_whole else None
         self.nominal_v = config.nominal_v
         # Imported and exported by each feeder since the start. Integers, since a float32 would stop counting.
         self.energy_uwh = [[0, 0] for _ in config.feeder_rows]
         self._short, self._spare_short = Aggregate(config), Aggregate(config)
-        self.running, self._spare_interval = Aggregate(config, True), Aggregate(config, True)
-        self._long = Aggregate(config, True) if keep_whole else None  # a monitor's log holds the intervals
+        self.running, self._spare_interval = Aggregate(config, np.uint16), Aggregate(config, np.uint16)
+        self._long = Aggregate(config, float_type()) if keep_whole else None  # a monitor's log holds the intervals
         self._limits = VeryShortLimits(config)
         self._interval_ms = round(config.interval_s * 1000)
         self._frequency = MeanFrequency(config.rate_hz, config.nominal_hz)

@@ -65,6 +65,7 @@ class EventDetector:
         """The dips, swells and interruptions that go on now, and that will be reported."""
         return [event for event in self.open.values() if event.announced]
 
+    @seldom
     def _set_thresholds(self, nominal_v: float) -> None:
         config = self._config
         self.nominal_v = nominal_v

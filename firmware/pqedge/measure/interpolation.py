@@ -3,6 +3,7 @@
 import math
 
 from pqedge.arrays import Array, floats, np, zeros
+from pqedge.heap import seldom
 from pqedge.kernels.sizes import PHASES, POINTS
 
 _WINDOW_BETA = 8.0  # about 75 dB of stop band
@@ -10,6 +11,7 @@ _TAPS_TIMES_TRANSITION = 4.6
 _HIGHEST_OVER_NOMINAL = 1.15
 
 
+@seldom
 class InterpolationFilter:
     """It passes the measured orders, and stops their images and whatever would fold onto them at POINTS a cycle."""
 

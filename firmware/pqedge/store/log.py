@@ -5,6 +5,7 @@ starts a new one.
 """
 
 from pqedge import heap
+from pqedge.heap import seldom
 from pqedge.store.record import OVERHEAD_BYTES, SITE, Scanner
 
 TYPE_CHECKING = False
@@ -130,6 +131,7 @@ class Log:
         return Reader(self, seq)
 
 
+@seldom
 class Reader:
     """Follows the log from a sequence number on, a little at a time. It skips what has expired or is damaged."""
 

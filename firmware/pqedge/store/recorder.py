@@ -3,6 +3,7 @@
 import binascii
 
 from pqedge import heap
+from pqedge.heap import seldom
 from pqedge.jsonstream import dumps
 from pqedge.store import encode, layout, quota, site, unfinished
 from pqedge.store.energy import Energy
@@ -41,6 +42,7 @@ class Recorder:
     _analyser: "Analyser"
     _sampler: "Sampler"
 
+    @seldom
     def __init__(
         self, log: "Log", health: "Health", clock: "Clock", boot: int, feed_watchdog: "Callable[[], None]"
     ) -> None:
@@ -71,6 +73,7 @@ class Recorder:
         except OSError as error:
             health.report_flash(error)
 
+    @seldom
     def begin(self, analyser: "Analyser", sampler: "Sampler", about: "Document") -> None:
         """Record this analyser's results until `flush`. `about` has the site's keys `monitor` and `calibration`."""
         self._analyser, self._sampler, self._about, self._site = analyser, sampler, about, b""
@@ -92,6 +95,7 @@ class Recorder:
             self._watch_open_events()
         return self._writer.poll(drained)
 
+    @seldom
     def flush(self) -> None:
         """The measurement has ended: write what is left, and let go of it."""
         self._finish_packing()
@@ -101,12 +105,14 @@ class Recorder:
         while self._writer.waiting and self._writer.write():
             self._feed_watchdog()
 
+    @seldom
     def abandon(self) -> None:
         """After an internal error, give up what is only half packed."""
         while self.packing:
             self._writer.drop(self.packing.pop()[0])
         self._end()
 
+    @seldom
     def report(self) -> "Document":
         """The log's part of the monitor's health."""
         log = self._log
@@ -155,6 +161,7 @@ class Recorder:
         record = self._new_record(INTERVAL, values.start_ms, values.end_ms - values.start_ms)
         return record, encode.interval(self._analyser.config, values, self.energy.totals_mwh(), notes)
 
+    @seldom
     def _add_interval(self, values: "Aggregate") -> None:
         self._finish_packing()  # the last interval's sums are about to be reused
         self.packing.append(self._interval(values))
@@ -165,6 +172,7 @@ class Recorder:
             self._checkpoint_s = None
             self._writer.add_chore(unfinished.forget_interval(self._log.flash))
 
+    @seldom
     def _add_period(self, result: "Period") -> None:
         config = self._analyser.config
         if result.end_ms > result.start_ms and (config.feeder_names or config.incomer_rows):
@@ -199,6 +207,7 @@ class Recorder:
         record.payload = encode.event(self._analyser.config, event, is_open)
         return record
 
+    @seldom
     def _add_event(self, event: "Event") -> None:
         if self._allows(event.kind, (event.kind, event.duration_ms > _LASTING_MS), quota.EVENTS):
             record = self._event(event, False)
@@ -206,6 +215,7 @@ class Recorder:
             if self._waves.get(event.kind) == (event, True):
                 self._writer.add_chore(unfinished.keep_waveform(self._log, record))
 
+    @seldom
     def _add_waveform(self, part: "WaveformPart") -> None:
         kinds = []  # of the events that keep this part, and whether it is their first
         for event in part.events:
@@ -237,6 +247,7 @@ class Recorder:
             self._checkpoint_s = now_s
             self._writer.add_chore(self._write_running_interval(self._intervals))
 
+    @seldom
     def _write_open_events(self) -> "Iterator[None]":
         running = self._analyser.events.open_events() if self._about else []
         records = [self._event(event, True) for event in running]
@@ -244,6 +255,7 @@ class Recorder:
         yield from unfinished.write(self._log, unfinished.EVENTS_FILE, records)
         self._open_on_flash = running
 
+    @seldom
     def _write_running_interval(self, intervals: int) -> "Iterator[None]":
         """The interval runs on meanwhile. If it ends first, the log gets it anyway."""
         if intervals != self._intervals or not self._analyser.aggregation.running.windows:

@@ -1,5 +1,6 @@
 """Does the flash's work in order, one write at a time, when the sample buffer is emptiest."""
 
+from pqedge.heap import seldom
 from pqedge.store.record import Record
 
 TYPE_CHECKING = False
@@ -53,6 +54,7 @@ class Writer:
         self._polls += 1
         return (drained or self._polls > _MOST_POLLS) and self.write()
 
+    @seldom
     def write(self) -> bool:
         """One write, so that the samples are read between two stalls of the flash. False if it failed."""
         job, self._polls = self.waiting[0], 0

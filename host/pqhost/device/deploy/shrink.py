@@ -28,7 +28,10 @@ def shrink(sources: dict[str, str]) -> dict[str, Shrunk]:
         _Inliner(tree, name, constants).visit(tree)
     origins = overlays.split(trees)
     _drop_unused_imports(trees)
-    return {name: Shrunk(ast.unparse(ast.fix_missing_locations(_filled(tree))), origins.get(name, name)) for name, tree in trees.items()}
+    return {
+        name: Shrunk(ast.unparse(ast.fix_missing_locations(_filled(tree))), origins.get(name, name))
+        for name, tree in trees.items()
+    }
 
 
 def _filled(tree: ast.Module) -> ast.Module:

@@ -1,0 +1,82 @@
+import subprocess
+import sys
+
+import pytest
+
+from pqhost.base.resources import firmware_package
+from pqhost.device.deploy.shrink import shrink
+
+# Enough arithmetic to make a function worth moving.
+BULK = " + ".join(f"abs(x - {number})" for number in range(25))
+SOURCE = f"""
+from pqedge.heap import seldom
+_TABLE = (1, (2, 3))
+count = 0
+
+def bump():
+    global count
+    count += 1
+    return count + {BULK.replace("x", "count")}
+
+def _helper(x):
+    return _TABLE[1][0] + {BULK}
+
+def shared(x):
+    return {BULK}
+
+def callback(x):
+    return {BULK}
+
+class Base:
+    def __init__(self, x):
+        self.base = x
+
+class Child(Base):
+    @seldom
+    def __init__(self, x, scale=2):
+        super().__init__(x * scale)
+        self.value, self.later = _helper(x) + shared(x) + bump() + {BULK}, callback
+
+@seldom
+class Rare:
+    def max(self, x):
+        return max(x, self._inner(x)) + {BULK}
+
+    def _inner(self, x):
+        return {BULK}
+
+    def pieces(self, x):
+        yield {BULK}
+
+def often(x):
+    return shared(x)
+"""
+USE = "from part import *; c = Child(3, scale=4); print(c.base, c.value, c.later(1), Rare().max(2), *Rare().pieces(1))"
+
+
+@pytest.fixture(scope="module")
+def shrunk():
+    return shrink({"part": SOURCE, "pqedge.heap": (firmware_package() / "heap.py").read_text(), "pqedge": ""})
+
+
+def _printed(folder, sources):
+    (folder / "pqedge").mkdir(parents=True)
+    for name, source in sources.items():
+        (folder / ("pqedge/__init__.py" if name == "pqedge" else name.replace(".", "/") + ".py")).write_text(source)
+    return subprocess.check_output([sys.executable, "-S", "-c", USE], cwd=folder)
+
+
+def test_moved_code_keeps_its_meaning(tmp_path, shrunk):
+    plain = {"part": SOURCE, "pqedge": "", "pqedge.heap": "seldom = lambda code: code"}
+    moved = {name: module.source for name, module in shrunk.items()}
+    assert _printed(tmp_path / "moved", moved) == _printed(tmp_path / "plain", plain)
+
+
+def test_only_what_seldom_runs_leaves_the_heap(shrunk):
+    (overlay,) = [module.source for name, module in shrunk.items() if module.origin == "part" != name]
+    resident = shrunk["part"].source
+    for name in ("_helper", "_inner", "_TABLE"):
+        assert name in overlay and name not in resident
+    assert resident.count("overlay(") == 3  # Child's constructor, `max` and `pieces`
+    # One assigns a global, one is also called often, and one is kept to be called later.
+    assert not any(f"def {name}(" in overlay for name in ("bump", "shared", "callback"))
