@@ -10,7 +10,7 @@ from pqhost.inputs.wiring.model import FeederTerms
 from pqhost.inputs.wiring.resolution import Measurement
 from pqhost.inputs.wiring.sensors import monitor_scale, plain_values
 
-# These describe one bus, so a file that wires the monitor and leaves them out removes them.
+# These describe one bus, so a file that names its voltages and leaves them out removes them.
 _OF_THE_BUS = ("nominal_v", "feeders_complete", "short_circuit_ohm", "sensor_error_pct", "isc_a", "il_a")
 _RESOLVED = ("channels", "connection", "voltages", "feeders", "incomer", "neutral")
 _SAME_SCALE = 1e-6  # a board keeps seven digits
@@ -40,7 +40,10 @@ def apply_site(
         warnings.append("A virtual monitor has no transducers, so the site file's are left out of its ratios.")
     wiring = dataclasses.replace(wiring, changes=changes)
     resolved, _ = resolve(channels, wiring, rate_hz=measurement["rate_hz"], also=list(changes), warnings=warnings)
-    kept = {key: value for key, value in measurement.items() if not (site.names_channels and key in _OF_THE_BUS)}
+    stale = set(_OF_THE_BUS if site.voltages else ["feeders_complete"] if site.names_channels else [])
+    if any(change.ratio or abs(change.factor) != 1 for name, change in site.changes.items() if name in wiring.voltages):
+        stale.add("nominal_v")
+    kept = {key: value for key, value in measurement.items() if key not in stale}
     if events := (measurement.get("events") or {}) | site.settings.get("events", {}):
         kept["events"] = events
     settings = {key: value for key, value in site.settings.items() if key != "events"}

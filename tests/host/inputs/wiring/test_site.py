@@ -23,8 +23,9 @@ def test_the_version_1_sample_wires_a_three_wire_bus(tmp_path):
     assert (result["site"]["nominal_v"], result["site"]["isc_a"], result["site"]["il_a"]) == (11000, 10200, 400)
 
 
-def test_the_manual_shows_the_sample():
-    assert SAMPLE.read_text() in (needs.ROOT / "docs/site.md").read_text()
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_the_manual_shows_the_sample(version):
+    assert (SAMPLE.parents[1] / version / "site.toml").read_text() in (needs.ROOT / "docs/site.md").read_text()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
