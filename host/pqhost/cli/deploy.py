@@ -14,6 +14,9 @@ def command(
     ] = "pico2_ad7606",
     to: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the bundle to a folder instead.")] = None,
     as_json: JsonOption = False,
+    drop_waveforms: Annotated[
+        bool, typer.Option("--drop-waveforms", help="Delete the events' waveforms, to make room on a full flash.")
+    ] = False,
 ) -> None:
     """Check a board, put the firmware on it, and wait until it runs. Its log, settings and calibration are kept."""
     import shutil
@@ -42,7 +45,7 @@ def command(
             say(f"Wrote the bundle for {board} to {to}.")
         else:
             port = port or find_port()
-            install(Path(scratch), board, port, say)
+            install(Path(scratch), board, port, say, drop_waveforms)
             say("Copied and verified. Waiting for the monitor to start.")
             monitor, health = await_monitor(port)
             warnings = health_warnings(health)

@@ -250,7 +250,7 @@ def test_a_board_that_is_deaf_for_a_while_is_caught_when_it_listens(tmp_path):
         ("image.heap = 230_000", "pico2_ads131m08", "heap of 230 kB", "RPI_PICO2"),
         ("image.heap = 440_000", "pico2_ad7606x2", "heap of 440 kB", "without Wi-Fi"),
         ("image.blocks = 512", "pico2_ad7606", "holds 2 MB", "RPI_PICO2"),
-        ("image.free_blocks = 1", "pico2_ad7606", "room for 8 kB", "Remove files"),
+        ("image.free_blocks = 1", "pico2_ad7606", "room for 12 kB", "Remove files"),
     ],
 )
 def test_an_unfit_board_is_refused_and_goes_back_to_what_it_ran(tmp_path, image, board, cause, remedy):
@@ -259,6 +259,19 @@ def test_an_unfit_board_is_refused_and_goes_back_to_what_it_ran(tmp_path, image,
     with pico.plugged_in() as port, pytest.raises(DeviceError, match=f"{cause}.*{remedy}"):
         install(_write(tmp_path / "bundle", *SMALL_BUNDLE), board, port, print)
     assert (_files(folder), pico.resets) == (before, 1)
+
+
+def test_a_full_flash_gives_up_its_waveforms_only_when_asked(tmp_path):
+    source, folder = _write(tmp_path / "bundle", *SMALL_BUNDLE), _write(tmp_path / "board", "data/log-0000000001")
+    (folder / "data/wave-0000000002").write_bytes(bytes(40_000))
+    before, pico = _files(folder), Pico(folder, "image.free_blocks = 1")
+    pico.boot = lambda: None
+    with pico.plugged_in() as port:
+        with pytest.raises(DeviceError, match="--drop-waveforms"):
+            install(source, "pico2_ad7606", port, print)
+        assert _files(folder) == before
+        install(source, "pico2_ad7606", port, print, drop_waveforms=True)
+    assert [path.name for path in (folder / "data").iterdir()] == ["log-0000000001"]
 
 
 def test_a_pico_2_w_with_a_later_ulab_takes_the_eight_input_board(tmp_path):

@@ -14,6 +14,7 @@ from cortex.rehearsal import usb
 from cortex.rehearsal.pico import Pico, Stretch
 from cortex.rehearsal.signals import Signal
 from pqhost.device.client import Client, DeviceError
+from pqhost.model.result import Result
 
 Document = dict[str, Any]
 _BOOT_PATIENCE_S = 60
@@ -206,7 +207,7 @@ class Life:
                 self._require(pct <= _WORST_RECORDED_Z_PCT, f"Z at order {order} is {pct:.2f} % off replay's")
 
 
-def _identified(result: Document) -> dict[tuple[str, int], complex]:
+def _identified(result: Result) -> dict[tuple[str, int], complex]:
     return {
         (entry["voltage"], entry["order"]): complex(entry["z_utility_ohm"]["re"], entry["z_utility_ohm"]["im"])
         for entry in result["assessments"]

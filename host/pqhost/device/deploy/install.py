@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pqedge.store import documents
+from pqedge.store.log import WAVE_PREFIX
 from pqhost.base.errors import import_extra
 from pqhost.device.connection import DeviceError
 from pqhost.device.deploy import console, requirements
@@ -19,6 +20,12 @@ if TYPE_CHECKING:
 
 # Notes of the old firmware's boots, which would keep the new one at the REPL or in safe mode.
 _BOOT_NOTES = (f"data/{documents.MAINTENANCE}", f"data/{documents.STARTING}")
+_DROP_WAVEFORMS = f"""
+folder("data")
+for name in os.listdir("data"):
+    if name.startswith({WAVE_PREFIX!r}):
+        remove("data/" + name)
+"""
 _RESET = "import machine; machine.reset()"
 _HAS_ROMFS = """
 import vfs
@@ -46,12 +53,12 @@ def digest(path):
 """
 
 
-def install(bundle: Path, name: str, port: str, say: Callable[[str], None]) -> None:
+def install(bundle: Path, name: str, port: str, say: Callable[[str], None], drop_waveforms: bool = False) -> None:
     """`name` is the board that the bundle is for. It ends by rebooting the board."""
     errors = import_extra("mpremote.transport", "deploy")
     for tries_left in (1, 0):
         try:
-            return _install_once(bundle, name, port, say)
+            return _install_once(bundle, name, port, say, drop_waveforms)
         except (errors.TransportError, OSError) as error:
             if not tries_left:
                 raise DeviceError(
@@ -65,14 +72,17 @@ def install(bundle: Path, name: str, port: str, say: Callable[[str], None]) -> N
     return None
 
 
-def _install_once(bundle: Path, name: str, port: str, say: Callable[[str], None]) -> None:
+def _install_once(bundle: Path, name: str, port: str, say: Callable[[str], None], drop_waveforms: bool = False) -> None:
     board = console.reach_repl(port, say)
     try:
         try:
-            requirements.check(board.exec(requirements.PROBE), name, bundle)
+            requirements.check(board.exec(requirements.PROBE), name, bundle, drop_waveforms)
         except DeviceError:
             board.exec_raw_no_follow(_RESET)  # so that a monitor that was running goes on
             raise
+        board.exec(_TOOLS)
+        if drop_waveforms:
+            board.exec(_DROP_WAVEFORMS)
         _copy(board, bundle, say)
         if board.exec(_HAS_ROMFS).strip() == b"True":
             _close(board)
@@ -99,7 +109,6 @@ def _fill_romfs(bundle: Path, port: str, say: Callable[[str], None]) -> None:
 
 
 def _copy(board: "SerialTransport", bundle: Path, say: Callable[[str], None]) -> None:
-    board.exec(_TOOLS)
     # main.py goes first and returns last, so a board that is unplugged halfway boots to the REPL.
     for name in ("main.py", *FOLDERS, *_BOOT_NOTES):
         board.exec(f"remove({name!r})")

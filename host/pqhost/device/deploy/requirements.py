@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from pqedge.store.log import WAVE_PREFIX
 from pqhost.device.connection import DeviceError
 from pqhost.device.deploy.bundle import FOLDERS
 
@@ -14,7 +15,7 @@ _OTHER_PROCESSORS = {4: "an RP2040, as on the first Pico", 11: "the RP2350's RIS
 _LEAST_ULAB = (6, 5)
 _LEAST_HEAP_BYTES, _LEAST_HEAP_BYTES_FOR_16_INPUTS = 400_000, 460_000
 _LEAST_VOLUME_BYTES = 2560 << 10  # the firmware, a full log and the waveforms
-_BLOCK_BYTES = 4096
+_BLOCK_BYTES, _INLINE_BYTES, _SPARE_BLOCKS = 4096, 512, 4
 _IMAGE = "Flash RPI_PICO2 or RPI_PICO2_W from github.com/v923z/micropython-builder, as docs/install.md describes."
 
 PROBE = f"""
@@ -25,8 +26,8 @@ def blocks(path):
     except OSError:
         return 0
     if mode & 0x4000:
-        return sum(blocks(path + "/" + name) for name in os.listdir(path))
-    return (size + {_BLOCK_BYTES - 1}) // {_BLOCK_BYTES}
+        return 2 + sum(blocks(path + "/" + name) for name in os.listdir(path))
+    return 0 if size <= {_INLINE_BYTES} else size // {_BLOCK_BYTES} + 1
 def broadcasts(np):
     a = np.array([[1.0, 2.0, 3.0], [4.0, 5.0, 6.0]])
     return (a * a[:, 0:1] + a[0]).tolist() == [[2, 4, 6], [17, 22, 27]]
@@ -44,6 +45,8 @@ try:
     volume = os.statvfs("/")
     found["volume_bytes"] = volume[1] * volume[2]
     found["room_bytes"] = volume[1] * volume[3] + {_BLOCK_BYTES} * sum(map(blocks, {FOLDERS}))
+    waves = ["data/" + name for name in os.listdir("data") if name.startswith({WAVE_PREFIX!r})]
+    found["waveform_bytes"] = {_BLOCK_BYTES} * sum(map(blocks, waves))
 except Exception:
     pass
 print(json.dumps(found))
@@ -63,13 +66,14 @@ class Image:
     heap_bytes: int = 0
     volume_bytes: int = 0
     room_bytes: int = 0  # free once the old firmware is gone
+    waveform_bytes: int = 0
 
 
-def check(probed: bytes, board: str, bundle: Path) -> None:
+def check(probed: bytes, board: str, bundle: Path, drop_waveforms: bool) -> None:
     image = Image(**json.loads(probed))
     if lack := _processor_lack(image) or _ulab_lack(image):
         raise DeviceError(f"{lack} {_IMAGE} The board is unchanged.")
-    if lack := _room_lack(image, board, bundle):
+    if lack := _room_lack(image, board, bundle, drop_waveforms):
         raise DeviceError(f"{lack} The board is unchanged.")
 
 
@@ -101,7 +105,13 @@ def _ulab_lack(image: Image) -> str | None:
     return None
 
 
-def _room_lack(image: Image, board: str, bundle: Path) -> str | None:
+def _blocks(path: Path) -> int:
+    """littlefs keeps a small file inside its folder's pair of blocks."""
+    size = path.stat().st_size
+    return 2 if path.is_dir() else 0 if size <= _INLINE_BYTES else size // _BLOCK_BYTES + 1
+
+
+def _room_lack(image: Image, board: str, bundle: Path, drop_waveforms: bool) -> str | None:
     sixteen = board == "pico2_ad7606x2"
     heap_bytes = _LEAST_HEAP_BYTES_FOR_16_INPUTS if sixteen else _LEAST_HEAP_BYTES
     if image.heap_bytes < heap_bytes:
@@ -112,10 +122,11 @@ def _room_lack(image: Image, board: str, bundle: Path) -> str | None:
     if image.volume_bytes < _LEAST_VOLUME_BYTES:
         sizes = f"{image.volume_bytes / 2**20:.2g} MB, and the firmware with its log needs 2.5"
         return f"The board's file system holds {sizes}. {_IMAGE}"
-    needed_bytes = sum(path.stat().st_size // _BLOCK_BYTES + 1 for path in bundle.rglob("*")) * _BLOCK_BYTES
-    if image.room_bytes < needed_bytes:
-        return (
-            f"The board's file system has room for {image.room_bytes // 1000} kB, and the firmware takes "
-            f"{needed_bytes // 1000}. Remove files that are not pqedge's, with `mpremote fs rm`."
-        )
+    needed_bytes = _BLOCK_BYTES * (_SPARE_BLOCKS + sum(map(_blocks, bundle.rglob("*"))))
+    if image.room_bytes + drop_waveforms * image.waveform_bytes < needed_bytes:
+        remedy = "Remove files that are not pqedge's, with `mpremote fs rm`."
+        if image.room_bytes + image.waveform_bytes >= needed_bytes:
+            remedy = "Save the waveforms that you need with `pqedge capture --event`, and add --drop-waveforms."
+        sizes = f"{image.room_bytes // 1000} kB, and the firmware takes {needed_bytes // 1000}"
+        return f"The board's file system has room for {sizes}. {remedy}"
     return None
