@@ -199,6 +199,7 @@ class State:
         if self.settings is None:
             return
         self.name, self.wifi = self.settings.name, self.settings.wifi
+        self.recorder.rename(self.name)
         for name, settings in self.settings.links.items():
             # The network may be why the boots failed, while Modbus is how the control room learns that they did.
             if name != "modbus" and "boot_failed" in self.health.details:

@@ -111,6 +111,8 @@ class Rows:
 
     Rows of one `family` share their Exp-Golomb parameters: one for each column, or for odd and even columns if they
     `alternate`. A row is compared with the last one of its `series`, or failing that with the last one of its family.
+    Its first column is its length. A difference becomes a symbol: 0 for no change; 1 for a change to None, or from None
+    to 0; then 2, 3, 4, 5 and so on for -1, +1, -2, +2.
     """
 
     def __init__(self, data: bytes = b"") -> None:
@@ -123,21 +125,62 @@ class Rows:
     def put(self, codes: "Codes", family: object, series: object = None, alternate: bool = False) -> None:
         while codes and codes[-1] is None:
             codes.pop()
-        widths, last = self._recall(family, series)
-        self._put_symbol(_symbol(len(codes), len(last)), widths, 0)
-        for column, code in enumerate(codes):
-            symbol = _symbol(code, last[column] if column < len(last) else None)
-            self._put_symbol(symbol, widths, 1 + (column & 1 if alternate else column))
-        self._last[family] = self._last[series or family] = codes
+        row: Codes = [len(codes)]
+        row += codes
+        widths, last = self._recall(family, series, len(row))
+        data, bits, count = self._data, self._bits, self._count
+        for column, code in enumerate(row):
+            before, slot = last[column], 2 - column % 2 if alternate and column else column
+            if code == before:
+                symbol = 0
+            else:
+                step = 0 if code is None else code - (before or 0)
+                symbol = 2 * step + 1 if step >= 0 else -2 * step
+            width = length = widths[slot]
+            word = symbol + (1 << width)
+            while word >> length > 1:
+                length += 1
+            zeros = length - width
+            bits |= ((word - (1 << length)) << 1 | 1) << (zeros + count)
+            count += zeros + 1 + length
+            while count >= 8:
+                data.append(bits & 255)
+                bits, count = bits >> 8, count - 8
+            widths[slot] = _next_width(width, zeros, symbol)
+        self._bits, self._count = bits, count
+        self._last[family] = self._last[series or family] = row
 
     def take(self, family: object, series: object = None, alternate: bool = False) -> "Codes":
-        widths, last = self._recall(family, series)
-        codes: Codes = []
-        for column in range(_code(self._take_symbol(widths, 0), len(last)) or 0):
-            symbol = self._take_symbol(widths, 1 + (column & 1 if alternate else column))
-            codes.append(_code(symbol, last[column] if column < len(last) else None))
-        self._last[family] = self._last[series or family] = codes
-        return codes
+        widths, last = self._recall(family, series, 1)
+        data, at, bits, count = self._data, self._at, self._bits, self._count
+        row: Codes = []
+        column = columns = 0
+        while column <= columns:
+            slot = 2 - column % 2 if alternate and column else column
+            width, zeros = widths[slot], 0
+            while not bits:
+                zeros += count
+                bits, count, at = data[at], 8, at + 1
+            while not bits & 1:
+                bits, count, zeros = bits >> 1, count - 1, zeros + 1
+            length = width + zeros
+            while count <= length:
+                bits, count, at = bits | data[at] << count, count + 8, at + 1
+            symbol = (bits >> 1 & (1 << length) - 1) + (1 << length) - (1 << width)
+            bits, count = bits >> (length + 1), count - length - 1
+            widths[slot], code = _next_width(width, zeros, symbol), last[column]
+            if symbol > 1:
+                code = (code or 0) + (symbol >> 1 if symbol & 1 else -(symbol >> 1))
+            elif symbol:
+                code = 0 if code is None else None
+            row.append(code)
+            if not column:
+                columns = code or 0
+                widths, last = self._recall(family, series, columns + 1)
+            column += 1
+        self._at, self._bits, self._count = at, bits, count
+        self._last[family] = self._last[series or family] = row
+        return row[1:]
 
     def written(self) -> bytes:
         return bytes(self._data) + (bytes((self._bits,)) if self._count else b"")
@@ -146,40 +189,11 @@ class Rows:
         """Whatever follows the last row."""
         return bytes(self._data[self._at :])
 
-    def _recall(self, family: object, series: object) -> "tuple[list[int], Codes]":
-        return self._widths.setdefault(family, [1]), self._last.get(series) or self._last.get(family) or []
-
-    def _put_symbol(self, symbol: int, widths: "list[int]", slot: int) -> None:
-        if slot == len(widths):
-            widths.append(_FIRST_WIDTH)
-        width, zeros = widths[slot], 0
-        word = symbol + (1 << width)
-        while word >> (width + zeros + 1):
-            zeros += 1
-        bits = self._bits | ((word - (1 << (width + zeros))) << 1 | 1) << (zeros + self._count)
-        count = self._count + 2 * zeros + width + 1
-        while count >= 8:
-            self._data.append(bits & 255)
-            bits, count = bits >> 8, count - 8
-        self._bits, self._count = bits, count
-        widths[slot] = _next_width(width, zeros, symbol)
-
-    def _take_symbol(self, widths: "list[int]", slot: int) -> int:
-        if slot == len(widths):
-            widths.append(_FIRST_WIDTH)
-        width, zeros, bits, count, at = widths[slot], 0, self._bits, self._count, self._at
-        while not bits:
-            zeros += count
-            bits, count, at = self._data[at], 8, at + 1
-        while not bits & 1:
-            bits, count, zeros = bits >> 1, count - 1, zeros + 1
-        length = width + zeros
-        while count <= length:
-            bits, count, at = bits | self._data[at] << count, count + 8, at + 1
-        symbol = (bits >> 1 & (1 << length) - 1) + (1 << length) - (1 << width)
-        self._bits, self._count, self._at = bits >> (length + 1), count - length - 1, at
-        widths[slot] = _next_width(width, zeros, symbol)
-        return symbol
+    def _recall(self, family: object, series: object, columns: int) -> "tuple[list[int], Codes]":
+        """The parameters and the row to compare with, each with at least this many columns."""
+        widths, last = self._widths.setdefault(family, [1]), self._last.get(series) or self._last.get(family) or [0]
+        widths += [_FIRST_WIDTH] * (columns - len(widths))
+        return widths, last + [None] * (columns - len(last))
 
 
 def _next_width(width: int, zeros: int, symbol: int) -> int:
@@ -188,19 +202,3 @@ def _next_width(width: int, zeros: int, symbol: int) -> int:
     if not symbol:
         return width // 2
     return width if symbol >> (width - 1) else width - 1
-
-
-def _symbol(code: "int | None", last: "int | None") -> int:
-    """0 for no change; 1 for a change to None, or from None to 0; then 2, 3, 4, 5... for -1, +1, -2, +2..."""
-    if code == last:
-        return 0
-    step = 0 if code is None else code - (last or 0)
-    return 2 * step + 1 if step >= 0 else -2 * step
-
-
-def _code(symbol: int, last: "int | None") -> "int | None":
-    if symbol > 1:
-        return (last or 0) + (symbol >> 1 if symbol & 1 else -(symbol >> 1))
-    if symbol:
-        return 0 if last is None else None
-    return last

@@ -36,6 +36,8 @@ def interval(config: "Config", values: "Aggregate", totals_mwh: "Codes", notes: 
         over_limit = channel["short_over_limit"]
         rows.put([] if over_limit is None else [1] + [count or None for count in over_limit], "over", None, True)
         for key in layout.SPECTRA:
+            if channel[key]:
+                yield
             _put_spectrum(rows, key, channel[key], wired.unit)
     for index in range(len(config.feeder_names)):
         yield

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 # From here on the standards judge an event as a voltage variation, so shorter ones must not use up its quota.
 _LASTING_MS = 60000
 _CHECKPOINT_GAP_S = 5
+_MOST_POLLS = 4  # after which a little is packed even if the samples never let up
 # An ended event may wait for its waveform before it is logged, so its open copy stays this much longer.
 _LINGER_S = 2
 
@@ -65,7 +66,7 @@ class Recorder:
         self._waves: dict[str, tuple[Event, bool]] = {}  # by kind: the last event that had one, and whether it is kept
         self._stages: dict[str, tuple[int, int]] = {}  # of the open events, by kind: the start and the stage
         self._open_on_flash: list[Event] = []
-        self._second = 0
+        self._second = self._polls = 0
         self._stale_s: int | None = None  # since when the flash has held an event as open that is not
         self._checkpoint_s: int | None = None
         try:
@@ -83,12 +84,20 @@ class Recorder:
         if self.energy.begin(analyser.config.feeder_names, analyser.aggregation):
             self._writer.add_chore(heap.borrow("pqedge.store.recovery").save_retired(self._log.flash, self.energy))
 
+    def rename(self, name: str) -> None:
+        if self._about:
+            self._about["monitor"]["name"], self._site = name, b""
+
     def add(self, kind: str, item: "Any") -> None:
         if self._about and kind in _ADDERS:
             _ADDERS[kind](self, item)
 
     def poll(self, drained: bool) -> bool:
         if self.packing:
+            self._polls += 1
+            if not drained and self._polls < _MOST_POLLS:
+                return False
+            self._polls = 0
             self._pack()
             return True
         if self._about and self._clock.uptime_s != self._second:
