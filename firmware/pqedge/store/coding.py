@@ -37,7 +37,7 @@ class Number(Form):
 
     def __init__(self, steps: int, floor: float, upward: bool = False) -> None:
         self.steps, self.floor, self._half = steps, floor, 0.999 if upward else 0.5
-        self._digits = min(7, len(str(steps)) + 1)
+        self._digits = min(7, max(4, len(str(steps)) + 1))
 
     def code(self, value: float) -> int:
         code = int(math.log(1 + min(abs(value), 1e20) / self.floor) * self.steps + self._half)

@@ -92,8 +92,13 @@ def _assessments(rows: Rows, site: "Document") -> "Iterator[Document]":
     table = layout.assessment([name for name, _ in site["feeders"]], bool(site["incomer"]))
     for phase, voltage in enumerate(site["phases"]):
         for order in range(2, site["assess_order"] + 1):
-            entry = {"voltage": voltage, "order": order}
+            entry: Document = {"voltage": voltage, "order": order}
             entry.update(from_codes(table, rows.take(layout.assessment_family(phase, order), order)))
+            mode, shares_pct = entry.get("z_%s_ohm" % entry["sequence"]), entry["responsibility_pct"]
+            entry["z_utility_ohm"] = mode and {"re": mode["re"], "im": mode["im"]}
+            entry["z_uncertainty_ohm"] = mode and mode["uncertainty"]
+            if shares_pct:
+                shares_pct["utility"] = round(100 - sum(share or 0 for share in shares_pct.values()), 3)
             yield entry
 
 

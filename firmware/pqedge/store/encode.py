@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pqedge.measure.aggregate import Aggregate
     from pqedge.measure.event import Event
     from pqedge.measure.waveform import WaveformPart
+    from pqedge.shapes import Assessment
     from pqedge.store.coding import Codes
 
     Packing: TypeAlias = Generator[None, None, bytes]
@@ -59,27 +60,26 @@ def period(config: "Config", result: "Period") -> "Packing":
     for phase in range(len(config.phase_names)):
         for order in range(2, config.assess_order + 1):
             yield
-            codes = to_codes(table, _widened(result.assessment(phase, order, explain=False)))
+            codes = to_codes(table, _widened(result.assessment(phase, order, explain=False, methods=False)))
             rows.put(codes, layout.assessment_family(phase, order), order)
     return rows.written()
 
 
-def _widened(entry: "Any") -> "Any":
+def _widened(entry: "Assessment") -> "Assessment":
     """The assessment, with each radius grown by what storing its value can lose."""
-    for key in ("z_positive_ohm", "z_zero_ohm"):
-        if entry.get(key):
-            entry[key]["uncertainty"] += _loss_ohm(entry[key])
-    if entry["z_utility_ohm"] is None:
+    for z_ohm in (entry["z_positive_ohm"], entry["z_zero_ohm"]):
+        if z_ohm:
+            z_ohm["uncertainty"] += (abs(z_ohm["re"]) + abs(z_ohm["im"])) / layout.IMPEDANCE_OHM.steps
+    shares_pct, radii_pct = entry["responsibility_pct"], entry["responsibility_uncertainty_pct"]
+    if shares_pct and radii_pct:
+        for party, share_pct in shares_pct.items():
+            if party != "utility":
+                loss_pct = 0.6 * (abs(share_pct) + layout.SHARE.floor) / layout.SHARE.steps
+                radii_pct[party] += loss_pct
+                radii_pct["utility"] += loss_pct
+    else:
         entry["voltage_v"] = None  # the interval has it
-        return entry
-    entry["z_uncertainty_ohm"] += _loss_ohm(entry["z_utility_ohm"])
-    for party, share_pct in entry["responsibility_pct"].items():
-        entry["responsibility_uncertainty_pct"][party] += (abs(share_pct) + layout.SHARE.floor) / layout.SHARE.steps / 2
     return entry
-
-
-def _loss_ohm(z_ohm: "Document") -> float:
-    return (abs(z_ohm["re"]) + abs(z_ohm["im"])) / layout.IMPEDANCE_OHM.steps / 2
 
 
 def event(config: "Config", item: "Event", is_open: bool) -> bytes:

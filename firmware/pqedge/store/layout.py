@@ -24,14 +24,14 @@ CLOSE = Number(1000, 1e-5)  # 0.05 %
 _PERCENT = Number(1000, 0.1)
 _FACTOR = Number(10000, 1)
 _HARMONIC_V = Number(256, 1e-5)  # 0.2 %
-_EMISSION_V = Number(100, 1e-5)  # 0.5 %
+_EMISSION_V = Number(64, 1e-5)  # 0.8 %
 SHARE = Number(2000, 100)  # 0.03 point near zero, and 0.05 point at 100 %
-_SHARE_RADIUS = Number(16, 0.1, True)
-_RADIUS_OHM = Number(32, 1e-7, True)
+_SHARE_RADIUS = Number(12, 0.1, True)
+_RADIUS_OHM = Number(24, 1e-7, True)
 IMPEDANCE_OHM = Number(1000, 1e-7)
 
 # A spectrum is kept as parts of its largest value. With these floors, the part 1 has a code that is exactly 1 again.
-SPECTRUM = {"V": Number(256, 1 / (math.exp(5) - 1)), "A": Number(256, 1 / (math.exp(4) - 1))}
+SPECTRUM = {"V": Number(256, 1 / (math.exp(5) - 1)), "A": Number(128, 1 / (math.exp(4) - 1))}
 SPECTRA = ("subgroups", "interharmonics")
 
 INTERVAL: "Table" = (
@@ -103,23 +103,24 @@ def event(voltages: "list[str]") -> "Table":
 
 
 def assessment(feeders: "list[str]", has_incomer: bool) -> "Table":
-    """What an order without values still has comes first, since the nulls at a row's end take no room."""
-    parties = feeders + ["unmetered"] * has_incomer + ["utility"]
-    ohm: Table = (("re", IMPEDANCE_OHM), ("im", IMPEDANCE_OHM))
-    mode: Table = ohm + (("uncertainty", _RADIUS_OHM),)
+    """What an order without values still has comes first, since the nulls at a row's end take no room.
+
+    Two things are not stored twice: the headline impedance is that of `sequence`, and the utility has the share that
+    the other parties leave.
+    """
+    parties = feeders + ["unmetered"] * has_incomer
+    mode: Table = (("re", IMPEDANCE_OHM), ("im", IMPEDANCE_OHM), ("uncertainty", _RADIUS_OHM))
     return (
         ("verdict", Choice(VERDICTS)),
         ("sequence", Choice(("positive", "zero"))),
         ("shares_verdict", Choice(VERDICTS)),
         ("z_positive_ohm", mode),
         ("z_zero_ohm", mode),
-        ("z_utility_ohm", ohm),
-        ("z_uncertainty_ohm", _RADIUS_OHM),
         ("voltage_v", _HARMONIC_V),
         ("background_v", _HARMONIC_V),
         ("emission_v", _HARMONIC_V),
         ("responsibility_pct", tuple((party, SHARE) for party in parties)),
-        ("responsibility_uncertainty_pct", tuple((party, _SHARE_RADIUS) for party in parties)),
+        ("responsibility_uncertainty_pct", tuple((party, _SHARE_RADIUS) for party in parties + ["utility"])),
         ("feeder_emission_v", tuple((feeder, _EMISSION_V) for feeder in feeders)),
     )
 

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 BLOCK_BYTES = 4088  # of a 4 kB littlefs block, after its links
 FILE_BLOCKS = 16
-LOG_BLOCKS = 480
-WAVE_BLOCKS = 96
+LOG_BLOCKS = 512
+WAVE_BLOCKS = 80
 PREFIX = "log-"
 WAVE_PREFIX = "wave-"
 LONGEST_BYTES = 16384  # of a payload in the log. A damaged length must not make a board read more than it has room for

@@ -1,6 +1,7 @@
 import json
 from functools import cache
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -82,11 +83,9 @@ def test_an_interval_keeps_every_value_of_its_builder():
         assert stored["channels"][name].keys() == channel.keys()
         for key, value in channel.items():
             if key in layout.SPECTRA and value:
-                errors = [
-                    abs(kept - size) - 0.0025 * size
-                    for kept, size in zip(stored["channels"][name][key], value, strict=False)
-                ]
-                assert len(errors) == 50 and max(errors) <= (4e-5 if channel["unit"] == "A" else 1.5e-5) * max(value)
+                part, floor = (0.0025, 1.5e-5) if channel["unit"] == "V" else (0.0045, 8e-5)
+                errors = np.abs(np.subtract(stored["channels"][name][key], value)) - part * np.array(value)
+                assert errors.max() <= floor * max(value)
             else:
                 assert stored["channels"][name][key] == _near(value, 2e-5 if key == "rms" else 6e-4, 1e-4), key
     for name, feeder in exact.pop("feeders").items():
@@ -109,21 +108,16 @@ def test_a_period_keeps_every_value_and_its_radii_cover_the_rounding():
         exact = period.assessment(config.phase_names.index(entry["voltage"]), entry["order"], explain=False)
         assert exact.keys() - entry.keys() == {"start_s", "end_s", "methods"}
         for key in ("verdict", "sequence", "shares_verdict"):
-            assert entry[key] == exact.get(key)
+            assert entry[key] == exact[key]
         if exact["z_utility_ohm"]:
             valued += 1
             error_ohm = abs(complex(*entry["z_utility_ohm"].values()) - complex(*exact["z_utility_ohm"].values()))
             assert error_ohm <= entry["z_uncertainty_ohm"] - exact["z_uncertainty_ohm"]
-            assert entry["z_uncertainty_ohm"] < 1.04 * exact["z_uncertainty_ohm"] + 1e-3 * abs(
-                entry["z_utility_ohm"]["im"]
-            )
+            size_ohm = abs(complex(*exact["z_utility_ohm"].values()))
+            assert entry["z_uncertainty_ohm"] < 1.05 * exact["z_uncertainty_ohm"] + 0.002 * size_ohm
             for party, share_pct in exact["responsibility_pct"].items():
-                grown_pct = (
-                    entry["responsibility_uncertainty_pct"][party] - exact["responsibility_uncertainty_pct"][party]
-                )
-                assert abs(entry["responsibility_pct"][party] - share_pct) <= min(
-                    grown_pct, 0.03 + 3e-4 * abs(share_pct)
-                )
+                radii_pct = [each["responsibility_uncertainty_pct"][party] for each in (entry, exact)]
+                assert abs(entry["responsibility_pct"][party] - share_pct) <= min(radii_pct[0] - radii_pct[1], 0.15)
             for key in ("voltage_v", "background_v", "emission_v", "feeder_emission_v"):
-                assert entry[key] == _near(exact.get(key), 0.0055, 1e-6)
+                assert entry[key] == _near(exact[key], 0.009 if key == "feeder_emission_v" else 0.0025, 1e-6)
     assert valued >= 3
