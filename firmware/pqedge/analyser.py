@@ -64,7 +64,7 @@ class Analyser:
         if config.admittance_orders:
             from pqedge.estimate.admittance import StreamingAdmittance
 
-            self.admittance = StreamingAdmittance(config)
+            self.admittance = StreamingAdmittance(config, orders)
         self.summary = Summary(config, self.meter)
         self.cycles = self.flagged_cycles = 0
         self.cycles_by_flag = [0, 0, 0, 0]  # in the order of FLAG_NAMES

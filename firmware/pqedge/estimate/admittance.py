@@ -201,14 +201,15 @@ class CoupledFit:
 class StreamingAdmittance:
     """The fit for the first phase of one feeder over about the last 2000 cycles, in fixed memory."""
 
-    def __init__(self, config: "Config") -> None:
+    def __init__(self, config: "Config", cycle_orders: "int | None" = None) -> None:
+        """A cycle has `cycle_orders` columns, if it does not have all the measured orders."""
         self.orders = config.admittance_orders
         self.voltage = config.phase_names[0]
         self.feeder = config.admittance_feeder or config.feeder_names[0]
         self._voltage_row = config.voltage_rows[0]
         current_row = config.feeder_rows[config.feeder_names.index(self.feeder)][0]
         self._copies = [
-            (first + at, row * config.max_order + order - 1)
+            (first + at, row * (cycle_orders or config.max_order) + order - 1)
             for first, row in ((0, self._voltage_row), (2 * len(self.orders), current_row))
             for at, order in enumerate(self.orders)
         ]
