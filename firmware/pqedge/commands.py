@@ -111,6 +111,7 @@ class Commands:
             analyser.summary.clear()
             state.events, state.event_count = [], 0
         if fields.flag("estimate", True):
+            analyser.assessor.forget()
             analyser.assessor.restart()
 
     def do_get_settings(self, fields: Fields) -> object:

@@ -25,7 +25,9 @@ class Monitor(State):
     ) -> None:
         super().__init__(board)
         self.service = Service(board.service_port, Commands(self).answer, self.health)
-        self._short_of_heap = self._block_first = self._was_busy = self._was_served = self._proven = False
+        self._short_of_heap = self._block_first = self._was_busy = self._was_served = self._chores_are_due = (
+            self._proven
+        ) = False
         self._heap_is_due = True
         self._busy_ms = self._served_ticks = 0
         if self_test_failure:
@@ -89,6 +91,8 @@ class Monitor(State):
     def _work(self) -> bool:
         drained = self.sampler is None or self.sampler.drained
         worked = self.recorder.poll(drained)
+        if self._chores_are_due and drained and not worked:
+            worked = self._do_a_chore()
         # Solves take the time that is left over, unless the sample buffer is long enough to sit one out.
         spare = (drained and not worked) or self.board.adc.buffer_ms >= _ROOMY_MS
         if self.analyser and spare and not self.recorder.packing:
@@ -113,7 +117,7 @@ class Monitor(State):
 
     @seldom
     def _recover_from(self, error: Exception) -> None:
-        self.analyser = self.sampler = None
+        self.analyser = self.sampler = self.evidence = None
         self.recorder.abandon()
         self.service.refuse("the measurement was restarted after an internal error")
         self.health.internal_errors += 1
@@ -136,8 +140,23 @@ class Monitor(State):
             self.rebuild_due = True
         if self.sampler:
             self.sampler.each_second()
-        if self.trial and self.running and not self.rebuild_due and clock.uptime_s >= self.trial_end_s:
+        if self._chores_are_due:  # the samples have not let up for a whole second
+            self._do_a_chore()
+        self._chores_are_due = True
+
+    def _do_a_chore(self) -> bool:
+        """These stall on the flash, so they wait until the sample buffer is empty, and come one a second."""
+        self._chores_are_due = False
+        uptime_s = self.clock.uptime_s
+        if not self.running or self.rebuild_due:
+            return False
+        if self.trial and uptime_s >= self.trial_end_s:
             restarts.judge_trial(self)
-        if not self._proven and clock.uptime_s >= _PROVEN_S:
+        elif not self._proven and uptime_s >= _PROVEN_S:
             self._proven = True
             documents.try_discard(self.board.flash, documents.STARTING)
+        elif self.evidence and uptime_s >= self.evidence.due_s and not self.trial:
+            self.evidence.save_a_step()
+        else:
+            return False
+        return True

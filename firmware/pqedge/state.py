@@ -6,6 +6,7 @@ from pqedge import __version__, heap, kernels, results
 from pqedge.analyser import Analyser
 from pqedge.arrays import runtime_name
 from pqedge.clock import Clock
+from pqedge.evidence import Evidence
 from pqedge.health import Health
 from pqedge.heap import seldom
 from pqedge.link.frames import VERSION
@@ -45,6 +46,7 @@ class State:
         self.config: Config | None = None
         self.analyser: Analyser | None = None
         self.sampler: Sampler | None = None
+        self.evidence: Evidence | None = None
         self.test: Test | None = None
         self.calibration_date: str | None = None
         self._calibration: Document | None = None  # what the records say of it
@@ -127,7 +129,10 @@ class State:
 
     def stored(self, name: str) -> "Document | None":
         """The document in force. It is not kept in memory."""
-        return documents.load(self.board.flash, documents.TRIAL + name if name == self.trial else name)
+        return documents.load(self.board.flash, self._file_name(name))
+
+    def _file_name(self, name: str) -> str:
+        return documents.TRIAL + name if name == self.trial else name
 
     def stored_settings(self) -> "Document":
         document = self.stored(documents.SETTINGS)
@@ -176,6 +181,8 @@ class State:
                 monitor = {"name": self.name, "board": self.board.name, "serial": self.board.serial}
                 about: Document = {"monitor": dict(monitor, firmware=__version__), "calibration": self._calibration}
                 self.recorder.begin(self.analyser, self.sampler, about)
+                calibration_file = self._file_name(documents.CALIBRATION)
+                self.evidence = Evidence(self.board.flash, self.clock, self.analyser.assessor, calibration_file)
             self.sampler.start()
 
     @seldom
@@ -185,9 +192,11 @@ class State:
             if self.analyser and self.sampler and not self.test:
                 self.analyser.finish()
             self.recorder.flush()
+            if self.evidence and not self.trial:
+                self.evidence.save()
         except MemoryError:
             self.recorder.abandon()
-        self.analyser = self.sampler = self.config = self.test = None
+        self.analyser = self.sampler = self.evidence = self.config = self.test = None
         self.events, self.event_count = [], 0
         for fault in ("adc_stuck", "dead_channel", "no_mains"):
             self.health.clear(fault)

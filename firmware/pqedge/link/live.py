@@ -2,6 +2,7 @@
 
 from pqedge import results
 from pqedge.arrays import floats
+from pqedge.estimate.period import HEADLINE
 from pqedge.jsonstream import dumps
 from pqedge.link.topics import is_measuring
 from pqedge.measure.powers import feeder_powers
@@ -76,7 +77,11 @@ class Live:
 
     def _assessment(self, analyser: "Analyser", short: "Aggregate", index: int) -> "Message | None":
         period, (phase, step) = analyser.assessor.running, divmod(index, analyser.config.assess_order - 1)
-        values: Document = dict(period.assessment(phase, 2 + step, explain=False))
+        order = 2 + step
+        was_valued = self._topics.has_value(analyser.config.phase_names[phase], order)
+        if not (was_valued or period.estimate(HEADLINE, period.leading[order - 1], order).valued):
+            return None  # as most are, so it pays to ask first
+        values: Document = dict(period.assessment(phase, order, explain=False))
         return self._topics.assessment(values, self._utc_ms(period.end_ms))
 
 
