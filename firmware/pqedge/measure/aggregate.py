@@ -75,6 +75,7 @@ class Aggregate:
         self.frequency_departures_hz = 0.0
         self.short_values = 0
         # For each voltage: an interval's Pst and highest Pinst, and the Plt of two hours that end here.
+        # A 150/180-cycle value has the latest Pst and Plt.
         self.flicker: list[tuple[float | None, float | None]] | None = None
         self.plt: list[float | None] | None = None
         self.limited_channels: list[int] = []  # those that short_over_limit counts for

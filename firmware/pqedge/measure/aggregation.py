@@ -140,6 +140,7 @@ class Aggregation:
         self._count_energy(short)
         if self.nominal_v and not short.flags:
             self.running.count_short(*self._limits.exceeded(short, self.nominal_v))
+        short.flicker, short.plt = self.flicker.recent_values(), self.flicker.plt
         self._listener("short", short)
 
     @seldom

@@ -31,11 +31,17 @@ _LEAST_S = 50
 _LEAST_OF_INTERVAL = 0.4
 
 
+def lamp_for(nominal_v: float, line_to_line: bool) -> int:
+    return 120 if nominal_v / (math.sqrt(3) if line_to_line else 1) < _LOW_LAMP_BELOW_V else 230
+
+
 class _Voltage:
     def __init__(self, count_type: str) -> None:
         self.counts = array(count_type, range(_CLASSES))
         self.level = 0.0  # the smoothed root of a cycle's sum of squared counts
         self.pinst: float | None = None  # the highest of the last second
+        self.pst: float | None = None  # of the last interval
+        self.recent: float | None = None  # the highest Pinst since `recent_values` was last called
         self.cubes = self.long_s = 0.0  # Pst³ times its seconds, and those seconds, in these two hours
         self.clear()
 
@@ -61,8 +67,7 @@ class Flickermeter:
     @seldom
     def _tune(self, nominal_v: float, frequency_hz: float) -> None:
         config, batch, design = self._config, self._batch, heap.borrow("pqedge.measure.flicker_design")
-        phase_v = nominal_v / math.sqrt(3) if config.line_to_line else nominal_v
-        self.lamp_v = config.flicker_lamp_v or (120 if phase_v < _LOW_LAMP_BELOW_V else 230)
+        self.lamp_v = config.flicker_lamp_v or lamp_for(nominal_v, config.line_to_line)
         self._nominal_v, self._frequency_hz = nominal_v, frequency_hz
         self._sections = design.sections(FLICKER_VALUES * frequency_hz, config.nominal_hz, self.lamp_v)
         kept = math.exp(-1 / frequency_hz / _SENSATION_S)
@@ -118,6 +123,7 @@ class Flickermeter:
             pinst = self._batch[-cycles:, 2 * at + 1] * (self._factor / square / square)
             voltage.pinst = float(np.max(pinst))
             voltage.highest, voltage.seconds = max(voltage.highest, voltage.pinst), voltage.seconds + seconds
+            voltage.recent = max(voltage.recent or 0.0, voltage.pinst)
             places = np.log(np.maximum(pinst * (1 / _LOWEST_PINST), 1.0)) * _CLASSES_PER_E
             counts = voltage.counts
             for place in np.array(np.floor(np.minimum(places, _CLASSES - 0.5)), dtype=np.uint16).tolist():
@@ -138,7 +144,15 @@ class Flickermeter:
                     voltage.long_s + voltage.seconds,
                 )
             values.append((pst, voltage.highest if voltage.seconds else None))
+            voltage.pst = pst
             voltage.clear()
+        return values
+
+    def recent_values(self) -> "list[tuple[float | None, float | None]]":
+        """Each voltage's latest Pst, and its highest Pinst since the last call."""
+        values = [(voltage.pst, voltage.recent) for voltage in self.voltages]
+        for voltage in self.voltages:
+            voltage.recent = None
         return values
 
     def close_long(self, least_s: float) -> None:

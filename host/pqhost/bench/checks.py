@@ -147,6 +147,13 @@ class Expectation:
         limit_s = self._limits.event_duration_cycles * cycle_s
         yield Check(f"{kind} duration", "s", cycles * cycle_s, limit_s, _reader(Reading.event, kind, "duration_s"))
 
+    def flicker(self) -> Iterator[Check]:
+        flicker = self._stimulus.point.flicker
+        assert flicker
+        limit = self._limits.flicker_pct / 100 * flicker.pinst
+        for name in self._stimulus.voltages:
+            yield Check(f"{name} highest Pinst", "", flicker.pinst, limit, _reader(Reading.pinst, name))
+
     def impedance(self) -> Iterator[Check]:
         for order in self._network_orders():
             z_ohm = self._impedance_ohm(order)

@@ -11,10 +11,10 @@ from pqhost.base.output import print_json
 from pqhost.base.wording import plain
 from pqhost.bench.plan import Plan
 from pqhost.bench.record import Files, Record
-from pqhost.bench.verdicts import FAILED, PASSED, SKIPPED, Outcome
+from pqhost.bench.verdicts import FAILED, INCOMPLETE, PASSED, SKIPPED, Outcome
 from pqhost.views.page import Page
 
-_STYLES = {PASSED: "green", FAILED: "bold red", SKIPPED: "yellow"}
+_STYLES = {PASSED: "green", FAILED: "bold red", SKIPPED: "yellow", INCOMPLETE: "yellow"}
 _MOST_NAME_CHARS = 32
 
 
@@ -51,7 +51,8 @@ class Display:
         if failed := record.named(FAILED):
             self.line(f"Failed: {', '.join(outcome.name for outcome in failed)}", "red")
         verdict = "NOTHING PROVED" if record.verdict == SKIPPED else record.verdict.upper()
-        self.line(f"{verdict}: {record.summary()}", _STYLES.get(record.verdict, "bold red"))
+        note = ". The run is incomplete, since a skipped point proves nothing." * (record.verdict == INCOMPLETE)
+        self.line(f"{verdict}: {record.summary()}{note}", _STYLES.get(record.verdict, "bold red"))
 
 
 @contextmanager

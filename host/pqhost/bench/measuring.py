@@ -11,6 +11,7 @@ from pqhost.device.client import Client
 _WINDOW_S = 0.26  # longer than a 10/12-cycle window at the lowest frequency
 _STEADY_S = 0.3
 _NETWORK_S = 10
+_FLICKER_S = 9.3  # the flickermeter settles during the first two 150/180-cycle values
 _STEADY_PART = 5e-4  # of nominal, between two windows
 _EVENT_REPORT_S = 0.2  # from an event's end until the monitor has it
 _FLAGS = {
@@ -25,6 +26,8 @@ def measure(rig: Rig, stimulus: Stimulus) -> Reading:
     rig.start(_wiring(stimulus))
     if point.event:
         return _measure_events(rig, stimulus)
+    if point.flicker:
+        return _measure_flicker(rig)
     problem = settle(rig, [] if point.network else stimulus.voltages + stimulus.currents)
     seconds = point.measure_s or (_NETWORK_S if point.network and not problem else _STEADY_S)
     reading = read_after(rig, seconds, assessments=point.network is not None)
@@ -79,6 +82,15 @@ def _wiring(stimulus: Stimulus) -> Document:
     if stimulus.point.event:
         wiring["events"] = {f"{kind}_pct": level for kind, level in THRESHOLDS_PCT.items()}
     return wiring
+
+
+def _measure_flicker(rig: Rig) -> Reading:
+    def read(client: Client) -> Reading:
+        short = client.readings("short")
+        return Reading(short, problem=_flaw(short))
+
+    rig.wait(_FLICKER_S)
+    return rig.collect(read)
 
 
 def _measure_events(rig: Rig, stimulus: Stimulus) -> Reading:

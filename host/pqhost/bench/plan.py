@@ -14,10 +14,11 @@ from pqhost.bench.files import Name, Section
 
 # The monitor is given these for the test, whatever its own settings are.
 THRESHOLDS_PCT = {"dip": 90, "swell": 110, "interruption": 5}
+FLICKER_TABLE_S = 2.5  # holds whole periods of 8.8 Hz, and whole mains cycles
 
 Quantity = Literal[
     "frequency", "voltage", "current", "harmonics", "phase", "power", "apparent_power", "unbalance", "event",
-    "impedance", "responsibility", "refusal",
+    "flicker", "impedance", "responsibility", "refusal",
 ]  # fmt: skip
 NETWORK_QUANTITIES = {"impedance", "responsibility", "refusal"}
 
@@ -52,6 +53,7 @@ class Limits(Section):
     unbalance_pct: Limit = 0.15
     event_level_pct: Limit = 0.2
     event_duration_cycles: Limit = 1
+    flicker_pct: Limit = 8
     impedance_pct: Limit = 5
     responsibility_pct: Limit = 2
     # The bench proves a limit only if that is this many times its own uncertainty.
@@ -104,6 +106,21 @@ class Event(Section):
         return "swell" if self.level_pct > THRESHOLDS_PCT["swell"] else None
 
 
+class Flicker(Section):
+    """A sine that modulates the voltage. The depth, from peak to peak, goes by the lamp of the bench's voltage."""
+
+    frequency_hz: float = Field(ge=0.4, le=40)
+    depth_230_pct: float = Field(gt=0, le=20)
+    depth_120_pct: float = Field(gt=0, le=20)
+    pinst: Limit = 1  # the peak that this should give
+
+    @model_validator(mode="after")
+    def _check_repeats(self) -> Self:
+        if abs((periods := self.frequency_hz * FLICKER_TABLE_S) - round(periods)) > 1e-6:
+            raise ValueError(f"frequency_hz must be a multiple of {1 / FLICKER_TABLE_S:g}")
+        return self
+
+
 class Point(Section):
     name: Name
     check: list[Quantity] = Field(min_length=1)
@@ -113,6 +130,7 @@ class Point(Section):
     voltage: Signal = Signal()
     current: Signal | None = None
     event: Event | None = None
+    flicker: Flicker | None = None
     network: Network | None = None
     measure_s: float | None = Field(None, ge=0.2, le=500)
 
@@ -123,6 +141,9 @@ class Point(Section):
             (asked & {"current", "phase", "power", "apparent_power"} and not self.current, "needs a current"),
             (asked & NETWORK_QUANTITIES and not self.network, "needs a network"),
             ("event" in asked and not self.event, "needs an event"),
+            ("flicker" in asked and not self.flicker, "needs a flicker"),
+            (self.flicker and (asked != {"flicker"} or self.frequency_pct != 100), "has a flicker, so it checks only "
+             "that, at the nominal frequency"),
             (self.network and not asked <= NETWORK_QUANTITIES, "has a network, so it checks only what rests on one"),
             (self.network and (self.current or self.phases == 3), "has a network, so no current and only one phase"),
             (self.event and asked != {"event"}, "has an event, so it checks only that"),

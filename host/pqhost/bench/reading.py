@@ -18,7 +18,7 @@ def _find(document: Any, *keys: str | int) -> Any:
 
 @dataclass
 class Reading:
-    window: dict[str, Any] | None = None  # the latest 10/12-cycle values
+    window: dict[str, Any] | None = None  # the latest 10/12-cycle values; for flicker, 150/180-cycle ones
     status: dict[str, Any] | None = None  # the per-cycle values and assessments since the signal settled
     events: list[dict[str, Any]] = field(default_factory=list)  # of one repetition of the waveform
     problem: str | None = None  # why the values cannot be trusted
@@ -32,6 +32,9 @@ class Reading:
 
     def thd(self, name: str) -> float | None:
         return _find(self.window, "channels", name, "thds_pct")
+
+    def pinst(self, name: str) -> float | None:
+        return _find(self.window, "channels", name, "pinst_max")
 
     def subgroup(self, name: str, order: int) -> float | None:
         return _find(self.window, "channels", name, "subgroups", order - 1)

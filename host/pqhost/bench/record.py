@@ -13,7 +13,7 @@ from pqedge import __version__
 from pqhost.base.errors import InputError, import_extra
 from pqhost.base.output import check_output, replacing
 from pqhost.bench.rig import Rig
-from pqhost.bench.verdicts import ERROR, FAILED, NOT_RUN, PASSED, SKIPPED, STATUSES, Outcome, amount
+from pqhost.bench.verdicts import ERROR, FAILED, INCOMPLETE, NOT_RUN, PASSED, SKIPPED, STATUSES, Outcome, amount
 
 _KINDS = {
     "real": "real instruments",
@@ -65,7 +65,11 @@ class Record:
     def verdict(self) -> str:
         if self.stopped:
             return "stopped"
-        return FAILED if self.named(FAILED) else PASSED if self.named(PASSED) else SKIPPED
+        if self.named(FAILED):
+            return FAILED
+        if not self.named(PASSED):
+            return SKIPPED
+        return INCOMPLETE if self.named(SKIPPED) else PASSED
 
     def summary(self) -> str:
         counts = {status: len(self.named(status)) for status in STATUSES}

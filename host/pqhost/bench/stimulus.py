@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pqedge.measure.flicker import lamp_for
 from pqhost.bench.description import Bench, Output
-from pqhost.bench.plan import Event, Network, Plan, Point, Signal
+from pqhost.bench.plan import FLICKER_TABLE_S, Event, Flicker, Network, Plan, Point, Signal
 from pqhost.bench.waveform import Step, Waveform
 
 NETWORK_CYCLES = 100
@@ -60,7 +61,7 @@ def _inputs_under_test(bench: Bench, point: Point) -> tuple[list[str], list[str]
     if point.phases == 3:
         phases = 2 if point.line_to_line else 3
     else:
-        phases = 1 if point.phases == 1 or point.event or point.network else len(bench.voltages)
+        phases = 1 if point.phases == 1 or point.event or point.flicker or point.network else len(bench.voltages)
     if len(bench.voltages) < phases:
         raise CannotPlay(f"needs {phases} voltage inputs, and the bench has {len(bench.voltages)}")
     needed = len(point.network.feeders) if point.network else int(point.current is not None)
@@ -89,7 +90,7 @@ def _check_outputs(bench: Bench, point: Point, voltages: list[str], currents: li
     if shared:
         raise CannotPlay(f"needs separate outputs for voltage and current, and {min(shared)} feeds both")
     drivers = {bench.generators[bench.inputs[name].generator].driver for name in voltages}
-    if point.network and "manual" in drivers:
+    if (point.network or point.flicker) and "manual" in drivers:
         raise CannotPlay("needs an arbitrary waveform, which cannot be set by hand")
 
 
@@ -97,7 +98,7 @@ def _wanted_waveforms(
     bench: Bench, plan: Plan, point: Point, voltages: list[str], currents: list[str]
 ) -> dict[str, Waveform]:
     frequency_hz = bench.nominal_hz * point.frequency_pct / 100
-    cycles = _table_cycles(plan, point)
+    cycles = round(FLICKER_TABLE_S * bench.nominal_hz) if point.flicker else _table_cycles(plan, point)
 
     def make(signal: Signal, nominal: float, phase: int) -> Waveform:
         waveform = Waveform.of(frequency_hz, _phasors(plan, signal, phase), cycles)
@@ -108,6 +109,9 @@ def _wanted_waveforms(
         buses = [buses[phase].plus(buses[phase + 1].times(-1)).times(1 / math.sqrt(3)) for phase in range(2)]
     if point.event:
         buses = [_with_event(bus, point.event, phase) for phase, bus in enumerate(buses)]
+    if point.flicker:
+        lamp_v = lamp_for(bench.nominal_v, point.line_to_line)
+        buses = [_flickering(bus, point.flicker, lamp_v) for bus in buses]
     loads = []
     if point.current:
         loads = [make(point.current, bench.nominal_a, bench.inputs[name].phase - 1) for name in currents]
@@ -146,6 +150,13 @@ def _with_event(bus: Waveform, event: Event, phase: int) -> Waveform:
     crossing = (0.25 + phase / 3) % 0.5
     start_cycles = _CYCLES_BEFORE_EVENT + phase * event.stagger_cycles + crossing
     return replace(bus, step=Step(event.level_pct / 100, start_cycles, event.cycles))
+
+
+def _flickering(bus: Waveform, flicker: Flicker, lamp_v: int) -> Waveform:
+    """Times 1 + depth/2·cos, which gives each line two sidebands of a quarter of the depth."""
+    depth_pct = flicker.depth_230_pct if lamp_v == 230 else flicker.depth_120_pct
+    offset = round(flicker.frequency_hz * FLICKER_TABLE_S)
+    return replace(bus, lines=bus.lines + depth_pct / 400 * (np.roll(bus.lines, offset) + np.roll(bus.lines, -offset)))
 
 
 def _swinging(load: Waveform, swing: float, feeder_index: int) -> Waveform:

@@ -13,7 +13,9 @@ from pqhost.bench.waveform import Waveform
 def can_meter(stimulus: Stimulus) -> bool:
     """An rms meter can fix the amplitude of its output only while that is steady."""
     meter, point = stimulus.bench.meter, stimulus.point
-    return meter is not None and meter.source in stimulus.outputs and not point.event and not point.network
+    return (
+        meter is not None and meter.source in stimulus.outputs and not (point.event or point.flicker or point.network)
+    )
 
 
 def uncertainties(stimulus: Stimulus, expect: Callable[[Stimulus], list[Check]], metered: bool) -> list[float]:

@@ -8,6 +8,7 @@ from pqhost.bench.checks import Check
 from pqhost.bench.reading import Reading
 
 PASSED, FAILED, SKIPPED, ERROR, NOT_RUN = STATUSES = "passed", "failed", "skipped", "error", "not_run"
+INCOMPLETE = "incomplete"  # of a run in which no point failed, but some were skipped
 UNPROVEN = "unproven"
 
 

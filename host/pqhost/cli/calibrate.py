@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -7,6 +7,10 @@ from pqhost.base.errors import InputError
 from pqhost.cli import _bench
 from pqhost.cli._options import option
 from pqhost.cli._port import JsonOption
+
+if TYPE_CHECKING:
+    from pqedge.fields import Document
+    from pqhost.device.client import Client
 
 _STORED = "The stored calibration"
 
@@ -38,9 +42,17 @@ def command(
     if sum(map(bool, (show, backup, restore, reset))) > 1:
         raise InputError("Give only one of --show, --backup, --restore and --reset.")
     setup = Setup(bench, port, simulate, driver, inject or (), state) if bench else None
+    if state and not setup and (show or backup or restore or reset):
+        if restore or reset or port:
+            raise InputError(
+                "With --state alone, the folder is only read, by --show or --backup. To change it, add the --bench "
+                "that made it, such as --bench virtual; or leave out --state and give a running monitor's --port."
+            )
+        _present(_stored_in(state), backup, as_json)
+        return
     if show or backup or restore or reset:
         with open_monitor(setup) if setup else connect(port) as client:
-            _manage(client, backup, restore, reset, as_json)
+            _present(_changed(client, restore, reset), backup, as_json)
         return
     if setup is None or setup.over_wire:
         raise InputError("Calibration needs a bench with a generator. Give --bench FILE, or --bench virtual to try it.")
@@ -56,18 +68,36 @@ def command(
         raise typer.Exit(1)
 
 
-def _manage(client: Any, backup: Path | None, restore: Path | None, reset: bool, as_json: bool) -> None:
-    import json
+def _stored_in(folder: Path) -> "Document | None":
+    from pqedge.settings import corrections
+    from pqedge.store.documents import CALIBRATION
+    from pqhost.device.edits import read_document
 
-    from pqhost.base.output import print_json, replacing
-    from pqhost.bench.display import print_calibration
+    if not folder.is_dir():
+        raise InputError(f"There is no folder {folder}. Give a virtual monitor's --state folder, or a board's /data.")
+    if not (folder / CALIBRATION).exists():
+        return None
+    document = read_document(folder / CALIBRATION)
+    corrections(document, list(document.get("inputs") or document.get("channels") or ()))  # refuses a damaged one
+    return document
+
+
+def _changed(client: "Client", restore: Path | None, reset: bool) -> "Document | None":
     from pqhost.device.edits import read_document
 
     if restore:
         client.set_calibration(read_document(restore))
     elif reset:
         client.reset_calibration()
-    calibration = client.calibration()
+    return client.calibration()
+
+
+def _present(calibration: "Document | None", backup: Path | None, as_json: bool) -> None:
+    import json
+
+    from pqhost.base.output import print_json, replacing
+    from pqhost.bench.display import print_calibration
+
     if backup:
         if calibration is None:
             raise InputError("The monitor has no calibration to save. Run `pqedge calibrate --bench FILE` first.")

@@ -20,8 +20,8 @@ def _cases(path, outcome):
 def test_the_virtual_bench_passes_every_point(driver, tmp_path):
     files = ("--junit", tmp_path / "junit.xml", "--html", tmp_path / "record.html")
     done = run("hil", "--bench", "virtual", "--driver", driver, *files)
-    assert done.returncode == 0 and "57 passed, 0 failed, 0 skipped" in done.stdout
-    assert len(list(ElementTree.parse(tmp_path / "junit.xml").iter("testcase"))) == 57
+    assert done.returncode == 0 and "PASSED: 59 passed, 0 failed, 0 skipped" in done.stdout
+    assert len(list(ElementTree.parse(tmp_path / "junit.xml").iter("testcase"))) == 59
     assert "SIMULATED" in (tmp_path / "record.html").read_text()
 
 
@@ -46,6 +46,17 @@ def test_a_small_bench_skips_what_it_cannot_prove(tmp_path):
     done = run("hil", "--bench", ROOT / "tests/samples/bench/v1.toml", "--simulate", "--junit", tmp_path / "junit.xml")
     skipped = _cases(tmp_path / "junit.xml", "skipped")
     assert done.returncode == 0 and "unbalance-low" in skipped and "responsibility-one-feeder" not in skipped
+    assert "INCOMPLETE: " in done.stdout and "PASSED" not in done.stdout
+
+
+def test_a_flicker_point_fails_where_the_reading_is_not_the_expected_one(tmp_path):
+    plan = tmp_path / "plan.toml"
+    point = (
+        'name = "f"\ncheck = ["flicker"]\nflicker = { frequency_hz = 8.8, depth_230_pct = 0.27, depth_120_pct = 0.35 }'
+    )
+    plan.write_text(f"version = 1\n[[points]]\n{point}\n")
+    done = run("hil", "--bench", "virtual", "--plan", plan)
+    assert done.returncode == 1 and "highest Pinst" in done.stdout
 
 
 def test_a_bad_front_end_passes_after_calibration(tmp_path):
@@ -57,6 +68,9 @@ def test_a_bad_front_end_passes_after_calibration(tmp_path):
     assert run("calibrate", *bench, "--inject", "offset_error=0.001", "--inject", "generator_error").returncode == 0
     assert run("hil", *bench, "--inject", "offset_error=0.001").returncode == 0
     saved = run_json(*stored, "--backup", tmp_path / "backup.json")["calibration"]
+    assert run_json("calibrate", "--show", "--state", tmp_path / "flash")["calibration"] == saved
+    assert "--bench" in run_refused("calibrate", "--reset", "--state", tmp_path / "flash")
+    assert "no folder" in run_refused("calibrate", "--show", "--state", tmp_path / "absent")
     hz, gain, angle_deg = saved["channels"]["Ia"]["response"][-1]
     assert (gain, angle_deg) == pytest.approx((1.02, 360 * hz * 20e-6), rel=1e-3)
     assert run_json(*stored, "--reset")["calibration"] is None
