@@ -36,6 +36,7 @@ def tables() -> str:
         ("`mode`", registers.MODES),
         ("`verdict`", VERDICTS),
         ("`faults`, by bit", FAULTS),
+        ("`wiring_kinds`, by bit", registers.KINDS),
         ("`flags`, by bit", [name for _, name in FLAG_NAMES]),
     ):
         lines.append(f"| {register} | {', '.join(f'{code} {name}' for code, name in enumerate(names))} |")

@@ -11,6 +11,7 @@ from pqedge.measure.delay import Delay
 from pqedge.measure.events import EventDetector
 from pqedge.measure.meter import Meter
 from pqedge.measure.summary import Summary
+from pqedge.wiring.check import WiringCheck
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from pqedge.estimate.period import Period
+    from pqedge.shapes import WiringFault
 
 _LIVE_SUMMARY_CYCLES = 120
 
@@ -28,7 +30,7 @@ def _ignore(*_: "Any") -> None:
 
 class Analyser:
     """`listener(kind, item)` hears of each "cycle", "window", "short", "interval", "long", "frequency",
-    "event_start", "event", "waveform" and "period". Items are reused, so it copies what it keeps.
+    "event_start", "event", "waveform", "wiring" and "period". Items are reused, so it copies what it keeps.
 
     A `live` analyser summarises the last few seconds instead of everything, and keeps the waveforms of events. A
     `paced` one leaves its solves to `assessor.work`, and its cycles hold only the orders that are assessed. An
@@ -65,6 +67,7 @@ class Analyser:
             from pqedge.estimate.admittance import StreamingAdmittance
 
             self.admittance = StreamingAdmittance(config, orders)
+        self.wiring = WiringCheck(config, self._wiring_changed, integer)
         self.summary = Summary(config, self.meter)
         self.cycles = self.flagged_cycles = 0
         self.cycles_by_flag = [0, 0, 0, 0]  # in the order of FLAG_NAMES
@@ -83,6 +86,8 @@ class Analyser:
     def finish(self) -> None:
         self._end_run(0, lost=False)
         self.aggregation.finish(self.now_ms)
+        if not self._live:
+            self.wiring.finish()
         self.assessor.finish()
 
     @seldom
@@ -128,6 +133,11 @@ class Analyser:
         return whole if whole and whole.windows else None
 
     @seldom
+    def _wiring_changed(self, faults: "list[WiringFault]") -> None:
+        self.assessor.withhold(self.wiring.inconsistent)
+        self._listener("wiring", faults)
+
+    @seldom
     def _end_run(self, lost_frames: int, lost: bool) -> None:
         self.meter.end_run(lost_frames)
         self.events.end_run()
@@ -165,7 +175,9 @@ class Analyser:
         if self._period_end_ms is not None and cycle.end_ms > self._period_end_ms:
             self._period_end_ms = self.aggregation.next_tick_ms(cycle.end_ms, round(self.config.period_s * 1000))
             self.assessor.close_period()
-        self.assessor.add(cycle)
+        self.wiring.add(cycle)
+        if self.wiring.inconsistent or not self.wiring.doubtful:
+            self.assessor.add(cycle)
         if self.admittance:
             self.admittance.add(cycle)
         self._listener("cycle", cycle)

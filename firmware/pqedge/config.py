@@ -141,7 +141,9 @@ class Config:
         self.incomer_rows = self._current_rows(incomer, fields.where("incomer")) if incomer else None
         neutral = fields.text("neutral", None)
         self.neutral_row = self._find(neutral, "A", fields.where("neutral")) if neutral else None
-        self.feeders_complete = fields.flag("feeders_complete") or incomer is not None
+        self.all_feeders_wired = fields.flag("feeders_complete")
+        self.feeders_complete = self.all_feeders_wired or incomer is not None
+        self.wiring_withholds = fields.flag("wiring_withholds", True)  # False: faults are named, and estimates kept
 
     def _read_voltages(self, fields: Fields) -> None:
         names = fields.items("voltages", 2 if self.line_to_line else 1, 3)

@@ -18,6 +18,7 @@ FAULTS = (
     "internal_error",
     "boot_failed",
     "slow_kernels",
+    "wiring",
 )
 
 

@@ -35,6 +35,7 @@ def overview(analyser: Analyser) -> "shapes.Overview":
         "warnings": _warnings(analyser),
         "frequency_hz": summary.frequency.hz() or summary.cut_hz,
         "feeders_complete": analyser.config.feeders_complete,
+        "wiring_faults": analyser.wiring.faults,
         "nominal_v": analyser.events.nominal_v,
         "nominal_v_assumed": analyser.config.nominal_v is None,
     }

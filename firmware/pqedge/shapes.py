@@ -182,6 +182,7 @@ class Overview(TypedDict):
     feeders_complete: bool
     nominal_v: float | None
     nominal_v_assumed: bool
+    wiring_faults: NotRequired[list[WiringFault]]
 
 
 class Admittance(TypedDict):

@@ -198,7 +198,7 @@ class State:
             self.recorder.abandon()
         self.analyser = self.sampler = self.evidence = self.config = self.test = None
         self.events, self.event_count = [], 0
-        for fault in ("adc_stuck", "dead_channel", "no_mains"):
+        for fault in ("adc_stuck", "dead_channel", "no_mains", "wiring"):
             self.health.clear(fault)
         self.board.feed_watchdog()
         heap.collect()
@@ -250,4 +250,8 @@ class State:
         if kind == "event":
             self.event_count += 1
             self.events = self.events[1 - RECENT_EVENTS :] + [results.event(item)]
+        if kind == "wiring":
+            self.health.clear("wiring")
+            if item and not self.test:
+                self.health.report("wiring", item)
         self.recorder.add(kind, item)

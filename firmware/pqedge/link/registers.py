@@ -9,6 +9,7 @@ import struct
 from pqedge.estimate.period import SEQUENCES
 from pqedge.estimate.verdicts import VERDICTS
 from pqedge.measure import powers
+from pqedge.wiring import KINDS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ GENERAL = (
     (12, "I", "boot"),  # Counts the boots
     (14, "I", "overruns"),  # Losses of samples since the boot
     (16, "I", "next_seq"),  # The sequence number of the next log record
-    (18, "I", "events"),  # Dips, swells and interruptions since the measurement started
+    (18, "I", "events"),  # Dips, swells, interruptions and rapid voltage changes since the measurement started
     (20, "H", "flags"),  # Of the latest window; see the codes below
     (21, "H", "channels"),  # How many are configured
     (22, "H", "feeders"),  # How many are configured
@@ -44,6 +45,8 @@ GENERAL = (
     (30, "f", "zero_v"),  # Zero-sequence voltage; unknown from line-to-line inputs
     (32, "f", "negative_pct"),  # Unbalance u2
     (34, "f", "zero_pct"),  # Unbalance u0
+    (36, "I", "wiring_kinds"),  # A bit for each kind of wiring fault that stands; see the codes below
+    (38, "I", "wiring_channels"),  # Bit n is set if such a fault names channel n
 )
 CHANNEL = (
     (0, "f", "rms"),  # In V or A
@@ -52,6 +55,9 @@ CHANNEL = (
     (104, "f", "thds50_pct"),  # THD of the subgroups to order 50
     (106, "I", "windows"),  # As in the general block
     (108, "H", "flags"),  # As in the general block
+    (110, "f", "pinst"),  # A voltage's highest instantaneous flicker in the last second
+    (112, "f", "pst"),  # A voltage's short-term flicker severity, of the last interval
+    (114, "f", "plt"),  # A voltage's long-term flicker severity, of the last two hours that ended on an even hour
 )
 FEEDER = (
     (0, "f", "p_w"),  # Active power, positive from the bus into the feeder
@@ -118,6 +124,10 @@ def _general(monitor: "View", analyser: "Analyser | None", index: int) -> "Docum
         values["events"] = monitor.event_count
         values["channels"], values["feeders"] = len(config.channels), len(config.feeder_names)
         values["phases"], values["feeders_complete"] = len(config.phase_names), int(config.feeders_complete)
+        faults = analyser.wiring.faults
+        values["wiring_kinds"] = sum({1 << KINDS.index(fault["kind"]) for fault in faults})
+        named = {name for fault in faults for name in fault["channels"]}
+        values["wiring_channels"] = sum(1 << config.channel_names.index(name) for name in named)
         if analyser.window:
             values["frequency_hz"] = analyser.frequency_hz
             values.update(powers.unbalance(config, analyser.window) or {})
@@ -127,8 +137,12 @@ def _general(monitor: "View", analyser: "Analyser | None", index: int) -> "Docum
 def _channel(monitor: "View", analyser: "Analyser | None", index: int) -> "Document":
     if not (analyser and analyser.window) or index >= len(analyser.config.channels):
         return {}
-    window = analyser.window
+    window, lanes, flicker = analyser.window, analyser.config.voltage_channels, analyser.aggregation.flicker
+    voltage = flicker.voltages[lanes.index(index)] if index in lanes else None
     return {
+        "pinst": voltage and voltage.pinst,
+        "pst": voltage and voltage.pst,
+        "plt": voltage and flicker.plt[lanes.index(index)],
         "rms": window.rms(index),
         "subgroups": window.subgroups(index).tolist(),
         "thds_pct": window.thds_pct(index, 40),

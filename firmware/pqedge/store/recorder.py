@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from pqedge.measure.event import Event
     from pqedge.measure.waveform import WaveformPart
     from pqedge.sampler import Sampler
+    from pqedge.shapes import WiringFault
     from pqedge.store.log import Log
 
 # From here on the standards judge an event as a voltage variation, so shorter ones must not use up its quota.
@@ -32,6 +33,7 @@ _CHECKPOINT_GAP_S = 5
 _MOST_POLLS = 4  # after which a little is packed even if the samples never let up
 # An ended event may wait for its waveform before it is logged, so its open copy stays this much longer.
 _LINGER_S = 2
+_MOST_WIRING_FAULTS = 8
 
 
 def _stage(duration_ms: int) -> int:
@@ -62,6 +64,7 @@ class Recorder:
         self._record_bytes = {INTERVAL: 0, PERIOD: 0}  # running means
         self._dropped: dict[str, int] = {}  # since the boot
         self._dropped_lately: dict[str, int] = {}  # since the last interval
+        self._wiring_lately: list[WiringFault] = []  # all that have stood in the running interval
         self._intervals = 0
         self._waves: dict[str, tuple[Event, bool]] = {}  # by kind: the last event that had one, and whether it is kept
         self._stages: dict[str, tuple[int, int]] = {}  # of the open events, by kind: the start and the stage
@@ -148,7 +151,7 @@ class Recorder:
         self.energy.end()
         if self._about:
             del self._analyser, self._sampler
-        self._about, self._stages = None, {}
+        self._about, self._stages, self._wiring_lately = None, {}, []
         self._intervals += 1
 
     def _site_text(self) -> bytes:
@@ -166,7 +169,9 @@ class Recorder:
         return record
 
     def _interval(self, values: "Aggregate") -> "tuple[Record, encode.Packing]":
-        notes = {"dropped": dict(self._dropped_lately)} if self._dropped_lately else {}
+        notes: Document = {"dropped": dict(self._dropped_lately)} if self._dropped_lately else {}
+        if self._wiring_lately:
+            notes["wiring_faults"] = list(self._wiring_lately)
         record = self._new_record(INTERVAL, values.start_ms, values.end_ms - values.start_ms)
         return record, encode.interval(self._analyser.config, values, self.energy.totals_mwh(), notes)
 
@@ -175,11 +180,16 @@ class Recorder:
         self._finish_packing()  # the last interval's sums are about to be reused
         self.packing.append(self._interval(values))
         self._writer.add_record(self.packing[0][0])
-        self._dropped_lately = {}
+        self._dropped_lately, self._wiring_lately = {}, list(self._analyser.wiring.faults)
         self._intervals += 1
         if self._checkpoint_s is not None:
             self._checkpoint_s = None
             self._writer.add_chore(unfinished.forget_interval(self._log.flash))
+
+    @seldom
+    def _add_wiring(self, faults: "list[WiringFault]") -> None:
+        self._wiring_lately += [fault for fault in faults if fault not in self._wiring_lately]
+        del self._wiring_lately[_MOST_WIRING_FAULTS:]
 
     @seldom
     def _add_period(self, result: "Period") -> None:
@@ -281,6 +291,7 @@ class Recorder:
 
 _ADDERS: "dict[str, Callable[[Recorder, Any], None]]" = {
     "interval": Recorder._add_interval,
+    "wiring": Recorder._add_wiring,
     "period": Recorder._add_period,
     "event_start": Recorder._watch_open_events,
     "event": Recorder._add_event,

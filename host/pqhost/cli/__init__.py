@@ -13,7 +13,7 @@ from pqhost.base.errors import InputError
 
 _COMMANDS = {
     "Recordings": ("demo", "simulate", "inspect", "replay", "assess", "admittance", "report", "papers"),
-    "Monitors": ("virtual", "status", "watch", "log", "capture", "config", "deploy", "bridge"),
+    "Monitors": ("virtual", "check", "status", "watch", "log", "capture", "config", "deploy", "bridge"),
     "Bench": ("hil", "calibrate"),
 }
 

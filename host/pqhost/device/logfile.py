@@ -17,6 +17,7 @@ from pqhost.device.folder_lock import is_claimed
 from pqhost.device.waveforms import Waveform, decode_waveform
 from pqhost.model import records as model
 from pqhost.model.records import SCHEMA, LogRecord
+from pqhost.model.wiring import with_remedies
 
 __all__ = ["SCHEMA", "Waveform", "decode_waveform"]
 
@@ -137,6 +138,9 @@ def decoded(records: Iterable[Record]) -> Iterator[LogRecord]:
 
 def log_document(monitor: Document | None, records: list[LogRecord], warnings: Iterable[str] = ()) -> model.Log:
     model.date_earlier(records)
+    for record in records:
+        if record["kind"] == "interval" and record.get("wiring_faults"):
+            record["wiring_faults"] = with_remedies(record["wiring_faults"], record["site"])
     return {"schema": SCHEMA, "monitor": monitor, "records": records, "warnings": list(warnings)}
 
 

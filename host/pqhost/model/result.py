@@ -76,6 +76,7 @@ class Result(TypedDict):
     assessments: list[Assessment]
     impedance_curves: NotRequired[list[ImpedanceCurve]]
     wiring_faults: NotRequired[list[WiringFault]]
+    flicker: NotRequired[dict[str, dict[str, float | None]]]  # a monitor's latest pinst_max, pst and plt, by voltage
     source: NotRequired[Source]  # a monitor has none
     standard: NotRequired[Standard]  # from a recording only
     admittance: NotRequired[Admittance | None]

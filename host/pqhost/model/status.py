@@ -8,7 +8,9 @@ import numpy as np
 
 from pqedge import orders, utc
 from pqedge.estimate.verdicts import explain
-from pqhost.model.result import Result
+from pqedge.shapes import WiringFault
+from pqhost.model.result import Result, Site
+from pqhost.model.wiring import with_remedies
 
 Reply = dict[str, Any]  # JSON as a monitor sent it
 
@@ -37,7 +39,7 @@ class LogHealth(TypedDict):
 class Health(TypedDict):
     mode: str
     faults: list[str]
-    details: dict[str, str | list[str] | None]
+    details: dict[str, str | list[str] | list[WiringFault] | None]
     boot: int
     reset_by_watchdog: bool
     uptime_s: int
@@ -97,6 +99,7 @@ _NOTHING_MEASURED: Reply = {
     "events": [],
     "assessments": [],
     "site": None,
+    "wiring_faults": None,  # not known: nothing is measured, or the firmware has no check
     "admittance": None,
 }
 
@@ -118,11 +121,14 @@ def explain_rollback(reason: str) -> str:
     return f"{reason}. {lighter}" if reason.startswith(_OVERLOADS) else f"{reason}."
 
 
-def health_warnings(health: Health) -> list[str]:
+def health_warnings(health: Health, site: Site | None = None) -> list[str]:
     warnings = []
     for fault in health["faults"]:
         detail = health["details"].get(fault)
-        detail = ", ".join(detail) if isinstance(detail, list) else detail
+        if fault == "wiring":
+            warnings += [found["remedy"] for found in with_remedies(cast(list[WiringFault], detail), site)]
+            continue
+        detail = ", ".join(map(str, detail)) if isinstance(detail, list) else detail
         warnings.append(_FAULTS.get(fault, fault + ": {}").format(detail))
     if reason := health.get("rolled_back"):
         warnings.append(f"The last change failed its trial, and was undone: {explain_rollback(reason)}")
@@ -169,10 +175,14 @@ def complete_status(reply: Reply) -> Status:
     status["monitor"] = complete_identity(reply["monitor"])
     status["health"] = complete_health(reply["health"])
     status["start_utc"] = utc.iso(origin_utc_ms) if origin_utc_ms else None
-    status["warnings"] = health_warnings(status["health"]) + status["warnings"]
     phases = [phase for feeder in status["feeders"].values() for phase in feeder["phases"].values()]
     for owner in (*status["channels"].values(), *phases):
         _complete_harmonics(owner)
     status["site"] = status["site"] and site_document(status["site"])
+    faults = status["wiring_faults"] = status["wiring_faults"] and with_remedies(
+        status["wiring_faults"], status["site"]
+    )
+    warnings = [*(fault["remedy"] for fault in faults or ()), *health_warnings(status["health"], status["site"])]
+    status["warnings"] = list(dict.fromkeys(warnings)) + status["warnings"]
     add_reasons(status["assessments"])
     return cast(Status, status)

@@ -21,6 +21,7 @@ from pqhost.engine.impedance_curves import curves_of
 from pqhost.model.curves import ImpedanceCurve
 from pqhost.model.result import Result
 from pqhost.model.truth import TrueAssessment, Truth
+from pqhost.model.wiring import exporting_feeders, exporting_note
 from pqhost.views.page import Column, Page
 
 _MAX_PERIODS = 4
@@ -46,6 +47,8 @@ def show_assessments(page: Page, result: Result, truth: Truth | None) -> None:
         shown += [finding for finding in findings if finding.z_ohm is not None]
     if shown:
         page.blank()
+        if note := exporting_note(result.get("wiring_faults")):
+            page.text(plain(note), "yellow")
         for note in _notes(shown, count):
             page.text(note, "dim", hanging=True)
 
@@ -94,9 +97,10 @@ class _Table:
             columns.append([f"{name}, {self._unit}", *_aligned(cells)])
         return columns
 
-    def shares(self, complete: bool, merged: bool) -> list[Column]:
+    def shares(self, complete: bool, merged: bool, exporting: Sequence[str]) -> list[Column]:
         columns = [
-            [party_name(party, complete), *_aligned([self._share(party, *line) for line in self._lines])]
+            [party_name(party, complete) + " (exports)" * (party in exporting)]
+            + _aligned([self._share(party, *line) for line in self._lines])
             for party in found.parties(self._rows)
         ]
         times = ["" if answer else fixed(100 * row.valued_fraction, 0) for row, answer in self._lines]
@@ -130,6 +134,7 @@ class _Period:
     ) -> None:
         self._page, self._truth, self._span, self._merged = page, truth, span, merged
         self._site, self._complete = result.get("site"), bool(result.get("feeders_complete"))
+        self._exporting = exporting_feeders(result.get("wiring_faults"))
         decimals = 1 if span[1] - span[0] >= 1 else 2
         self._when = f"{fixed(span[0], decimals)}–{fixed(span[1], decimals)} s"
 
@@ -149,7 +154,10 @@ class _Period:
         page, impedances = self._page, [table.impedances() for table in tables.values()]
         shared = len(tables) > 1 and all(columns == impedances[0] for columns in impedances)
         for index, (label, table) in enumerate(tables.items()):
-            orders, shares = table.orders(), [table.voltages(), *table.shares(self._complete, self._merged)]
+            orders, shares = (
+                table.orders(),
+                [table.voltages(), *table.shares(self._complete, self._merged, self._exporting)],
+            )
             if shared and not index:
                 page.heading(f"{listed(list(tables))}, {self._when}: supply impedance")
                 page.table([[cell.rstrip("?") for cell in orders], *impedances[0]], dim=table.dim)

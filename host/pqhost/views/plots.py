@@ -18,6 +18,7 @@ from pqhost.engine.impedance_curves import models
 from pqhost.engine.picture import Lines
 from pqhost.model.result import Result
 from pqhost.model.truth import Truth
+from pqhost.model.wiring import exporting_note
 from pqhost.views.terminal import title
 
 if TYPE_CHECKING:
@@ -55,6 +56,7 @@ def plot_result(
         _add_fonts()
         if any(finding.z_ohm is not None for finding in findings):
             figure, outcome = assessment_figure(result, findings, truth), _marks(findings)
+            outcome = "\n".join(filter(None, [plain(exporting_note(result.get("wiring_faults"))), outcome]))
         else:
             figure, outcome = _measurement_figure(result, trace), _why_no_estimate(findings)
         figure.suptitle("\n".join(filter(None, [title(result), outcome])), x=0.01, ha="left", fontsize=10)

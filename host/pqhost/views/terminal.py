@@ -15,6 +15,7 @@ from pqhost.views.assessments import show_assessments
 from pqhost.views.page import Page
 
 _MAX_EVENTS = 12
+_EVENT_NAMES = {"rvc": "rapid voltage change"}
 
 
 def print_result(result: Result, truth: Truth | None = None, console: Console | None = None) -> None:
@@ -27,6 +28,7 @@ def render_result(result: Result, truth: Truth | None, console: Console) -> Grou
     page = Page(console)
     _header(page, result)
     _measurements(page, result)
+    _flicker(page, result)
     show_assessments(page, result, truth)
     _events(page, result.get("events") or [], live="source" not in result)
     if result.get("warnings"):
@@ -96,6 +98,21 @@ def _measurements(page: Page, result: Result) -> None:
         page.rows(["Feeder", "P", "Q"], feeders)
 
 
+def _flicker(page: Page, result: Result) -> None:
+    """A recording's highest values, or a monitor's latest."""
+    standard, live = result.get("standard"), result.get("flicker")
+    spans = [span["channels"] for span in (*standard["intervals"], *standard["long"])] if standard else [live or {}]
+    rows = []
+    for name in result.get("channels") or {}:
+        values = [[span[name].get(key) for span in spans if name in span] for key in ("pinst_max", "pst", "plt")]
+        highest = [max((value for value in column if value is not None), default=None) for column in values]
+        if highest[1] is not None or (live and highest[0] is not None):
+            rows.append([plain(name), *(fixed(value, 2) for value in highest)])
+    if rows:
+        page.blank()
+        page.rows(["Flicker, latest" if live else "Flicker, highest", "Pinst", "Pst", "Plt"], rows)
+
+
 def _powers(p_w: float, q_var: float | None) -> list[str]:
     """P and Q to the same resolution, so that a heater shows no milli-vars."""
     size = max(abs(p_w), abs(q_var or 0))
@@ -105,15 +122,20 @@ def _powers(p_w: float, q_var: float | None) -> list[str]:
     return [f"{fixed(p_w / factor, decimals)} {prefix}W", reactive]
 
 
+def _extreme(event: Event) -> str:
+    change = f" (by {quantity(event['delta_max_v'], 'V', 3)})" if "delta_max_v" in event else ""
+    return quantity(event.get("extreme_v"), "V") + change
+
+
 def _events(page: Page, events: list[Event], live: bool) -> None:
     """A monitor's latest events matter most, and a fault record's first."""
     if not events:
         return
     kinds = Counter(plain(event["kind"]) for event in events)
-    page.heading("Events: " + listed([counted(count, kind) for kind, count in kinds.items()]))
+    page.heading("Events: " + listed([counted(count, _EVENT_NAMES.get(kind, kind)) for kind, count in kinds.items()]))
     rows = [
         [plain(event["kind"]), f"{fixed(event.get('start_s'), 3)} s", duration(event.get("duration_s"))]
-        + [quantity(event.get("extreme_v"), "V"), ", ".join(map(plain, event.get("channels") or []))]
+        + [_extreme(event), ", ".join(map(plain, event.get("channels") or []))]
         for event in (events[-_MAX_EVENTS:] if live else events[:_MAX_EVENTS])
     ]
     page.rows(["Kind", "Start", "Duration", "Extreme", "Channels"], rows, left=(0, 4))

@@ -126,7 +126,7 @@ def _one_phase(config: Config, phase: int) -> Config:
     return alone
 
 
-def _run(phasors: Phasors, group: _Pass, step_s: float) -> list[list[Assessment]]:
+def _run(phasors: Phasors, group: _Pass, step_s: float, miswired: np.ndarray) -> list[list[Assessment]]:
     """For each period, the assessments of the pass's phases and orders. Times count from the table's first row."""
     config = phasors.config if len(group.phases) > 1 else _one_phase(phasors.config, group.phases[0])
     orders = [order for column in group.columns if (order := phasors.orders[column]) <= config.assess_order]
@@ -140,7 +140,9 @@ def _run(phasors: Phasors, group: _Pass, step_s: float) -> list[list[Assessment]
     cycle.frequency_hz = config.nominal_hz
     columns = np.array(phasors.orders) - 1
     starts_ms = 1000 * (phasors.times_s[group.rows] - phasors.times_s[0])
-    for start_ms, values in zip(starts_ms.tolist(), _values(phasors, group), strict=True):
+    rows = zip(starts_ms.tolist(), miswired[group.rows].tolist(), _values(phasors, group), strict=True)
+    for start_ms, withheld, values in rows:
+        assessor.withhold(withheld)
         cycle.start_ms, cycle.end_ms = round(start_ms), round(start_ms + 1000 * step_s)
         cycle.re[:, columns], cycle.im[:, columns] = values.real, values.imag
         assessor.add(cycle)
@@ -148,8 +150,8 @@ def _run(phasors: Phasors, group: _Pass, step_s: float) -> list[list[Assessment]
     return periods if orders else []
 
 
-def assessments(phasors: Phasors, usable: np.ndarray, step_s: float) -> Iterator[Assessment]:
-    """Every phase's and order's entries, in the table's own time."""
+def assessments(phasors: Phasors, usable: np.ndarray, step_s: float, miswired: np.ndarray) -> Iterator[Assessment]:
+    """Every phase's and order's entries, in the table's own time. `miswired` has a flag for each row."""
     first_s = float(phasors.times_s[0])
     edges_s: list[float] = []
 
@@ -159,7 +161,7 @@ def assessments(phasors: Phasors, usable: np.ndarray, step_s: float) -> Iterator
         return round(first_s + (near[0] if near else edge_s), 3)
 
     for group in _plan(phasors, usable):
-        for period in _run(phasors, group, step_s):
+        for period in _run(phasors, group, step_s, miswired):
             start_s, end_s = period[0]["start_s"], period[0]["end_s"]
             tolerance_s = min(_SAME_CHANGE_ROWS * step_s, 0.1 * (end_s - start_s))
             start_s, end_s = shared_edge_s(start_s, tolerance_s), shared_edge_s(end_s, tolerance_s)

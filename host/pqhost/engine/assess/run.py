@@ -16,15 +16,16 @@ from pqhost.base.errors import InputError
 from pqhost.base.wording import counted, duration, listed, order_list
 from pqhost.engine.assess import feeding, measurements
 from pqhost.engine.assess.tables import FORMAT, wired_table
+from pqhost.engine.assess.wiring import check_wiring
 from pqhost.engine.methods.choice import apply
 from pqhost.engine.phasors import Phasors, from_table, phase_rows
 from pqhost.engine.picture import Picture
 from pqhost.engine.replay.document import describe_site, utc_text
-from pqhost.engine.replay.mistakes import wiring_warnings
 from pqhost.inputs.phasors.table import PhasorTable
 from pqhost.inputs.recordings import ReadOptions
 from pqhost.inputs.wiring import Wiring
 from pqhost.model.result import Result
+from pqhost.model.wiring import unmetered_warnings, with_remedies
 
 _LEAST_ROWS = 100  # of a period, for any estimate
 _SLOW_STEP_S = 1
@@ -55,6 +56,7 @@ def assess_table(
     config = Config(fields | {"max_order": table.orders[-1], "period_s": period_s, "admittance": None})
     phasors = from_table(table, config)
     usable = feeding.usable_rows(phasors)
+    faults, miswired = check_wiring(phasors)
     lost_rows = int(np.maximum(np.floor(np.diff(table.times_s) / step_s + 0.25) - 1, 0).sum())
     result: dict[str, Any] = {
         "schema": SCHEMA,
@@ -74,10 +76,11 @@ def assess_table(
         "feeders_complete": config.feeders_complete,
         "feeders": measurements.feeders(phasors),
         "events": [],
-        "assessments": _assessments(table, phasors, usable, step_s),
+        "assessments": _assessments(table, phasors, usable, step_s, miswired),
     }
+    result["wiring_faults"] = with_remedies(faults, result["site"])
     result["warnings"] += [*_table_warnings(table, phasors, result), *feeding.warnings(phasors, usable)]
-    result["warnings"] += [*_wiring_warnings(result, config)]
+    result["warnings"] += [*(fault["remedy"] for fault in result["wiring_faults"]), *unmetered_warnings(result)]
     for method in dict.fromkeys(methods):
         apply(method, result, table, config)
     if plot:
@@ -120,11 +123,13 @@ def _lacking(table: PhasorTable, config: Config, phase: int, column: int) -> str
     return "No row of the table has the voltage and all currents at this order. Export them with common time stamps."
 
 
-def _assessments(table: PhasorTable, phasors: Phasors, usable: np.ndarray, step_s: float) -> list[Assessment]:
+def _assessments(
+    table: PhasorTable, phasors: Phasors, usable: np.ndarray, step_s: float, miswired: np.ndarray
+) -> list[Assessment]:
     config = phasors.config
     if not (config.feeder_rows or config.incomer_rows):
         return []
-    entries = [entry for entry in feeding.assessments(phasors, usable, step_s) if entry["order"] <= config.assess_order]
+    entries = list(feeding.assessments(phasors, usable, step_s, miswired))
     present = usable.any(axis=0)
     for entry in entries:
         lane = config.phase_names.index(entry["voltage"]), phasors.orders.index(entry["order"])
@@ -135,13 +140,6 @@ def _assessments(table: PhasorTable, phasors: Phasors, usable: np.ndarray, step_
         elif entry["verdict"] == "too_short":
             entry["reason"] = "The period has too few complete rows. Export a longer time, or rows closer together."
     return sorted(entries, key=lambda at: (at["start_s"], config.phase_names.index(at["voltage"]), at["order"]))
-
-
-def _wiring_warnings(result: dict[str, Any], config: Config) -> list[str]:
-    firsts = [result["channels"][name]["harmonics"].get("1") or {} for name in config.channel_names]
-    if any(first.get("rms") is None or first.get("angle_deg") is None for first in firsts):
-        return []
-    return wiring_warnings(config, [first["rms"] * np.exp(1j * np.radians(first["angle_deg"])) for first in firsts])
 
 
 def _table_warnings(table: PhasorTable, phasors: Phasors, result: dict[str, Any]) -> Iterator[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from pqhost.engine.phasors import Phasors
 
 # At such an order and time a method would only fit noise.
-NOTHING_TO_FIT = ("too_short", "no_excitation")
+NOTHING_TO_FIT = ("too_short", "no_excitation", "wiring_fault")
 LEAST_SAMPLES = 20
 
 

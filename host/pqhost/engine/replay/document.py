@@ -1,15 +1,13 @@
 """Putting the firmware's pieces together into the result that docs/replay.md describes."""
 
-import cmath
-import math
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 from pqedge.config import Config
 from pqhost.engine.impedance_curves import impedance_curves
 from pqhost.engine.replay.caveats import caveats, withhold_idle
-from pqhost.engine.replay.mistakes import wiring_warnings
 from pqhost.engine.replay.setup import Setup, Span
+from pqhost.model.wiring import unmetered_warnings, with_remedies
 
 if TYPE_CHECKING:
     from pqhost.inputs.recordings import Recording
@@ -95,7 +93,8 @@ def assemble(recording: "Recording", setup: Setup, span: Span, summary: dict[str
     if "admittance" in summary:
         result["admittance"] = summary["admittance"]
     idle = withhold_idle(result, setup.live)
-    result["warnings"] += wiring_warnings(config, _fundamentals(result, summary, config, idle))
+    result["wiring_faults"] = with_remedies(summary["wiring_faults"], result["site"])
+    result["warnings"] += [*(fault["remedy"] for fault in result["wiring_faults"]), *unmetered_warnings(result)]
     result["warnings"] += caveats(result, config, idle)
     if items.dropped_events:
         result["warnings"].append(
@@ -103,16 +102,6 @@ def assemble(recording: "Recording", setup: Setup, span: Span, summary: dict[str
         )
     result["impedance_curves"] = impedance_curves(result["assessments"], config.nominal_hz)
     return _ordered(result, config)
-
-
-def _fundamentals(result: dict[str, Any], summary: dict[str, Any], config: Config, idle: list[str]) -> list[complex]:
-    """Each channel's mean fundamental, in calm cycles if there were any."""
-    if summary["calm_fundamentals"]:
-        phasors = list(map(complex, *summary["calm_fundamentals"]))
-    else:
-        firsts = [channel["harmonics"].get("1") for channel in result["channels"].values()]
-        phasors = [cmath.rect(first["rms"], math.radians(first["angle_deg"])) if first else 0j for first in firsts]
-    return [0j if name in idle else phasors[row] for row, name in enumerate(config.channel_names)]
 
 
 def _ordered(result: dict[str, Any], config: Config) -> dict[str, Any]:

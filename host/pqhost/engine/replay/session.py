@@ -31,7 +31,7 @@ class Session:
         self._on_cycle = on_cycle
         self._trend = Aggregate(self.config)
         self._trend_ms = job["trend_ms"]
-        # The wiring is judged by the mean phasors of calm cycles, since fault currents flow any way.
+        # The steady THD is that of the mean phasors of calm cycles.
         shape = (self.config.row_count, self.config.max_order)
         self._calm_re, self._calm_im = zeros(shape), zeros(shape)
         self._calm_cycles = 0
@@ -55,10 +55,9 @@ class Session:
         summary["channels"] = [results.channel(analyser, index) for index in range(len(config.channels))]
         summary["feeders"] = [results.feeder(analyser, index) for index in range(len(config.feeder_names))]
         summary["whole"] = results.aggregate(config, analyser.whole) if analyser.whole else None
-        summary["calm_fundamentals"] = summary["steady_thd_pct"] = None
+        summary["steady_thd_pct"] = None
         if self._calm_cycles:
             sums = self._calm_re, self._calm_im
-            summary["calm_fundamentals"] = [(part[:, 0] / self._calm_cycles).tolist() for part in sums]
             squares = sums[0] * sums[0] + sums[1] * sums[1]
             summary["steady_thd_pct"] = [distortion_pct(squares[row]) for row in range(len(config.channels))]
         if analyser.cycles_by_flag[-1] and 0 < self._calm_cycles <= _FAULT_RECORD_CYCLES:

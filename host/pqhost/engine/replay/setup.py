@@ -94,7 +94,6 @@ def prepare(
     nominal_hz = _nominal_hz(recording, wiring, survey, config["voltages"], warnings)
     spare = [] if wired_only else _spare_channels(recording, inputs, survey, indices, span)
     config, indices = settle(warnings=warnings, survey=survey, nominal_hz=nominal_hz, also=spare)
-    _name_dead_voltages(config, survey, warnings)
     warnings += omissions.remove_biases(config, survey)
     warnings += omissions.probes_in_volts(inputs, [*config["voltages"], *wiring.currents], survey)
     warnings += omissions.unmeasured(inputs, [inputs[index].name for index in indices], survey)
@@ -210,14 +209,3 @@ def _spare_channels(
     if spare and (lost := _count(recording, wired + spare, span)[1]) and lost > _count(recording, wired, span)[1]:
         return []
     return [inputs[index].name for index in spare]
-
-
-def _name_dead_voltages(config: Measurement, survey: Survey, warnings: list[str]) -> None:
-    voltages = config["voltages"]
-    dead = [name for name in voltages if name not in survey.live]
-    if not dead or len(dead) == len(voltages):
-        return
-    warnings.append(
-        f"There is no mains on {', '.join(dead)}, which counts as a dip throughout. Check the voltage transformer "
-        "and its fuse; to assess the other phases, wire only them."
-    )

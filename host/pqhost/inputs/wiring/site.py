@@ -31,6 +31,7 @@ _SETTINGS = (
     "interval_s",
     "interharmonics",
     "flicker_lamp_v",
+    "wiring_withholds",
     "events",
 )
 _WIRING_KEYS = ("version", "voltages", "incomer", "neutral", "connection")

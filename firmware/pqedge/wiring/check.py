@@ -1,0 +1,147 @@
+"""Judges the wiring of one cycle now and then, and believes only a fault that stays.
+
+A network's fault looks like miswiring while it lasts. So cycles in a dip or swell are passed over unless it goes on
+for seconds, and a fault that was not there from the start must last for seconds too.
+"""
+
+from pqedge import heap
+from pqedge.arrays import Array, np
+from pqedge.config import Config
+from pqedge.heap import seldom
+from pqedge.measure.cycle import CLIPPED, EVENT, Cycle
+from pqedge.wiring import HARMLESS, VOLTAGES
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from pqedge.shapes import WiringFault
+    from pqedge.wiring.diagnosis import Finding
+
+_MOST_CYCLES_APART = 64  # the first looks come closer together, for the sake of short recordings
+_LOOKS_TO_AGREE = 3
+_LASTING_MS = 3000
+# The rules are run only if a fundamental has moved by this part of itself, or after so many looks without them.
+_MOVED = 0.2
+_MOST_LOOKS_SPARED = 20
+_LEAST_COUNTS = 20  # of an int16 input, whose crosstalk and noise say nothing
+
+
+class _Suspicion:
+    def __init__(self, since_ms: int, from_start: bool) -> None:
+        self.since_ms = self.last_ms = since_ms
+        self.from_start = from_start  # no look has been without it, and no event came first
+        self.looks = 0
+        self.believed = False
+
+
+class WiringCheck:
+    """`on_change` hears of each new list of `faults`. While `inconsistent`, no estimate may be offered, and while
+    `doubtful` no cycle should go into one."""
+
+    def __init__(self, config: Config, on_change: "Callable[[list[WiringFault]], None]", integer: bool = False) -> None:
+        self._config, self._on_change = config, on_change
+        self._least_counts = _LEAST_COUNTS if integer else 0
+        self.faults: list[WiringFault] = []
+        self.inconsistent = self.doubtful = False
+        self._suspicions: dict[Finding, _Suspicion] = {}
+        self._believed: list[Finding] = []
+        self._past: list[Finding] = []
+        self._judged: set[int] = set()
+        self._history: list[str | None] = [None] * (len(config.feeder_rows) + 1)  # see diagnosis.Diagnosis
+        self._cycles_to_look, self._cycles_apart = 0, 1
+        self._event_since_ms: int | None = None
+        self._disturbed = False
+        self._fundamentals: Array | None = None
+        self._looks_spared = 0
+
+    @property
+    def looks_next(self) -> bool:
+        """Whether the next cycle's phasors may be read."""
+        return self._cycles_to_look <= 1
+
+    def add(self, cycle: Cycle) -> None:
+        flags, settled = cycle.flags & ~CLIPPED, True
+        if flags & EVENT:
+            self._disturbed = True
+            if self._event_since_ms is None:
+                self._event_since_ms = cycle.start_ms
+            settled = cycle.start_ms - self._event_since_ms > _LASTING_MS
+            if not settled and VOLTAGES in self._judged:
+                return
+        else:
+            self._event_since_ms = None
+        if flags & ~EVENT:
+            return
+        self._cycles_to_look -= 1
+        if self._cycles_to_look <= 0:
+            self._cycles_to_look, self._cycles_apart = (
+                self._cycles_apart,
+                min(2 * self._cycles_apart, _MOST_CYCLES_APART),
+            )
+            if self._has_moved(cycle) or self._cycles_to_look < _MOST_CYCLES_APART or self._suspicions:
+                self._look(cycle, settled)
+
+    @seldom
+    def finish(self) -> None:
+        """The samples have ended. A short recording's faults count, and so do those that lasted and then went."""
+        for suspicion in self._suspicions.values():
+            suspicion.believed = suspicion.believed or suspicion.from_start
+        self._publish(self._past)
+
+    def _has_moved(self, cycle: Cycle) -> bool:
+        now, before, rows = cycle.phasors[:, 0].copy(), self._fundamentals, self._config.row_count
+        self._looks_spared += 1
+        if before is not None and self._looks_spared <= _MOST_LOOKS_SPARED:
+            steps, sizes = (now - before) ** 2, before**2
+            if np.max(steps[:rows] + steps[rows:] - (sizes[:rows] + sizes[rows:]) * _MOVED**2) <= 0:
+                return False
+        self._fundamentals, self._looks_spared = now, 0
+        return True
+
+    @seldom
+    def _look(self, cycle: Cycle, settled: bool) -> None:
+        diagnosis = heap.borrow("pqedge.wiring.diagnosis").Diagnosis(self._config, cycle, self._history)
+        diagnosis.run(settled, self._least_counts)
+        for finding in diagnosis.findings:
+            if finding not in self._suspicions:
+                from_start = finding[0] not in self._judged and not (settled and self._disturbed)
+                self._suspicions[finding] = _Suspicion(cycle.start_ms, from_start)
+        for finding, suspicion in list(self._suspicions.items()):
+            if finding in diagnosis.findings:
+                suspicion.looks, suspicion.last_ms = min(suspicion.looks + 1, _LOOKS_TO_AGREE), cycle.start_ms
+                lasting = suspicion.from_start or suspicion.last_ms - suspicion.since_ms >= _LASTING_MS
+                suspicion.believed = suspicion.believed or (lasting and suspicion.looks == _LOOKS_TO_AGREE)
+            elif finding[0] in diagnosis.judged:  # an idle circuit neither proves nor disproves its fault
+                self._doubt(finding, suspicion)
+        self._judged.update(diagnosis.judged)
+        self._publish([])
+
+    def _doubt(self, finding: "Finding", suspicion: _Suspicion) -> None:
+        suspicion.looks, suspicion.from_start = suspicion.looks - 1, False
+        lasted = suspicion.believed and suspicion.last_ms - suspicion.since_ms >= _LASTING_MS
+        if lasted and suspicion.looks > 0 and finding[1] not in HARMLESS:
+            return
+        del self._suspicions[finding]
+        if lasted and finding[1] not in HARMLESS and finding not in self._past and len(self._past) < 16:
+            self._past.append(finding)
+
+    def _publish(self, past: "list[Finding]") -> None:
+        config = self._config
+        believed = sorted([finding for finding, suspicion in self._suspicions.items() if suspicion.believed])
+        self.inconsistent = config.wiring_withholds and any(kind not in HARMLESS for _, kind, _ in believed)
+        self.doubtful = config.wiring_withholds and any(kind not in HARMLESS for _, kind, _ in self._suspicions)
+        believed += [finding for finding in past if finding not in believed]
+        if believed == self._believed:
+            return
+        circuits = config.feeder_names + ["incomer"]
+        self._believed = believed
+        self.faults = [
+            {
+                "feeder": circuits[group] if group >= 0 else "incomer" if kind == "incomer_mismatch" else None,
+                "channels": [config.channel_names[channel] for channel in channels],
+                "kind": kind,
+            }
+            for group, kind, channels in believed
+        ]
+        self._on_change(self.faults)
