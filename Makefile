@@ -19,7 +19,7 @@ lint: $(VENV)/.developer
 	find firmware boards -name '*.py' ! -name host.py ! -name shapes.py -print0 | xargs -0 -n1 $(BIN)/mpy-cross -march=armv7emsp -o /dev/null
 
 soak: $(VENV)/.developer
-	$(BIN)/pytest -n auto -m soak
+	PQEDGE_SOAK_HOURS=$${PQEDGE_SOAK_HOURS:-48} $(BIN)/pytest -n auto -m soak
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

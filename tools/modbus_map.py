@@ -11,7 +11,7 @@ from pqedge.measure.cycle import FLAG_NAMES
 
 PAGE = Path(__file__).parents[1] / "docs/modbus.md"
 MARK = "<!-- tools/modbus_map.py writes all that follows. -->\n"
-_TYPES = {"f": "float32", "H": "uint16", "I": "uint32"}
+_TYPES = {"f": "float32", "H": "uint16", "I": "uint32", "Q": "uint64"}
 _STARTS = {
     "GENERAL": "Starts at {0}.",
     "CHANNEL": "Channel n, counted from 0 in the settings' order, starts at {0} + {1}·n.",

@@ -103,7 +103,7 @@ class Commands:
 
     def do_readings(self, fields: Fields) -> object:
         span = fields.choice("span", ("window", "short", "interval"), "window")
-        return status.readings(self._state.measuring(), span)
+        return status.readings(self._state.measuring(), self._state.energy, span)
 
     def do_restart(self, fields: Fields) -> None:
         state, analyser = self._state, self._state.measuring()

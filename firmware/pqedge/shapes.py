@@ -57,6 +57,8 @@ class Feeder(TypedDict):
     p_w: float | None
     q_var: float | None
     phases: dict[str, FeederPhase]
+    import_total_wh: NotRequired[int | None]  # from a monitor only: since its log began
+    export_total_wh: NotRequired[int | None]
 
 
 class Event(TypedDict):
@@ -140,6 +142,8 @@ class FeederPowers(TypedDict):
     negative_pct: float | None
     import_wh: float
     export_wh: float
+    import_total_wh: NotRequired[int | None]  # from a monitor only: since its log began
+    export_total_wh: NotRequired[int | None]
 
 
 class Unbalance(TypedDict):

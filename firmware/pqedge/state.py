@@ -40,6 +40,7 @@ class State:
         self.log = Log(board.flash)
         self.boot = self._count_boot()
         self.recorder = Recorder(self.log, self.health, self.clock, self.boot, board.feed_watchdog)
+        self.energy = self.recorder.energy
         self.settings: Settings | None = None
         self.name: str | None = None
         self.wifi: Document | None = None
@@ -190,6 +191,7 @@ class State:
         self.board.adc.stop()
         try:
             if self.analyser and self.sampler and not self.test:
+                self.recorder.hurry()
                 self.analyser.finish()
             self.recorder.flush()
             if self.evidence and not self.trial:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pqedge.analyser import Analyser
     from pqedge.arrays import Array
     from pqedge.state import State
+    from pqedge.store.energy import Energy
 
     Member = tuple[str, object]
 
@@ -61,7 +62,7 @@ def _feeders(state: "State", analyser: "Analyser", packed: bool) -> "Iterator[Me
             (voltage, _with_harmonics(values["phases"][voltage], results.feeder_columns(analyser, index, at), packed))
             for at, voltage in enumerate(analyser.config.phase_names)
         ]
-        yield name, Members(dict(values, phases=Members(phases), **state.recorder.energy.total_wh(index)).items())
+        yield name, Members(dict(values, phases=Members(phases), **state.energy.total_wh(index)).items())
 
 
 def _assessments(analyser: "Analyser", wanted: "Container[int] | None") -> "Iterator[object]":
@@ -72,7 +73,7 @@ def _assessments(analyser: "Analyser", wanted: "Container[int] | None") -> "Iter
 
 
 @seldom
-def readings(analyser: "Analyser", span: str) -> "Members | None":
+def readings(analyser: "Analyser", energy: "Energy", span: str) -> "Members | None":
     """All of one aggregate, taken at once, since the next one will overwrite it. Its spectra wait as arrays."""
     values, config = getattr(analyser, span), analyser.config
     if not values:
@@ -80,7 +81,7 @@ def readings(analyser: "Analyser", span: str) -> "Members | None":
     parts: list[Member] = list(results.aggregate_overview(config, values).items())
     channels = [_packed(results.aggregate_channel(config, values, at)) for at in range(len(config.channels))]
     parts.append(("channels", Members(zip(config.channel_names, map(_unpacked, channels)))))
-    feeders = [feeder_powers(config, values, at) for at in range(len(config.feeder_names))]
+    feeders = [dict(feeder_powers(config, values, at), **energy.total_wh(at)) for at in range(len(config.feeder_names))]
     parts.append(("feeders", Members(zip(config.feeder_names, feeders))))
     return Members(parts)
 

@@ -73,7 +73,8 @@ class Live:
 
     def _feeder(self, analyser: "Analyser", short: "Aggregate", index: int) -> "Message":
         name, values = analyser.config.feeder_names[index], feeder_powers(analyser.config, short, index)
-        return self._topics.reading("feeders", name, dict(values), self._overview(analyser, short, 0)[1])
+        totalled = dict(values, **self._monitor.energy.total_wh(index))
+        return self._topics.reading("feeders", name, totalled, self._overview(analyser, short, 0)[1])
 
     def _assessment(self, analyser: "Analyser", short: "Aggregate", index: int) -> "Message | None":
         period, (phase, step) = analyser.assessor.running, divmod(index, analyser.config.assess_order - 1)

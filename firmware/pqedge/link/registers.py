@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 MODES = ("measuring", "safe", "test")
 PHASES, ORDERS_PER_PHASE = 3, 100
-_FORMS = {"f": ">f", "H": ">H", "I": ">I"}
+_FORMS = {"f": ">f", "H": ">H", "I": ">I", "Q": ">Q"}
 
 GENERAL = (
     (0, "f", "frequency_hz"),  # Of the latest window; NaN until lock
@@ -77,6 +77,8 @@ FEEDER = (
     (28, "I", "export_wh"),  # Energy out of the feeder, likewise
     (30, "I", "windows"),  # As in the general block
     (32, "H", "flags"),  # As in the general block
+    (34, "Q", "import_total_wh"),  # Energy into the feeder since the log began, across reboots and changes of settings
+    (38, "Q", "export_total_wh"),  # Energy out of the feeder, likewise
 )
 ASSESSMENT = (
     (0, "H", "verdict"),  # See the codes below. Unless it carries values, those from offset 4 on are NaN
@@ -155,6 +157,7 @@ def _feeder(monitor: "View", analyser: "Analyser | None", index: int) -> "Docume
         return {}
     values = powers.feeder_powers(analyser.config, analyser.window, index)
     values["import_wh"], values["export_wh"] = [total // 1000000 for total in analyser.aggregation.energy_uwh[index]]
+    values.update(monitor.energy.total_wh(index))
     return values
 
 
@@ -199,7 +202,7 @@ def _pack(rows: "Any", values: "Document", size: int) -> bytearray:
         form, spacing = _FORMS[code], row[-1] if len(row) > 3 else 0
         for value in items:
             if value is not None and (code != "f" or -3e38 < value < 3e38):
-                struct.pack_into(form, block, 2 * offset, value if code == "f" else value & 0xFFFFFFFF)
+                struct.pack_into(form, block, 2 * offset, value if code in "fQ" else value & 0xFFFFFFFF)
             offset += spacing
     return block
 

@@ -8,6 +8,7 @@ from pqedge.config import Config
 from pqedge.fields import Document
 from pqedge.hardware import Board
 from pqedge.health import Health
+from pqedge.store.energy import Energy
 from pqedge.store.log import Log
 
 
@@ -16,6 +17,7 @@ class View(Protocol):
     clock: Clock
     health: Health
     log: Log
+    energy: Energy
     boot: int
     name: str | None
     wifi: Document | None

@@ -24,7 +24,7 @@ class FolderFlash(Flash):
             file.seek(offset)
             return file.read(count)
 
-    def append(self, name: str, data: bytes) -> None:
+    def append(self, name: str, data: "bytes | bytearray") -> None:
         with open(self.path + "/" + name, "ab") as file:
             if file.write(data) != len(data):
                 raise OSError(28)  # ENOSPC

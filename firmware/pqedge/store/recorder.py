@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 # From here on the standards judge an event as a voltage variation, so shorter ones must not use up its quota.
 _LASTING_MS = 60000
 _CHECKPOINT_GAP_S = 5
-_MOST_POLLS = 4  # after which a little is packed even if the samples never let up
+_MOST_POLLS = 2  # after which a little is packed even if the samples never let up
 # An ended event may wait for its waveform before it is logged, so its open copy stays this much longer.
 _LINGER_S = 2
 _MOST_WIRING_FAULTS = 8
@@ -66,6 +66,7 @@ class Recorder:
         self._dropped_lately: dict[str, int] = {}  # since the last interval
         self._wiring_lately: list[WiringFault] = []  # all that have stood in the running interval
         self._intervals = 0
+        self._hurried = False
         self._waves: dict[str, tuple[Event, bool]] = {}  # by kind: the last event that had one, and whether it is kept
         self._stages: dict[str, tuple[int, int]] = {}  # of the open events, by kind: the start and the stage
         self._open_on_flash: list[Event] = []
@@ -107,6 +108,11 @@ class Recorder:
             self._watch_open_events()
         return self._writer.poll(drained)
 
+    def hurry(self) -> None:
+        """The analyser is about to finish, and may then write one period over the last. Pack each at once."""
+        self._hurried = True
+        self._finish_packing()
+
     @seldom
     def flush(self) -> None:
         """The measurement has ended: write what is left, and let go of it."""
@@ -145,13 +151,14 @@ class Recorder:
         if config.feeder_names or config.incomer_rows:
             orders = len(config.phase_names) * config.assess_order
             per_s += (sizes[PERIOD] or 60 + orders * (6 + len(config.feeder_names))) / config.period_s
-        return round(self._log.room_bytes(len(self._site)) / per_s / 86400, 2)
+        return round(self._log.room_bytes(len(self._site)) / per_s / 86400, 3)
 
     def _end(self) -> None:
         self.energy.end()
         if self._about:
             del self._analyser, self._sampler
         self._about, self._stages, self._wiring_lately = None, {}, []
+        self._hurried = False
         self._intervals += 1
 
     def _site_text(self) -> bytes:
@@ -198,6 +205,8 @@ class Recorder:
             record = self._new_record(PERIOD, result.start_ms, result.end_ms - result.start_ms)
             self.packing.insert(0, (record, encode.period(config, result)))  # its values last only a few seconds
             self._writer.add_record(record)
+        if self._hurried:
+            self._finish_packing()
 
     def _pack(self) -> None:
         record, work = self.packing[0]

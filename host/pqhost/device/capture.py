@@ -1,6 +1,7 @@
 """Saves a monitor's raw samples, or an event's waveform, as COMTRADE."""
 
 import itertools
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -68,6 +69,8 @@ def save_waveform(client: Client | Folder, path: Path, seq: int) -> Path | None:
         if seq in client.files()["waves"]:
             raise InputError(f"The waveform of record {seq} is damaged. The records that have one: {kept}.")
         raise InputError(f"Record {seq} has no waveform. The records that have one: {kept}.")
+    if waveform.incomplete:
+        print(f"Warning: A part of the waveform of record {seq} is damaged, and is left out.", file=sys.stderr)
     _write_waveform(path, waveform)
     if waveform.end is None:
         return None

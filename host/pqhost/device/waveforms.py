@@ -29,6 +29,7 @@ class Waveform:
     frames: np.ndarray
     offset_s: float = 0.0
     end: "Waveform | None" = None
+    incomplete: bool = False  # a part of its file is damaged, or was cut short
 
 
 def decode_waveform(data: bytes) -> Waveform | None:
@@ -40,7 +41,10 @@ def decode_waveform(data: bytes) -> Waveform | None:
         if stretches and _follows(stretches[-1], part):
             part = _joined(stretches.pop(), part)
         stretches.append(part)
-    return replace(stretches[0], end=stretches[-1] if len(stretches) > 1 else None) if stretches else None
+    if not stretches:
+        return None
+    incomplete = scanner.end < len(data) or not all(mended for _, _, mended in scanner.damage)
+    return replace(stretches[0], end=stretches[-1] if len(stretches) > 1 else None, incomplete=incomplete)
 
 
 def _part(record: Record, offset_s: float) -> Waveform:

@@ -34,6 +34,9 @@ class LogHealth(TypedDict):
     first_seq: int
     next_seq: int
     lost: int
+    id: NotRequired[str | None]
+    days: NotRequired[float | None]  # how far back the log reaches once it is full
+    dropped: NotRequired[dict[str, int]]
 
 
 class Health(TypedDict):
@@ -138,6 +141,9 @@ def health_warnings(health: Health, site: Site | None = None) -> list[str]:
         warnings.append("The time is not known, so records carry no date. Run `pqedge config set-time`.")
     if health["log"]["lost"]:
         warnings.append(f"{health['log']['lost']} record(s) could not be written to the flash since the boot.")
+    if dropped := health["log"].get("dropped"):
+        counts = ", ".join(f"{count} {kind}(s)" for kind, count in dropped.items())
+        warnings.append(f"Events came faster than the log takes them. Counted since the boot, but not kept: {counts}.")
     return warnings
 
 

@@ -31,6 +31,8 @@ def render_status(status: Status, console: Console) -> Group:
         f"up {duration(health['uptime_s'])}",
         counted(health["log"]["next_seq"] - health["log"]["first_seq"], "record"),
     ]
+    if (days := health["log"].get("days")) is not None:
+        parts += [f"the log holds {days:.3g} days"]
     parts += [f"calibrated {health['calibration']}" if health["calibration"] else "not calibrated"]
     page.text(plain(" · ".join(parts)), "dim")
     page.text(plain(" · ".join(_resources(status))), "dim")

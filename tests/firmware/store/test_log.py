@@ -90,7 +90,7 @@ def test_a_dip_is_logged_with_its_waveform():
     assert np.sqrt(np.mean(cycles**2, axis=1))[[0, 3, -1]] == pytest.approx([230, 161, 230], abs=0.5)
 
 
-def test_a_flash_of_version_1_opens_whole():
+def test_a_flash_of_version_1_opens_whole_and_the_log_goes_on():
     sample = ROOT / "tests/samples/flash/v1"
     expected = json.loads((sample.parent / "v1-log.json").read_text())["records"]
     assert {record["kind"] for record in expected} == {"interval", "period", "event"}
@@ -100,3 +100,14 @@ def test_a_flash_of_version_1_opens_whole():
     health = rig.ask("health")
     assert (health["faults"], health["calibration"], health["log"]["next_seq"]) == ([], "2026-12-25", len(expected) + 1)
     assert logfile.decode_waveform(next(sample.glob("wave-*")).read_bytes()).frames.shape[1] == 4
+
+    rig.trial_s, rig.stuck = 0, True  # the sample's four channels are not the rig's two
+    rig.flash.files.pop("calibration.json")
+    rig.ask("set_settings", document=document(interval_s=0.4))
+    rig.stuck, warnings = False, []
+    records = rig.run(1).flash.records(warnings)
+    assert records[: len(expected)] == expected and warnings == []
+    assert [(record["seq"], record["kind"]) for record in records[len(expected) :]] == [
+        (len(expected) + 1, "interval"),
+        (len(expected) + 2, "interval"),
+    ]

@@ -1,5 +1,8 @@
+import struct
+
 import pytest
 
+from pqedge.link import registers
 from pqedge.store import quota, unfinished
 from pqhost.device import logfile
 from support.device import MemoryFlash, Rig, document
@@ -153,7 +156,10 @@ def test_a_large_total_still_counts_small_amounts():
     rig = Rig(settings=_document(interval_s=3))
     rig.monitor.recorder.energy.earlier_uwh["F"][0] = 10**18  # a terawatt-hour, where a float32 steps by 65 kWh
     rig = Rig(MemoryFlash(rig.run(3.3).flash.files), _document())
-    assert _total_wh(rig, "F") == [10**12 + int(POWER_W * 3 / 3600), 0]
+    expected = [10**12 + int(POWER_W * 3 / 3600), 0]
+    assert _total_wh(rig, "F") == expected
+    assert list(struct.unpack(">QQ", registers.read(rig.run(0.5).monitor, 8034, 8))) == expected
+    assert rig.ask("readings")["feeders"]["F"]["import_total_wh"] == expected[0]
 
 
 def test_an_erased_flash_and_another_board_do_not_pass_for_the_same_log():

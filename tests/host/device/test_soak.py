@@ -1,6 +1,6 @@
 """Days in the life of a monitor, through its real main loop and flash to the real report, against the truth.
 
-PQEDGE_SOAK_HOURS sets the length, and PQEDGE_SOAK_SEED the life.
+PQEDGE_SOAK_HOURS sets the length (`make soak` gives two days), and PQEDGE_SOAK_SEED the life.
 """
 
 import math
@@ -15,7 +15,7 @@ from support.cli import run_json
 from support.device import MemoryFlash, PowerCut, Rig
 
 pytestmark = pytest.mark.soak
-HOURS, SEED = float(os.environ.get("PQEDGE_SOAK_HOURS", 48)), int(os.environ.get("PQEDGE_SOAK_SEED", 0))
+HOURS, SEED = float(os.environ.get("PQEDGE_SOAK_HOURS", 3)), int(os.environ.get("PQEDGE_SOAK_SEED", 0))
 RATE_HZ, STEP_MS, MAINS_HZ = 1600, 200, 49.98
 START_MS = 1798156800000  # 2026-12-25T00:00Z
 SUPPLY_OHM, SCALE = 0.02 + 0.25j, 0.02  # at the fifth harmonic
@@ -42,7 +42,7 @@ class Truth:
 
 
 class Life(Rig):
-    """A bus with a mill and a solar roof. A `poor` supply is too low, and too distorted, for a fifth of the time each."""
+    """A bus with a mill and a solar roof. A `poor` supply is too low for a fifth of the time, and later distorted."""
 
     def __init__(self, poor):
         self.now_ms, self.truth, self.poor, self.level = 0, Truth(), poor, 1.0
