@@ -35,6 +35,8 @@ def _wide(*heads):
 FORMS = {
     "dates to the second": _long("time,channel,order,rms,angle_deg", "{d},{c},{h},{m},{a}"),
     "a spreadsheet's days": _long("time,channel,order,rms,angle_deg", "{days:.10f},{c},{h},{m},{a}"),
+    "dates and tabs": _long("time,channel,order,rms,angle_deg,unit", "{d},{c},{h},{m},{a},{u}").replace(",", "\t"),
+    "dashes for units": _long(HEAD + "\n,,-,-,-", "{t},{c},{h},{m},{a}"),
     "radians": _long("time_s,channel,order,rms,angle (radians)", "{t},{c},{h},{m},{r}"),
     "radians with no unit": _long("time_s,channel,order,rms,angle", "{t},{c},{h},{m},{r}"),
     "units in the cells": _long(HEAD, "{t} s,{c},{h}th,{m} {u},{a}°"),

@@ -34,7 +34,9 @@ def _score(dialect: Dialect, sample: Sequence[str], opening: Sequence[str]) -> f
     if len(texts) == len(cells) or (width == 1 and dialect.delimiter != ";"):
         return 0.0
     # A cell that still holds a delimiter between digits was split at the wrong one.
-    unsplit = sum(1 for cell in texts if re.search(r"[;\t|]|\d[, ] *[-+]?\d", cell))
+    unsplit: float = sum(1 for cell in texts if re.search(r"[;\t|]|\d[, ] *[-+]?\d", cell))
+    if dialect.delimiter is None and all("\t" in line for line in sample):
+        unsplit += 0.1 * len(texts)  # a blank inside a date is no delimiter where tabs serve
     headed = any(len(row := dialect.split(line)) == width and kind_of(row[-1], dialect) == "text" for line in opening)
     return 2 + alike / len(rows) - (2 * unsplit + 0.1 * len(texts)) / len(cells) + (0.05 * headed + 0.02) * (width > 1)
 

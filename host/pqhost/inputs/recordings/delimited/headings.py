@@ -9,7 +9,7 @@ _NO_UNIT = re.compile(
     r"values?|sequence|samples?|index|counts?|ts|rn|[-/]|\[?-?\]?|\(\)|[ydmhs:./ -]{5,}f*", re.IGNORECASE
 )
 # A ruled line, or a logger's word for the type of each column.
-_DECORATION = re.compile(r"[-=_+*]{2,}|(?:u?int|float)\d*|double|single|real|numeric|smp|inst", re.IGNORECASE)
+_DECORATION = re.compile(r"[-=_+*]+|(?:u?int|float)\d*|double|single|real|numeric|smp|inst", re.IGNORECASE)
 _WORD = re.compile(r'"[^"]*"|\S+')
 
 
