@@ -73,7 +73,7 @@ class Flash:
         """Fewer than `count` bytes only at the end of the file."""
         raise NotImplementedError
 
-    def append(self, name: str, data: bytes) -> None:
+    def append(self, name: str, data: "bytes | bytearray") -> None:
         """Create the file if need be. The data is durable on return."""
         raise NotImplementedError
 

@@ -5,7 +5,6 @@ import json
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
-    from typing import Any
 
 _NOT_FINITE = (json.dumps(float("nan")), json.dumps(float("inf")))  # each runtime spells them in its own way
 
@@ -13,25 +12,25 @@ _NOT_FINITE = (json.dumps(float("nan")), json.dumps(float("inf")))  # each runti
 class Members:
     """An object whose (key, value) pairs are made as they are written."""
 
-    def __init__(self, source: "Iterable[Any]") -> None:
+    def __init__(self, source: "Iterable[tuple[str, object]]") -> None:
         self.source = source
 
 
 class Items:
     """An array whose values are made as they are written."""
 
-    def __init__(self, source: "Iterable[Any]") -> None:
+    def __init__(self, source: "Iterable[object]") -> None:
         self.source = source
 
 
 class Text:
     """A value that is written at once. A long list that a board kept over several steps would slow its collector."""
 
-    def __init__(self, value: "Any") -> None:
+    def __init__(self, value: object) -> None:
         self.json = dumps(value)
 
 
-def _finite(value: "Any") -> "Any":
+def _finite(value: object) -> object:
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, (list, tuple)):
@@ -39,7 +38,7 @@ def _finite(value: "Any") -> "Any":
     return None if isinstance(value, float) and value - value != 0 else value
 
 
-def dumps(value: "Any") -> str:
+def dumps(value: object) -> str:
     """JSON in which a number that is not finite is null."""
     text = json.dumps(value, separators=(",", ":"))
     for word in _NOT_FINITE:
@@ -48,16 +47,22 @@ def dumps(value: "Any") -> str:
     return text
 
 
-def pieces(value: "Any") -> "Iterator[str]":
+def pieces(value: object) -> "Iterator[str]":
     """The JSON of `value`. Members and Items may hold each other, but may not lie inside a plain dict or list."""
-    keyed = isinstance(value, Members)
-    if not keyed and not isinstance(value, Items):
-        yield value.json if isinstance(value, Text) else dumps(value)
-        return
-    yield "{" if keyed else "["
     comma = ""
-    for item in value.source:
-        yield comma + json.dumps(item[0]) + ":" if keyed else comma
-        yield from pieces(item[1] if keyed else item)
-        comma = ","
-    yield "}" if keyed else "]"
+    if isinstance(value, Members):
+        yield "{"
+        for key, member in value.source:
+            yield comma + json.dumps(key) + ":"
+            yield from pieces(member)
+            comma = ","
+        yield "}"
+    elif isinstance(value, Items):
+        yield "["
+        for item in value.source:
+            yield comma
+            yield from pieces(item)
+            comma = ","
+        yield "]"
+    else:
+        yield value.json if isinstance(value, Text) else dumps(value)

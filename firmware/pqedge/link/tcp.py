@@ -5,13 +5,17 @@ import socket
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Callable
+    from typing import TypeVar
+
+    Argument = TypeVar("Argument")
+    Answer = TypeVar("Answer")
 
 # ENOTCONN is how some systems say "still connecting"; the last two are Windows' EWOULDBLOCK and ENOTCONN.
 _NOT_YET = (errno.EAGAIN, errno.EINPROGRESS, errno.ENOTCONN, 10035, 10057)
 
 
-def _unless_early(call: "Any", argument: "Any") -> "Any":
+def _unless_early(call: "Callable[[Argument], Answer]", argument: "Argument") -> "Answer | None":
     try:
         return call(argument)
     except OSError as error:
@@ -32,7 +36,7 @@ class Connection:
             self.close()
             raise
 
-    def send(self, data: "Any") -> int:
+    def send(self, data: bytes) -> int:
         """How many of the bytes were taken: perhaps 0."""
         return _unless_early(self._socket.send, data) or 0
 

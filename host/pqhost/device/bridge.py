@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import platformdirs
 
@@ -80,7 +80,7 @@ class _Cursor:
             path.write_text(to_json({"version": _CURSOR_VERSION, "next_seq": self.next_seq, "last": self._last}))
 
 
-def _mark(record: LogRecord) -> list[Any]:
+def _mark(record: LogRecord) -> list[object]:
     return [record["seq"], record["boot"], record["uptime_ms"], record["start_utc"]]
 
 

@@ -4,7 +4,6 @@ import dataclasses
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from pqedge.config import Config, read_response
 from pqedge.fields import ConfigError, Fields
@@ -12,7 +11,10 @@ from pqhost.base.errors import InputError
 from pqhost.inputs.recordings import ChannelInfo
 from pqhost.inputs.wiring import Wiring
 from pqhost.inputs.wiring.model import FeederTerms
+from pqhost.inputs.wiring.resolution import Measurement
 from pqhost.inputs.wiring.sensors import for_capture
+
+Calibration = dict[str, object]  # by the channels' names
 
 VERSION = 1
 _MAX_BYTES = 1 << 22
@@ -26,7 +28,7 @@ def sidecar_path(recording_path: Path) -> Path:
     return recording_path.with_name(recording_path.stem + ".pqedge.json")
 
 
-def apply_sidecar(path: Path, wiring: Wiring, channels: Sequence[ChannelInfo]) -> tuple[Wiring, dict[str, Any] | None]:
+def apply_sidecar(path: Path, wiring: Wiring, channels: Sequence[ChannelInfo]) -> tuple[Wiring, Calibration | None]:
     """The monitor's wiring and settings, overruled by the user's; and its calibration."""
     config, calibration, volts_per_count = _read(path)
     in_file = {name for channel in channels for name in (channel.name, *channel.aliases)}
@@ -53,7 +55,7 @@ def apply_sidecar(path: Path, wiring: Wiring, channels: Sequence[ChannelInfo]) -
     return dataclasses.replace(wiring, settings=settings | wiring.settings), calibration
 
 
-def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any] | None, float | None]:
+def _read(path: Path) -> tuple[Measurement, Calibration | None, float | None]:
     remedy = "Restore it, or move it away to replay the recording without it."
     if path.stat().st_size > _MAX_BYTES:
         raise InputError(f"{path} is over {_MAX_BYTES >> 20} MiB, too large for a recording's settings. {remedy}")
@@ -71,7 +73,7 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any] | None, float | No
     return config, calibration, volts_per_count
 
 
-def _check_calibration(calibration: Any) -> None:
+def _check_calibration(calibration: dict[str, object]) -> None:
     Fields(calibration, "calibration")
     for name, values in calibration.items():
         fields = Fields(values, f"calibration.{name}")

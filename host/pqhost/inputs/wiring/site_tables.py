@@ -1,7 +1,5 @@
 """A site file's tables: each circuit's channels and terms, and each channel's sensors."""
 
-from typing import Any
-
 from pqedge.config import MAX_CHANNELS
 from pqedge.fields import ConfigError, Fields
 from pqhost.inputs.wiring.model import ChannelChange, FeederTerms, Phases
@@ -22,7 +20,7 @@ class Sensors:
     """Collects what circuits say of all their channels, and what each channel says for itself, which wins."""
 
     def __init__(self) -> None:
-        self._values: dict[str, dict[str, Any]] = {}
+        self._values: dict[str, dict[str, object]] = {}
         self.terms: dict[str, FeederTerms] = {}
 
     def circuit(self, value: object, where: str, feeder: str | None = None) -> Phases:
@@ -50,7 +48,7 @@ class Sensors:
         fields.done()
         return phases
 
-    def changes(self, channels: list[tuple[str, Any]]) -> dict[str, ChannelChange]:
+    def changes(self, channels: list[tuple[str, dict[str, object]]]) -> dict[str, ChannelChange]:
         values = dict(self._values)
         for name, own in channels:
             Fields(own, f"channels.{name}")
