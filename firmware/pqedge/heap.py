@@ -19,7 +19,7 @@ else:
 # The WebAssembly port cannot collect in the middle of a call.
 _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
 _BUILDING_BYTES = 8192
-_MOST_OVERLAYS = 3  # while building, since each leaves holes among the lasting objects
+_MOST_OVERLAYS = 2  # while building, since each leaves holes among the lasting objects
 _RESERVE_BYTES = 8192  # for the garbage of one step, and the largest array beyond it
 _PROBE_WORDS = 6  # more than fits in the gaps between floats
 _FILLING = array("f", bytes(32))
@@ -27,11 +27,14 @@ _FILLING = array("f", bytes(32))
 _top = _limit = _wary_limit = _end = 0
 _anchors: object = None
 _keep_alive: "Callable[[], None] | None" = None
-_overlays: "dict[int, list[Callable[..., object]]]" = {}  # those that were used since the last collection
+# The overlays that were used since the last collection, and those that were last used in the stretch before it.
+_overlays: "dict[int, list[Callable[..., object]]]" = {}
+_older: "dict[int, list[Callable[..., object]]]" = {}
+_transient: "list[str]" = []  # the modules that go when the overlays have gone
 
 
 def seldom(code: "Code") -> "Code":
-    """Marks a function or a class whose code a board loads from its flash for a call, and frees at its next collection.
+    """Marks a function or a class whose code a board loads from its flash for a call, and frees soon after.
 
     `deploy` moves it into an overlay, with all that only such code calls. A load takes some milliseconds, so mark
     nothing that runs every second for long.
@@ -39,12 +42,18 @@ def seldom(code: "Code") -> "Code":
     return code
 
 
+def seldom_module(name: str) -> None:
+    """Marks a module that only seldom code uses, and that has no state and no lasting instance. Pass `__name__`."""
+    if _ON_BOARD:
+        _transient.append(name)
+
+
 def overlay(number: int) -> "list[Callable[..., object]]":
     """The functions of an overlay, for the stand-ins that `deploy` leaves in their place."""
     if number not in _overlays:
         if not _top and len(_overlays) >= _MOST_OVERLAYS:
-            _overlays.clear()
-        _overlays[number] = borrow("pqedge.o%d" % number).moved
+            _age_overlays()
+        _overlays[number] = _older.pop(number, None) or borrow("pqedge.o%d" % number).moved
     return _overlays[number]
 
 
@@ -54,10 +63,22 @@ def borrow(name: str) -> "Any":
         _keep_alive()
     module = __import__(name, None, None, ["*"])
     if _ON_BOARD:
-        package, _, child = name.rpartition(".")
-        del sys.modules[name]
-        delattr(sys.modules[package], child)
+        _forget(name)
     return module
+
+
+def _forget(name: str) -> None:
+    package, _, child = name.rpartition(".")
+    del sys.modules[name]
+    delattr(sys.modules[package], child)
+
+
+def _age_overlays() -> None:
+    _older.clear()
+    _older.update(_overlays)
+    _overlays.clear()
+    while _transient and not _older:
+        _forget(_transient.pop())
 
 
 def building(active: bool, keep_alive: "Callable[[], None] | None" = None) -> None:
@@ -69,9 +90,12 @@ def building(active: bool, keep_alive: "Callable[[], None] | None" = None) -> No
     if not _ON_BOARD:
         return
     _top, _keep_alive = 0, keep_alive
+    _anchors = None
+    _overlays.clear()
+    _age_overlays()
     if not active:
         _anchors = _chain_modules()
-    _overlays.clear()
+        _overlays.clear()
     gc.threshold(_BUILDING_BYTES if active else -1)
     gc.collect()
     if not active:
@@ -128,7 +152,7 @@ def _fill_holes(below: int) -> None:
 
 def collect() -> None:
     global _limit, _wary_limit
-    _overlays.clear()
+    _age_overlays()
     gc.collect()
     if _top:
         _fill_holes(_top)

@@ -20,10 +20,11 @@ def split(trees: Trees) -> dict[str, str]:
     seldom, origins = program.seldom(), {}
     for module, tree in sorted(trees.items()):
         rebound = {name for node in ast.walk(tree) if isinstance(node, ast.Global) for name in node.names}
+        if module in program.borrowed | program.transient:
+            continue
         own = [function for function in program.functions if function.module == module and function in seldom]
-        movable = [function for function in own if module not in program.borrowed and _can_move(function, rebound)]
-        overlay = _Overlay(program, module, tree, movable)
-        if sum(_size(function.node) for function in overlay.moved) >= _SMALLEST_OVERLAY:
+        overlay = _Overlay(program, module, tree, [function for function in own if _can_move(function, rebound)])
+        if overlay.imports_for(overlay.moved) or sum(_size(function.node) for function in overlay.moved) >= _SMALLEST_OVERLAY:
             name = f"pqedge.o{len(origins)}"
             trees[name], origins[name] = overlay.take(len(origins)), module
     for node in (node for tree in trees.values() for node in ast.walk(tree)):
@@ -54,8 +55,24 @@ class _Overlay:
         self._program, self._module, self._tree = program, module, tree
         self.moved = movable
         # Leaving a small function behind gives those that it calls a use from outside, so this is repeated.
-        while small := [f for f in self.moved if _size(f.node) < _SMALLEST_FUNCTION and not self._is_helper(f)]:
+        while small := [function for function in self.moved if not self._is_worth_moving(function)]:
             self.moved = [function for function in self.moved if function not in small]
+
+    def _is_worth_moving(self, function: Function) -> bool:
+        large = _size(function.node) >= _SMALLEST_FUNCTION
+        return large or bool(self.imports_for([function])) or self._is_helper(function)
+
+    def imports_for(self, functions: list[Function]) -> list[tuple[ast.ImportFrom, ast.alias]]:
+        """What these take from transient modules. The overlay imports that itself, so that their module need not."""
+        names = _names([function.node for function in functions])
+        return [
+            (node, alias)
+            for node in self._tree.body
+            if isinstance(node, ast.ImportFrom)
+            for alias in node.names
+            if (alias.asname or alias.name) in names
+            and self._program.transient & {node.module, f"{node.module}.{alias.name}"}
+        ]
 
     def _all_within(self, uses: list[Use]) -> bool:
         return bool(uses) and all(use.user in self.moved for use in uses)
@@ -100,11 +117,19 @@ class _Overlay:
         self._tree.body = [node for node in self._tree.body if node not in tables]
 
         needed = _names([function.node for function in self.moved]) & _globals(self._tree)
-        body = _parse(f"from {self._module} import {', '.join(sorted(needed))}") if needed else []
+        resident = _names(self._tree.body)
+        sources = dict.fromkeys(sorted(needed), "")
+        for node, alias in self.imports_for(self.moved):
+            sources[alias.asname or alias.name] = f"from {node.module} import {ast.unparse(alias)}"
+            if (alias.asname or alias.name) not in resident:
+                node.names.remove(alias)
+        self._tree.body = [node for node in self._tree.body if getattr(node, "names", None) != []]
+        own = ", ".join(name for name, source in sources.items() if not source)
+        body = _parse("\n".join([f"from {self._module} import {own}"] * bool(own) + list(sources.values())))
         body += [*tables, *(function.node for function in helpers), *_parse("moved = []")]
         for function in entries:  # a method may have the name of a global or a built-in, which must keep its meaning
             name = function.node.name
-            restore = f"from {self._module} import {name}" if name in needed else f"del {name}"
+            restore = (sources[name] or f"from {self._module} import {name}") if name in needed else f"del {name}"
             body += [function.node, *_parse(f"moved.append({name})\n{restore}")]
         if self._module != _HEAP:
             self._tree.body[:0] = _parse(f"from {_HEAP} import overlay")

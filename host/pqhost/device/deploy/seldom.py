@@ -42,6 +42,7 @@ class Program:
     def __init__(self, trees: Trees) -> None:
         self.functions: list[Function] = []
         self.borrowed: set[str] = set()  # the modules that heap.borrow loads, which are never resident
+        self.transient: set[str] = set()  # those that call seldom_module, and that only overlays should import
         self.imported: set[tuple[str, str]] = set()  # a module, and a name that another imports from it
         self.bases: set[str] = set()
         self._importers: set[tuple[str, str]] = set()
@@ -58,7 +59,10 @@ class Program:
         for node in ast.walk(statement):  # a call comes before its parts
             if isinstance(node, ast.Call):
                 calls[node.func] = node
-                if getattr(node.func, "attr", getattr(node.func, "id", None)) == "borrow":
+                called = getattr(node.func, "attr", getattr(node.func, "id", None))
+                if called == "seldom_module":
+                    self.transient.add(module)
+                elif called == "borrow":
                     self.borrowed |= {str(part.value) for part in node.args if isinstance(part, ast.Constant)}
             elif isinstance(node, (ast.Name, ast.Attribute)) and isinstance(node.ctx, ast.Load):
                 name = node.id if isinstance(node, ast.Name) else node.attr
@@ -91,7 +95,8 @@ class Program:
         ]
 
     def seldom(self) -> set[Function]:
-        found = {f for f in self.functions if f.module in self.borrowed or is_marked(f.node) or is_marked(f.owner)}
+        whole = self.borrowed | self.transient
+        found = {f for f in self.functions if f.module in whole or is_marked(f.node) or is_marked(f.owner)}
         waiting = {function: self.uses(function) for function in self.functions if function not in found}
         while more := [
             function
