@@ -68,7 +68,7 @@ class Analyser:
 
             self.admittance = StreamingAdmittance(config, orders)
         self.wiring = WiringCheck(config, self._wiring_changed, integer)
-        self.summary = Summary(config, self.meter)
+        self.summary = Summary(config, self.meter, live)
         self.cycles = self.flagged_cycles = 0
         self.cycles_by_flag = [0, 0, 0, 0]  # in the order of FLAG_NAMES
         self._after_event = False
@@ -153,8 +153,8 @@ class Analyser:
         meter = self.meter
         if self._live and self.summary.cycles >= _LIVE_SUMMARY_CYCLES:
             self.summary.fade()
+        in_event = self.events.add(meter)  # first, while the scratch still holds the meter's squares
         self.summary.add()
-        in_event = self.events.add(meter)
         if self._waveforms:
             self._waveforms.add()
         if meter.has_phasors:

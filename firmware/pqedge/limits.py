@@ -1,5 +1,9 @@
 """Harmonic limits of IEEE 519, by edition. They are taken from third parties, not from the standard's own text."""
 
+from pqedge.heap import seldom_module
+
+seldom_module(__name__)
+
 # (highest bus voltage in V, each order in %, THD in %); the same in 2014 and 2022.
 _VOLTAGE_LIMITS = ((1e3, 5.0, 8.0), (69e3, 3.0, 5.0), (161e3, 1.5, 2.5), (1e9, 1.0, 1.5))
 # (Isc/IL below, odd orders of each band in % of IL, TDD in %), for buses up to 69 kV; the same in 2014 and 2022.

@@ -2,12 +2,16 @@
 
 import binascii
 
+from pqedge.heap import seldom_module
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator, Mapping, Sequence
     from typing import Any
 
     from pqedge.arrays import Array
+
+seldom_module(__name__)
 
 
 def rows(columns: "Mapping[str, Sequence[float]]") -> "Iterator[tuple[str, Any]]":

@@ -6,6 +6,7 @@ from pqedge import orders
 from pqedge.analyser import Analyser
 from pqedge.arrays import Array, floats, np, runtime_name
 from pqedge.config import Config
+from pqedge.heap import seldom
 from pqedge.kernels.sizes import POINTS
 from pqedge.measure import powers
 from pqedge.measure.aggregate import FREQUENCY_BANDS, Aggregate, distortion_pct
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 SCHEMA = 1
 
 
+@seldom
 def overview(analyser: Analyser) -> "shapes.Overview":
     summary = analyser.summary
     return {
@@ -83,9 +85,8 @@ def channel_columns(analyser: Analyser, index: int) -> "dict[str, Array]":
     if not summary.phasor_cycles:
         return {}
     # A cycle's angles are against the first phase voltage, which line-to-line inputs lead by 30°.
-    first, rows, phasors = analyser.config.voltage_channels[0], analyser.config.row_count, summary.phasors
-    re, im = phasors[index], phasors[rows + index]
-    lead_rad = math.atan2(phasors[rows + first, 0], phasors[first, 0])
+    (re, im), (first_re, first_im) = summary.phasor(index), summary.phasor(analyser.config.voltage_channels[0])
+    lead_rad = math.atan2(first_im[0], first_re[0])
     if analyser.meter.cutter.reference.phase:  # the first voltage is dead, and its angle is noise
         lead_rad = analyser.config.line_to_line * math.pi / 6
     turns = floats(np.arange(1, len(re) + 1)) * lead_rad
@@ -117,12 +118,9 @@ def channel(analyser: Analyser, index: int, with_harmonics: bool = True) -> "sha
 
 
 def feeder_columns(analyser: Analyser, index: int, phase: int) -> "dict[str, Array]":
-    config, summary = analyser.config, analyser.summary
-    if not summary.phasor_cycles:
+    if not analyser.summary.phasor_cycles:
         return {}
-    at = config.row_count + index * len(config.voltage_rows) + phase
-    active = summary.products[at] / summary.phasor_cycles
-    reactive = summary.products[at + len(config.feeder_rows) * len(config.voltage_rows)] / summary.phasor_cycles
+    active, reactive = analyser.summary.powers(index, phase)
     return {"p_w": active, "q_var": reactive, "phase_difference_deg": _angles_deg(active, reactive)}
 
 
@@ -167,6 +165,7 @@ def event(item: Event) -> "shapes.Event":
     return result
 
 
+@seldom
 def aggregate_channel(config: Config, values: Aggregate, index: int) -> "dict[str, Any]":
     interharmonics = over_limit = pst = plt = pinst_max = None
     if index in config.voltage_channels:
@@ -194,6 +193,7 @@ def aggregate_channel(config: Config, values: Aggregate, index: int) -> "dict[st
     }
 
 
+@seldom
 def aggregate_overview(config: Config, values: Aggregate) -> "dict[str, Any]":
     """All of `aggregate` but its channels and feeders."""
     frequency_10s = {"count": values.frequency_count, "min_hz": values.lowest_hz, "max_hz": values.highest_hz}
@@ -212,6 +212,7 @@ def aggregate_overview(config: Config, values: Aggregate) -> "dict[str, Any]":
     }
 
 
+@seldom
 def aggregate(config: Config, values: Aggregate) -> "dict[str, Any]":
     result = aggregate_overview(config, values)
     result["channels"] = {name: aggregate_channel(config, values, at) for at, name in enumerate(config.channel_names)}

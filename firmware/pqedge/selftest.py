@@ -5,10 +5,11 @@ import math
 
 from pqedge import kernels
 from pqedge.arrays import floats, np
-from pqedge.heap import seldom
+from pqedge.heap import seldom_module
+
+seldom_module(__name__)
 
 
-@seldom
 def run() -> "str | None":
     """What failed, if anything."""
     if not kernels.usable:

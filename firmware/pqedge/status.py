@@ -2,7 +2,7 @@
 
 from pqedge import orders, results
 from pqedge.arrays import floats
-from pqedge.heap import seldom
+from pqedge.heap import seldom_module
 from pqedge.jsonstream import Items, Members
 from pqedge.measure.powers import feeder_powers
 from pqedge.store import site
@@ -18,10 +18,11 @@ if TYPE_CHECKING:
 
     Member = tuple[str, object]
 
+seldom_module(__name__)
+
 _SPECTRA = ("subgroups", "interharmonics")
 
 
-@seldom
 def members(state: "State", wanted: "Container[int] | None", packed: bool) -> "Iterator[Member]":
     """Each part is the latest when its turn comes. An assessment carries its own times."""
     yield "monitor", state.identity()
@@ -72,7 +73,6 @@ def _assessments(analyser: "Analyser", wanted: "Container[int] | None") -> "Iter
                 yield analyser.assessor.running.assessment(phase, order, explain=False)
 
 
-@seldom
 def readings(analyser: "Analyser", energy: "Energy", span: str) -> "Members | None":
     """All of one aggregate, taken at once, since the next one will overwrite it. Its spectra wait as arrays."""
     values, config = getattr(analyser, span), analyser.config

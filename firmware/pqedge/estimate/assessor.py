@@ -14,6 +14,7 @@ from pqedge.estimate.period import Period, party_names
 from pqedge.estimate.publisher import Publisher
 from pqedge.estimate.slots import BLOCK_CYCLES, CONFIRMING_BLOCKS
 from pqedge.estimate.verdicts import TOO_SHORT, WIRING_FAULT
+from pqedge.heap import seldom
 from pqedge.measure.cycle import Cycle
 
 TYPE_CHECKING = False
@@ -68,12 +69,14 @@ class Assessor:
         self._drop_sums()
         self.running.start_ms = self.running.end_ms = self._end_ms
 
+    @seldom
     def forget(self) -> None:
         """Drop the pooled evidence."""
         self._event_work = None
         self._events.clear()
         self._earlier.clear()
 
+    @seldom
     def withhold(self, active: bool) -> None:
         """While the wiring is at fault, every verdict says so. Nothing measured before it is mended is kept."""
         if active == self._withheld:
@@ -90,6 +93,7 @@ class Assessor:
         """The pooled evidence, for `restore`."""
         return heap.borrow("pqedge.estimate.saved").pack(self._config, self._events, self._earlier)
 
+    @seldom
     def restore(self, data: "bytes | bytearray", age_s: float = 0) -> bool:
         """Take up what was saved `age_s` ago. False if it is damaged, or was measured with other wiring or ratios."""
         if self._withheld or not heap.borrow("pqedge.estimate.saved").unpack(
@@ -138,6 +142,7 @@ class Assessor:
             self._event_work = None
         return True
 
+    @seldom
     def close_period(self) -> None:
         self._close_at(self._end_ms, self._events.change_ms is not None)
         self._start_ms = None
@@ -175,6 +180,7 @@ class Assessor:
             self._work, self._refreshing = None, False
         self._complete_work()
 
+    @seldom
     def _split(self) -> None:
         """The events show that the impedance changed some time ago."""
         self._end_solve()
@@ -252,6 +258,7 @@ class Assessor:
         self._refresh_count = LEAST_CYCLES
         self._left_out = 0
 
+    @seldom
     def _close(self, start_ms: int, end_ms: int, changed: bool, late: float) -> "Iterator[None]":
         judged = yield from self._solve(start_ms, end_ms, late)
         if changed:
@@ -261,6 +268,7 @@ class Assessor:
         self._clear_total()
         self._on_period(self.running)
 
+    @seldom
     def _solve(self, start_ms: int, end_ms: int, late: float) -> "Generator[None, None, bool]":
         """`late` is the part of the sums that lies after `end_ms`. Returns whether there was enough to judge."""
         yield

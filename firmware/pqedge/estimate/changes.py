@@ -12,6 +12,7 @@ from pqedge.estimate.least_squares import LEAST_COHERENCE, Fit, ReferredFit, Sou
 from pqedge.estimate.moments import Moments
 from pqedge.estimate.period import DIFFERENCES, HEADLINE, Estimates
 from pqedge.estimate.slots import CONFIRMING_BLOCKS, STANDARD_ERRORS, BlockFit, Slot, Slots
+from pqedge.heap import seldom
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -142,6 +143,7 @@ class Watch:
         self._sentries = [_Sentry(column) for column in self._first]
         self.run, self.confirmed = 0, False
 
+    @seldom
     def follow(self, found: Estimates, total: Moments) -> None:
         """Choose the orders to watch, from the period's result so far."""
         ranked = []

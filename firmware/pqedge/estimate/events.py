@@ -27,6 +27,7 @@ from pqedge.estimate.least_squares import Source
 from pqedge.estimate.pool import Pool
 from pqedge.estimate.switching import QUIET_II, QUIET_UI, QUIET_UU, Switching
 from pqedge.estimate.verdicts import WIDEST_INDICATIVE, Estimate
+from pqedge.heap import seldom
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -63,6 +64,7 @@ class Events:
         self.pool, self.fundamental = Pool(len(self._modes) * self._orders), fundamental.Fundamental(config)
         self.clear()
 
+    @seldom
     def clear(self) -> None:
         self.pool.clear()
         self.fundamental.clear()
@@ -80,6 +82,7 @@ class Events:
     def estimate(self, column: int) -> Estimate:
         return self.pool.estimate(column, self.source)
 
+    @seldom
     def add(self, now_ms: int) -> "Iterator[None]":
         """Take the event that `switching` has just found. Its ends are read at once, and the rest is done in slices."""
         before, after = self._switching.loads_siemens()

@@ -15,6 +15,7 @@ from pqedge import kernels
 from pqedge.arrays import Array, cells, zeros
 from pqedge.config import Config
 from pqedge.estimate.lanes import total_rows
+from pqedge.heap import seldom
 from pqedge.measure.cycle import Cycle
 from pqedge.measure.sums import carve
 
@@ -46,6 +47,7 @@ class Flows:
         self.count: float = 0
         self._stride = self._due = 1
 
+    @seldom
     def prepare(self, cycle: Cycle) -> None:
         """An operand takes two rows, for its real and its imaginary part. The voltages come first."""
         config, phases = self._config, self._phases

@@ -12,10 +12,13 @@ from pqedge.estimate.lanes import LEAST_OF_LANES
 from pqedge.estimate.least_squares import Fit
 from pqedge.estimate.moments import I_IM, I_RE, II, UI, UU, Moments
 from pqedge.estimate.verdicts import Estimate
+from pqedge.heap import seldom_module
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Generator
+
+seldom_module(__name__)
 
 ABSENT, EMITTED, STRAY = range(3)
 _LEAST_MOVEMENT = 0.001  # of the mean current: the meter's own phasors move by a tenth of this

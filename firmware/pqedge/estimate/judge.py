@@ -29,6 +29,7 @@ from pqedge.estimate.verdicts import (
     WIDEST_INDICATIVE,
     Estimate,
 )
+from pqedge.heap import seldom
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ _ROUGH_COHERENCE = 0.9  # Fan et al.'s least. A rough Z has only to be within so
 _METHOD_ROWS = (LEAST_SQUARES, PHASE_FREE, DIFFERENCES)
 
 
+@seldom
 class Judge:
     """After `assess`, `found` holds each method's estimate, and the best of them as the headline.
 

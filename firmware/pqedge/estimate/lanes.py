@@ -16,6 +16,7 @@ F = I/U at the fundamental is the load's admittance, in S. Every order is turned
 from pqedge import kernels
 from pqedge.arrays import Array, cells, floats, zeros
 from pqedge.config import Config
+from pqedge.heap import seldom
 from pqedge.measure.cycle import Cycle
 from pqedge.measure.sums import carve
 
@@ -62,6 +63,7 @@ class Lanes:
         self._turn = kernels.Program(kernels.turn(self._arrays[2][: 4 * count], self._unit))
         self.reference, self.load_siemens = 0, 0j
 
+    @seldom
     def prepare(self, cycle: Cycle) -> None:
         config, count = self._config, self.count
         _, phases, rows = self._arrays
@@ -80,6 +82,7 @@ class Lanes:
             steps += kernels.copy(rows[16], self._signs) + kernels.add_products(rows[:12], rows, twists, 1)
         self._mix = kernels.Program(steps)
 
+    @seldom
     def orient(self) -> bool:
         """Follow the present cycle's fundamental voltage, whatever its rotation. True if that changed the lanes."""
         self._mix.run()

@@ -15,6 +15,7 @@ The column is scaled so that its mean |U|² and |I|² are 1, which keeps fourth 
 from pqedge.estimate.column import TINY, Column, dot
 from pqedge.estimate.moments import PHASOR_SUMS, POWER_PAIRS, V_SQUARED, shifted_means, shifted_sums
 from pqedge.estimate.verdicts import BACKGROUND_MOVES, IDENTIFIED, LOAD_SIDE, NO_EXCITATION, UNCERTAIN, Estimate
+from pqedge.heap import seldom_module
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from typing import TypeAlias
 
     Drift: TypeAlias = Callable[[complex], float]
+
+seldom_module(__name__)
 
 # The search. Gauss and Newton's steps settle in three or four where there is a root.
 _MOST_STEPS, _SETTLED, _NEARLY_SETTLED = 12, 1e-4, 2e-3

@@ -14,12 +14,14 @@ from pqedge.estimate.verdicts import (
     WIDEST_INDICATIVE,
     Estimate,
 )
+from pqedge.heap import seldom
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
 
+@seldom
 class Publisher:
     """`found` is the Judge's table, whose headline is that of the period's own sums."""
 

@@ -16,6 +16,9 @@ from pqedge.estimate.column import TINY, dot
 from pqedge.estimate.flows import POWER, WITH_ZERO, ZERO_POWER, Flows
 from pqedge.estimate.lanes import COUPLING, POSITIVE, ZERO
 from pqedge.estimate.verdicts import Estimate
+from pqedge.heap import seldom_module
+
+seldom_module(__name__)
 
 # A mode that is not known is guessed from the other, as a factor and a radius. They span Z₀/Z₁ from 0.85, at a
 # transformer, to 4, down a cable.

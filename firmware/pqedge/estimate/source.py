@@ -11,6 +11,9 @@ from pqedge.estimate.fundamental import joined, nameplate, stated
 from pqedge.estimate.least_squares import LEAST_COHERENCE, ReferredFit, Source, stand_in_ohm
 from pqedge.estimate.moments import FF, U_F_IM, U_F_RE, UU
 from pqedge.estimate.verdicts import Estimate
+from pqedge.heap import seldom_module
+
+seldom_module(__name__)
 
 _SETTLED = 0.05  # of |Zf|: where switching events give it as well as this, no model of the orders is needed
 _SAG_DOUBT = 0.05  # of the slope, even where the voltage follows the load exactly

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _SPARE_FRAMES = 0 if ON_MICROPYTHON else 8192  # a host has the memory to copy in long runs
+_MOST_COUNTED_FRAMES = 100000
 _MISSING_END_FRAMES = 2  # a recording of a whole number of cycles may fall this short of its last one
 
 
@@ -38,16 +39,27 @@ class Cutter:
         for prime in (2, 5) * 9:
             if self._ratio[0] % prime == 0:
                 self._ratio = (self._ratio[0] // prime, self._ratio[1] // prime)
-        self.frames = 0  # fed or lost, since the start
-        self._restart()
+        self._restart(0)
 
-    def _restart(self) -> None:
+    @property
+    def frames(self) -> int:
+        """Fed or lost, since the start."""
+        return self._laps * self._ratio[0] + self._first_frame + self._filled
+
+    def _restart(self, frame: int) -> None:
         self._filled = self._start = self._margin
         self._fraction, self._length = 0.0, 0  # where the cycle starts after row `_start`, and its whole rows
-        self._first_frame = self.frames - self._margin  # the number of the history's first row
+        self._laps = self._laps_ms = 0
+        self._count_from(frame - self._margin)
         self._suspect_end = 0
         self._fresh = True
         self.tracker.restart()
+
+    def _count_from(self, first_frame: int) -> None:
+        """The history's first row is this many frames after some laps of the ratio. Large numbers would be garbage."""
+        laps, self._first_frame = divmod(first_frame, self._ratio[0])
+        self._laps += laps
+        self._laps_ms = self._laps * self._ratio[1]
 
     def _set_safe_peak(self) -> None:
         self._safe_peak = min(min(-low, high) for low, high in self._limits)
@@ -67,7 +79,6 @@ class Cutter:
             count = min(frames - taken, self._room - self._filled)
             peak = self._resampler.load(self._filled, block, taken, count)
             taken += count
-            self.frames += count
             self._filled += count
             if peak >= self._safe_peak:
                 self._suspect_end = self._filled
@@ -85,8 +96,7 @@ class Cutter:
                 count = self._margin + _MISSING_END_FRAMES
                 self._repeat(self._filled, count, -self.tracker.period)
                 self._on_cycle()
-        self.frames += frames
-        self._restart()
+        self._restart(self.frames + frames)
 
     def _repeat(self, at: int, count: int, shift: float) -> None:
         """Stand in for the samples beyond an end of the run, which the filter needs, by those a period away."""
@@ -133,18 +143,21 @@ class Cutter:
             if self._filled > spent:
                 self._resampler.drop(spent, self._filled)
             self._first_frame += spent
+            if self._first_frame > _MOST_COUNTED_FRAMES:
+                self._count_from(self._first_frame)
             self._start -= spent
             self._filled -= spent
-            self._suspect_end = max(0, self._suspect_end - spent)
+            if self._suspect_end:
+                self._suspect_end = max(0, self._suspect_end - spent)
 
     def resample(self) -> None:
         self._resampler.run(self._start - self._margin + 2, self._fraction, self.tracker.period)
 
     def start_ms(self) -> int:
-        return self.to_ms(self._first_frame + self._start)
+        return self._laps_ms + self.to_ms(self._first_frame + self._start)
 
     def end_ms(self) -> int:
-        return self.to_ms(self._first_frame + self._start + self._length)
+        return self._laps_ms + self.to_ms(self._first_frame + self._start + self._length)
 
     def clipped_channels(self) -> "list[int] | tuple[()]":
         if self._suspect_end <= self._start:

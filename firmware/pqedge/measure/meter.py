@@ -57,7 +57,7 @@ class Meter:
         steps += kernels.take_columns(as_column(self.sums[:channels]), moved, MARGIN - 1)
         self._finish = kernels.Program(steps + self._plan_squares())
         self._turn = kernels.Program(kernels.turn(self.phasors, unit))
-        self._unit, self._phasor_cells, self._sum_cells = cells(unit), cells(self.phasors), cells(self.sums)
+        self._unit, self._phasor_cells = cells(unit), cells(self.phasors)
 
         self.has_phasors = False
         self.flags = self._carried_flags = 0
@@ -73,11 +73,14 @@ class Meter:
             self.set_nominal_v(config.nominal_v)
 
     def _plan_squares(self) -> "Steps":
-        """`squares` sums the squared points, in counts, over the cycle that ends at each segment of this one."""
-        self._arrays = running, sliding, ones = [zeros((SEGMENTS + 1, width)) for width in (self.lanes, self.lanes, 1)]
-        ones += 1
+        """`squares` sums the squared points, in counts, over the cycle that ends at each segment of this one.
+
+        It lies in the scratch, so only the first stage of a cycle can read it.
+        """
+        running, self._ones = zeros((SEGMENTS + 1, self.lanes)), zeros((SEGMENTS + 1, 1)) + 1
+        sliding = carve([running.shape], self.scratch)[1]
         self.total_squares, self.squares = running[-1], cells(sliding)
-        steps = kernels.clear(sliding) + kernels.add_outer(sliding, ones, 0, running[-1])
+        steps = kernels.clear(sliding) + kernels.add_outer(sliding, self._ones, 0, running[-1])
         steps += kernels.add_scaled(sliding, running, -1) + kernels.running_squares(self.points, running)
         return steps + kernels.add_scaled(sliding, running, 1)
 
@@ -95,6 +98,10 @@ class Meter:
         """Its real and imaginary part."""
         values, orders = self._phasor_cells, self._config.max_order
         return values[row * orders], values[(row + self._config.row_count) * orders]
+
+    def means(self, channel: int) -> "tuple[float, float]":
+        """Of its points and of their squares, in counts."""
+        return float(self.sums[channel]) / POINTS, float(self.total_squares[channel]) / POINTS
 
     @seldom
     def _tune(self) -> None:
@@ -132,10 +139,7 @@ class Meter:
 
     def _follow(self) -> None:
         """Steer by a live voltage's fundamental, and turn the phasors to the first phase voltage's."""
-        reference = self.cutter.reference
         self.frequency_hz = self._config.rate_hz / self.period
-        mean = self._sum_cells[reference.channel] / POINTS
-        mean_square = self.squares[reference.channel - self.lanes] / POINTS
-        self.reference_rad = angle_rad = reference.follow(self, mean, mean_square)
+        self.reference_rad = angle_rad = self.cutter.reference.follow(self)
         self._unit[0], self._unit[1] = math.cos(angle_rad), -math.sin(angle_rad)
         self._turn.run()

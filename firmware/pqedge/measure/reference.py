@@ -15,6 +15,7 @@ _MAINS_SHARE = 0.3  # of the channel's AC power, with room for a window that is 
 _TOO_WEAK = 0.3
 _STRONG_AGAIN = 0.6
 _CYCLES_BETWEEN_CHOICES = 25
+_SAME_MAINS = 1.02
 _PHASE_RAD = 2 * math.pi / 3
 _LINE_LEAD_RAD = math.pi / 6
 
@@ -27,6 +28,7 @@ class Reference:
         self.least_rms = 0.0  # of a fundamental worth following, in that channel's counts
         self._least_v = 0.0
         self._cycles_to_choice = 0
+        self._low_v = self._high_v = 0.0  # a fundamental between these is the mains that was last checked
 
     def set_nominal_v(self, nominal_v: float) -> None:
         self._least_v = _LEAST_OF_NOMINAL * nominal_v
@@ -52,27 +54,32 @@ class Reference:
             self._choose([spread * abs(config.channels[at].scale) for at, spread in spreads])
         return frames[:, self.channel]
 
-    def follow(self, meter: "Meter", mean: float, mean_square: float) -> float:
-        """Steer the tracker by this cycle, given the followed channel's means in counts.
+    def _check_mains(self, meter: "Meter", volts: float) -> None:
+        rms, (mean, mean_square) = volts / abs(meter.scales[self.channel]), meter.means(self.channel)
+        has_mains = rms > self.least_rms and rms > 1e-3 * abs(mean)
+        has_mains = has_mains and rms * rms > _MAINS_SHARE * (mean_square - mean * mean)
+        self._low_v, self._high_v = (volts / _SAME_MAINS, volts * _SAME_MAINS) if has_mains else (0.0, 0.0)
+
+    def follow(self, meter: "Meter") -> float:
+        """Steer the tracker by this cycle.
 
         Returns the first phase voltage's angle. If that is dead, it is the angle that it would have on a balanced bus.
         """
         config, tracker = self._config, meter.tracker
         re, im = meter.fundamental(self.channel)
-        angle_rad = math.atan2(im, re)
-        rms = math.sqrt(re * re + im * im) / abs(meter.scales[self.channel])
-        has_mains = rms > self.least_rms and rms > 1e-3 * abs(mean)
-        has_mains = has_mains and rms * rms > _MAINS_SHARE * (mean_square - mean * mean)
-        tracker.follow(angle_rad if has_mains else None, rms)
+        angle_rad, volts = math.atan2(im, re), abs(complex(re, im))
+        if not (tracker.locked and self._low_v < volts < self._high_v):
+            self._check_mains(meter, volts)
+        tracker.follow(angle_rad if self._high_v else None, volts)
 
         self._cycles_to_choice -= 1
         if self._cycles_to_choice <= 0 or not (tracker.locked and tracker.steady):
-            self._cycles_to_choice = _CYCLES_BETWEEN_CHOICES
+            self._cycles_to_choice, self._high_v = _CYCLES_BETWEEN_CHOICES, 0.0
             phasors = [complex(*meter.fundamental(channel)) for channel in config.voltage_channels]
             if self._choose([abs(phasor) for phasor in phasors]):
                 phasor = phasors[self.phase]
                 angle_rad = math.atan2(phasor.imag, phasor.real)
-                tracker.change_signal(angle_rad, abs(phasor) / abs(meter.scales[self.channel]))
+                tracker.change_signal(angle_rad, abs(phasor))
         if self.phase:
             return angle_rad + self.phase * _PHASE_RAD - config.line_to_line * _LINE_LEAD_RAD
         if config.line_to_line:

@@ -3,10 +3,13 @@
 from pqedge import kernels
 from pqedge.arrays import Array, zeros
 from pqedge.config import Config
+from pqedge.heap import seldom_module
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pqedge.kernels.portable import Steps, Terms
+
+seldom_module(__name__)
 
 # A spectrum in counts has this many orders more on each side of orders 1 to `max_order`. windows.py says why.
 MARGIN = 3

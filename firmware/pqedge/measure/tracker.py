@@ -31,6 +31,10 @@ _WOBBLE_RISE = 0.01  # so slowly that the two or three cycles of one step teach 
 _WOBBLE_CYCLES = 8
 _LARGEST_SEARCH_BIAS = 0.04  # of the period
 _GAIN_AFTER_REFINING = 1 / 32
+# A cycle within these cannot raise the wobble or the drift to where they matter, so a board is spared their sums.
+_CALM_SLIP = 3e-4
+_CALM_LOWEST, _CALM_HIGHEST = 0.998, 1.002  # times the last cycle's amplitude
+_CALM_WOBBLE = 0.002
 
 
 def _fundamental(samples: Array, start: float, period: float) -> "tuple[float, float, float]":
@@ -76,7 +80,7 @@ class Tracker:
         # Over the last step the phase advanced 1 + slip turns in a nominal period and `stretch` samples, if known.
         self.slip = 0.0
         self.stretch: float | None = None
-        self._found = False
+        self._found = self._calm = False
         self._last_angle_rad: float | None = None
         self._last_rms = 0.0
         self._last_period = self._earlier_period = self.period
@@ -145,24 +149,35 @@ class Tracker:
             self._wobble = 0.0
             self._miss()
         elif last_angle_rad is not None:
-            last_slip, self.slip = self.slip, _wrapped_turns(angle_rad - last_angle_rad)
-            step, wobble = abs(rms - last_rms) / rms, self._wobble
-            # A step in amplitude bends the measured angle for two cycles, so the period is held through it.
-            self.steady = step < _LARGEST_AMPLITUDE_STEP + 2 * wobble
-            self._steer()
-            change = min(step + math.pi * abs(self.slip - last_slip), 2 * wobble + _WOBBLE_RISE, _LARGEST_WOBBLE)
-            self._wobble += (change - wobble) / _WOBBLE_CYCLES
+            last_slip, self.slip = self.slip, (angle_rad - last_angle_rad) / _TURN_RAD
+            # Two windows in a row reach over three cycles, with these weights.
+            span = 0.7 * self._last_period + 0.15 * (self._earlier_period + used)
+            if self._calm and -_CALM_SLIP < self.slip < _CALM_SLIP and _CALM_LOWEST < last_rms / rms < _CALM_HIGHEST:
+                self.period += _GAIN * (span / (1 + self.slip) - used)
+                self.stretch = span - self._nominal_period
+                self._calm = self._shortest <= self.period <= self._longest
+            else:
+                self.slip = _wrapped_turns(angle_rad - last_angle_rad)
+                self._weigh(span, abs(rms - last_rms) / rms, last_slip)
         self._earlier_period, self._last_period = self._last_period, used
 
+    def _weigh(self, span: float, step: float, last_slip: float) -> None:
+        wobble = self._wobble
+        # A step in amplitude bends the measured angle for two cycles, so the period is held through it.
+        self.steady = step < _LARGEST_AMPLITUDE_STEP + 2 * wobble
+        self._steer(span)
+        change = min(step + math.pi * abs(self.slip - last_slip), 2 * wobble + _WOBBLE_RISE, _LARGEST_WOBBLE)
+        self._wobble += (change - wobble) / _WOBBLE_CYCLES
+        settled = self.locked and self.steady and self._gain == _GAIN and self._wobble < _CALM_WOBBLE
+        self._calm = settled and -_CALM_SLIP < self._drift < _CALM_SLIP
+
     def _miss(self) -> None:
-        self.locked = False
+        self.locked = self._calm = False
         self._slips += 1
         self.wants_search = self._slips >= _SLIPS_BEFORE_SEARCH
 
-    def _steer(self) -> None:
+    def _steer(self, span: float) -> None:
         slip, wobble, gain = self.slip, self._wobble, self._gain
-        # Two windows in a row reach over three cycles, with these weights.
-        span = 0.7 * self._last_period + 0.15 * (self._earlier_period + self.period)
         period = self.period + gain * (span / (1 + slip) - self.period)
         if not (self._found and abs(slip) < _LARGEST_SLIP + wobble / 4 and self._shortest <= period <= self._longest):
             self._miss()

@@ -20,6 +20,7 @@ beyond MARGIN are under 0.04 %. That error is a part of the side bins only, in w
 from pqedge import heap, kernels
 from pqedge.arrays import cells
 from pqedge.config import Config
+from pqedge.heap import seldom
 from pqedge.measure.aggregate import Aggregate
 from pqedge.measure.cycle import UNLOCKED
 from pqedge.measure.meter import Meter
@@ -27,6 +28,7 @@ from pqedge.measure.tracker import MeanFrequency
 
 
 class Windows:
+    @seldom
     def __init__(self, config: Config, meter: Meter) -> None:
         self._config, self._meter = config, meter
         self.cycles = config.nominal_hz // 5

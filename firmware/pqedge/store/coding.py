@@ -6,6 +6,8 @@ whose parameter follows the size of the differences. docs/storage.md gives the f
 
 import math
 
+from pqedge.heap import seldom_module
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
@@ -15,6 +17,8 @@ if TYPE_CHECKING:
 
     Codes: TypeAlias = list[int | None]
     Table: TypeAlias = "tuple[tuple[str, Form | Table], ...]"
+
+seldom_module(__name__)
 
 _FIRST_WIDTH = 6  # the Exp-Golomb parameter before anything is known
 

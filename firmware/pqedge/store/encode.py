@@ -3,6 +3,7 @@
 import struct
 
 from pqedge import results
+from pqedge.heap import seldom_module
 from pqedge.jsonstream import dumps
 from pqedge.measure.powers import feeder_powers
 from pqedge.store import layout
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from pqedge.store.coding import Codes
 
     Packing: TypeAlias = Generator[None, None, bytes]
+
+seldom_module(__name__)
 
 
 def interval(config: "Config", values: "Aggregate", totals_mwh: "Codes", notes: "Document") -> "Packing":

@@ -7,6 +7,7 @@ as null, and older readers pass over it. Any other change needs a new version.
 import math
 
 from pqedge.estimate.verdicts import VERDICTS
+from pqedge.heap import seldom_module
 from pqedge.measure.aggregate import FREQUENCY_BANDS
 from pqedge.measure.cycle import FLAG_NAMES
 from pqedge.store.coding import Choice, Form, Number, Subset
@@ -14,6 +15,8 @@ from pqedge.store.coding import Choice, Form, Number, Subset
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pqedge.store.coding import Table
+
+seldom_module(__name__)
 
 _COUNT = Form()
 _YES_NO = Choice((False, True))

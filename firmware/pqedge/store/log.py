@@ -73,6 +73,7 @@ class Log:
         file_bytes = self._file_blocks * BLOCK_BYTES
         return max(0, self.blocks // self._file_blocks - 1) * (file_bytes - site_bytes - BLOCK_BYTES // 4)
 
+    @seldom
     def recover(self) -> None:
         """Learn what reached the flash, after a boot or a failed write. It changes nothing there."""
         self.files = file_seqs(self.flash, PREFIX)
@@ -94,6 +95,7 @@ class Log:
             self.next_seq = max(self.next_seq, after)
         self._unsure = False
 
+    @seldom
     def append(self, record: "Record") -> None:
         """Number the record and make it durable. After an OSError, the same record may be offered again."""
         if self._unsure:

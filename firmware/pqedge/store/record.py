@@ -4,6 +4,7 @@ import binascii
 import struct
 
 from pqedge import heap
+from pqedge.heap import seldom
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -62,6 +63,7 @@ def check_bytes(crc: int) -> bytes:
     return struct.pack("<I", crc)
 
 
+@seldom
 def read_record(read: "Read", offset: int, longest_bytes: int = LONGEST_PAYLOAD_BYTES) -> "tuple[Record | None, int]":
     """The record at `offset` of a file and the offset after it; or None and the next place where one could start.
 
@@ -82,6 +84,7 @@ def read_record(read: "Read", offset: int, longest_bytes: int = LONGEST_PAYLOAD_
     return None, offset + (511 if found < 0 else 1 + found)
 
 
+@seldom
 class Scanner:
     """Walks the records of one file, giving each its site, and notes the stretches that hold no whole record."""
 

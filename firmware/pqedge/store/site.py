@@ -3,10 +3,14 @@
 It is JSON, so a new key needs no new version of the log. Lists keep an order that MicroPython's dicts lose.
 """
 
+from pqedge.heap import seldom_module
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pqedge.config import Config
     from pqedge.fields import Document
+
+seldom_module(__name__)
 
 
 def describe(config: "Config", nominal_v: "float | None") -> "Document":

@@ -7,6 +7,7 @@ the Writer.
 
 import binascii
 
+from pqedge.heap import seldom_module
 from pqedge.store import documents
 from pqedge.store.coding import Rows
 from pqedge.store.log import BLOCK_BYTES, LONGEST_BYTES, WAVE_PREFIX, file_name, file_seqs, make_room
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from pqedge.measure.waveform import WaveformPart
     from pqedge.store.log import Log
     from pqedge.store.record import Record
+
+seldom_module(__name__)
 
 EVENTS_FILE = "open-events"
 INTERVAL_FILE = "open-interval"

@@ -90,7 +90,8 @@ class Resampler:
         frame_bytes = channels * block.itemsize
         if channels > lanes:
             raise ValueError("a block has %d channels, and the most is %d" % (channels, lanes))
-        if block.strides != (frame_bytes, block.itemsize):
+        row_bytes, item_bytes = block.strides
+        if row_bytes != frame_bytes or item_bytes != block.itemsize:
             block = block.copy()
         job[0] = target = self._address + at * self._row_bytes
         job[1] = source = address(block) + first * frame_bytes
