@@ -24,7 +24,8 @@ def split(trees: Trees) -> dict[str, str]:
             continue
         own = [function for function in program.functions if function.module == module and function in seldom]
         overlay = _Overlay(program, module, tree, [function for function in own if _can_move(function, rebound)])
-        if overlay.imports_for(overlay.moved) or sum(_size(function.node) for function in overlay.moved) >= _SMALLEST_OVERLAY:
+        size = sum(_size(function.node) for function in overlay.moved)
+        if size >= _SMALLEST_OVERLAY or overlay.imports_for(overlay.moved):
             name = f"pqedge.o{len(origins)}"
             trees[name], origins[name] = overlay.take(len(origins)), module
     for node in (node for tree in trees.values() for node in ast.walk(tree)):
@@ -47,7 +48,11 @@ def _can_move(function: Function, rebound: set[str]) -> bool:
     keys = [node.value for node in inner if isinstance(node, ast.keyword) and node.arg == "key"]
     has_closure = any(isinstance(node, (ast.Lambda, ast.FunctionDef)) and node not in keys for node in inner)
     plain = all(ast.unparse(decorator) == MARK for decorator in function.node.decorator_list)
-    return plain and not rebound & _names([function.node]) and (is_marked(function.node) or not has_closure)
+    return (
+        plain
+        and not rebound & _names([function.node])
+        and (is_marked(function.node) or is_marked(function.owner) or not has_closure)
+    )
 
 
 class _Overlay:
