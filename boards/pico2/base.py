@@ -70,7 +70,8 @@ class Pico2(Board):
 
     def idle(self) -> None:
         """USB and the UART keep what arrives meanwhile, so Modbus answers within two blocks."""
-        time.sleep_ms(1 if self.service_port.is_in_use() else self.adc.ms_to_next_block())
+        if not self.service_port.is_waiting():
+            time.sleep_ms(1 if self.service_port.is_in_use() else self.adc.ms_to_next_block())
 
     def reset(self) -> None:
         self.adc.stop()

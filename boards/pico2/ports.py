@@ -1,12 +1,15 @@
 """The USB console and the RS-485 line, as ports that never wait."""
 
+import binascii
 import select
 import sys
 
 import machine
 import micropython
 
+from boards.pico2.encoding import ALPHABET, encode_groups
 from pqedge.hardware import Port
+from pqedge.link.frames import MAX_LINE_BYTES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -38,6 +41,21 @@ class UsbPort(Port):
         self._byte = bytearray(1)
         self._packet = bytearray(_PACKET_BYTES)
         self._filled = self._naps_left = 0
+        self._line = memoryview(bytearray(MAX_LINE_BYTES + -MAX_LINE_BYTES % _PACKET_BYTES))
+        self._line[0] = ord("~")
+
+    def to_line(self, body: memoryview) -> memoryview:
+        """A frame's line, filled up to whole packets. It is valid until the next call."""
+        groups = len(body) // 3
+        encode_groups(self._line, body, groups, ALPHABET)
+        start, ending = 1 + 4 * groups, binascii.b2a_base64(body[3 * groups :]) or b"\n"
+        ending += b"\n" * (-(start + len(ending)) % _PACKET_BYTES)
+        self._line[start : start + len(ending)] = ending
+        return self._line[: start + len(ending)]
+
+    def is_waiting(self) -> bool:
+        """For the host to take a packet, which takes far less than a nap."""
+        return self._filled == _PACKET_BYTES
 
     def is_in_use(self) -> bool:
         """Asked before each nap. True for a while after bytes have moved, since more are likely to follow."""
@@ -61,6 +79,8 @@ class UsbPort(Port):
         while self._send_packet() and taken < len(data):
             if not self._filled:
                 taken = self._send_whole_packets(data, taken)
+                if taken == len(data):
+                    break
             count = min(len(data) - taken, _PACKET_BYTES - self._filled)
             self._packet[self._filled : self._filled + count] = data[taken : taken + count]
             self._filled += count
@@ -71,10 +91,10 @@ class UsbPort(Port):
         return taken
 
     def _send_whole_packets(self, data: "bytes | bytearray | memoryview", start: int) -> int:
-        """Straight from `data`, which a capture has no time to copy. Returns where it stopped, short of the end."""
+        """Straight from `data`, which a capture has no time to copy. Returns where it stopped."""
         poll, write = self._writable.ipoll, self._output.write
         last = len(data) - _PACKET_BYTES
-        while start < last:
+        while start <= last:
             for _ in poll(0):
                 start += write(data, start, _PACKET_BYTES)
                 break

@@ -168,18 +168,18 @@ class Commands:
         for at in range(offset, end, MAX_PAYLOAD_BYTES):
             yield flash.read(name, at, min(MAX_PAYLOAD_BYTES, end - at))
 
-    def do_capture(self, fields: Fields) -> "Iterator[bytes | None]":
+    def do_capture(self, fields: Fields) -> "Iterator[bytes | memoryview | None]":
         """Runs until the next request, or until nobody reads."""
         state = self._state
         tap = self._sampler().open_tap()
         try:
             origin_ms = state.origin_utc_ms()
             yield struct.pack("<q", origin_ms and origin_ms + state.measuring().now_ms)
+            yield None
             while state.sampler and state.sampler.tap is tap and "adc_stuck" not in state.health.details:
-                yield tap.pop() if tap else None
+                yield tap.piece()
             raise ValueError("its ADC has stopped; see `pqedge status`")
         finally:
-            tap.clear()
             if state.sampler:
                 state.sampler.tap = None
 

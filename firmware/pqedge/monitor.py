@@ -105,7 +105,7 @@ class Monitor(State):
         tap, worked = self.sampler and self.sampler.tap, False
         while self.service.poll(self.clock.ticks):
             worked = True
-            if not tap or self.rebuild_due:
+            if not (tap and tap.is_sending) or self.rebuild_due:
                 break
         for name, link in self.links:
             try:

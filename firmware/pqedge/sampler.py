@@ -1,7 +1,5 @@
 """Moves samples from the ADC to the analyser, and keeps the analyser's count of samples tied to the clock."""
 
-import struct
-
 from pqedge import heap
 from pqedge.arrays import np
 from pqedge.hardware import SEAM, ticks_since
@@ -15,8 +13,8 @@ if TYPE_CHECKING:
     from pqedge.config import Config
     from pqedge.hardware import Adc
     from pqedge.health import Health
+    from pqedge.tap import Tap
 
-CHUNK_HEADER = "<iIB"  # of a captured block: frames lost before it or SEAM, its bytes, the bytes of one sample
 _STUCK_MS = 1000
 _DRIFT_MS = 100
 _EARLY_MS = 14  # in the 20 ms from one block to the next
@@ -31,9 +29,7 @@ class Sampler:
     def __init__(self, adc: "Adc", analyser: "Analyser", config: "Config", clock: "Clock", health: "Health") -> None:
         self.origin_ms = clock.uptime_ms()  # when the analyser's time began
         self.drained = True
-        # While a capture runs: the one block that waits for the service port.
-        self.tap: list[bytes] | None = None
-        self._tap_lost = 0
+        self.tap: Tap | None = None  # while a capture runs
         self._adc = adc
         self._analyser = analyser
         self._config = config
@@ -58,9 +54,9 @@ class Sampler:
         self._skip_to_now()
         self._keep_time()
 
-    def open_tap(self) -> "list[bytes]":
-        self.tap, self._tap_lost = [], 0
-        return self.tap
+    def open_tap(self) -> "Tap":
+        self.tap = tap = heap.borrow("pqedge.tap").Tap(self._config.rate_hz, self._adc.buffer_ms)
+        return tap
 
     def each_second(self) -> None:
         self._check_time = self._check_block = True
@@ -89,8 +85,8 @@ class Sampler:
     def poll(self, collect_first: bool) -> bool:
         """Analyse one block, if there is one."""
         ticks = self._clock.ticks
-        if self.tap and ticks_since(ticks, self._drained_ticks) < self._adc.buffer_ms // 2:
-            return False  # the ADC's buffer can wait a little for the port
+        if self.tap and self.tap.holds(ticks_since(ticks, self._drained_ticks)):
+            return False
         try:
             block = self._adc.read()
         except OSError:
@@ -103,6 +99,8 @@ class Sampler:
             self._take(block, self._adc.lost)
             return True
         self._drained_ticks = ticks
+        if self.tap:
+            self.tap.drained()
         silent_ms = ticks_since(ticks, self._block_ticks)
         if silent_ms > _STUCK_MS:
             self._restart("no samples")
@@ -119,23 +117,14 @@ class Sampler:
             if lost != SEAM:
                 self._health.overruns += 1
                 self._health.report("overrun", None, _OVERRUN_HOLD_S)
-        if self.tap is not None:
-            self._copy_to_tap(self.tap, block, lost)
+        if self.tap:
+            self.tap.add(block, lost)
         if self._check_block and len(block) > 1:
             self._check_block = False
             self._look_at(block)
         self._analyser.feed(block)
 
     @seldom
-    def _copy_to_tap(self, tap: "list[bytes]", block: "Array", lost: int) -> None:
-        self._tap_lost += max(lost, 0)
-        if tap:
-            self._tap_lost += len(block)
-            return
-        data = block.tobytes()
-        tap.append(struct.pack(CHUNK_HEADER, self._tap_lost or lost, len(data), block.itemsize) + data)
-        self._tap_lost = 0
-
     def _look_at(self, block: "Array") -> None:
         """A working converter's noise moves its last bit, even with no signal."""
         least = _NOISE_COUNTS if block.itemsize == 2 else 0
@@ -164,7 +153,8 @@ class Sampler:
             self.origin_ms = self._clock.uptime_ms()
             return
         frames = max(0, int(self._lag_ms() * self._config.rate_hz / 1000))
-        self._tap_lost += frames
+        if self.tap:
+            self.tap.lost += frames
         self._analyser.gap(frames)
 
     def _keep_time(self) -> None:

@@ -1,10 +1,14 @@
 """The USB and RS-485 ports, against models that fail wherever MicroPython's own would wait."""
 
+import base64
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+
+from pqedge.link import frames
+from support import thumb
 
 POLLIN, POLLOUT = 1, 4
 
@@ -61,7 +65,7 @@ class Uart:
 
 @pytest.fixture
 def ports(load):
-    return load("boards.pico2.ports", {"machine": SimpleNamespace(), "micropython": SimpleNamespace()})
+    return load("boards.pico2.ports", {"machine": SimpleNamespace(), "micropython": thumb.Cortex().micropython})
 
 
 def open_usb(ports):
@@ -94,6 +98,22 @@ def test_lines_reach_a_slow_host_whole_and_no_write_waits(ports, lengths, random
         usb.collect(4)
         port.readinto(bytearray(8))
     assert usb.collected.split() == lines
+
+
+@pytest.mark.parametrize("size", [0, 1, 2, 35, 36, 37, 1022, 1023, 1024])
+def test_the_ports_own_line_is_the_protocols_in_whole_packets(ports, size):
+    usb, port = open_usb(ports)
+    payload = (bytes(range(256)) * 4)[-size:] if size else b""
+    body = frames.seal(memoryview(bytearray(bytes(6) + payload + bytes(4))), frames.LAST, 513, 7, size)
+    ports.ALPHABET = bytearray(ports.ALPHABET)  # the emulator writes its arguments back
+    line = port.to_line(body)
+    assert bytes(line).rstrip(b"\n") == b"~" + base64.b64encode(body)
+    assert (len(line) % 64, line[-1]) == (0, 10)
+    while line:
+        line = line[port.write(line) :]
+        usb.collect(4)
+    port.readinto(bytearray(8))
+    assert frames.Parser().feed(usb.collected + usb.queue) == [(1, frames.LAST, 513, 7, payload)]
 
 
 def test_a_host_that_does_not_read_stops_the_writes_but_not_the_board(ports):

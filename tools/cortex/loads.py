@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pqedge.shapes import Complex
 from pqhost.model.truth import Truth
 from pqhost.simulate import Simulation, make_scenario
 
@@ -41,7 +42,7 @@ def simulate(
     return Simulation(make_scenario(**fields, adc=adc))
 
 
-def worst_z_error_pct(truth: Truth, found: list[tuple[str, int, dict[str, float] | None]]) -> float:
+def worst_z_error_pct(truth: Truth, found: list[tuple[str, int, Complex | None]]) -> float:
     """Infinite if an order has no value."""
     true = {(entry["voltage"], entry["order"]): entry["z_utility_ohm"] for entry in truth["assessments"]}
     return max(

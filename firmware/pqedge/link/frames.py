@@ -16,12 +16,26 @@ ERROR = 2  # flag: the payload is the reason for a refusal
 MAX_PAYLOAD_BYTES = 1024
 MAX_LINE_BYTES = 1382
 MAX_REQUEST_BYTES = 16384
+HEADER_BYTES = 6
+CRC_BYTES = 4
 _HEADER = "<BBHH"  # version, flags, request id, index within the message
 
 
 def encode(flags: int, request_id: int, index: int, payload: bytes) -> bytes:
-    body = struct.pack(_HEADER, VERSION, flags, request_id, index & 0xFFFF) + payload
-    return b"~" + binascii.b2a_base64(body + struct.pack("<I", binascii.crc32(body)))
+    body = memoryview(bytearray(bytes(HEADER_BYTES) + payload + bytes(CRC_BYTES)))
+    return to_line(seal(body, flags, request_id, index, len(payload)))
+
+
+def seal(body: memoryview, flags: int, request_id: int, index: int, payload_bytes: int) -> memoryview:
+    """Put the header before the payload that lies in `body`, and the checksum after it."""
+    end = HEADER_BYTES + payload_bytes
+    struct.pack_into(_HEADER, body, 0, VERSION, flags, request_id, index & 0xFFFF)
+    struct.pack_into("<I", body, end, binascii.crc32(body[:end]))
+    return body[: end + CRC_BYTES]
+
+
+def to_line(body: memoryview) -> bytes:
+    return b"~" + binascii.b2a_base64(body)
 
 
 class Parser:

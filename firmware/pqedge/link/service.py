@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from pqedge.hardware import Port
     from pqedge.health import Health
 
-    Piece = str | bytes | None
+    Piece = str | bytes | memoryview | None
     Reply = Generator[Piece, None, None]
 
 _ABANDONED_MS = 5000
@@ -41,8 +41,12 @@ class Service:
         self._request_bytes = 0
         self._reply: Reply | None = None
         self._id = self._index = 0
-        self._unframed = b""
-        self._unsent = b""
+        # A reply is framed in one buffer, so that a long one makes little garbage.
+        self._body = memoryview(bytearray(frames.HEADER_BYTES + frames.MAX_PAYLOAD_BYTES + frames.CRC_BYTES))
+        self._filled = 0
+        self._to_line = getattr(port, "to_line", frames.to_line)
+        self._unframed: bytes | memoryview = b""
+        self._unsent: bytes | memoryview = b""
 
     @property
     def sending(self) -> bool:
@@ -73,7 +77,7 @@ class Service:
             self._moved_ticks = ticks
             worked = self._reply is not None and self._advance(self._reply)
         if self._unsent:
-            sent = self._port.write(self._unsent)
+            sent = self._port.write(self._unsent)  # type: ignore[arg-type]  # a view comes only from the port
             self._unsent = self._unsent[sent:]
             if sent:
                 self.active_ticks = self._moved_ticks = ticks
@@ -87,6 +91,7 @@ class Service:
             self._reply.close()
         self._reply = None
         self._unframed = self._unsent = b""
+        self._filled = 0
 
     @seldom
     def _receive(self, version: int, flags: int, request_id: int, index: int, payload: bytes) -> None:
@@ -112,30 +117,35 @@ class Service:
     def refuse(self, reason: str) -> None:
         """End the request or the reply that is under way, if there is one."""
         if self._request is not None or self._reply:
-            unsent, self._request = self._unsent, None
+            unsent, self._request = bytes(self._unsent), None
             self.drop_reply()
-            self._send(frames.LAST | frames.ERROR, reason.encode()[: frames.MAX_PAYLOAD_BYTES])
-            self._unsent = unsent + self._unsent
+            payload = reason.encode()[: frames.MAX_PAYLOAD_BYTES]
+            self._unsent = unsent + frames.encode(frames.LAST | frames.ERROR, self._id, self._index, payload)
 
-    def _send(self, flags: int, payload: bytes) -> None:
-        self._unsent = frames.encode(flags, self._id, self._index, payload)
+    def _send(self, flags: int) -> None:
+        self._unsent = self._to_line(frames.seal(self._body, flags, self._id, self._index, self._filled))
         self._index += 1
+        self._filled = 0
 
     def _advance(self, reply: "Iterator[Piece]") -> bool:
-        size = frames.MAX_PAYLOAD_BYTES
-        if len(self._unframed) < size:
+        if not self._unframed:
             try:
                 piece = next(reply)
             except StopIteration:
-                self._send(frames.LAST, self._unframed)
-                self._reply, self._unframed = None, b""
+                self._send(frames.LAST)
+                self._reply = None
                 return True
-            if piece is not None:
-                self._unframed += piece.encode() if isinstance(piece, str) else piece
-                if len(self._unframed) < size:
-                    return True
-            elif not self._unframed:
-                return False
-        self._send(0, self._unframed[:size])
-        self._unframed = self._unframed[size:]
+            if piece is None:
+                if self._filled:
+                    self._send(0)
+                return bool(self._unsent)
+            self._unframed = piece.encode() if isinstance(piece, str) else piece
+        data, self._unframed = self._unframed, b""
+        start, room = frames.HEADER_BYTES + self._filled, frames.MAX_PAYLOAD_BYTES - self._filled
+        if len(data) > room:
+            data, self._unframed = memoryview(data)[:room], memoryview(data)[room:]
+        self._body[start : start + len(data)] = data
+        self._filled += len(data)
+        if len(data) == room:
+            self._send(0)
         return True

@@ -13,9 +13,9 @@ import numpy as np
 from pqedge.fields import ConfigError
 from pqedge.hardware import SEAM
 from pqedge.link.frames import MAX_REQUEST_BYTES
-from pqedge.sampler import CHUNK_HEADER
 from pqedge.settings import corrections
 from pqedge.store.record import Record
+from pqedge.tap import CHUNK_HEADER
 from pqhost.device import logfile
 from pqhost.device.connection import Connection, DeviceError, Refused, find_port
 from pqhost.engine.impedance_curves import impedance_curves

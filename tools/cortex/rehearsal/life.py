@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from cortex.rehearsal.pico import Pico, Stretch
 from cortex.rehearsal.signals import Signal
 from pqhost.device.client import Client, DeviceError
 from pqhost.model.result import Result
+from pqhost.model.truth import Truth
 
 Document = dict[str, Any]
 _BOOT_PATIENCE_S = 60
@@ -51,7 +52,7 @@ class Life:
         if health["mode"] == "safe":
             raise DeviceError("the monitor is in safe mode")
 
-    def _check_z(self, truth: Document) -> None:
+    def _check_z(self, truth: Truth) -> None:
         status = self.client.status(loads.ORDERS)
         found = [(entry["voltage"], entry["order"], entry["z_utility_ohm"]) for entry in status["assessments"]]
         error_pct = max(loads.worst_z_error_pct(truth, found), self.figures.get("worst_z_error_pct") or 0)
@@ -98,7 +99,7 @@ class Life:
         self._begin("status")
         self.client.status()
 
-    def whole(self, truth: Document) -> None:
+    def whole(self, truth: Truth) -> None:
         self._begin("setting the time")
         self.client.set_time(_TICK_UTC_MS - 400_000)
         self._change_settings()
@@ -199,7 +200,7 @@ class Life:
                 pct = 100 * abs(status["channels"][voltage][key] / recent["channels"][voltage][key] - 1)
                 differences[f"{voltage} {key}"] = round(pct, 3)
                 self._require(pct <= _WORST_RECORDED_VOLTAGE_PCT, f"{key} of {voltage} is {pct:.2f} % off replay's")
-        replayed = _identified(pqhost.replay(path, end_s=end_s))
+        replayed = _identified(cast(Result, pqhost.replay(path, end_s=end_s)))
         for (voltage, order), z_ohm in _identified(status).items():
             if (voltage, order) in replayed:
                 pct = 100 * abs(z_ohm / replayed[voltage, order] - 1)
@@ -209,9 +210,9 @@ class Life:
 
 def _identified(result: Result) -> dict[tuple[str, int], complex]:
     return {
-        (entry["voltage"], entry["order"]): complex(entry["z_utility_ohm"]["re"], entry["z_utility_ohm"]["im"])
+        (entry["voltage"], entry["order"]): complex(z["re"], z["im"])
         for entry in result["assessments"]
-        if entry["verdict"] == "identified"
+        if entry["verdict"] == "identified" and (z := entry["z_utility_ohm"])
     }
 
 

@@ -15,6 +15,7 @@ from pqhost.base.errors import InputError
 from pqhost.engine.replay.setup import prepare
 from pqhost.inputs.recordings import open_recording
 from pqhost.inputs.wiring import make_wiring
+from pqhost.model.truth import Truth
 
 Measurement = dict[str, Any]  # the settings' section of that name
 _DIP_S, _DIP_LEVEL = 0.1, 0.7
@@ -49,7 +50,7 @@ class Signal:
         return counts
 
 
-def substation(measurement: Measurement, inputs: int) -> tuple[Signal, dict[str, Any]]:
+def substation(measurement: Measurement, inputs: int) -> tuple[Signal, Truth]:
     """A three-phase bus with fluctuating feeders, and the simulator's true answer under the settings' names."""
     feeders, channels = measurement["feeders"], measurement["channels"]
     rate_hz, nominal_hz = measurement["rate_hz"], measurement["nominal_hz"]

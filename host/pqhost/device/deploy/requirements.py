@@ -126,7 +126,7 @@ def _room_lack(image: Image, board: str, bundle: Path, drop_waveforms: bool) -> 
     if image.room_bytes + drop_waveforms * image.waveform_bytes < needed_bytes:
         remedy = "Remove files that are not pqedge's, with `mpremote fs rm`."
         if image.room_bytes + image.waveform_bytes >= needed_bytes:
-            remedy = "Save the waveforms that you need with `pqedge capture --event`, and add --drop-waveforms."
+            remedy = "Save the waveforms that you need with `pqedge log --waveform`, and add --drop-waveforms."
         sizes = f"{image.room_bytes // 1000} kB, and the firmware takes {needed_bytes // 1000}"
         return f"The board's file system has room for {sizes}. {remedy}"
     return None

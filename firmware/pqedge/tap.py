@@ -1,0 +1,68 @@
+"""Passes the ADC's blocks on to a capture from where they lie, since a board has no room or time for copies."""
+
+import struct
+
+from pqedge.link.frames import MAX_PAYLOAD_BYTES
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from pqedge.arrays import Array
+
+CHUNK_HEADER = "<iIB"  # of a captured block: frames lost before it or SEAM, its bytes, the bytes of one sample
+
+
+class Tap:
+    """While a block is on its way, the ADC's buffer waits for the port, until it is half full. Blocks are then left
+    out until the buffer is empty again, so that the measurement loses nothing and the capture has few, long gaps."""
+
+    def __init__(self, rate_hz: float, buffer_ms: int) -> None:
+        self.lost = 0
+        self.is_sending = False
+        self._rate_hz, self._most_ms = int(rate_hz), buffer_ms // 2
+        self._frames = 0  # taken since the buffer was last empty
+        self._is_behind = False
+        self._header = b""
+        self._unsent: memoryview | None = None
+
+    def drained(self) -> None:
+        self._frames, self._is_behind = 0, False
+
+    def holds(self, undrained_ms: int) -> bool:
+        """Whether the next block must wait."""
+        if self._is_behind or not self.is_sending:
+            return False
+        if undrained_ms - self._frames * 1000 // self._rate_hz < self._most_ms:
+            return True
+        self._is_behind = True
+        try:
+            self._unsent = memoryview(bytes(self._unsent or b""))  # the ADC is about to reuse the block
+        except MemoryError:
+            self._unsent = None
+        return False
+
+    def add(self, block: "Array", lost: int) -> None:
+        self._frames += len(block)
+        self.lost += max(lost, 0)
+        if self.is_sending or self._is_behind:
+            self.lost += len(block)
+            return
+        self._unsent = memoryview(block.tobytes())  # ulab does not copy
+        self._header = struct.pack(CHUNK_HEADER, self.lost or lost, len(self._unsent), block.itemsize)
+        self.lost, self.is_sending = 0, True
+        self._room = MAX_PAYLOAD_BYTES - len(self._header)
+
+    def piece(self) -> "bytes | memoryview | None":
+        """None ends a frame early. A piece never runs past its frame, so the service keeps no view of a block."""
+        if not self.is_sending:
+            return None
+        if self._unsent is None:
+            raise MemoryError
+        if self._header:
+            header, self._header = self._header, b""
+            return header
+        if not self._unsent:
+            self.is_sending = False
+            return None
+        piece, self._unsent = self._unsent[: self._room], self._unsent[self._room :]
+        self._room = MAX_PAYLOAD_BYTES
+        return piece
