@@ -6,7 +6,7 @@ heap.building(True)
 
 import board  # noqa: E402
 
-hardware = board.create()  # first, so that the sample buffer finds the heap in one piece
+hardware = board.create()
 
 from pqedge import boot  # noqa: E402
 

@@ -15,8 +15,9 @@ if TYPE_CHECKING:
     from pqedge.arrays import Array
     from pqedge.config import Config
 
-# 23 blocks of the reference board at 12.8 kHz: a 400 ms flash erase, one block in hand and one being written.
-RING_BYTES = 23 * 4096
+# 200 ms, and the block that is being written. That bridges three flash erases, and more would crowd the heap.
+_RING_BLOCKS = 11
+_MOST_RING_BYTES = 92 * 1024
 _BLOCK_MS = 20
 # A block is analysed where it lies if DMA is this many blocks away from it, which outlasts a collection and a cycle.
 _SAFE_BLOCKS = 3
@@ -32,8 +33,9 @@ class Sampler(Adc):
     _machine: "rp2.StateMachine | None" = None
     _ring: Ring
 
-    def __init__(self, ring_bytes: int = RING_BYTES) -> None:
-        self._memory = bytearray(ring_bytes)  # at boot, while the heap is still in one piece
+    def __init__(self, ring_bytes: int = _MOST_RING_BYTES) -> None:
+        self._most_ring_bytes = ring_bytes
+        self._memory = bytearray()
         self._shape = (0, 0)
 
     def channel(self, name: str, unit: str, full_scale: float) -> "dict[str, object]":
@@ -48,18 +50,22 @@ class Sampler(Adc):
             raise ConfigError("measurement.channels lists %d; this board has %d" % (len(config.channels), self.inputs))
 
     @seldom
-    def _prepare(self, config: "Config") -> None:
+    def prepare(self, config: "Config") -> None:
         self.stop()
         self.lost = self._missed = 0
         frames, channels = int(config.rate_hz) // 50, len(config.channels)
         if (frames, channels) == self._shape:  # a restart must not need room in a full heap
             return
-        self._shape, self._frames, self._block_bytes = (frames, channels), frames, frames * self.frame_bytes
+        self._shape, self._frames, self._block_bytes = (0, 0), frames, frames * self.frame_bytes
+        blocks = min(_RING_BLOCKS, self._most_ring_bytes // self._block_bytes)
+        if len(self._memory) != blocks * self._block_bytes:
+            self._memory = bytearray(blocks * self._block_bytes)
         self._ring = Ring(self._memory, self._block_bytes, self.swap_bytes)
-        self.buffer_ms = int((self._ring.blocks - 1) * frames * 1000 / config.rate_hz)
-        self._slots = [self._view(slot * self._block_bytes) for slot in range(self._ring.blocks)]
+        self.buffer_ms = int((blocks - 1) * frames * 1000 / config.rate_hz)
+        self._slots = [self._view(slot * self._block_bytes) for slot in range(blocks)]
         # A slice of the columns would not be contiguous.
-        self._narrow = np.zeros(self._shape, dtype=self.sample_type) if channels < self.inputs else None
+        self._narrow = np.zeros((frames, channels), dtype=self.sample_type) if channels < self.inputs else None
+        self._shape = (frames, channels)
 
     @seldom
     def _run(self, program: object, **wiring: object) -> None:

@@ -25,6 +25,13 @@ SCLK, CS, DOUT, BUSY, CONVST, RESET = 10, 11, 12, 13, 14, 15  # CS must follow S
 INTERNAL_FILTER = ((23000.0, 0.707),)  # the ADC's own second-order low-pass, as (f0 in Hz, Q)
 
 
+def _copy(view: "Array") -> "Array | None":
+    try:
+        return view.copy()
+    except MemoryError:
+        return None
+
+
 class Ad7606(Sampler):
     frame_bytes = 16
     full_scale_counts = 1 << 15
@@ -55,7 +62,7 @@ class Ad7606(Sampler):
 
     @seldom
     def _reset_and_run(self, config: "Config", reset_pin: int, program: object, **wiring: object) -> None:
-        self._prepare(config)
+        self.prepare(config)
         reset = machine.Pin(reset_pin, machine.Pin.OUT, value=1)
         time.sleep_us(1)
         reset(0)
@@ -66,9 +73,4 @@ class Ad7606(Sampler):
         return samples.reshape((self._frames, self.inputs))
 
     def _convert(self, view: "Array", at_risk: bool) -> "Array | None":
-        if not at_risk:
-            return view
-        try:
-            return view.copy()
-        except MemoryError:
-            return None
+        return _copy(view) if at_risk else view

@@ -15,18 +15,12 @@ SCLK, CS_A, CS_B = 10, 11, 12
 DOUT, BUSY_A, BUSY_B = 13, 14, 15
 CONVST, RESET = 16, 17
 
-# 200 ms at 12.8 kHz, and the block that is being written.
-_RING_BYTES = 11 * 8192
-
 
 class TwoAd7606s(Ad7606):
     inputs = 16
     frame_bytes = 32
     rates_hz = (12800,)
     cycles_per_frame = CYCLES_PER_FRAME
-
-    def __init__(self, ring_bytes: int = _RING_BYTES) -> None:
-        super().__init__(ring_bytes)
 
     @seldom
     def start(self, config: "Config") -> None:

@@ -11,6 +11,7 @@ from boards.pico2_ads131m08.program import CYCLES_PER_BIT, read_frames
 from boards.pico2_ads131m08.unpack import BAD_STATUS, unpack
 from pqedge.arrays import np
 from pqedge.fields import ConfigError
+from pqedge.heap import seldom
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -75,8 +76,15 @@ class Ads131m08(Sampler):
 
         return points(at)
 
+    @seldom
+    def prepare(self, config: "Config") -> None:
+        Sampler.prepare(self, config)
+        if self._counts is None or len(self._counts) != self._frames:
+            self._counts = np.zeros((self._frames, self.inputs), dtype=self.sample_type)
+
+    @seldom
     def start(self, config: "Config") -> None:
-        self._prepare(config)
+        self.prepare(config)
         pin = machine.Pin
         reset = pin(RESET, pin.OUT, value=0)
         time.sleep_ms(1)  # 2048 clocks or more are a reset
@@ -86,8 +94,6 @@ class Ads131m08(Sampler):
 
         pin(DIN, pin.OUT, value=0)
         pin(DRDY, pin.IN, pin.PULL_UP)
-        if self._counts is None or len(self._counts) != self._frames:
-            self._counts = np.zeros((self._frames, self.inputs), dtype=self.sample_type)
         wiring = {"sideset_base": pin(SCLK), "in_base": pin(DOUT, pin.IN, pin.PULL_UP)}
         self._run(read_frames, freq=SCLK_HZ * CYCLES_PER_BIT, **wiring)
         reset(0)  # a short pulse restarts the filter and drops the results that queued up unread

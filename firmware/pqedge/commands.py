@@ -171,7 +171,7 @@ class Commands:
     def do_capture(self, fields: Fields) -> "Iterator[bytes | memoryview | None]":
         """Runs until the next request, or until nobody reads."""
         state = self._state
-        tap = self._sampler().open_tap()
+        tap = self._sampler().open_tap(MAX_PAYLOAD_BYTES)
         try:
             origin_ms = state.origin_utc_ms()
             yield struct.pack("<q", origin_ms and origin_ms + state.measuring().now_ms)

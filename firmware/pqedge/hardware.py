@@ -37,6 +37,9 @@ class Adc:
         """Its filters' [frequency_hz, gain, phase_deg] points, which apply unless the settings give their own."""
         return []
 
+    def prepare(self, config: "Config") -> None:
+        """Make its buffers. Called while it is stopped and lasting objects are being made, before the analyser's."""
+
     def start(self, config: "Config") -> None:
         """Reset the converter and sample. Called again, after `stop`, on new settings and to free a stuck ADC."""
 

@@ -54,8 +54,8 @@ class Sampler:
         self._skip_to_now()
         self._keep_time()
 
-    def open_tap(self) -> "Tap":
-        self.tap = tap = heap.borrow("pqedge.tap").Tap(self._config.rate_hz, self._adc.buffer_ms)
+    def open_tap(self, frame_bytes: int) -> "Tap":
+        self.tap = tap = heap.borrow("pqedge.tap").Tap(self._config.rate_hz, self._adc.buffer_ms, frame_bytes)
         return tap
 
     def each_second(self) -> None:

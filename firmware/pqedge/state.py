@@ -166,6 +166,7 @@ class State:
         adc, from_port = self.board.adc, bool(test and test.samples)
         if not from_port:
             adc.check(config)
+            adc.prepare(config)
             config.response = config.response or [tuple(point) for point in adc.response(config.rate_hz)]
         self.board.feed_watchdog()
         self.analyser = Analyser(

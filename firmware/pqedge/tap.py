@@ -2,8 +2,6 @@
 
 import struct
 
-from pqedge.link.frames import MAX_PAYLOAD_BYTES
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pqedge.arrays import Array
@@ -15,10 +13,11 @@ class Tap:
     """While a block is on its way, the ADC's buffer waits for the port, until it is half full. Blocks are then left
     out until the buffer is empty again, so that the measurement loses nothing and the capture has few, long gaps."""
 
-    def __init__(self, rate_hz: float, buffer_ms: int) -> None:
+    def __init__(self, rate_hz: float, buffer_ms: int, frame_bytes: int) -> None:
         self.lost = 0
         self.is_sending = False
         self._rate_hz, self._most_ms = int(rate_hz), buffer_ms // 2
+        self._frame_bytes = self._room = frame_bytes
         self._frames = 0  # taken since the buffer was last empty
         self._is_behind = False
         self._header = b""
@@ -49,7 +48,7 @@ class Tap:
         self._unsent = memoryview(block.tobytes())  # ulab does not copy
         self._header = struct.pack(CHUNK_HEADER, self.lost or lost, len(self._unsent), block.itemsize)
         self.lost, self.is_sending = 0, True
-        self._room = MAX_PAYLOAD_BYTES - len(self._header)
+        self._room = self._frame_bytes - len(self._header)
 
     def piece(self) -> "bytes | memoryview | None":
         """None ends a frame early. A piece never runs past its frame, so the service keeps no view of a block."""
@@ -64,5 +63,5 @@ class Tap:
             self.is_sending = False
             return None
         piece, self._unsent = self._unsent[: self._room], self._unsent[self._room :]
-        self._room = MAX_PAYLOAD_BYTES
+        self._room = self._frame_bytes
         return piece

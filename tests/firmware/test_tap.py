@@ -19,7 +19,7 @@ class InPlace(np.ndarray):
 
 def capture(pieces_per_ms):
     """The numbers of the blocks that arrive, each checked against the samples, and the worst backlog in blocks."""
-    ring, tap = np.zeros((RING_BLOCKS, FRAMES, CHANNELS), np.int16).view(InPlace), Tap(12800, 200)
+    ring, tap = np.zeros((RING_BLOCKS, FRAMES, CHANNELS), np.int16).view(InPlace), Tap(12800, 200, 1024)
     stream, taken, drained_ms, backlog = b"", 0, 0, 0
     for now_ms in range(20 * BLOCKS):
         written, within_ms = divmod(now_ms, 20)
