@@ -5,10 +5,16 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from pqhost.base.errors import InputError
 from pqhost.base.output import to_json
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from pqhost.model.records import Log
+    from pqhost.model.result import Result
 
 File = str | PathLike[str]
 Channels = str | Sequence[str]
@@ -46,6 +52,7 @@ def replay(
     runtime: str = "cpython",
     methods: str | Sequence[str] = (),
     plot: File | None = None,
+    plots: str | Sequence[str] | None = None,
     export: File | None = None,
     progress: Callable[[float], None] | None = None,
     **reading: Any,
@@ -68,7 +75,7 @@ def replay(
             end_s=end_s,
             runtime=runtime,
             methods=_methods(methods),
-            plot=picture_at(plot),
+            plot=picture_at(plot, plots),
             export=None if export is None else Path(export),
             on_progress=progress,
         )
@@ -119,8 +126,64 @@ def show(result: dict[str, Any]) -> None:
     """Print a result of `replay` or `assess` as the command line does."""
     from pqhost.views.terminal import print_result
 
-    print_result(result)
+    print_result(cast("Result", result))
     if "host_methods" in result:
         from pqhost.views.method_tables import print_findings
 
         print_findings(result)
+
+
+def samples(
+    path: File,
+    *,
+    channels: Channels | None = None,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    site: File | None = None,
+    **reading: Any,
+) -> "dict[str, np.ndarray]":
+    """A recording's samples in V and A, by channel, after a column `time_s`. A lost sample is NaN."""
+    from pqhost.inputs.recordings import ReadOptions, open_recording
+    from pqhost.inputs.samples import read_samples
+    from pqhost.inputs.wiring import make_wiring
+
+    names = [name.strip() for name in channels.split(",")] if isinstance(channels, str) else channels
+    with _one_kind_of_error():
+        recording = open_recording(Path(path), ReadOptions(**reading))
+        times_s, values = read_samples(recording, make_wiring(site=site), names, start_s, end_s)
+    return {"time_s": times_s} | values
+
+
+def log(path: File | None = None, *, port: str | None = None) -> dict[str, Any]:
+    """A monitor's log, as `pqedge log --json` gives it: from a saved log, a flash folder, or with no path a monitor."""
+    from pqhost.device.client import Client
+    from pqhost.device.logfile import Folder
+    from pqhost.inputs.documents import read_document
+
+    if path is not None and port is not None:
+        raise InputError("Give a path or a port, not both.")
+    with _one_kind_of_error():
+        if path is None:
+            with Client(port) as client:
+                return dict(client.log())
+        document = dict(Folder(Path(path)).log()) if Path(path).is_dir() else read_document(Path(path))
+    if "records" not in document:
+        raise InputError(f"{path} is a result, not a log. Give the output of `pqedge log --json`, or a flash folder.")
+    return document
+
+
+def table(data: dict[str, Any], name: str) -> list[dict[str, object]]:
+    """Flat rows from a result or a log. `name` is levels, harmonics, powers, impedances, shares or events."""
+    from pqhost.model.log_subject import MALFORMED, from_log
+    from pqhost.model.subject import from_result
+    from pqhost.views.tidy import tidy_table
+
+    try:
+        subject = (
+            from_log(cast("Log", data), "the monitor")
+            if "records" in data
+            else from_result(cast("Result", data), "the result")
+        )
+        return tidy_table(subject, name)
+    except MALFORMED as error:
+        raise InputError(f"That is not what replay, assess or log returns ({error!r}). Give one of those.") from error

@@ -30,6 +30,9 @@ def command(
     ] = "cpython",
     method: MethodOption = None,
     plot: Annotated[Path | None, option("--plot", "FILE", "Draw the result as PNG, SVG or PDF.")] = None,
+    plots: Annotated[
+        str | None, option("--plots", "NAME,NAME", "What --plot draws: shares, spectra, waveforms, phasors, events.")
+    ] = None,
     export: Annotated[Path | None, option("--export", "FILE.csv", "Write each cycle's phasors as a table.")] = None,
     as_json: Annotated[bool, option("--json", None, "Print one JSON document.")] = False,
     encoding: reading.EncodingOption = None,
@@ -66,13 +69,16 @@ def command(
         methods=tuple(method or ()),
     )
     if file.is_dir():
-        _refuse({"--plot": plot, "--export": export}, f"needs one recording, and {file} is a folder. Name a file")
+        _refuse(
+            {"--plot": plot, "--plots": plots, "--export": export},
+            f"needs one recording, and {file} is a folder. Name a file",
+        )
         _replay_folder(file, job, as_json, scheduler=scheduler, workers=workers, state=state, fresh=fresh)
         return
     folder_flags = {"--workers": workers, "--scheduler": scheduler, "--state": state, "--fresh": fresh or None}
     _refuse(folder_flags, f"is for a folder of recordings, and {file} is none. Name a folder")
     with progress_bar(file.name) as on_progress:
-        result = job(file, export=export, plot=picture_at(plot), on_progress=on_progress)
+        result = job(file, export=export, plot=picture_at(plot, plots), on_progress=on_progress)
     (print_json if as_json else show)(result)
 
 

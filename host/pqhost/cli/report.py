@@ -5,12 +5,18 @@ import typer
 
 from pqhost.base.errors import InputError
 from pqhost.cli import _reading as reading
+from pqhost.cli._options import option
 from pqhost.cli._port import JsonOption, PortOption
 from pqhost.cli._wiring import FeederOption, IncomerOption, NominalVoltsOption, SiteOption, VoltageOption
 
+_PLOTS = "Only these plots: spectra, shares, history, trends, waveforms, phasors, events; or none."
+
 
 def command(
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.html", help="The page to write.")],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE.html", help="The page to write. With --json it may be left out."),
+    ] = None,
     source: Annotated[
         Path | None,
         typer.Argument(
@@ -18,6 +24,13 @@ def command(
         ),
     ] = None,
     port: PortOption = None,
+    since: Annotated[str | None, option("--from", "UTC", "Begin at this date or time, such as 2026-06-01.")] = None,
+    until: Annotated[str | None, option("--to", "UTC", "End at this time. A date means its first moment.")] = None,
+    standard: Annotated[
+        list[str] | None, option("--standard", "NAME", "Only en50160, ieee519 or iec61000-3-6. Repeat it for two.")
+    ] = None,
+    customer: Annotated[str | None, option("--customer", "FEEDER", "Show this feeder, and merge all the rest.")] = None,
+    plots: Annotated[str | None, option("--plots", "NAME,NAME", _PLOTS)] = None,
     voltage: VoltageOption = None,
     feeder: FeederOption = None,
     incomer: IncomerOption = None,
@@ -37,42 +50,56 @@ def command(
     allow_truncated: reading.AllowTruncatedOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Write one HTML page: who causes the distortion, spectra, trends, events and the standards' limits."""
-    from pqhost.base.output import check_output, replacing, to_json
-    from pqhost.cli import _sources as sources
-    from pqhost.engine.compliance import limits
-    from pqhost.inputs.wiring import make_wiring
-    from pqhost.model import subject
-    from pqhost.views.report import html
+    """Write one HTML page: who causes the distortion, each feeder's emission, events and the standards' verdicts."""
+    from contextlib import ExitStack
 
-    check_output(output, filter(None, [source, site]))
-    if output.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"A report is a web page. Name it {output.with_suffix('.html').name}.")
-    if en50160 not in limits.EDITIONS:
-        raise InputError(f"--en50160 is {en50160}. Give 2010 or 2022.")
-    name = source.resolve().name if source else "the monitor"
-    if source and not sources.is_document(source):
-        options = reading.read_options(
-            encoding, rate, scale, time_unit, decimal, date_order, missing, sheet, allow_truncated
-        )
-        result = sources.measure(
-            source, make_wiring(voltage, feeder, incomer, site, nominal_volts), options, start, end
-        )
-        page = html.render(subject.from_result(result, source.name), en50160)
-    elif voltage or feeder or incomer or site or start or end:
+    from pqhost.base.output import check_output, print_json, replacing
+    from pqhost.cli import _sources as sources
+    from pqhost.device.client import Client
+    from pqhost.engine.compliance.study import STANDARDS, Options, Study
+    from pqhost.inputs.wiring import make_wiring
+    from pqhost.model.log_subject import MALFORMED
+    from pqhost.views.report import html
+    from pqhost.views.signals import chosen_plots
+
+    if output is None and not as_json:
+        raise InputError("Name the page to write with --output FILE.html, or give --json for the findings alone.")
+    if output:
+        check_output(output, filter(None, [source, site]))
+        if output.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"A report is a web page. Name it {output.with_suffix('.html').name}.")
+    span, chosen = sources.parse_span(since, until), chosen_plots(plots, html.PLOTS)
+    wiring = make_wiring(voltage, feeder, incomer, site, nominal_volts)
+    standards = tuple(name.strip().lower() for text in standard or STANDARDS for name in text.split(","))
+    options = Options(wiring, standards, customer, en50160)
+    measured = source is None or sources.is_document(source)
+    if measured and (voltage or feeder or incomer or start or end):
         raise InputError(
-            f"The data of {name} is already measured, so wiring and spans do not apply. Leave those flags out."
+            f"The data of {source.resolve().name if source else 'the monitor'} is already measured, so wiring, --start "
+            "and --end do not apply. Leave those flags out, and choose a span with --from and --to."
         )
-    else:
-        document = sources.read_document(source) if source else sources.read_monitor(port)
+    with ExitStack() as stack:
         try:
-            found = (subject.from_log if "records" in document else subject.from_result)(document, name)
-            found.site |= {"nominal_v": nominal_volts, "nominal_v_declared": True} if nominal_volts else {}
-            page = html.render(found, en50160)
-        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-            raise InputError(
-                f"{source or name} is not as pqedge wrote it ({error!r}). Save it again with --json."
-            ) from error
-    with replacing(output) as partial:
-        partial.write_text(page, encoding="utf-8", errors="replace")
-    print(to_json({"file": str(output)}) if as_json else f"Wrote {output}.")
+            if source is None:
+                subject, captures = sources.of_monitor(stack.enter_context(Client(port)), span)
+            elif measured:
+                subject, captures = sources.of_document(source, span)
+            else:
+                given = (encoding, rate, scale, time_unit, decimal, date_order, missing, sheet, allow_truncated)
+                subject, captures = sources.of_measurement(
+                    source, wiring, reading.read_options(*given), span, start, end
+                )
+            study = Study(subject, options)
+            page = html.render(study, captures, chosen) if output else ""
+            findings = {**study.document(), "sha256": study.sha256} if as_json else {}
+        except MALFORMED as error:
+            if not (source and measured and source.is_file()):
+                raise
+            raise InputError(f"{source} is not as pqedge wrote it ({error!r}). Save it again with --json.") from error
+    if output:
+        with replacing(output) as partial:
+            partial.write_text(page, encoding="utf-8", errors="replace")
+    if as_json:
+        print_json({"file": output and str(output), **findings})
+    else:
+        print(f"Wrote {output}.")

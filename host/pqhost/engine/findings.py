@@ -128,7 +128,7 @@ def _combine_order(periods: list[Assessment], only_phase: bool) -> Finding:
     finding.sequence = sequence or "positive"
     if valued:
         finding.valued_fraction = sum(map(_seconds, valued)) / sum(map(_seconds, periods))
-        chosen = _choose_impedance(finding, [period for period in alike if period.get("sequence", "") == sequence])
+        chosen = _choose_impedance(finding, [period for period in alike if (period.get("sequence") or "") == sequence])
         _average_shares(finding, [period for period in valued if shares_verdict(period) != "uncertain"])
     else:
         chosen = periods[-1]  # the sequence that carries less of the current may still be known

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from pqhost.model.capture import SampleReader
 from pqhost.model.result import Result
 
 Lines = dict[str, tuple[np.ndarray, np.ndarray]]  # by channel: times in s, and rms values
@@ -20,4 +21,6 @@ class Picture(Protocol):
     def check(self, inputs: Sequence[Path]) -> None:
         """Refuse, before any work is done, a picture that could not be written."""
 
-    def draw(self, result: Result, inputs: Sequence[Path], trace: Lines | None = None) -> None: ...
+    def draw(
+        self, result: Result, inputs: Sequence[Path], trace: Lines | None = None, read: SampleReader | None = None
+    ) -> None: ...

@@ -13,7 +13,6 @@ from matplotlib.container import Container
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import MaxNLocator
 
-from pqhost.base.wording import party_name
 from pqhost.engine.findings import Finding
 from pqhost.engine.impedance_model import REACH_ORDERS, ImpedanceModel, Measured
 
@@ -103,10 +102,9 @@ class Stack:
         return bottom
 
 
-def draw_shares(
-    axes: Axes, findings: Sequence[Finding], orders: Sequence[int], parties: Sequence[str], complete: bool
-) -> Legend:
-    """Each order's voltage, split by cause. What lowers the voltage hangs below the axis."""
+def draw_shares(axes: Axes, findings: Sequence[Finding], orders: Sequence[int], names: Mapping[str, str]) -> Legend:
+    """Each order's voltage, split by cause. What lowers the voltage hangs below the axis. `names` is by party."""
+    parties = list(names)
     by_order = {finding.order: finding for finding in findings}
     places = np.arange(len(orders))
     rows = [by_order.get(order) or Finding("", order, "", "") for order in orders]
@@ -117,7 +115,7 @@ def draw_shares(
         parts = volts * [row.shares_pct.get(party, 0.0) / 100 for row in rows]
         bottom = stack.add(parts)
         bars = axes.bar(places, parts, 0.7, bottom, edgecolor="white", linewidth=0.4, **party_style(party, parties))
-        legend[party_name(party, complete)] = bars
+        legend[names[party]] = bars
         for bar in bars:
             bar.sticky_edges.y.clear()
     valued = np.array([bool(row.shares_pct) for row in rows], bool)

@@ -2,7 +2,8 @@
 
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,14 +12,17 @@ import numpy as np
 from pqedge.shapes import Event
 from pqhost.base import output
 from pqhost.base.errors import InputError, import_extra
-from pqhost.base.wording import phase_label, plain
+from pqhost.base.wording import party_name, phase_label, plain
 from pqhost.engine import findings as found
 from pqhost.engine.findings import Finding
 from pqhost.engine.impedance_curves import models
 from pqhost.engine.picture import Lines
+from pqhost.model.capture import SampleReader
 from pqhost.model.result import Result
 from pqhost.model.truth import Truth
-from pqhost.model.wiring import exporting_note
+from pqhost.model.wiring import exporting_feeders, exporting_note
+from pqhost.views import signals
+from pqhost.views.signals import Panel
 from pqhost.views.terminal import title
 
 if TYPE_CHECKING:
@@ -27,6 +31,7 @@ if TYPE_CHECKING:
 
 _MOST_CHANNELS = 6  # of a unit; more cannot be told apart
 _WIDE_FONTS = re.compile("Sans CJK|YaHei|PingFang|WenQuanYi|Sans Fallback|Arial Unicode")
+PLOTS = ("shares", "spectra", *signals.PLOTS)
 SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
@@ -44,21 +49,49 @@ def plot_result(
     inputs: Iterable[Path] = (),
     truth: Truth | None = None,
     trace: Lines | None = None,
+    read: SampleReader | None = None,
+    plots: Sequence[str] | None = None,
 ) -> None:
-    """Draw the shares and the impedance of each voltage; with no estimate, the spectra and the rms over time."""
+    """`plots` are names from PLOTS, drawn one below another.
+
+    Without them it draws the shares and the impedance, or with no estimate the spectra and the rms over time; and if it
+    can `read` the samples, the waveforms, the phasors and the worst events.
+    """
     path, inputs = Path(path), list(inputs)
     check_plot(path, inputs)
+    from matplotlib.figure import Figure
+
     from pqhost.views import charts
 
     findings = found.combine(result.get("assessments") or [])
     found.fill_voltages(findings, result.get("channels") or {})
+    valued = any(finding.z_ohm is not None for finding in findings)
+    chosen = ("shares" if valued else "spectra", *(signals.PLOTS if read else ())) if plots is None else plots
+    panels = []
+    if valued and "shares" in chosen:
+        site, exporting = result.get("site"), exporting_feeders(result.get("wiring_faults"))
+        labelled = [replace(finding, voltage=phase_label(site, finding.voltage)) for finding in findings]
+        names = {
+            party: party_name(party, result["feeders_complete"]) + " †" * (party in exporting)
+            for party in found.parties(findings)
+        }
+        panels.append(assessment_panel(labelled, names, site["nominal_hz"] if site else None, truth))
+    if "spectra" in chosen:
+        panels.append(_measurement_panel(result, trace))
+    panels += signals.result_panels(result, read, chosen) if read else []
+    if not panels:
+        raise InputError(
+            f"There is nothing to draw for --plots {','.join(chosen) or 'none'}. Add spectra, or leave --plots out."
+        )
+    outcome = _why_no_estimate(findings) if not valued else _marks(findings, result) * ("shares" in chosen)
     with charts.style(), output.replacing(path, inputs) as partial:
         _add_fonts()
-        if any(finding.z_ohm is not None for finding in findings):
-            figure, outcome = assessment_figure(result, findings, truth), _marks(findings)
-            outcome = "\n".join(filter(None, [plain(exporting_note(result.get("wiring_faults"))), outcome]))
-        else:
-            figure, outcome = _measurement_figure(result, trace), _why_no_estimate(findings)
+        heights = [panel.height for panel in panels]
+        figure = Figure(figsize=(9.5, 0.4 + sum(heights)), layout="constrained")
+        for panel, part in zip(
+            panels, figure.subfigures(len(panels), squeeze=False, height_ratios=heights)[:, 0], strict=True
+        ):
+            panel.draw(part)
         figure.suptitle("\n".join(filter(None, [title(result), outcome])), x=0.01, ha="left", fontsize=10)
         figure.savefig(partial, dpi=110)
 
@@ -71,9 +104,9 @@ def _add_fonts() -> None:
     rcParams["font.family"] = [*rcParams["font.family"], *installed[:3]]
 
 
-def _marks(findings: list[Finding]) -> str:
-    indicative = any(finding.is_rough for finding in findings)
-    return "~ and open markers: indicative values" if indicative else ""
+def _marks(findings: list[Finding], result: Result) -> str:
+    marks = [f"† {plain(note)}"] if (note := exporting_note(result.get("wiring_faults"))) else []
+    return "\n".join(marks + ["~ and open markers: indicative values"] * any(each.is_rough for each in findings))
 
 
 def _why_no_estimate(findings: list[Finding]) -> str:
@@ -81,33 +114,37 @@ def _why_no_estimate(findings: list[Finding]) -> str:
     return textwrap.fill(f"No impedance and no shares. {why}", 130)
 
 
-def assessment_figure(result: Result, findings: list[Finding], truth: Truth | None) -> "Figure":
-    """The shares of each voltage on the left, and each sequence's impedance on the right."""
-    from matplotlib.figure import Figure
-
+def assessment_panel(
+    findings: list[Finding], names: Mapping[str, str], nominal_hz: float | None, truth: Truth | None = None
+) -> Panel:
+    """The shares of each voltage on the left, and each sequence's impedance on the right. `names` is by party."""
     from pqhost.views import charts
 
-    site, voltages = result.get("site"), list(dict.fromkeys(finding.voltage for finding in findings))
-    figure = Figure(figsize=(9.5, 1.4 + 2.5 * len(voltages)), layout="constrained")
-    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(11, 9))[0]
-    orders, parties = found.orders_worth_showing(findings), found.parties(findings)
-    legend: charts.Legend = {}
-    for voltage, axes in zip(voltages, left.subplots(len(voltages), squeeze=False)[:, 0], strict=True):
-        rows = [finding for finding in findings if finding.voltage == voltage]
-        legend |= charts.draw_shares(axes, rows, orders, parties, bool(result.get("feeders_complete")))
-        axes.set_title(f"Who causes the harmonic voltage on {charts.shortened(phase_label(site, voltage))}")
-    charts.add_legend(left, legend, loc="outside lower left", ncols=3)
-    _draw_impedances(right, findings, site["nominal_hz"] if site else None, truth, result.get("duration_s") or 0)
-    return figure
+    voltages = list(dict.fromkeys(finding.voltage for finding in findings))
+
+    def draw(figure: "Figure | SubFigure") -> None:
+        left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(11, 9))[0]
+        orders = found.orders_worth_showing(findings)
+        legend: charts.Legend = {}
+        for voltage, axes in zip(voltages, left.subplots(len(voltages), squeeze=False)[:, 0], strict=True):
+            legend |= charts.draw_shares(axes, [each for each in findings if each.voltage == voltage], orders, names)
+            axes.set_title(f"Who causes the harmonic voltage on {charts.shortened(plain(voltage))}")
+        charts.add_legend(left, legend, loc="outside lower left", ncols=3)
+        _draw_impedances(right, findings, nominal_hz, truth)
+
+    return Panel(1.0 + 2.5 * len(voltages), draw)
 
 
 def _draw_impedances(
-    figure: "SubFigure", findings: list[Finding], nominal_hz: float | None, truth: Truth | None, duration_s: float
+    figure: "SubFigure", findings: list[Finding], nominal_hz: float | None, truth: Truth | None
 ) -> None:
     from pqhost.views import charts
 
     sequences = [name for name in found.SEQUENCES if any(name in each.modes for each in findings)] or ["positive"]
-    answers = [found.true_assessment(truth, findings[0].voltage, order, 0, duration_s) for order in range(2, 51)]
+    voltage, duration_s = (
+        (truth["assessments"][0]["voltage"], truth["duration_s"]) if truth and truth["assessments"] else ("", 0)
+    )
+    answers = [found.true_assessment(truth, voltage, order, 0, duration_s) for order in range(2, 51)]
     fitted, changed = models(findings), any(finding.z_range_ohm for finding in findings)
     legend: charts.Legend = {}
     for sequence, axes in zip(sequences, figure.subplots(len(sequences), squeeze=False)[:, 0], strict=True):
@@ -123,17 +160,21 @@ def _draw_impedances(
     charts.add_legend(figure, legend, loc="outside lower left", ncols=3)
 
 
-def _measurement_figure(result: Result, trace: Lines | None) -> "Figure":
-    from matplotlib.figure import Figure
-
-    from pqhost.views import charts
-
+def _measurement_panel(result: Result, trace: Lines | None) -> Panel:
     channels = result.get("channels") or {}
     site = result.get("site")
     groups = [site["voltages"], site["incomer"], *site["feeders"].values()] if site else []
     wired = [name for group in groups for name in group or () if name in channels] or list(channels)
     units = list(dict.fromkeys(channels[name]["unit"] for name in wired)) or ["V"]
-    figure = Figure(figsize=(9.5, 0.9 + 3.1 * len(units)), layout="constrained")
+    return Panel(0.5 + 3.1 * len(units), lambda figure: _draw_measurements(figure, result, wired, units, trace))
+
+
+def _draw_measurements(
+    figure: "Figure | SubFigure", result: Result, wired: list[str], units: list[str], trace: Lines | None
+) -> None:
+    from pqhost.views import charts
+
+    channels = result["channels"]
     for unit, row in zip(units, figure.subplots(len(units), 2 if trace else 1, squeeze=False), strict=True):
         every = [name for name in wired if channels[name]["unit"] == unit]
         names, kind = every[:_MOST_CHANNELS], "Voltage" if unit == "V" else "Current"
@@ -148,7 +189,6 @@ def _measurement_figure(result: Result, trace: Lines | None) -> "Figure":
             _draw_trace(row[1], [trace[name] for name in names], result.get("events") or [])
             row[1].set(title=f"{kind} of each cycle" + "; events shaded" * bool(result.get("events")))
             row[1].set(xlabel="Time, s", ylabel=f"rms, {unit}")
-    return figure
 
 
 def _draw_trace(axes: "Axes", lines: list[tuple[np.ndarray, np.ndarray]], events: list[Event]) -> None:

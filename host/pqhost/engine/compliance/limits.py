@@ -29,6 +29,7 @@ HARMONICS_PCT = {
 EDITIONS = (2010, 2022)
 THD_PCT = 8.0
 UNBALANCE_PCT = 2.0
+PLT = 1.0
 HIGHEST_V = {"LV": 1e3, "MV": 36e3}  # between lines
 # By level: the lowest and the highest departure from the nominal voltage in %, and the part of the values within them.
 VOLTAGE_BANDS = {
@@ -37,3 +38,10 @@ VOLTAGE_BANDS = {
 }
 # Of an interconnected system: the log's band, its name, and the part of the 10 s values within it.
 FREQUENCY_BANDS = (("within_1_pct", "±1 %", 0.995), ("within_minus6_plus4_pct", "−6 % to +4 %", 1.0))
+
+# The table of dips and swells. A row starts at its level, in % of nominal; a column ends at its duration, in s.
+DIP_LEVELS_PCT = (80, 70, 40, 5, 0)
+DIP_DURATIONS_S = (0.2, 0.5, 1, 5, 60)
+SWELL_LEVELS_PCT = (120, 110)
+SWELL_DURATIONS_S = (0.5, 5, 60)
+LONGEST_SHORT_INTERRUPTION_S = 180

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, cast
@@ -20,6 +21,7 @@ from pqhost.engine.replay.setup import Setup, Span, check_span, prepare, span_s
 from pqhost.engine.replay.trace import Trace
 from pqhost.inputs.phasors.table import PhasorTableWriter
 from pqhost.inputs.recordings import ReadOptions, Recording, open_recording
+from pqhost.inputs.samples import read_samples
 from pqhost.inputs.wiring import Wiring
 from pqhost.model.result import Result
 
@@ -89,7 +91,8 @@ def replay_recording(
             for method in dict.fromkeys(methods):
                 apply(method, result, table, config)
         if plot:
-            plot.draw(cast(Result, result), inputs, trace.lines())
+            read = partial(read_samples, recording, wiring, config.channel_names)
+            plot.draw(cast(Result, result), inputs, trace.lines(), read)
     return result
 
 

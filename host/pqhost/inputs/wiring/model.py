@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pqhost.inputs.wiring.emission import EmissionTerms
+
 WYE = "wye"
 LINE_TO_LINE = "line_to_line"
 
@@ -57,6 +59,7 @@ class Wiring:
     settings: dict[str, Any] = field(default_factory=dict)  # further fields of the firmware's Config
     site_path: Path | None = None
     feeder_terms: dict[str, FeederTerms] = field(default_factory=dict)
+    emission: EmissionTerms = field(default_factory=EmissionTerms)
 
     @property
     def names_channels(self) -> bool:

@@ -10,6 +10,7 @@ from pqedge.config import RESERVED_PARTIES, Config
 from pqedge.fields import ConfigError, Fields
 from pqhost.base.errors import InputError
 from pqhost.base.toml import read_toml
+from pqhost.inputs.wiring.emission import read_emission
 from pqhost.inputs.wiring.model import LINE_TO_LINE, WYE, Phases, Wiring
 from pqhost.inputs.wiring.nameplates import class_error_pct
 from pqhost.inputs.wiring.site_tables import Sensors, choice
@@ -127,6 +128,7 @@ def _read_fields(fields: Fields) -> Wiring:
         changes=sensors.changes(_table(fields, "channels")),
         settings={key: value for key in _SETTINGS if (value := fields.get(key, None)) is not None},
         feeder_terms=sensors.terms,
+        emission=read_emission(fields.section("emission")),
     )
     if error_pct := _class_errors_pct(wiring):
         wiring.settings.setdefault("sensor_error_pct", error_pct)

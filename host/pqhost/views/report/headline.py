@@ -1,171 +1,148 @@
 """The finding in plain words: which orders are high, who causes them, and how sure that is."""
 
-from dataclasses import dataclass
+from pqhost.base.wording import counted, duration, fixed, listed, order_list, party_name, plain, quantity, rounded_up
+from pqhost.engine.compliance.causes import Cause, Level
+from pqhost.engine.compliance.customer import REST
+from pqhost.engine.compliance.study import Study
+from pqhost.engine.compliance.tables import FAIL, NOT_ASSESSED, PASS, VERY_SHORT, Table
+from pqhost.engine.findings import Finding
 
-import numpy as np
-
-from pqhost.base.wording import duration, listed, order_list, party_name, plain, rounded_up
-from pqhost.engine.compliance.ten_minutes import TenMinutes
-from pqhost.engine.compliance.verdicts import FAIL, Row, Table
-from pqhost.engine.findings import Finding, combine, is_valued
-from pqhost.model.subject import Json, Subject
-
-_HIGH_OF_LIMIT = 0.75
-_VISIBLE_OF_LIMIT = 0.05
-_WORTH_NAMING_PCT = 10
-_ALWAYS_SHOWN, _MOST_ORDERS = 3, 6
+EXPORTS = "exports, so its CTs may be reversed"
 _MOST_OF_TIME, _ALL_THE_TIME = 0.5, 0.95
 
 
-@dataclass
-class Level:
-    """An order on its worst phase, against its tightest limit if it has one."""
-
-    order: int
-    voltage: str
-    rank: float  # the part of its limit, or else of the largest order
-    text: str
-    limit_pct: float | None = None
-
-    @property
-    def over_limit(self) -> bool:
-        return self.limit_pct is not None and self.rank > 1
+def party_label(study: Study, party: str) -> str:
+    if study.options.customer is not None and party == REST:
+        return "the rest of the network"
+    return party_name(party, study.settings.feeders_complete)
 
 
-@dataclass
-class Statement:
-    level: Level
-    text: str
+def party_mark(study: Study, party: str) -> str:
+    """For a heading or a legend, where the doubt about an exporting feeder is a footnote."""
+    return party_label(study, party) + " †" * (party in study.exporting)
 
 
-def summarise(subject: Subject, values: TenMinutes, tables: list[Table]) -> tuple[str, list[Statement]]:
-    """`tables` are those for the voltages."""
-    levels = _against_limits(tables)
-    total = levels.pop(1, None)
-    lead = _lead(tables) if levels else "The data does not allow a comparison with limits."
-    if total:
-        lead += f" The total distortion is {total.text}."
-    ranked = sorted((levels or _unjudged(subject)).values(), key=lambda level: -level.rank)
-    shown = [
-        level
-        for place, level in enumerate(ranked[:_MOST_ORDERS])
-        if level.rank > (_VISIBLE_OF_LIMIT if place < _ALWAYS_SHOWN else _HIGH_OF_LIMIT)
-    ]
-    if shown and not levels:
-        lead += " These orders are the largest."
-    return lead, [Statement(level, _cause(level, subject, values)) for level in shown]
+def share_text(finding: Finding, party: str) -> tuple[str, str]:
+    """In per cent and in volts. The finding and the table both take it from here, so that they cannot differ."""
+    share_pct = finding.shares_pct[party]
+    volts = quantity(finding.voltage_v and finding.voltage_v * share_pct / 100, "V", 3)
+    return f"{fixed(share_pct, 0)} ± {rounded_up(finding.share_radii_pct.get(party), 0)} %", volts
 
 
-def _lead(tables: list[Table]) -> str:
+def widest_radius(finding: Finding) -> int:
+    return max(int(rounded_up(radius_pct or 0, 0)) for radius_pct in finding.share_radii_pct.values())
+
+
+def grade(finding: Finding) -> str:
+    """It follows from the ± that are shown, and from nothing else."""
+    return "well determined" if finding.shares_verdict == "identified" else "only indicative"
+
+
+def level_text(study: Study, level: Level) -> str:
+    where = f"on {plain(study.settings.voltages[level.phase])}"
+    volts = quantity(level.level_v, "V", 3)
+    if level.level_pct is None:
+        return f"a mean of {volts} {where}"
+    if level.row is None:
+        return f"a mean of {level.level_pct:.2f} % ({volts}) {where}"
+    against = f"against {level.limit_pct:.3g} % in {level.standard}"
+    return f"a 95th percentile of {level.row.shown(level.level_pct)} % ({volts}) {where}, {against}"
+
+
+def lead(study: Study) -> str:
     """The standards differ, so each is named with what breaks it."""
     by_excess: dict[str, list[str]] = {}
-    for table in tables:
+    others = []
+    for table in study.voltage_tables:
         failed = [row for row in table.rows if row.result == FAIL]
-        orders = [row.order for row in failed if row.order and row.order > 1]
+        orders = [row.order for row in failed if row.harmonic and row.order]
         parts = [f"at {order_list(orders)}"] if orders else []
         parts += ["in total"] * any(row.order == 1 for row in failed)
-        parts += ["in its 3 s values"] * (not parts and any(row.very_short for row in failed))
+        parts += ["in its 3 s values"] * (not parts and any(row.subject == VERY_SHORT for row in failed))
         if parts:
             by_excess.setdefault(" and ".join(parts), []).append(table.standard)
-    if not by_excess:
-        return "No harmonic voltage is over its limit."
+        if items := [*dict.fromkeys(row.subject for row in failed if not row.order and row.subject != VERY_SHORT)]:
+            others.append(f"The supply fails {table.standard} on {listed(items)}.")
+    if not any(level.row for level in study.levels.values()):
+        text = "The data does not allow its harmonics to be held against limits."
+        return " ".join([*others, text, *["These orders are the largest."] * bool(study.causes)])
     excesses = [f"{excess} by {listed(standards)}" for excess, standards in by_excess.items()]
-    return f"The harmonic voltage is over its limit {', and '.join(excesses)}."
+    text = (
+        f"The harmonic voltage is over its limit {', and '.join(excesses)}."
+        if excesses
+        else "No harmonic voltage is over its limit."
+    )
+    total = [f"The total distortion has {level_text(study, study.levels[1])}."] if 1 in study.levels else []
+    return " ".join([*others, text, *total])
 
 
-def _against_limits(tables: list[Table]) -> dict[int, Level]:
-    def level(table: Table, row: Row) -> Level:
-        assert row.order and row.limit
-        value, name = max(zip(row.values, table.columns, strict=True))
-        text = f"{row.shown(value)} % on {plain(name)}, against {row.limit:g} % in {table.standard}"
-        return Level(row.order, name, value / row.limit, text, row.limit)
-
-    levels = [level(table, row) for table in tables for row in table.rows if row.order and row.assessed]
-    return {level.order: level for level in sorted(levels, key=lambda level: level.rank)}
-
-
-def _unjudged(subject: Subject) -> dict[int, Level]:
-    spectra = {name: subject.spectra[name] for name in subject.site["voltages"]}
-    largest = max(sizes[1:].max(initial=0) for sizes in spectra.values()) or 1
-    levels = [
-        Level(order, name, size / largest, f"{_size(size, sizes[0])} on {plain(name)}")
-        for name, sizes in spectra.items()
-        for order, size in enumerate(sizes[1:], 2)
-    ]
-    return {level.order: level for level in sorted(levels, key=lambda level: level.rank)}
-
-
-def _size(size_v: float, fundamental_v: float) -> str:
-    return f"{100 * size_v / fundamental_v:.2f} %" if fundamental_v else f"{size_v:.3g} V"
-
-
-def _overlap_s(period: Json, spans_s: np.ndarray) -> float:
-    overlaps_s = np.minimum(spans_s[:, 1], period["end_s"]) - np.maximum(spans_s[:, 0], period["start_s"])
-    return float(overlaps_s.clip(0).sum())
-
-
-def _cause(level: Level, subject: Subject, values: TenMinutes) -> str:
-    """An order that breaks its limit is blamed on those who caused it then, who may not be those of other hours."""
-    periods = subject.periods(level.voltage, level.order)
-    if not periods:
-        measured = subject.site["feeders"] or subject.site["incomer"]
-        return "The cause was not assessed." if measured else "No feeder is measured, so the cause is not known."
-    opening, wanted_s = "", sum(map(_length_s, periods))
-    if level.over_limit and level.limit_pct and values.count > 1:
-        over = values.harmonics_pct(level.voltage)[:, level.order - 1] > level.limit_pct
-        spans_s = values.spans_s[over]
-        wanted_s = float(np.diff(spans_s).sum())
-        overlaps_s = [_overlap_s(period, spans_s) for period in periods]
-        periods = [
-            period | {"end_s": period["start_s"] + overlap_s}
-            for period, overlap_s in zip(periods, overlaps_s, strict=True)
-            if overlap_s > 0.1 * _length_s(period)
-        ]
-        if not over.all():
-            opening = f"It is over that limit for {duration(wanted_s)} in all, and is attributed over that time. "
-    if not periods:
-        return opening + "The cause was not assessed."
-    (finding,) = combine(periods)
-    if finding.z_ohm is None:
+def cause_text(study: Study, cause: Cause) -> str:
+    finding, opening = cause.finding, ""
+    if cause.over_s:
+        opening = f"It is over that limit for {duration(cause.over_s)} in all, and is attributed over that time. "
+    if finding is None:
+        measured = study.settings.currents
+        return opening + (
+            "The cause was not assessed." if measured else "No feeder is measured, so the cause is not known."
+        )
+    if not finding.shares_pct:
         return f"{opening}The cause cannot be told from this data. {finding.reason}"
-    valued = [period for period in periods if is_valued(period)]
-    return opening + _blame(finding, valued, sum(map(_length_s, valued)) / wanted_s, subject.feeders_complete)
+    if not cause.raised_by:
+        return opening + "The shares are too uncertain, or too evenly spread, to name a cause."
+
+    def named(party: str) -> str:
+        figures = ", ".join(text.replace(" ", "\N{NBSP}") for text in share_text(finding, party))
+        return f"{party_label(study, party)} ({figures}{f'; it {EXPORTS}' * (party in study.exporting)})"
+
+    causes, part = (
+        listed([*map(named, cause.raised_by)]),
+        f"{100 * cause.covered:.0f} %" if cause.covered >= 0.01 else "under 1 %",
+    )
+    if cause.covered < _MOST_OF_TIME:
+        text = "For most of the time, the cause cannot be told. "
+        text += f"In the {part} of it that has an estimate, it came from {causes}."
+    else:
+        text = f"It is caused by {causes}."
+        text += f" It is lowered by {listed([*map(named, cause.lowered_by)])}." * bool(cause.lowered_by)
+        text += f" The estimate covers {part} of the time." * (cause.covered < _ALL_THE_TIME)
+    mean = (
+        f"{quantity(finding.voltage_v, 'V', 3)} on {plain(finding.voltage)}"
+        + " to neutral" * study.settings.line_to_line
+    )
+    if study.exporting:
+        sureness = f"They hold only if the CTs of {listed([*map(plain, study.exporting)])} are the right way round"
+    else:
+        sureness = f"They are {grade(finding)}: each is known within {counted(widest_radius(finding), 'point')}"
+    return f"{opening}{text} These are shares of a mean of {mean}. {sureness}."
 
 
-def _length_s(period: Json) -> float:
-    return max(period["end_s"] - period["start_s"], 1e-6)
+def glance(table: Table) -> tuple[str, str]:
+    """A table's style, and its verdict in a line. A pass says what it does not cover."""
+    if table.verdict == NOT_ASSESSED:
+        return "note", f"Not assessed. {table.note or 'No harmonic value is unflagged.'}"
+    text = f"Fails on {listed(table.items(FAIL, merged=True))}." if table.verdict == FAIL else "Passes."
+    if open_items := table.items(NOT_ASSESSED, merged=True):
+        text = f"{text.replace('Passes', 'Passes on what was assessed')} Not assessed: {listed(open_items)}."
+    return table.verdict, f"{text} {table.caveat}".strip()
 
 
-def _blame(finding: Finding, valued: list[Json], covered: float, feeders_complete: bool) -> str:
-    shares_pct, radii_pct = finding.shares_pct, finding.share_radii_pct
+def emission_glance(study: Study, name: str) -> tuple[str, str]:
+    rows = [row for row in study.emissions if row.feeder == name]
 
-    def named(parties: list[str]) -> str:
-        return listed(
-            [
-                f"{party_name(party, feeders_complete)} "
-                + f"({shares_pct[party]:.0f} ± {rounded_up(radii_pct.get(party), 0)} %)".replace(" ", "\N{NBSP}")
-                for party in parties
-            ]
-        )
+    def orders(verdict: str, basis: str) -> list[int]:
+        return [row.order for row in rows if (row.verdict, row.basis) == (verdict, basis)]
 
-    # Nobody is named for a share that might be none.
-    clear = [party for party, share in shares_pct.items() if abs(share) > max(_WORTH_NAMING_PCT, radii_pct[party] or 0)]
-    causes = sorted((party for party in clear if shares_pct[party] > 0), key=lambda party: -shares_pct[party])
-    if not causes:
-        return "The shares are too uncertain, or too evenly spread, to name a cause."
-    part = f"{100 * covered:.0f} %" if covered >= 0.01 else "under 1 %"
-    if covered < _MOST_OF_TIME:
-        return (
-            f"For most of the time, the cause cannot be told. In the {part} of it that has an estimate, "
-            f"it came from {named(causes)}."
-        )
-    text = f"It is caused by {named(causes)}."
-    if lowering := [party for party in clear if shares_pct[party] < 0]:
-        text += f" It is lowered by {named(lowering)}."
-    rough_s = sum(_length_s(period) for period in valued if period["verdict"] != "identified")
-    rough = rough_s / sum(map(_length_s, valued))
-    if rough > 1 - _ALL_THE_TIME:
-        text += f" This is {'only' if rough > _MOST_OF_TIME else 'in part only'} indicative."
-    elif covered >= _ALL_THE_TIME:
-        text += " This is well determined."
-    return text + f" The estimate covers {part} of the time." * (covered < _ALL_THE_TIME)
+    if all(row.allocation_pct is None for row in rows):
+        return "note", "Not assessed: it has no allocation. The site file can give one."
+    over = [
+        f"at {order_list(found)} by the {basis} impedance"
+        for basis in ("measured", "reference")
+        if (found := orders(FAIL, basis))
+    ]
+    within = [row.order for row in rows if row.verdict == PASS]
+    undecided = [row.order for row in rows if row.verdict == NOT_ASSESSED and row.allocation_pct]
+    if not (over or within):
+        return "note", "Not assessed: no order has a close enough estimate, and no reference impedance is declared."
+    text = f"Over its allocation {', and '.join(over)}." if over else f"Within its allocation at {order_list(within)}."
+    text += " The other orders are not assessed." * bool(undecided and not over)
+    return FAIL if over else PASS, text + f" It {EXPORTS}." * (name in study.exporting)

@@ -1,121 +1,112 @@
 """One self-contained HTML page. The template escapes every value."""
 
 from collections import Counter
-from dataclasses import replace
-from datetime import timedelta
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from pqedge import __version__
 from pqhost.base import wording
 from pqhost.base.errors import import_extra
 from pqhost.engine import findings as found
-from pqhost.engine.compliance import verdicts as compliance
-from pqhost.engine.compliance.ten_minutes import TenMinutes
-from pqhost.model.subject import Json, Subject
-from pqhost.views.report import headline, measured
+from pqhost.engine.captures import Captures, rebuilt
+from pqhost.engine.compliance import emissions
+from pqhost.engine.compliance.study import EN50160, Study
+from pqhost.engine.compliance.variations import is_variation
+from pqhost.model.subject import Event
+from pqhost.views import signals
+from pqhost.views.assessments import resonance_text
+from pqhost.views.report import evidence, headline, rows
 
-_MOST_EVENTS = 40
-# An order that is under this part of its limit is counted, and not listed.
-_LISTED_OF_LIMIT = 0.2
+PLOTS = ("spectra", "shares", "history", "trends", "waveforms", "phasors", "events")
+_MOST_EVENTS, _MOST_RAPID_CHANGES, _MOST_WAVEFORMS = 40, 10, 20
+_KINDS = {"rvc": "rapid voltage change"}
 
 
-def _listed_rows(table: compliance.Table) -> tuple[list[compliance.Row], str]:
-    def minor(row: compliance.Row) -> bool:
-        return (row.order or 0) > 1 and max(row.values, default=0) < _LISTED_OF_LIMIT * (row.limit or 0)
+def _moment(study: Study, at_s: float, dated: bool = True) -> str:
+    if (utc := study.utc(at_s)) is None:
+        return f"{at_s:.2f} s"
+    return utc[:-2].replace("T", " ") if dated else "undated"
 
-    hidden = [row for row in table.rows if minor(row)]
-    low = {row.order for row in hidden if row.values and row.order} - {
-        row.order for row in table.rows if not minor(row)
+
+def _span(study: Study) -> str:
+    first_s, last_s = study.subject.bounds_s
+    if study.subject.start is None:
+        return f"{wording.duration(last_s - first_s)}, undated"
+    # The last window ends a moment after the clock's tick, or a moment before it.
+    first, last = (_moment(study, at_s + 0.5)[:19] for at_s in (first_s, last_s))
+    return f"{first} to {last} UTC ({wording.duration(last_s - first_s)})"
+
+
+def _event_kind(event: Event) -> str:
+    return f"voltage variation ({event.kind})" if is_variation(event) else _KINDS.get(event.kind, event.kind)
+
+
+def _pictures(study: Study, captures: Captures, plots: Sequence[str], worst: list[Event]) -> dict[str, object]:
+    from pqhost.views import charts
+    from pqhost.views.report import figures, trends
+
+    subject, settings = study.subject, study.settings
+    draw = {
+        "spectra": lambda: figures.spectra(study),
+        "shares": lambda: figures.shares(study),
+        "history": lambda: trends.histories(study, found.parties(study.findings)),
+        "trends": lambda: trends.trends(study),
+        "waveforms": lambda: figures.of_panel(signals.waveform_panel(settings, captures.steady or rebuilt(subject))),
+        "phasors": lambda: figures.of_panel(signals.phasor_panel(subject)),
+        "events": lambda: figures.events(study),
     }
-    absent = {row.order for row in hidden if not row.values and row.order}
-    note = f"Passing at under a fifth of the limit: {wording.order_list(low)}. " if low else ""
-    note += f"Not measured at this rate: {wording.order_list(absent)}." if absent else ""
-    return [row for row in table.rows if not minor(row)], note
+    of_events: list[tuple[float, str, str | None]] = []
+    with charts.style():
+        pictures: dict[str, object] = {name: figures.data_url(draw[name]()) for name in plots}
+        for event in worst if "events" in plots else ():
+            title = f"The {_event_kind(event)} at {_moment(study, event.start_s, event.dated)}"
+            if len(of_events) < _MOST_WAVEFORMS and (
+                panel := signals.event_panel(event.settings, captures.of_event(event), title)
+            ):
+                of_events.append((event.start_s, title, figures.data_url(figures.of_event(panel))))
+    return pictures | {"of_events": sorted(of_events)}
 
 
-def _glance(table: compliance.Table) -> tuple[str, str]:
-    """A table's style and result in a line. It is never a plain pass, since something always goes unassessed."""
-    failed = [row for row in table.rows if row.result == compliance.FAIL]
-    passed = sum(row.result == compliance.PASS for row in table.rows)
-    if not failed and not passed:
-        return "note", f"Not assessed. {table.note}"
-    orders = [row.order for row in failed if row.order and row.order > 1]
-    names = [*dict.fromkeys(row.subject for row in failed if (row.order or 0) < 2)]
-    names += [wording.order_list(orders)] if orders else []
-    open_items = [*dict.fromkeys(row.subject for row in table.rows if not row.assessed and not row.order)]
-    open_items += ["the highest orders"] * any(row.order and not row.assessed for row in table.rows)
-    text = f"Fails on {wording.listed(names)}." if failed else f"The {passed} assessed items pass."
-    text += f" Not assessed: {wording.listed(open_items)}." if open_items else ""
-    return "fail" if failed else "pass", f"{text} {table.caveat}"
-
-
-def _findings(subject: Subject) -> list[found.Finding]:
-    """A log keeps no voltage for an order with no estimate, and the chart must show it all the same."""
-
-    def mean_v(finding: found.Finding) -> float | None:
-        sizes = subject.spectra.get(finding.voltage, ())
-        return sizes[finding.order - 1] / subject.wired_per_phase_v if finding.order <= len(sizes) else None
-
-    findings = found.combine(subject.assessments)
-    return [replace(each, voltage_v=mean_v(each)) if each.voltage_v is None else each for each in findings]
-
-
-def _worst_events(subject: Subject) -> list[Json]:
-    nominal_v = subject.site.get("nominal_v") or 0
-    worst = sorted(subject.events, key=lambda event: -((event["extreme_v"] - nominal_v) ** 2) * event["duration_s"])
-    return sorted(worst[:_MOST_EVENTS], key=lambda event: event["start_s"])
-
-
-def render(subject: Subject, edition: int) -> str:
+def render(study: Study, captures: Captures | None = None, plots: Sequence[str] | None = None) -> str:
+    """`plots` are names from PLOTS. None means all."""
     jinja2 = import_extra("jinja2", "report")
     import_extra("matplotlib", "report")
-    from pqhost.views import charts
-    from pqhost.views.report import figures
-
-    findings, values = _findings(subject), TenMinutes(subject)
-    tables = [compliance.en50160(subject, values, edition), *compliance.ieee519_tables(subject, values)]
-    lead, statements = headline.summarise(subject, values, tables[:2])
-    valued = [finding for finding in findings if finding.z_ohm is not None]
-    parties = found.parties(valued)
-    with charts.style():
-        pictures = {
-            "causes": figures.causes(subject, findings) if valued else None,
-            "histories": figures.histories(subject, [statement.level for statement in statements], parties),
-            "spectra": figures.spectra(subject, tables[:2]),
-            "trends": figures.trends(subject),
-            "events": figures.events(subject),
-        }
-
-    def moment(at_s: float) -> str:
-        return (
-            f"{subject.start + timedelta(seconds=at_s):%Y-%m-%d %H:%M:%S.%f}"[:-4] if subject.start else f"{at_s:.2f} s"
-        )
-
-    kinds = Counter(event["kind"] for event in subject.events)
-    context: dict[str, Any] = {
-        "subject": subject,
-        "lead": lead,
-        "statements": statements,
-        "glances": [(table.title, *_glance(table)) for table in tables],
-        "values": values,
-        "valued": valued,
-        "partly": any(finding.valued_fraction < 0.995 for finding in valued),
-        "parties": parties,
-        "scale": found.impedance_scale(valued),
-        "refusals": found.refusals(findings),
-        "tables": [(table, *_listed_rows(table)) for table in tables],
-        "events": _worst_events(subject),
-        "event_counts": wording.listed([wording.counted(count, kind) for kind, count in kinds.items()]),
-        "measured": [
-            (measured.CHANNEL_HEADINGS, measured.channel_rows(subject)),
-            (measured.FEEDER_HEADINGS, measured.feeder_rows(subject)),
-        ],
-    }
+    subject, captures = study.subject, captures or Captures()
+    tables = [table for standard in study.tables.values() for table in standard]
+    worst = subject.worst_events[:_MOST_EVENTS]
+    rapid = sorted(
+        (event for event in subject.events if event.kind == "rvc"), key=lambda event: -(event.delta_max_v or 0)
+    )
+    glances = [(table.title, *headline.glance(table)) for table in tables]
+    glances += [
+        (f"{emissions.STANDARD}, emission of {name}", *headline.emission_glance(study, name))
+        for name in dict.fromkeys(row.feeder for row in study.emissions)
+    ]
+    kinds = Counter(_event_kind(event).partition(" (")[0] for event in subject.events)
     environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
         trim_blocks=True,
         finalize=lambda value: wording.plain(value) if type(value) is str else value,
     )
-    template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
-    return template.render(context, pictures=pictures, moment=moment, words=wording, version=__version__)
+    return environment.get_template("report.html").render(
+        study=study,
+        subject=subject,
+        settings=study.settings,
+        span=_span(study),
+        glances=glances,
+        tables=tables,
+        resonances=[resonance_text(curve) for curve in study.impedance_curves],
+        refusals=found.refusals(study.findings),
+        events=sorted(worst, key=lambda event: event.start_s),
+        rapid_changes=sorted(rapid[:_MOST_RAPID_CHANGES], key=lambda event: event.start_s),
+        event_totals=wording.listed([wording.counted(count, kind) for kind, count in kinds.items()]),
+        event_grids=rows.event_grids(study) if EN50160 in study.tables and worst else [],
+        facts=evidence.facts(study, _span(study)),
+        pictures=_pictures(study, captures, PLOTS if plots is None else plots, worst),
+        sampled=captures.steady is not None,
+        moment=lambda event: _moment(study, event.start_s, event.dated),
+        kind=_event_kind,
+        headline=headline,
+        rows=rows,
+        words=wording,
+    )
