@@ -92,7 +92,7 @@ def test_the_log_reads_the_same_each_time_and_holds_the_dip(port, tmp_path):
 def test_a_report_from_the_port_has_the_running_period(port, tmp_path):
     assert run("report", *port, "-o", tmp_path / "report.html").returncode == 0
     page = (tmp_path / "report.html").read_text()
-    assert "=1+1, %" in page and "Records" in page
+    assert "<th>=1+1</th>" in page and "Records" in page
 
 
 def test_modbus_agrees_with_status(ports, port):
