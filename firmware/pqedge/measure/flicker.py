@@ -5,10 +5,9 @@ here a kernel filters the squared counts, and the division is done afterwards fo
 """
 
 import math
-from array import array
 
 from pqedge import heap, kernels
-from pqedge.arrays import np, zeros
+from pqedge.arrays import cells, np, zeros
 from pqedge.config import Config
 from pqedge.heap import seldom
 from pqedge.kernels.sizes import FLICKER_VALUES, POINTS
@@ -24,6 +23,7 @@ _RETUNE_CHANGE = 0.002  # of the frequency, which moves Pst by up to 0.3 %
 _LEAST_OF_NOMINAL = 0.1
 _LOW_LAMP_BELOW_V = 170
 _CLASSES = 512
+_LONGEST_UINT16_S = 900  # of an interval whose cycles 16 bits can count
 _LOWEST_PINST, _HIGHEST_PINST = 1e-4, 1e4
 _CLASSES_PER_E = _CLASSES / math.log(_HIGHEST_PINST / _LOWEST_PINST)
 # An interval has a Pst if it holds this much time, or this part of a shorter interval.
@@ -36,8 +36,9 @@ def lamp_for(nominal_v: float, line_to_line: bool) -> int:
 
 
 class _Voltage:
-    def __init__(self, count_type: str) -> None:
-        self.counts = array(count_type, range(_CLASSES))
+    def __init__(self, interval_s: float) -> None:
+        self._classes = np.zeros(_CLASSES, dtype=np.uint16) if interval_s <= _LONGEST_UINT16_S else zeros(_CLASSES)
+        self.counts = cells(self._classes)
         self.level = 0.0  # the smoothed root of a cycle's sum of squared counts
         self.pinst: float | None = None  # the highest of the last second
         self.pst: float | None = None  # of the last interval
@@ -46,8 +47,7 @@ class _Voltage:
         self.clear()
 
     def clear(self) -> None:
-        for place in range(_CLASSES):
-            self.counts[place] = 0
+        self._classes[:] = 0
         self.highest = self.seconds = 0.0
 
 
@@ -57,7 +57,7 @@ class Flickermeter:
     def __init__(self, config: Config, meter: Meter) -> None:
         self._config, self._meter = config, meter
         count = len(config.voltage_channels)
-        self.voltages = [_Voltage("H" if config.interval_s <= 900 else "I") for _ in range(count)]
+        self.voltages = [_Voltage(config.interval_s) for _ in range(count)]
         self.plt: list[float | None] = [None] * count
         self._states = zeros((count, 1 + 2 * _SECTIONS))
         self._batch = zeros((_BATCH_CYCLES, 2 * count))  # the newest cycle comes last

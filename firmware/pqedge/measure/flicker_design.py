@@ -66,7 +66,8 @@ def short_term_severity(counts: "Sequence[int]", lowest: float, classes_per_e: f
 
     Values are taken to lie evenly within a class, and none lies above `highest`.
     """
-    total, place, above, square = sum(counts), len(counts) - 1, 0, 0.0
+    total, above, square = sum(counts), 0, 0.0
+    place = min(len(counts) - 1, int(math.log(max(1.0, highest / lowest)) * classes_per_e) + 1)
     for weight, percents in _PERCENTILES:
         for percent in percents:
             wanted = total * percent / 100

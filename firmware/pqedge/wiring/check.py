@@ -5,7 +5,7 @@ for seconds, and a fault that was not there from the start must last for seconds
 """
 
 from pqedge import heap
-from pqedge.arrays import Array, np
+from pqedge.arrays import Array, floats, np
 from pqedge.config import Config
 from pqedge.heap import seldom
 from pqedge.measure.cycle import CLIPPED, EVENT, Cycle
@@ -23,6 +23,7 @@ _LOOKS_TO_AGREE = 3
 _LASTING_MS = 3000
 # The rules are run only if a fundamental has moved by this part of itself, or after so many looks without them.
 _MOVED = 0.2
+_IDLE = 0.02  # of the largest current; the noise of a smaller one is no move
 _MOST_LOOKS_SPARED = 20
 _LEAST_COUNTS = 20  # of an int16 input, whose crosstalk and noise say nothing
 
@@ -54,6 +55,9 @@ class WiringCheck:
         self._disturbed = False
         self._fundamentals: Array | None = None
         self._looks_spared = 0
+        rows, currents = range(config.row_count), sum(config.feeder_rows, config.incomer_rows or [])
+        self._in_circuits = floats([int(row in currents) for row in rows])
+        self._watched = floats([int(row in currents or row in config.voltage_channels) for row in rows])
 
     @property
     def looks_next(self) -> bool:
@@ -94,7 +98,9 @@ class WiringCheck:
         self._looks_spared += 1
         if before is not None and self._looks_spared <= _MOST_LOOKS_SPARED:
             steps, sizes = (now - before) ** 2, before**2
-            if np.max(steps[:rows] + steps[rows:] - (sizes[:rows] + sizes[rows:]) * _MOVED**2) <= 0:
+            sizes = (sizes[:rows] + sizes[rows:]) * _MOVED**2
+            floors = self._in_circuits * (np.max(sizes * self._in_circuits) * _IDLE**2)
+            if np.max((steps[:rows] + steps[rows:] - sizes - floors) * self._watched) <= 0:
                 return False
         self._fundamentals, self._looks_spared = now, 0
         return True

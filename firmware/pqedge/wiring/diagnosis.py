@@ -174,7 +174,7 @@ class Diagnosis:
         if _spread_deg(voltages) < _BALANCED_DEG:
             self._note(VOLTAGES, "one_phase", rows)
             return True
-        for flipped in [[]] + [[at] for at in reversed(range(len(rows)))]:
+        for flipped in [()] + [(at,) for at in reversed(range(len(rows)))]:
             for turn in (_THIRD_TURN, 1 / _THIRD_TURN):
                 if _rotates(_flipped(voltages, flipped), turn):
                     self._mend_voltages([rows[at] for at in flipped], turn is _THIRD_TURN)
@@ -190,13 +190,14 @@ class Diagnosis:
         consistent = in_order or 2 * sum([spread < _ASKEW_DEG for spread in spreads]) >= len(spreads)
         cures = []
         others = [row for row in rows if row not in flipped]
+        # Two reversed VTs are far less likely than one. Exchanging two phases ahead of line VTs reverses them all.
+        doubt = 1.5 if flipped and len(rows) == 3 else 0.1
         for inverted in [flipped, others] if flipped or (self._config.line_to_line and not consistent) else [flipped]:
             for order in [(0, 1, 2)[: len(rows)]] if consistent else _swaps(len(rows)):
                 self._values = _flipped(found, inverted)
                 self._reorder(VOLTAGES, None, rows, order)
-                cures.append(
-                    (sum([self._likeness(circuit) for circuit in self._loaded]) - len(inverted) / 2, inverted, order)
-                )
+                likeness = sum([self._likeness(circuit) for circuit in self._loaded])
+                cures.append((likeness - (doubt if inverted is others else 0), inverted, order))
                 self._channels.sort()
         _, inverted, order = max(cures)
         self._values = found

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from pqhost.model.status import Status
+
 
 def _find(document: Any, *keys: str | int) -> Any:
     for key in keys:
@@ -19,7 +21,7 @@ def _find(document: Any, *keys: str | int) -> Any:
 @dataclass
 class Reading:
     window: dict[str, Any] | None = None  # the latest 10/12-cycle values; for flicker, 150/180-cycle ones
-    status: dict[str, Any] | None = None  # the per-cycle values and assessments since the signal settled
+    status: Status | None = None  # the per-cycle values and assessments since the signal settled
     events: list[dict[str, Any]] = field(default_factory=list)  # of one repetition of the waveform
     problem: str | None = None  # why the values cannot be trusted
     on_host: "Reading | None" = None  # the host's own answer to the same samples, if they went over the wire

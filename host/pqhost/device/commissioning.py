@@ -177,9 +177,9 @@ def _advice(result: Commissioning) -> Iterator[str]:
 def _waveforms(config: Config, blocks: list[Block]) -> Waveforms:
     """The start of the longest stretch with no loss."""
     stretches: list[list[np.ndarray]] = [[]]
-    for samples, lost in blocks:
-        stretches += [[]] * bool(lost)
-        stretches[-1].append(samples)
+    for block in blocks:
+        stretches += [[]] * bool(block.lost_before)
+        stretches[-1].append(block.samples)
     longest = max((np.concatenate(parts) for parts in stretches if parts), key=len)
     shown = longest[: round(_SHOWN_CYCLES * config.rate_hz / config.nominal_hz) + 1].astype(float)
     samples = {

@@ -17,10 +17,10 @@ _PLAIN_NAME = re.compile(r"(?!null$)[A-Za-z][\w-]*", re.ASCII)
 def mending_commands(measurement: Reply, faults: Sequence[WiringFault], port: str | None) -> list[Command]:
     """The first mends all that is certain. A feeder that exports has two cures, and only the user knows which."""
     feeders = {feeder["name"]: feeder["channels"] for feeder in measurement.get("feeders") or ()}
-    site = {"voltages": measurement["voltages"], "incomer": measurement.get("incomer"), "feeders": feeders}
+    site = measurement | {"feeders": feeders}
     start = ["pqedge", "config", "set", *(["--port", port] if port else [])]
     before, mend = Mend.of(site), Mend.of(site)
-    for fault in faults:
+    for fault in sorted(faults, key=lambda fault: fault["kind"] == "reverse_rotation"):  # it moves all the groups
         mend.apply(fault)
     changes = [*_inversions(measurement, mend.inverted), *_orders(before, mend)]
     options = [("To mend this in the settings", changes)] if changes else []
@@ -28,7 +28,7 @@ def mending_commands(measurement: Reply, faults: Sequence[WiringFault], port: st
         # A channel that the first command inverts ends as it is now.
         inversions = _inversions(measurement, fault["channels"], kept=mend.inverted)
         options.append((f"If the CTs of {fault['feeder']} are reversed", list(inversions)))
-        if fault["feeder"] in feeders:
+        if fault["feeder"] and fault["feeder"] in feeders:
             declaration = f"measurement.feeders.{_key(fault['feeder'], list(feeders))}.generates=true"
             options.append((f"If {fault['feeder']} generates", [declaration]))
     return [{"when": when, "command": shlex.join(start + changes)} for when, changes in options]

@@ -55,12 +55,14 @@ class Mend:
     voltages: list[str]
     incomer: list[str | None] | None
     feeders: dict[str, list[str | None]]
+    line_to_line: bool = False
     inverted: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, site: Mapping[str, Any]) -> "Mend":
         feeders = {name: list(channels) for name, channels in dict(site["feeders"]).items()}
-        return cls(list(site["voltages"]), site.get("incomer") and list(site["incomer"]), feeders)
+        line_to_line = site.get("connection") == "line_to_line"
+        return cls(list(site["voltages"]), site.get("incomer") and list(site["incomer"]), feeders, line_to_line)
 
     def groups(self) -> list[list[Any]]:
         return [self.voltages, *self.feeders.values(), *filter(None, [self.incomer])]
@@ -84,6 +86,9 @@ class Mend:
                 if len(group) == 2:  # two CTs, on A and C
                     group.insert(1, None)
                 group[1:] = group[:0:-1]
+            if self.line_to_line:  # with B and C exchanged, U_ab is what was -U_ca, and U_bc what was -U_bc
+                self.voltages[:] = [*self.voltages[1:], self.voltages[0]]
+                self.inverted = sorted(set(self.inverted) ^ set(self.voltages))
 
 
 def explain(fault: WiringFault, site: Mapping[str, Any] | None) -> str:

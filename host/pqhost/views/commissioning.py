@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 from rich.console import Console, Group
 from rich.text import Text
 
@@ -88,7 +89,7 @@ def _figure(result: Commissioning, waveforms: Waveforms) -> "Figure":
     heights = [waves.phasor_height(diagrams), _PANEL_INCHES * len(groups) + 0.4]
     figure = Figure(figsize=(9.5, sum(heights) + 0.4), layout="constrained")
     figure.suptitle(f"{plain(result['name'] or 'Monitor')}: {headline(result)}")
-    above, below = figure.subfigures(2, height_ratios=heights)
+    above, below = np.ravel(figure.subfigures(2, height_ratios=heights, squeeze=False))
     waves.add_phasors(above, phasors(result["voltages"]), diagrams)
     panels = {label: {name: waveforms.samples[name] for name in names} for label, names in groups.items()}
     waves.add_waveforms(below, waveforms.times_s, panels)

@@ -101,11 +101,15 @@ def _measurements(page: Page, result: Result) -> None:
 def _flicker(page: Page, result: Result) -> None:
     """A recording's highest values, or a monitor's latest."""
     standard, live = result.get("standard"), result.get("flicker")
-    spans = [span["channels"] for span in (*standard["intervals"], *standard["long"])] if standard else [live or {}]
+    spans: list[Mapping[str, Mapping[str, object]]] = [live or {}]
+    if standard:
+        spans = [span["channels"] for span in (*standard["intervals"], *standard["long"])]
     rows = []
     for name in result.get("channels") or {}:
         values = [[span[name].get(key) for span in spans if name in span] for key in ("pinst_max", "pst", "plt")]
-        highest = [max((value for value in column if value is not None), default=None) for column in values]
+        highest = [
+            max((value for value in column if isinstance(value, int | float)), default=None) for column in values
+        ]
         if highest[1] is not None or (live and highest[0] is not None):
             rows.append([plain(name), *(fixed(value, 2) for value in highest)])
     if rows:

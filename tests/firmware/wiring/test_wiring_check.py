@@ -175,14 +175,29 @@ def test_a_fault_stands_while_its_feeder_is_idle():
     assert watch.run(bus(6, G=0j), 30) == found != []
 
 
-def test_a_bus_that_rotates_the_other_way_keeps_its_estimates():
-    values = bus(7)
-    for names in Mend.of(site()).groups():
+def after_mending(values, watch, wiring):
+    mend = Mend.of(wiring)
+    for fault in watch.check.faults:
+        mend.apply(fault)
+    return [values[name] * (-1 if name in mend.inverted else 1) for group in mend.groups() for name in group]
+
+
+@pytest.mark.parametrize("connection", ["wye", "line_to_line"])
+def test_phases_that_are_exchanged_ahead_of_the_transformers(connection):
+    right = bus(7, connection != "wye")
+    values = moved(right, VOLTAGES, (0, 2, 1))
+    if connection != "wye":
+        values = right | {"Ua": -right["Uc"], "Ub": -right["Ub"], "Uc": -right["Ua"]}
+    watch = Watch(values, connection=connection)
+    assert watch.run(values, 1) and watch.check.inconsistent
+    assert np.array_equal(after_mending(values, watch, site(connection=connection)), list(right.values()))
+
+    # With the currents exchanged too, the bus only rotates the other way, and keeps its estimates.
+    for names in site()["feeders"].values():
         values = moved(values, names, (0, 2, 1))
-    watch, mend = Watch(values), Mend.of(site())
+    watch = Watch(values, connection=connection)
     assert watch.run(values, 1) == [("reverse_rotation", None, VOLTAGES)] and not watch.check.inconsistent
-    mend.apply(watch.check.faults[0])
-    assert faults(values, vars(mend)) == []
+    assert np.array_equal(after_mending(values, watch, site(connection=connection)), list(right.values()))
 
 
 def test_a_rotated_load_that_leads_like_a_capacitor_is_told_by_its_harmonics():

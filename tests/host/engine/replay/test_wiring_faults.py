@@ -1,8 +1,9 @@
 import pytest
 from pytest import approx
 
-from pqhost import replay
-from support.records import THREE_PHASE_W, Bus, three_phase, warned
+from pqhost import assess, replay
+from support.cli import run
+from support.records import THREE_PHASE_W, Bus, fluctuating, three_phase, warned
 
 WIRING = {"voltage": "Ua,Ub,Uc", "feeders": {"F": "Ia,Ib,Ic"}}
 
@@ -88,3 +89,48 @@ def test_a_site_file_mends_polarity_and_ratio(path):
     result = replay(bus.write(path), site=site)
     assert result["warnings"] == []
     assert result["feeders"]["Ia"]["p_w"] == approx(THREE_PHASE_W, rel=1e-3)
+
+
+MISTAKES = {
+    "reversed_vt": ("Ua,Ub,Uc", "Ia,Ib,Ic", "Ub"),
+    "swapped_voltages": ("Ua,Uc,Ub", "Ia,Ib,Ic", None),
+    "reversed_ct": ("Ua,Ub,Uc", "Ia,Ib,Ic", "Ic"),
+    "swapped_currents": ("Ua,Ub,Uc", "Ib,Ia,Ic", None),
+    "rotated_currents": ("Ua,Ub,Uc", "Ic,Ia,Ib", None),
+    "reverse_rotation": ("Ua,Uc,Ub", "Ia,Ic,Ib", None),
+}
+
+
+@pytest.mark.parametrize("kind", MISTAKES)
+def test_micropython_and_a_table_give_the_same_fault(path, kind):
+    voltages, currents, inverted = MISTAKES[kind]
+    bus, table = three_phase(seconds=0.3), path.with_name("table.csv")
+    if inverted:
+        bus.waves[inverted] *= -1
+    wiring = {"voltage": voltages, "feeders": {"F": currents}}
+    result = replay(bus.write(path), export=table, **wiring)
+    (fault,) = result["wiring_faults"]
+    assert fault["kind"] == kind and fault["remedy"] in result["warnings"]
+    assert replay(path, runtime="micropython", **wiring)["wiring_faults"] == [fault]
+    from_table = assess(table, **wiring)
+    assert from_table["wiring_faults"] == [fault]
+    for assessments in (result["assessments"], from_table["assessments"]):
+        assert {entry["verdict"] == "wiring_fault" for entry in assessments} == {kind != "reverse_rotation"}
+
+
+def test_a_feeder_that_exports_keeps_its_share_with_a_note_until_it_is_declared(path):
+    bus = fluctuating()
+    bus.waves["F2"] -= 2 * Bus(6, 6400, 49.9).add("F2", 12, -5).waves["F2"]
+    site = path.with_name("site.toml")
+    site.write_text('voltages = ["U"]\n[feeders]\nF1 = ["F1"]\nF2 = { channels = ["F2"], generates = true }\n')
+    declared = run("replay", bus.write(path), "--site", site).stdout
+    assert "shares" in declared and "exports" not in declared
+    assert "(exports)" in run("replay", path).stdout
+
+
+def test_a_feeder_that_imports_and_then_exports_is_not_accused(path):
+    bus = three_phase(seconds=1)
+    for name in ("Ia", "Ib", "Ic"):
+        bus.waves[name][bus.during(0.3, 1)] *= -1.5
+    result = replay(bus.write(path))
+    assert result["feeders"]["Ia"]["p_w"] < 0 and result["wiring_faults"] == []
