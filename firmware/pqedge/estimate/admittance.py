@@ -13,11 +13,10 @@ from pqedge.arrays import cells, floats, np, zeros
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from pqedge.arrays import Array
     from pqedge.config import Config
     from pqedge.measure.cycle import Cycle
+    from pqedge.shapes import Admittance, Complex
 
 ROWS_PER_UNKNOWN = 3
 # Standard deviations of a voltage, over the fundamental. Between the two it may be the front end's noise.
@@ -71,7 +70,7 @@ def _whitener(correlation: "Array") -> "Array":
             ridge *= 10
 
 
-def _pair(re: float, im: float) -> "dict[str, float]":
+def _pair(re: float, im: float) -> "Complex":
     return {"re": float(re), "im": float(im)}
 
 
@@ -169,7 +168,7 @@ class CoupledFit:
         b, d = self.gains[size + column, row], self.gains[size + column, size + row]
         return (a + d) / 2, (c - b) / 2, (a - d) / 2, (b + c) / 2
 
-    def overview(self) -> "dict[str, Any]":
+    def overview(self) -> "Admittance":
         """All of the result but the two matrices. I⁰ includes the mean current of the unobserved columns."""
         size = len(self.orders)
         source = self.mean[2 * size :] - self._drawn(self.mean[: 2 * size] * floats(self.observed + self.observed))
@@ -184,12 +183,12 @@ class CoupledFit:
             "i0_a": [_pair(source[at], source[size + at]) if self.enough else None for at in range(size)],
         }
 
-    def row(self, row: int) -> "tuple[list[Any], list[Any]]":
+    def row(self, row: int) -> "tuple[list[Complex | None], list[Complex | None]]":
         """One current order's row of Y⁺ and of Y⁻, with None in the unobserved columns."""
         entries = [self.entry(row, column) if seen else None for column, seen in enumerate(self.observed)]
-        return [y and _pair(y[0], y[1]) for y in entries], [y and _pair(y[2], y[3]) for y in entries]
+        return [_pair(*y[:2]) if y else None for y in entries], [_pair(*y[2:]) if y else None for y in entries]
 
-    def result(self) -> "dict[str, Any]":
+    def result(self) -> "Admittance":
         """Everything at once. A board sends `overview` and then each `row`, to spare its heap."""
         result = self.overview()
         rows = [self.row(row) for row in range(len(self.orders))]
@@ -242,7 +241,7 @@ class StreamingAdmittance:
             self._held.stale = True
         return self._held
 
-    def result(self) -> "dict[str, Any]":
+    def result(self) -> "Admittance":
         result = self.solve().result()
         result["voltage"] = self.voltage
         result["feeder"] = self.feeder

@@ -12,7 +12,10 @@ def command(
     plot: Annotated[Path | None, typer.Option(metavar="DIR", help="Draw the papers' main figures here.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
 ) -> None:
-    """Run the four papers' experiments, and show each published figure beside ours. Exits with 1 on a missed target."""
+    """Run the four papers' experiments, and show each published figure beside ours.
+
+    Exits with 1 if a target is missed beyond the known shortfalls that the output explains.
+    """
     from pqhost.base.output import print_json
     from pqhost.papers import TITLES, run_papers
     from pqhost.views.method_tables import print_papers
@@ -21,6 +24,6 @@ def command(
     if as_json:
         print_json(document)
     else:
-        print_papers(document["results"], TITLES)
-    if any(row["met"] is False for row in document["results"]):
+        print_papers(document, TITLES)
+    if any(row["met"] is False and not row["shortfall"] for row in document["results"]):
         raise typer.Exit(1)

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pqedge.config import MAX_ORDER, Config
 from pqedge.estimate.admittance import ROWS_PER_UNKNOWN, CoupledFit
 from pqedge.measure.cycle import Cycle
+from pqedge.shapes import Admittance
 from pqhost.base.errors import InputError
 from pqhost.base.wording import counted, order_list
 from pqhost.engine.assess.tables import wired_table
@@ -24,6 +24,7 @@ from pqhost.engine.replay.setup import check_span
 from pqhost.inputs.phasors.table import PhasorTable, is_phasor_table
 from pqhost.inputs.recordings import ReadOptions
 from pqhost.inputs.wiring import Wiring
+from pqhost.model.methods import AdmittanceResult, Scores, Validation
 
 SCHEMA = 1
 FORGETTING = 0.2  # the paper's ε
@@ -135,18 +136,21 @@ def _uncertainty_s(data: Snapshots, model: CoupledFit) -> list[list[float | None
     return [list(map(number, row)) for row in np.where(model.observed, radii, np.nan)]
 
 
-def _validation(training: Snapshots, model: CoupledFit, test: Snapshots, held_out: bool) -> dict[str, Any] | None:
+def _validation(training: Snapshots, model: CoupledFit, test: Snapshots, held_out: bool) -> Validation | None:
     """How well each model predicts currents that it was not fitted to."""
     if not model.enough or len(test.times_s) < (_LEAST_TEST_ROWS if held_out else 1):
         return None
     predictions = {"coupled": li.predict(model, test.voltages)}
     predictions |= li.norton_predictions(training.voltages, training.currents, test.voltages)
     has_thdi = test.orders[0] == 1 and len(test.orders) > 1
-    scores = {}
+    scores: dict[str, Scores] = {}
     for name, predicted in predictions.items():
-        measures = (("rmse_a", li.rmse), ("mae_a", li.mae), ("pearson", li.pearson))
-        scores[name] = {key: list(map(number, score(test.currents, predicted))) for key, score in measures} | {
-            "thdi_rmse_pct": number(li.rmse(li.thdi_pct(test.currents), li.thdi_pct(predicted))) if has_thdi else None
+        thdi_rmse_pct = number(li.rmse(li.thdi_pct(test.currents), li.thdi_pct(predicted))) if has_thdi else None
+        scores[name] = {
+            "rmse_a": list(map(number, li.rmse(test.currents, predicted))),
+            "mae_a": list(map(number, li.mae(test.currents, predicted))),
+            "pearson": list(map(number, li.pearson(test.currents, predicted))),
+            "thdi_rmse_pct": thdi_rmse_pct,
         }
     return {
         "held_out": held_out,
@@ -156,7 +160,7 @@ def _validation(training: Snapshots, model: CoupledFit, test: Snapshots, held_ou
     }
 
 
-def fit_warnings(fit: dict[str, Any]) -> Iterator[str]:
+def fit_warnings(fit: Admittance) -> Iterator[str]:
     """What a fit, on the host or the monitor, cannot be trusted for."""
     if fit["too_short"]:
         most = ROWS_PER_UNKNOWN * (2 * len(fit["orders"]) + (fit["orders"][0] > 1))
@@ -191,7 +195,7 @@ def admittance_of(
     group: int | None = None,
     forgetting: float | None = None,
     predict: str | PathLike[str] | None = None,
-) -> dict[str, Any]:
+) -> AdmittanceResult:
     """`group` snapshots make one fit of the forgetting update. `predict` is a second file to try the model on."""
     orders = parse_orders(orders)
     check_span(start_s, end_s)
@@ -200,16 +204,18 @@ def admittance_of(
     wiring = Wiring((voltage.strip(),), {"load": (current.strip(),)})
     data = _snapshots(Path(path), wiring, orders, read_options, (start_s, end_s))
     model = _model(data, group, forgetting)
-    result: dict[str, Any] = {
+    fit = model.result()
+    result: AdmittanceResult = {
         "schema": SCHEMA,
         "source": {"path": str(path)},
         "voltage": voltage.strip(),
         "current": current.strip(),
+        **fit,
+        "uncertainty_s": None if group else _uncertainty_s(data, model),
+        "warnings": [*data.warnings, *fit_warnings(fit)],
+        "prediction": None,
+        "validation": None,
     }
-    result |= model.result()
-    result["uncertainty_s"] = None if group else _uncertainty_s(data, model)
-    result["warnings"] = [*data.warnings, *fit_warnings(result)]
-    result["prediction"] = None
     if predict:
         test = _snapshots(Path(predict), wiring, orders, read_options, (None, None))
         result["warnings"] += [f"In {predict}: {warning}" for warning in test.warnings]

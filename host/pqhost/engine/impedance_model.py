@@ -70,8 +70,8 @@ class ImpedanceModel:
         sd_ohm = np.hypot(radii_ohm / _RADIUS_PER_SD, _SCATTER * abs(z_ohm))
         prior_ohm = _PRIOR_SD * np.median(abs(z_ohm) / orders)
 
-        resonant_order, quality = np.meshgrid(_RESONANT_ORDERS, _QUALITIES)
-        resonant_order, quality = np.append(np.inf, resonant_order), np.append(1.0, quality)
+        grid = np.meshgrid(_RESONANT_ORDERS, _QUALITIES)
+        resonant_order, quality = np.append(np.inf, grid[0]), np.append(1.0, grid[1])
         terms = _terms(orders, resonant_order, quality) * prior_ohm / sd_ohm[:, None]
         design = np.concatenate([terms.real, terms.imag], axis=1)
         target = np.concatenate([z_ohm.real / sd_ohm, z_ohm.imag / sd_ohm])

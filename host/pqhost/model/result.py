@@ -4,6 +4,7 @@ from typing import NotRequired, TypedDict
 
 from pqedge.shapes import Admittance, Assessment, Channel, Coverage, Event, Feeder, Interval, WiringFault
 from pqhost.model.curves import ImpedanceCurve
+from pqhost.model.methods import HostMethod
 
 
 class Source(TypedDict):
@@ -80,4 +81,4 @@ class Result(TypedDict):
     source: NotRequired[Source]  # a monitor has none
     standard: NotRequired[Standard]  # from a recording only
     admittance: NotRequired[Admittance | None]
-    host_methods: NotRequired[dict[str, object]]
+    host_methods: NotRequired[dict[str, HostMethod]]

@@ -3,11 +3,16 @@
 import importlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from pqhost.base.errors import InputError, import_extra
+from pqhost.model.methods import Papers
 
 SCHEMA = 1
+NOTE = (
+    "This comparison is not like for like. The papers leave out their noise, sample counts or fluctuations, so those "
+    "are our choices, and most of our figures are a 95th percentile over many seeds against their single run. All "
+    "data is simulated, and lower is better. Rows called device or exact are what the firmware publishes."
+)
 TITLES = {
     "fan2013": "Fan et al. 2013: the utility's impedance by least squares",
     "li2018": "Li et al. 2018: coupled admittance",
@@ -16,7 +21,7 @@ TITLES = {
 }
 
 
-def run_papers(papers: Sequence[str] = (), plot: Path | None = None) -> dict[str, Any]:
+def run_papers(papers: Sequence[str] = (), plot: Path | None = None) -> Papers:
     """The rows of the named papers, or of all. `plot` is a folder for their figures."""
     for paper in papers:
         if paper not in TITLES:
@@ -35,4 +40,5 @@ def run_papers(papers: Sequence[str] = (), plot: Path | None = None) -> dict[str
         from pqhost.papers.figures import draw
 
         figures = [str(path) for report in reports for path in draw(report, plot)]
-    return {"schema": SCHEMA, "results": [row for report in reports for row in report.rows], "figures": figures}
+    rows = [row for report in reports for row in report.rows]
+    return {"schema": SCHEMA, "note": NOTE, "results": rows, "figures": figures}

@@ -1,26 +1,25 @@
-"""The firmware's estimators in a board's precision, fed with phasors. Arrays are samples × independent runs."""
+"""The papers' phasors through the firmware's own path, in a board's precision. A sample counts as one 20 ms cycle."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from pqedge import arrays
 from pqedge.config import Config
-from pqedge.estimate import gates, moments
-from pqedge.estimate import phase_free as exact
-from pqedge.estimate import slots as streaming
 from pqedge.estimate.admittance import CoupledFit, StreamingAdmittance
-from pqedge.estimate.column import Column
-from pqedge.estimate.judge import first_rough_ohm
-from pqedge.estimate.least_squares import Fit
-from pqedge.estimate.verdicts import Estimate
+from pqedge.estimate.assessor import Assessor
+from pqedge.estimate.period import Period
 from pqedge.measure.cycle import Cycle
+from pqedge.shapes import Assessment
+from pqhost.engine.methods.samples import unpair
+
+CYCLE_MS = 20
 
 
 @contextmanager
-def _float32() -> Iterator[None]:
+def float32() -> Iterator[None]:
     before = arrays.zeros(0).dtype == np.float32
     arrays.use_float32(True)
     try:
@@ -29,102 +28,68 @@ def _float32() -> Iterator[None]:
         arrays.use_float32(before)
 
 
-@_float32()
-def admittance(voltages: np.ndarray, currents: np.ndarray, orders: list[int]) -> CoupledFit:
-    """The streaming fit. Here the columns are the orders."""
-    config = Config(
+def _config(feeders: int, **settings: object) -> Config:
+    names = [f"I{number}" for number in range(1, feeders + 1)]
+    return Config(
         {
             "rate_hz": 12800,
-            "channels": [{"name": "U", "unit": "V"}, {"name": "I", "unit": "A"}],
+            "channels": [{"name": "U", "unit": "V"}, *({"name": name, "unit": "A"} for name in names)],
             "voltages": ["U"],
-            "feeders": [{"name": "load", "channels": ["I"]}],
-            "admittance": {"orders": orders},
+            "feeders": [{"name": name, "channels": [name]} for name in names],
+            **settings,
         }
     )
-    estimator, cycle = StreamingAdmittance(config), Cycle(2, config.max_order)
-    columns = np.array(orders) - 1
-    for snapshot in np.stack([voltages, currents], axis=1):
-        cycle.re[:, columns], cycle.im[:, columns] = snapshot.real, snapshot.imag
-        estimator.add(cycle)
-    return estimator.solve()
 
 
-def _blocks(voltage: np.ndarray, current: np.ndarray, length: int) -> Iterator[moments.Block]:
-    block = moments.Block(moments.full_layout(voltage.shape[1]))
-    for sample, (u, i) in enumerate(zip(voltage, current, strict=True), 1):
-        block.values[: moments.F_RE] = u.real, i.real, u.imag, i.imag
-        block.add()
-        if block.count == length or sample == len(voltage):
-            block.close()
-            yield block
-            block.clear()
-            block.follows = False
-
-
-@_float32()
-def least_squares(voltage: np.ndarray, current: np.ndarray, forgetting: float) -> tuple[np.ndarray, np.ndarray]:
-    """Z and the background after each sample. The firmware works in periods, so the paper's forgetting, and the
-    holding of the last good result, are applied here to the firmware's sums and fit."""
-    total = moments.Moments(moments.full_layout(voltage.shape[1]))
-    held = np.full((2, *voltage.shape), np.nan, complex)
-    for sample, block in enumerate(_blocks(voltage, current, 1)):
-        total.count *= forgetting
-        total.centred[:] *= forgetting
-        total.merge(block)
-        held[:, sample] = held[:, sample - 1]
-        for run in range(voltage.shape[1]) if total.count >= 10 else ():
-            column = Column(total, run)
-            fit = Fit(column, column.centred)
-            if gates.moves(column, fit) and fit.coherence >= 0.9 and fit.z_ohm.real >= 0:
-                held[:, sample, run] = fit.z_ohm, column.voltage + fit.z_ohm * column.current
-    return held[0], held[1]
-
-
-@_float32()
-def phase_free(voltage: np.ndarray, current: np.ndarray) -> np.ndarray:
-    """Each run's Z, or NaN where the gate refuses. A sample counts as 20 ms, so 25 make an independent one."""
-    total = None
-    for block in _blocks(voltage, current, streaming.BLOCK_CYCLES):
-        total = total or moments.Moments(block.layout)
-        total.merge(block)
-        # The rough Z is renewed on the assessor's schedule.
-        for run in range(voltage.shape[1]) if total.count in (streaming.BLOCK_CYCLES, 100, 200, 400) else ():
-            column = Column(total, run)
-            rough_ohm = _solved(column)[1] if total.count >= 100 else first_rough_ohm(column)
-            if rough_ohm:
-                block.set_rough(run, rough_ohm, total)
-    assert total
-    estimates = [_solved(Column(total, run))[0] for run in range(voltage.shape[1])]
-    return np.array([estimate.z_ohm if estimate.passes else np.nan for estimate in estimates])
+def _cycles(config: Config, phasors: np.ndarray, orders: Sequence[int]) -> Iterator[Cycle]:
+    """From phasors of shape (samples, channels, orders). The other orders, the fundamental among them, are zero."""
+    cycle = Cycle(config.row_count, config.max_order)
+    cycle.frequency_hz = 1000 / CYCLE_MS
+    rows = np.zeros((len(phasors), *cycle.phasors.shape))
+    rows[:, :, np.array(orders) - 1] = np.concatenate([phasors.real, phasors.imag], axis=1)
+    for sample, values in enumerate(rows):
+        cycle.phasors[:] = values
+        cycle.start_ms, cycle.end_ms = CYCLE_MS * sample, CYCLE_MS * (sample + 1)
+        yield cycle
 
 
 @dataclass
-class Slots:
-    heaviest_ohm: complex
-    customer_ohm: complex
-    confirmed_ohm: list[complex]
+class Published:
+    """What a monitor would have published, by order."""
+
+    periods: list[dict[int, Assessment]] = field(default_factory=list)
+    running: list[dict[int, Assessment]] = field(default_factory=list)  # its status after each sample
 
 
-@_float32()
-def slots(voltage: np.ndarray, current: np.ndarray) -> list[Slots]:
-    lanes = [streaming.Slots() for _ in range(voltage.shape[1])]
-    for block in _blocks(voltage, current, streaming.BLOCK_CYCLES):
-        for column, lane in enumerate(lanes):
-            lane.add(streaming.BlockFit(Column(block, column)))
-    return [
-        Slots(
-            max(lane.slots, key=lambda slot: slot.weight, default=streaming.Slot()).z_ohm,
-            lane.customer.z_ohm,
-            [slot.z_ohm for slot in lane.slots if slot.blocks >= streaming.CONFIRMING_BLOCKS],
-        )
-        for lane in lanes
-    ]
+@float32()
+def assess(phasors: np.ndarray, orders: Sequence[int], referenced: bool = True, period_s: float = 600) -> Published:
+    """`phasors` is (samples, channels, orders), with the bus voltage first and then each feeder's current."""
+    config = _config(phasors.shape[1] - 1, max_order=max(orders), period_s=period_s)
+
+    def read(period: Period) -> dict[int, Assessment]:
+        return {order: period.assessment(0, order, explain=False, methods=False) for order in orders}
+
+    published = Published()
+    assessor = Assessor(config, lambda period: published.periods.append(read(period)), referenced=referenced)
+    latest = None
+    for cycle in _cycles(config, phasors, orders):
+        assessor.add(cycle)
+        published.running.append(published.running[-1] if assessor.running is latest else read(assessor.running))
+        latest = assessor.running
+    assessor.finish()
+    return published
 
 
-def _solved(column: Column) -> tuple[Estimate, complex | None]:
-    slices = exact.estimate(column, column.count / 25)
-    while True:
-        try:
-            next(slices)
-        except StopIteration as end:
-            return end.value
+def z_ohm(assessments: Sequence[Assessment]) -> np.ndarray:
+    """NaN where the monitor refused."""
+    return np.array([unpair(assessment["z_utility_ohm"]) for assessment in assessments])
+
+
+@float32()
+def admittance(voltages: np.ndarray, currents: np.ndarray, orders: list[int]) -> CoupledFit:
+    """The streaming fit, from a row for each sample and a column for each order."""
+    config = _config(1, admittance={"orders": orders})
+    estimator = StreamingAdmittance(config)
+    for cycle in _cycles(config, np.stack([voltages, currents], axis=1), orders):
+        estimator.add(cycle)
+    return estimator.solve()

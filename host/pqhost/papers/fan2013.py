@@ -4,12 +4,14 @@ import numpy as np
 
 from pqhost.engine.methods import fan
 from pqhost.papers import device
-from pqhost.papers.outcome import Report, error_pct, noisy, p95
+from pqhost.papers.outcome import Report, Shortfall, error_pct, noisy, p95
 
-_OMEGA = 5 * 2 * np.pi * 50
+_ORDER = 5
+_OMEGA = _ORDER * 2 * np.pi * 50
 Z_OHM = 5 + 2e-3j * _OMEGA
 CUSTOMER_OHM = 15 + 20e-3j * _OMEGA
 BACKGROUND_V = 5 * Z_OHM
+_TRUE_OUTPUTS = np.array([Z_OHM.real, Z_OHM.imag, abs(BACKGROUND_V)])
 _LEVELS = np.array([1, 1.3, 0.7, 1.2, 0.8, 1.4, 0.6, 1.1, 0.9, 1])
 _SWINGS_DEG = np.array([0, 20, -10, -25, 15, 5, -20, 25, -15, 10])
 SOURCE_A = np.repeat(5 * _LEVELS * np.exp(1j * np.radians(60)), 50)
@@ -17,6 +19,10 @@ SOURCE_B = SOURCE_A * np.repeat(np.exp(1j * np.radians(_SWINGS_DEG)), 50)
 _QUIET = slice(500, 5500)
 _NOISE = 0.001
 _SETTLED = 149  # the paper's estimates settle on the third plateau
+_STALE = Shortfall(
+    "A monitor renews its running result after 100, 200 and 400 cycles, so at sample 150 it shows that of sample 100.",
+    0.35,
+)
 
 
 def phasors(source_a: np.ndarray, seeds: int, noise: float, wander: float = 0) -> tuple[np.ndarray, np.ndarray]:
@@ -41,15 +47,29 @@ def _deviation_pct(estimates: fan.Estimates) -> np.ndarray:
     return np.max([error_pct(one, truth) for all_, truth in zip(outputs, truths, strict=True) for one in all_], axis=0)
 
 
-def _on_device(voltage: np.ndarray, current: np.ndarray, forgetting: float = 1) -> fan.Estimates:
-    z_ohm, background_v = device.least_squares(voltage, current, forgetting)
-    return fan.Estimates((z_ohm.real,), (z_ohm.imag,), (background_v.real,), (background_v.imag,))
+def _on_device(voltage: np.ndarray, current: np.ndarray, period_s: float = 600) -> np.ndarray:
+    """What a monitor publishes after each sample and then at the end: R, X, |E| and the emission, for each seed.
+
+    It gives the background's size, but not its angle.
+    """
+    runs = []
+    for run in np.stack([voltage, current]).T:
+        published = device.assess(run[:, :, None], [_ORDER], period_s=period_s)
+        entries = [each[_ORDER] for each in (*published.running, published.periods[-1])]
+        z_ohm = device.z_ohm(entries)
+        volts = np.array([(entry["background_v"], entry["emission_v"]) for entry in entries], float)
+        runs.append([z_ohm.real, z_ohm.imag, *volts.T])
+    return np.moveaxis(np.array(runs), 0, -1)
+
+
+def _device_deviation_pct(outputs: np.ndarray) -> np.ndarray:
+    return error_pct(outputs[:3], _TRUE_OUTPUTS[:, None, None]).max(axis=0)
 
 
 def _amplitude_only(report: Report) -> None:
     clean, data = phasors(SOURCE_A, 1, 0), phasors(SOURCE_A, 100, _NOISE)
     running = _on_device(*data)
-    deviation = _deviation_pct(running)
+    deviation = _device_deviation_pct(running)
     report.add("A, bilinear: worst output, %", None, p95(_deviation_pct(fan.bilinear(*data))))
     report.add("A, basic: worst output, %", 855, p95(_deviation_pct(fan.basic(*data))))
     report.add("A, improved, no noise: worst output, %", 2.62, _deviation_pct(fan.improved(*clean)).max(), 0.001)
@@ -64,22 +84,26 @@ def _amplitude_only(report: Report) -> None:
     report.add(
         "C, paper's recursion: worst output, %", 2.97, p95(_deviation_pct(noisy_recursion)[_SETTLED:].max(axis=0))
     )
-    resistance = _on_device(*clean).z_ohm.real[_SETTLED:]
+    resistance = _on_device(*clean)[0, _SETTLED:]
     report.add("C, device, no noise: error of R, %", 0.001, error_pct(resistance, Z_OHM.real).max(), 0.0005)
-    report.add("C, device: worst output, %", 2.97, p95(deviation[_SETTLED:].max(axis=0)), 0.30)
+    report.add("C, device: worst output, %", 2.97, p95(deviation[_SETTLED:].max(axis=0)), 0.30, _STALE)
 
-    background = running.background_v[-1]
-    level, true_level = fan.emission_level_v(data[0], background), fan.emission_level_v(clean[0], BACKGROUND_V)
-    report.add("D, device: error of |E|, %", 0.68, p95(error_pct(abs(background), abs(BACKGROUND_V))), 0.08)
-    report.add("D, device: error of the emission level, %", None, p95(error_pct(level, true_level)), 0.08)
+    true_level = fan.emission_level_v(clean[0], BACKGROUND_V)
+    report.add("D, device: error of |E|, %", 0.68, p95(error_pct(running[2, -1], abs(BACKGROUND_V))), 0.08)
+    report.add("D, device: error of the emission level, %", None, p95(error_pct(running[3, -1], true_level)), 0.08)
     exact_level = fan.emission_level_v(clean[0], BACKGROUND_V, CUSTOMER_OHM / (CUSTOMER_OHM + Z_OHM))
     report.add("D, emission level with Zc neglected: error, %", None, error_pct(true_level, exact_level).max())
 
-    methods = {"paper's recursion": noisy_recursion, "device": running}
-    report.series["running"] = {name: (at.z_ohm[:, 0], at.background_v[:, 0]) for name, at in methods.items()}
-    report.series["running"]["true"] = (np.full(len(SOURCE_A), Z_OHM), np.full(len(SOURCE_A), BACKGROUND_V))
+    z_ohm, background_v = noisy_recursion.z_ohm[:, 0], noisy_recursion.background_v[:, 0]
+    report.series["running"] = {
+        "paper's recursion": np.where(np.isfinite(z_ohm), [z_ohm.real, z_ohm.imag, abs(background_v)], np.nan),
+        "device": running[:3, :-1, 0],
+        "true": np.repeat(_TRUE_OUTPUTS[:, None], len(SOURCE_A), axis=1),
+    }
     report.series["emission"] = {
-        name: abs(data[0][:, 0] - background_v) for name, (_, background_v) in report.series["running"].items()
+        "paper's recursion": abs(data[0][:, 0] - background_v),
+        "device": np.hypot(*running[:2, :-1, 0]) * abs(data[1][:, 0]),
+        "true": abs(data[0][:, 0] - BACKGROUND_V),
     }
 
 
@@ -88,7 +112,7 @@ def _amplitude_and_angle(report: Report) -> None:
     report.add("B, bilinear: worst output, %", None, p95(_deviation_pct(fan.bilinear(*data))))
     report.add("B, basic: worst output, %", 2.58, p95(_deviation_pct(fan.basic(*data))), 0.16)
     report.add("B, improved: worst output, %", 2.58, p95(_deviation_pct(fan.improved(*data))), 0.18)
-    report.add("B, device: worst output, %", 2.58, p95(_deviation_pct(_on_device(*data))[-1]), 0.11)
+    report.add("B, device: worst output, %", 2.58, p95(_device_deviation_pct(_on_device(*data))[-1]), 0.11)
 
 
 def _quiet_spell(report: Report) -> None:
@@ -98,8 +122,10 @@ def _quiet_spell(report: Report) -> None:
         ("Q, device", phasors(source, 10, _NOISE), 5),
         ("Q2, device", phasors(source, 10, _NOISE, wander=0.05), 5),
     ]:
-        held = _on_device(*data, forgetting=0.99).z_ohm[_QUIET.start - 1 :]
-        report.add(f"{case}: worst held Z, %", None, error_pct(held, Z_OHM).max(), target)
+        # A monitor has periods in place of a forgetting factor. It may refuse in the quiet ones, but not in the last.
+        r_ohm, x_ohm, *_ = _on_device(*data, period_s=_QUIET.start * device.CYCLE_MS / 1000)[:, _QUIET.start :]
+        errors = error_pct(r_ohm + 1j * x_ohm, Z_OHM)
+        report.add(f"{case}: worst held Z, %", None, np.maximum(np.nan_to_num(errors), errors[-1]).max(), target)
 
 
 def run() -> Report:

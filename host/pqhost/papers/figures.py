@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from pqhost.base.output import replacing
 from pqhost.engine.methods import liu
-from pqhost.papers.outcome import Report
+from pqhost.papers.outcome import Lines, Report, Series
 from pqhost.views import charts
 from pqhost.views.matrix_plot import draw_matrices
 
@@ -24,7 +24,7 @@ def _panels(title: str, rows: int = 1, columns: int = 1) -> tuple[Figure, list[A
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
 
 
-def _lines(axes: Axes, x: Any, lines: dict[str, Any], marker: str = "") -> None:
+def _lines(axes: Axes, x: ArrayLike, lines: Lines, marker: str = "") -> None:
     colours = iter(charts.COLOURS)
     for name, values in lines.items():
         if name in ("true", "measured"):
@@ -38,11 +38,10 @@ def _with_legend(figure: Figure) -> Figure:
     return figure
 
 
-def _running(series: dict[str, tuple[np.ndarray, np.ndarray]]) -> Figure:
-    figure, grid = _panels("Running estimates in case A, with noise (Fan 2013, Figure 7)", 2, 2)
-    parts = [(at, part) for at in (0, 1) for part in (np.real, np.imag)]
-    for axes, (at, part), label in zip(grid, parts, ("R, Ω", "X, Ω", "Re E, V", "Im E, V"), strict=True):
-        lines = {name: np.where(np.isfinite(both[at]), part(both[at]), np.nan) for name, both in series.items()}
+def _running(series: Lines) -> Figure:
+    figure, grid = _panels("Running estimates in case A, with noise (Fan 2013, Figure 7)", 1, 3)
+    for at, (axes, label) in enumerate(zip(grid, ("R, Ω", "X, Ω", "|E|, V"), strict=True)):
+        lines = {name: outputs[at] for name, outputs in series.items()}
         _lines(axes, np.arange(len(lines["true"])) + 1, lines)
         axes.set(xlabel="Sample", ylabel=label, ylim=(0.9 * lines["true"][0], 1.1 * lines["true"][0]))
     return _with_legend(figure)
@@ -63,14 +62,11 @@ def _predictions(series: dict[str, np.ndarray]) -> Figure:
     return _with_legend(figure)
 
 
-def _over_rows(title: str, label: str) -> Callable[[dict[str, np.ndarray]], Figure]:
-    def draw_series(series: dict[str, np.ndarray]) -> Figure:
-        figure, (axes,) = _panels(title)
-        _lines(axes, np.arange(len(series["measured"])) + 1, {name: abs(at) for name, at in series.items()}, "o")
-        axes.set(xlabel="Row", ylabel=label)
-        return _with_legend(figure)
-
-    return draw_series
+def _over_rows(series: Lines, title: str, label: str) -> Figure:
+    figure, (axes,) = _panels(title)
+    _lines(axes, np.arange(len(series["measured"])) + 1, {name: abs(at) for name, at in series.items()}, "o")
+    axes.set(xlabel="Row", ylabel=label)
+    return _with_legend(figure)
 
 
 def _screening(series: tuple[np.ndarray, np.ndarray, np.ndarray]) -> Figure:
@@ -107,33 +103,41 @@ def _clusters(series: tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]) -> F
     return figure
 
 
-def _sweep(series: dict[str, Any]) -> Figure:
+def _sweep(ratios: list[float], z_errors: Lines, share_errors: Lines) -> Figure:
     figure, grid = _panels("Errors as the background grows, 95th percentile (Zhou 2020, Figures 7 and 8)", 1, 2)
-    for axes, key, label in zip(grid, ("z", "share"), ("Error of Z, %", "Error of feeder 2's share, %"), strict=True):
-        _lines(axes, series["ratios"], series[key], "o")
+    labels = ("Error of Z, %", "Error of feeder 2's share, %")
+    for axes, errors, label in zip(grid, (z_errors, share_errors), labels, strict=True):
+        _lines(axes, ratios, errors, "o")
         axes.set(xlabel="Background ratio m", ylabel=label, yscale="log")
         axes.yaxis.set_major_formatter("{x:g}")
     return _with_legend(figure)
 
 
-_FIGURES: dict[str, Callable[[Any], Figure]] = {
-    "running": _running,
-    "emission": _emission,
-    "matrices": lambda fit: draw_matrices(fit, "The thyristor bridge's coupled admittance (Li 2018, Figures 4 and 5)"),
-    "predictions": _predictions,
-    "tracking": _over_rows("Following a load that changes (Li 2018, Figure 7)", "Current at order 3, A"),
-    "thdi": _over_rows("Predicted THDi under a random supply (Li 2018, Figure 10)", "THDi, %"),
-    "screening": _screening,
-    "methods": _method_errors,
-    "clusters": _clusters,
-    "sweep": _sweep,
-}
+def _figures(series: Series) -> dict[str, Callable[[], Figure]]:
+    return {
+        "running": lambda: _running(series["running"]),
+        "emission": lambda: _emission(series["emission"]),
+        "matrices": lambda: draw_matrices(
+            series["matrices"], "The thyristor bridge's coupled admittance (Li 2018, Figures 4 and 5)"
+        ),
+        "predictions": lambda: _predictions(series["predictions"]),
+        "tracking": lambda: _over_rows(
+            series["tracking"], "Following a load that changes (Li 2018, Figure 7)", "Current at order 3, A"
+        ),
+        "thdi": lambda: _over_rows(
+            series["thdi"], "Predicted THDi under a random supply (Li 2018, Figure 10)", "THDi, %"
+        ),
+        "screening": lambda: _screening(series["screening"]),
+        "methods": lambda: _method_errors(series["methods"]),
+        "clusters": lambda: _clusters(series["clusters"]),
+        "sweep": lambda: _sweep(*series["sweep"]),
+    }
 
 
 def draw(report: Report, folder: Path) -> list[Path]:
     paths = [folder / f"{report.paper}-{name}.png" for name in report.series]
     with charts.style():
-        for path, (name, series) in zip(paths, report.series.items(), strict=True):
+        for path, name in zip(paths, report.series, strict=True):
             with replacing(path) as partial:
-                _FIGURES[name](series).savefig(partial, dpi=110)
+                _figures(report.series)[name]().savefig(partial, dpi=110)
     return paths

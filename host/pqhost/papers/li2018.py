@@ -78,16 +78,28 @@ def _sweeps(report: Report) -> None:
 
 def _changing_load(report: Report) -> None:
     sines = sweep_voltages(_ORDERS)[_TRAINING:]
-    stages = [bridge_phasors(sines, _ORDERS, *setting) for setting in [(60, 1), (60, 1), (30, 1.2), (20, 2)]]
+    settings = [(60, 1.0), (60, 1.0), (30, 1.2), (20, 2.0)]  # the firing angle and the resistance
+    stages = [bridge_phasors(sines, _ORDERS, *setting) for setting in settings]
     voltages, currents = np.concatenate(stages, axis=1)
     groups = np.split(np.arange(len(voltages)), 5)
-    models = li.smoothed((_fit(voltages[rows], currents[rows], _ORDERS) for rows in groups), forgetting=0.2)
+    models = list(li.smoothed((_fit(voltages[rows], currents[rows], _ORDERS) for rows in groups), forgetting=0.2))
     predicted = np.vstack([li.predict(model, voltages[rows]) for model, rows in zip(models, groups, strict=True)])
+    # The paper scores each model on the rows that it was fitted to.
     report.add("B, grouped update: RMSE at order 3, all rows, A", None, li.rmse(currents, predicted)[1], 3.0)
     report.add(
         "B, grouped update: RMSE at order 3, last group, A", None, li.rmse(currents[-8:], predicted[-8:])[1], 0.25
     )
-    report.series["tracking"] = {"measured": currents[:, 1], "grouped update": predicted[:, 1]}
+    ahead = np.vstack([li.predict(model, voltages[rows]) for model, rows in zip(models, groups[1:], strict=False)])
+    first = len(groups[0])
+    report.add("B, new data: RMSE at order 3, each next group, A", None, li.rmse(currents[first:], ahead)[1])
+    new_voltages, new_currents = bridge_phasors(sweep_voltages(_ORDERS)[:_TRAINING], _ORDERS, *settings[-1])
+    error_a = li.rmse(new_currents, li.predict(models[-1], new_voltages))[1]
+    report.add("B, new data: RMSE at order 3, last load at other voltages, A", None, error_a)
+    report.series["tracking"] = {
+        "measured": currents[:, 1],
+        "fitted rows": predicted[:, 1],
+        "predicted from the group before": np.append(np.full(first, np.nan), ahead[:, 1]),
+    }
 
 
 def _random_supply(report: Report) -> None:

@@ -1,20 +1,33 @@
 """The experiments of Liu et al. 2020. docs/papers.md describes the cases."""
 
+import itertools
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from pqedge.shapes import Assessment
 from pqhost.base.errors import import_extra
+from pqhost.engine.findings import is_valued
 from pqhost.engine.methods import liu
-from pqhost.papers import device
-from pqhost.papers.outcome import Report, error_pct, noisy, p95
+from pqhost.papers import device, slots
+from pqhost.papers.outcome import Report, Shortfall, error_pct, noisy, p95
 
 _SEEDS = 50
 _OMEGA = 2 * np.pi * 50
 # How deeply the utility and the customer fluctuate, for 100 samples each in turn.
 _DEPTHS = np.array([(0.005, 0.2), (0.2, 0.2), (0.2, 0.0005), (0.15, 0.1)])
 PERIODS_B = (slice(0, 800), slice(800, 1200), slice(1200, 1600))
+_WHOLE_A = (slice(0, 800),)
+_ORDERS = (3, 5, 7)
+# The short period is the shortest that holds an estimate, and as long as the utility stays quiet here.
+_SHORT_PERIOD_S, _USUAL_PERIOD_S = 2, 600
+_NO_SCREENING = (
+    "A monitor judges whole periods, and does not pick out the windows in which the utility is quiet. Here the "
+    "background jumps by up to 20 % between cycles for three quarters of the time, so its errors are those of its best "
+    "period of 2 s, and its usual ten-minute periods give no value in A or B. For such data, use --method liu."
+)
 _TRUE_LABELS = np.repeat([0, 1, 2], [800, 400, 400])
 _COMPARISONS = ("M1 least squares", "M2 robust", "M3 dominant fluctuation", "M4 screened", "M5 screened and robust")
 
@@ -70,10 +83,26 @@ def draw_runs(circuits: tuple[Circuit, ...], seeds: int = _SEEDS) -> tuple[np.nd
     return runs[:, :, 0], runs[:, :, 1]
 
 
-def _on_device(measured: np.ndarray) -> list[device.Slots]:
+def _in_slots(measured: np.ndarray) -> list[slots.Found]:
     """The slots of every seed and order, in that order."""
     voltage, current = measured.reshape(-1, 2, measured.shape[-1]).transpose(1, 2, 0)
-    return device.slots(voltage, current)
+    return slots.find(voltage, current)
+
+
+def _on_device(measured: np.ndarray, period_s: float) -> list[list[dict[int, Assessment]]]:
+    """Each seed's periods."""
+    return [device.assess(run.T, _ORDERS[: len(run)], period_s=period_s).periods for run in measured]
+
+
+def _device_ohm(measured: np.ndarray, spans: Sequence[slice]) -> np.ndarray:
+    """Zs [seed, order, span]: of the short periods that begin in the span, the one with the smallest radius."""
+    impedances = []
+    for periods in _on_device(measured, _SHORT_PERIOD_S):
+        for order, span in itertools.product(periods[0], spans):
+            first_s, last_s = (sample * device.CYCLE_MS / 1000 for sample in (span.start, span.stop))
+            inside = [period[order] for period in periods if first_s <= period[order]["start_s"] < last_s]
+            impedances.append(min(inside, key=lambda entry: entry["z_uncertainty_ohm"] or np.inf))
+    return device.z_ohm(impedances).reshape(*measured.shape[:2], len(spans))
 
 
 def _comparison_errors_pct(circuit: Circuit, measured: np.ndarray) -> np.ndarray:
@@ -92,26 +121,32 @@ def _host_customer_ohm(measured: np.ndarray) -> complex:
 
 def _steady_impedance(report: Report) -> None:
     clean, measured = draw_runs((CASE_A,))
-    errors, slots = _comparison_errors_pct(CASE_A, measured), _on_device(measured)
+    errors, found = _comparison_errors_pct(CASE_A, measured), _in_slots(measured)
     for method, published, column in zip(_COMPARISONS[:4], (2.54, 2.12, 5.67, 1.15), errors.T, strict=False):
         report.add(f"A, {method}: error of Zs, median, %", published, np.median(column))
-    on_device = error_pct([lane.heaviest_ohm for lane in slots], CASE_A.zs_ohm[0])
-    for method, error in ((_COMPARISONS[4], errors[:, 4]), ("device", on_device)):
+    proposals = {
+        _COMPARISONS[4]: errors[:, 4],
+        "slots": error_pct([lane.heaviest_ohm for lane in found], CASE_A.zs_ohm[0]),
+        "device": error_pct(_device_ohm(measured, _WHOLE_A).ravel(), CASE_A.zs_ohm[0]),
+    }
+    for method, error in proposals.items():
         report.add(f"A, {method}: error of Zs, median, %", 0.29, np.median(error), 0.22)
         report.add(f"A, {method}: error of Zs, %", 0.29, p95(error), 0.55)
+    whole_ohm = device.z_ohm([periods[0][_ORDERS[0]] for periods in _on_device(measured, _USUAL_PERIOD_S)])
+    report.add("A, device, 10-minute periods: runs refused, %", None, 100 * np.isnan(whole_ohm).mean())
     on_host = [_host_customer_ohm(run) for run in measured[:, 0]]
-    for method, zc_ohm in (("host", on_host), ("device", [lane.customer_ohm for lane in slots])):
+    for method, zc_ohm in (("host", on_host), ("slots", [lane.customer_ohm for lane in found])):
         report.add(f"A, {method}: error of Zc, %", 2.58, p95(error_pct(zc_ohm, CASE_A.zc_ohm)), 1.5)
 
     misses = [
         liu.utility_contributions_pct(run[0], run[1], lane.heaviest_ohm, lane.customer_ohm)
         - liu.utility_contributions_pct(truth[0], truth[1], CASE_A.zs_ohm[0], CASE_A.zc_ohm)
-        for run, truth, lane in zip(measured[:, 0], clean[:, 0], slots, strict=True)
+        for run, truth, lane in zip(measured[:, 0], clean[:, 0], found, strict=True)
     ]
-    report.add("A, device: voltage contribution, points", 0.03, p95(np.abs(misses)[:, 0]), 0.3)
-    report.add("A, device: current contribution, points", 0.08, p95(np.abs(misses)[:, 1]), 0.07)
+    report.add("A, slots: voltage contribution, points", 0.03, p95(np.abs(misses)[:, 0]), 0.3)
+    report.add("A, slots: current contribution, points", 0.08, p95(np.abs(misses)[:, 1]), 0.07)
     report.series["screening"] = (measured[0, 0], *liu.screen(*measured[0, 0]))
-    report.series["methods"] = dict(zip(_COMPARISONS, errors.T, strict=True)) | {"device": on_device}
+    report.series["methods"] = dict(zip(_COMPARISONS, errors.T, strict=True)) | proposals
 
 
 def _stiff_customer(report: Report) -> None:
@@ -119,8 +154,10 @@ def _stiff_customer(report: Report) -> None:
     errors = _comparison_errors_pct(CASE_A_STIFF, measured)
     for method, published, column in zip(_COMPARISONS, (8.39, 6.57, 4.29, 2.18, 0.32), errors.T, strict=True):
         report.add(f"A', {method}: error of Zs, median, %", published, np.median(column))
-    on_device = [lane.heaviest_ohm for lane in _on_device(measured)]
-    report.add("A', device: error of Zs, %", 0.32, p95(error_pct(on_device, CASE_A_STIFF.zs_ohm[0])), 0.1)
+    in_slots = error_pct([lane.heaviest_ohm for lane in _in_slots(measured)], CASE_A_STIFF.zs_ohm[0])
+    report.add("A', slots: error of Zs, %", 0.32, p95(in_slots), 0.1)
+    on_device = error_pct(_device_ohm(measured, _WHOLE_A), CASE_A_STIFF.zs_ohm[0])
+    report.add("A', device: error of Zs, %", 0.32, p95(on_device), 0.1, Shortfall(_NO_SCREENING, 0.8))
 
 
 def _indices_pct(run: np.ndarray, zs_ohm: np.ndarray, zc_ohm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -186,13 +223,13 @@ def _changing_impedance(report: Report) -> None:
     clean, measured = draw_runs(CASE_B)
     true_zs = np.array([[circuit.zs_ohm[period.start] for period in PERIODS_B] for circuit in CASE_B])
     truths = [_indices_pct(run, true_zs, np.array([circuit.zc_ohm for circuit in CASE_B])) for run in clean]
-    slots = _on_device(measured)
+    in_slots = _in_slots(measured)
     shape = measured.shape[:2]
     # A period that got no slot is given Z = 0, which counts as wholly wrong.
-    device_zs = np.reshape([(lane.confirmed_ohm + [0] * 3)[:3] for lane in slots], (*shape, 3))
+    slots_zs = np.reshape([(lane.confirmed_ohm + [0] * 3)[:3] for lane in in_slots], (*shape, 3))
     estimates = {
         "host": (_clustering(report, measured), [list(map(_host_customer_ohm, run)) for run in measured]),
-        "device": (device_zs, np.reshape([lane.customer_ohm for lane in slots], shape)),
+        "slots": (slots_zs, np.reshape([lane.customer_ohm for lane in in_slots], shape)),
     }
     for method, (zs_ohm, zc_ohm) in estimates.items():
         found = [_indices_pct(run, np.array(zs_ohm)[at], np.array(zc_ohm)[at]) for at, run in enumerate(measured)]
@@ -201,11 +238,19 @@ def _changing_impedance(report: Report) -> None:
         report.add(f"B, {method}: current contribution, points", 0.34, p95(shares[..., 1].max(axis=(1, 2))), 0.25)
         report.add(f"B, {method}: comprehensive index, points", 0.7, p95(index.max(axis=1)), 0.3)
 
-    errors = error_pct(device_zs, true_zs)
-    report.add("B, device: error of Zs at orders 3 and 5, %", None, p95(errors[:, :2].max(axis=(1, 2))), 1.4)
-    report.add("B, device: error of Zs at order 7, %", None, p95(errors[:, 2].max(axis=1)), 6.5)
-    miscounted = np.reshape([len(lane.confirmed_ohm) != 3 for lane in slots], shape).any(axis=1)
-    report.add("B, device: runs without exactly 3 impedances, %", None, 100 * miscounted.mean(), 5)
+    periods = _on_device(measured, _USUAL_PERIOD_S)
+    counts = {
+        "slots": np.reshape([len(lane.confirmed_ohm) for lane in in_slots], shape),
+        "device": np.array([[sum(is_valued(at[order]) for at in run) for order in _ORDERS] for run in periods]),
+    }
+    for method, zs_ohm in (("slots", slots_zs), ("device", _device_ohm(measured, PERIODS_B))):
+        errors = error_pct(zs_ohm, true_zs)
+        known = [Shortfall(_NO_SCREENING, worst) if method == "device" else None for worst in (4.5, np.inf, 100)]
+        low, high = p95(errors[:, :2].max(axis=(1, 2))), p95(errors[:, 2].max(axis=1))
+        report.add(f"B, {method}: error of Zs at orders 3 and 5, %", None, low, 1.4, known[0])
+        report.add(f"B, {method}: error of Zs at order 7, %", None, high, 6.5, known[1])
+        miscounted_pct = 100 * (counts[method] != 3).any(axis=1).mean()
+        report.add(f"B, {method}: runs without exactly 3 impedances, %", None, miscounted_pct, 5, known[2])
 
 
 def run() -> Report:

@@ -24,6 +24,8 @@ _STRETCH_S = 0.5
 _LEAST_STRETCH = 4000  # analog samples; fewer would spend the time in Python
 _MAX_VALUES_AT_ONCE = 4e7
 
+Settings = dict[str, Any]  # the JSON that the firmware's Config reads and checks
+
 
 class Simulation:
     """The same scenario and seed give the same samples, however they are cut into blocks."""
@@ -42,12 +44,12 @@ class Simulation:
             raise InputError("The scenario is too large to simulate. Lower adc.rate_hz or the number of feeders.")
         self._full_scales = _full_scales(network)
 
-    def config(self) -> dict[str, Any]:
+    def config(self) -> Settings:
         """The firmware's settings for these samples: the wiring, the scales and the filter, but none of the faults."""
         scenario, front_end = self.scenario, self._front_end()
         metered = [feeder.name for feeder in scenario.feeders if feeder.metered]
         limits = {"clip_low": front_end.clip_low, "clip_high": front_end.clip_high}
-        config: dict[str, Any] = {
+        config: Settings = {
             "rate_hz": self.rate_hz,
             "nominal_hz": scenario.nominal_hz,
             "nominal_v": scenario.nominal_v or scenario.supply.volts * (math.sqrt(3) if scenario.line_to_line else 1),

@@ -2,24 +2,25 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
+from pqedge.shapes import Admittance
 from pqhost.base.output import replacing
 from pqhost.base.wording import order_list, plain
 from pqhost.engine.methods.samples import unpair
+from pqhost.model.methods import AdmittanceResult
 from pqhost.views import charts
 
 _MOST_LABELLED = 9
 
 
-def draw_matrices(fit: dict[str, Any], title: str) -> Figure:
+def draw_matrices(fit: Admittance, title: str) -> Figure:
     """|Y⁺| and |Y⁻| on one scale. Unobserved columns are hatched."""
     orders = fit["orders"]
-    sizes = abs(np.array([[list(map(unpair, row)) for row in fit[key]] for key in ("y_plus_s", "y_minus_s")]))
+    sizes = abs(np.array([[list(map(unpair, row)) for row in y] for y in (fit["y_plus_s"], fit["y_minus_s"])]))
     if orders[0] == 1:
         sizes[1, :, 0] = np.nan  # the fundamental's column is one sum, which Y⁺ carries
     largest = np.nanmax(sizes, initial=0) or 1
@@ -49,7 +50,7 @@ def draw_matrices(fit: dict[str, Any], title: str) -> Figure:
     return figure
 
 
-def plot_admittance(result: dict[str, Any], path: Path, inputs: Iterable[Path] = ()) -> None:
-    current, voltage = (charts.shortened(plain(result[key])) for key in ("current", "voltage"))
+def plot_admittance(result: AdmittanceResult, path: Path, inputs: Iterable[Path] = ()) -> None:
+    current, voltage = (charts.shortened(plain(name)) for name in (result["current"], result["voltage"]))
     with charts.style(), replacing(path, inputs) as partial:
         draw_matrices(result, f"Coupled admittance of {current} on {voltage}").savefig(partial, dpi=110)

@@ -4,12 +4,12 @@ import cmath
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import groupby
 from pathlib import PurePath
-from typing import Any
+from typing import cast
 
 from rich.console import Console, Group
 
+from pqedge.shapes import Complex
 from pqhost.base.wording import (
     UNKNOWN,
     counted,
@@ -22,9 +22,9 @@ from pqhost.base.wording import (
     rounded_up,
 )
 from pqhost.engine.findings import as_complex
+from pqhost.model.methods import AdmittanceResult, BesideFirmware, Cluster, PaperRow, Papers, UngatedFinding, Validation
+from pqhost.model.result import Result
 from pqhost.views.page import Page
-
-Json = dict[str, Any]
 
 _MAX_TABLES = 12
 _COMPARISONS = {
@@ -49,7 +49,7 @@ def _digits(value: float | None, digits: int = 3) -> str:
     return UNKNOWN if value is None else fixed(value, decimals_for(value, digits))
 
 
-def _ohms(value: Json | None, radius_ohm: float | None = None) -> str:
+def _ohms(value: Complex | None, radius_ohm: float | None = None) -> str:
     z_ohm = as_complex(value)
     if z_ohm is None:
         return UNKNOWN
@@ -57,12 +57,12 @@ def _ohms(value: Json | None, radius_ohm: float | None = None) -> str:
     return impedance(z_ohm, decimals) + (f" ±{rounded_up(radius_ohm, decimals)}" if radius_ohm else "")
 
 
-def _against_firmware(finding: Json) -> str:
+def _against_firmware(finding: BesideFirmware) -> str:
     gap_pct = finding["from_firmware_pct"]
     return finding["firmware_verdict"] if gap_pct is None else f"{fixed(gap_pct, 1)} % away"
 
 
-def print_findings(result: Json) -> None:
+def print_findings(result: Result) -> None:
     """What --method added to a result."""
     with _page() as page:
         for name, method in result["host_methods"].items():
@@ -70,29 +70,32 @@ def print_findings(result: Json) -> None:
             page.text(method["note"], "dim")
             if not method["findings"]:
                 page.text("Nothing to fit: no order has enough samples in which the current moves.")
-            tables: list[Any] = method["findings"] if name == "liu" else _by_period(method["findings"])
-            for table in tables[:_MAX_TABLES]:
-                (_cluster if name == "liu" else _ungated)(page, table, result["feeders_complete"])
-            if len(tables) > _MAX_TABLES:
-                page.text(f"These are the first {_MAX_TABLES} of {len(tables)} tables; --json gives all.", "dim")
+            clusters = cast(list[Cluster], method["findings"]) if name == "liu" else []
+            periods = [] if name == "liu" else _by_period(cast(list[UngatedFinding], method["findings"]))
+            for cluster in clusters[:_MAX_TABLES]:
+                _cluster(page, cluster, result["feeders_complete"])
+            for findings in periods[:_MAX_TABLES]:
+                _ungated(page, findings, result["feeders_complete"])
+            if (count := len(clusters) + len(periods)) > _MAX_TABLES:
+                page.text(f"These are the first {_MAX_TABLES} of {count} tables; --json gives all.", "dim")
 
 
-def _by_period(findings: list[Json]) -> list[list[Json]]:
-    periods: dict[tuple[float, str], list[Json]] = {}
+def _by_period(findings: list[UngatedFinding]) -> list[list[UngatedFinding]]:
+    periods: dict[tuple[float, str], list[UngatedFinding]] = {}
     for finding in sorted(findings, key=lambda finding: finding["start_s"]):
         periods.setdefault((finding["start_s"], finding["voltage"]), []).append(finding)
     return list(periods.values())
 
 
-def _ungated(page: Page, findings: list[Json], complete: bool) -> None:
+def _ungated(page: Page, findings: list[UngatedFinding], complete: bool) -> None:
     first = findings[0]
     page.heading(f"{plain(first['voltage'])}, {fixed(first['start_s'], 1)}–{fixed(first['end_s'], 1)} s", "")
     columns = [["Order", *(str(at["order"]) for at in findings)]]
     columns.append(["Z, Ω", *(_ohms(at["z_utility_ohm"]) for at in findings)])
     columns.append(["Firmware", *map(_against_firmware, findings)])
-    for key, heading in (("background_v", "Background, V"), ("emission_v", "Emission, V")):
-        if key in first:
-            columns.append([heading, *(_digits(at[key]) for at in findings)])
+    if "background_v" in first:
+        columns.append(["Background, V", *(_digits(at["background_v"]) for at in findings)])
+        columns.append(["Emission, V", *(_digits(at["emission_v"]) for at in findings)])
     shares = [at.get("responsibility_pct") or {} for at in findings]
     for party in max(shares, key=len):
         columns.append([f"{party_name(party, complete)}, %", *(fixed(at.get(party), 1) for at in shares)])
@@ -101,7 +104,7 @@ def _ungated(page: Page, findings: list[Json], complete: bool) -> None:
     page.table(columns)
 
 
-def _cluster(page: Page, cluster: Json, complete: bool) -> None:
+def _cluster(page: Page, cluster: Cluster, complete: bool) -> None:
     spans = [f"{fixed(start_s, 1)}–{fixed(end_s, 1)} s" for start_s, end_s in cluster["spans_s"]]
     page.heading(f"{plain(cluster['voltage'])}, {', '.join(spans[:4])}{', ...' * (len(spans) > 4)}", "")
     rows = [
@@ -110,7 +113,10 @@ def _cluster(page: Page, cluster: Json, complete: bool) -> None:
             _ohms(at["z_utility_ohm"], at["z_uncertainty_ohm"]),
             _against_firmware(at),
             _ohms(at["z_customer_ohm"], at["z_customer_uncertainty_ohm"]),
-            *(fixed((at[f"{of}_contribution_pct"] or {}).get("customer"), 1) for of in ("voltage", "current")),
+            *(
+                fixed(sides["customer"] if sides else None, 1)
+                for sides in (at["voltage_contribution_pct"], at["current_contribution_pct"])
+            ),
         ]
         for at in cluster["orders"]
         if at["z_utility_ohm"] or at["z_customer_ohm"]
@@ -118,7 +124,9 @@ def _cluster(page: Page, cluster: Json, complete: bool) -> None:
     if rows:
         page.rows(["Order", "Zs, Ω", "Firmware", "Zc, Ω", "Customer's voltage, %", "Customer's current, %"], rows)
     if total := cluster["total"]:
-        voltage, current, both = (total[f"{of}_pct"]["customer"] for of in ("voltage", "current", "comprehensive"))
+        voltage, current, both = (
+            sides["customer"] for sides in (total["voltage_pct"], total["current_pct"], total["comprehensive_pct"])
+        )
         page.text(
             f"Over {order_list(total['orders'])} the customer has {fixed(voltage, 1)} % of the voltage and "
             f"{fixed(current, 1)} % of the current; its comprehensive index is {fixed(both, 1)} %. The rest is "
@@ -129,7 +137,7 @@ def _cluster(page: Page, cluster: Json, complete: bool) -> None:
         page.text(f"- O{orders[1:]}: {reason}", hanging=True)
 
 
-def _siemens(value: Json | None, decimals: int) -> str:
+def _siemens(value: Complex | None, decimals: int) -> str:
     y_s = as_complex(value)
     if y_s is None:
         return "unobserved"
@@ -137,9 +145,10 @@ def _siemens(value: Json | None, decimals: int) -> str:
     return size + (f" {round(math.degrees(cmath.phase(y_s))):>4}°" if float(size) else " " * 6)
 
 
-def print_admittance(result: Json) -> None:
+def print_admittance(result: AdmittanceResult) -> None:
     orders = result["orders"]
-    sizes = [abs(as_complex(y) or 0) for key in ("y_plus_s", "y_minus_s") for row in result[key] for y in row]
+    matrices = {"Y+": result["y_plus_s"], "Y-": result["y_minus_s"]}
+    sizes = [abs(as_complex(y) or 0) for matrix in matrices.values() for row in matrix for y in row]
     decimals = decimals_for(max(sizes), 3) if max(sizes) else 3
     with _page() as page:
         name, current, voltage = map(
@@ -147,15 +156,12 @@ def print_admittance(result: Json) -> None:
         )
         page.text(f"{name} · {current} on {voltage} · {counted(result['snapshots'], 'snapshot')}", "bold")
         page.text("I = (Y+) U + (Y-) conj(U) + I0", "dim")
-        for key, title in (
-            (("y_plus_s", "Y+"), ("y_minus_s", "Y-")) if len(result["unobserved_orders"]) < len(orders) else ()
-        ):
+        for title, matrix in matrices.items() if len(result["unobserved_orders"]) < len(orders) else ():
             page.heading(f"{title} in siemens, with its angle")
             rows = [
-                [f"I{order}", *(_siemens(y, decimals) for y in row)]
-                for order, row in zip(orders, result[key], strict=True)
+                [f"I{order}", *(_siemens(y, decimals) for y in row)] for order, row in zip(orders, matrix, strict=True)
             ]
-            if key == "y_minus_s" and orders[0] == 1:
+            if title == "Y-" and orders[0] == 1:
                 rows = [[row[0], "in Y+", *row[2:]] for row in rows]
             page.rows(["", *(f"U{order}" for order in orders)], rows)
         radii = [radius for row in result["uncertainty_s"] or () for radius in row if radius is not None]
@@ -170,7 +176,7 @@ def print_admittance(result: Json) -> None:
             page.text(f"- {plain(warning)}", hanging=True)
 
 
-def _validation(page: Page, validation: Json, orders: list[int]) -> None:
+def _validation(page: Page, validation: Validation, orders: list[int]) -> None:
     tried = "the last third, fitted on the rest" if validation["held_out"] else "the second file"
     page.heading(f"Predicting {tried}: RMSE of the current in A")
     scores = validation["scores"]
@@ -190,16 +196,34 @@ def figure_text(value: float | None) -> str:
     return "<1e-9" if 0 < value < 1e-9 else f"{float(f'{value:.3g}'):g}"
 
 
-def print_papers(results: list[Json], titles: dict[str, str]) -> None:
-    marks = {True: "met", False: "MISSED", None: ""}
+def _outcome(row: PaperRow) -> str:
+    marks = [{True: "met", False: "MISSED", None: ""}[row["met"]], "worse" * bool(row["worse_than_published"])]
+    return ", ".join(filter(None, marks))
+
+
+def print_papers(document: Papers, titles: dict[str, str]) -> None:
+    results = document["results"]
     with _page() as page:
-        page.text("Errors on simulated data; lower is better. A row without a target is a baseline.", "dim")
-        for paper, rows in groupby(results, lambda row: row["paper"]):
+        page.text(document["note"])
+        page.text('A row without a target is a baseline. "worse" marks every row above the published figure.', "dim")
+        for paper in dict.fromkeys(row["paper"] for row in results):
             page.heading(titles[paper])
+            rows = [row for row in results if row["paper"] == paper]
             cells = [
-                [row["case"], *(figure_text(row[key]) for key in ("published", "ours", "target")), marks[row["met"]]]
+                [
+                    row["case"],
+                    figure_text(row["published"]),
+                    "none" if row["ours"] is None else figure_text(row["ours"]),
+                ]
+                + [figure_text(row["target"]), _outcome(row)]
                 for row in rows
             ]
-            page.rows(["Case", "Published", "Ours", "Target", ""], cells)
+            page.rows(["Case", "Published", "Ours", "Target", ""], cells, left=(0, 4))
+            for shortfall in dict.fromkeys(filter(None, (row["shortfall"] for row in rows))):
+                page.text(f"Known shortfall: {shortfall}", hanging=True)
         met = [row["met"] for row in results if row["met"] is not None]
-        page.heading(f"{sum(met)} of {len(met)} targets met.")
+        worse = [row["worse_than_published"] for row in results if row["published"] is not None]
+        page.heading(
+            f"{sum(met)} of {len(met)} targets met. {sum(map(bool, worse))} of {len(worse)} figures are worse than the "
+            "published ones."
+        )

@@ -17,6 +17,7 @@ from pqhost.base.wording import counted, duration, listed, order_list
 from pqhost.engine.assess import feeding, measurements
 from pqhost.engine.assess.tables import FORMAT, wired_table
 from pqhost.engine.assess.wiring import check_wiring
+from pqhost.engine.impedance_curves import impedance_curves
 from pqhost.engine.methods.choice import apply
 from pqhost.engine.phasors import Phasors, from_table, phase_rows
 from pqhost.engine.picture import Picture
@@ -81,8 +82,9 @@ def assess_table(
     result["wiring_faults"] = with_remedies(faults, result["site"])
     result["warnings"] += [*_table_warnings(table, phasors, result), *feeding.warnings(phasors, usable)]
     result["warnings"] += [*(fault["remedy"] for fault in result["wiring_faults"]), *unmetered_warnings(result)]
+    result["impedance_curves"] = impedance_curves(result["assessments"], result["site"]["nominal_hz"])
     for method in dict.fromkeys(methods):
-        apply(method, result, table, config)
+        apply(method, cast(Result, result), table, config)
     if plot:
         plot.draw(cast(Result, result), inputs)
     return result

@@ -1,13 +1,13 @@
 """The methods that --method adds to a result. They stand beside the firmware's verdicts and never replace them."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from pqedge.config import Config
+from pqedge.shapes import Assessment, Complex
 from pqhost.base.errors import InputError, import_extra
-from pqhost.engine.methods import fan, liu_method, zhou
+from pqhost.engine.methods import fan, liu, liu_method, zhou
 from pqhost.engine.methods.samples import (
     LEAST_SAMPLES,
     NOTHING_TO_FIT,
@@ -20,6 +20,8 @@ from pqhost.engine.methods.samples import (
 )
 from pqhost.engine.phasors import from_table, listed
 from pqhost.inputs.phasors.table import PhasorTable
+from pqhost.model.methods import Cluster, UngatedFinding
+from pqhost.model.result import Result
 
 METHODS = {
     "fan": "Fan et al. 2013, the improved equations, ungated: they assume a steady background, and check nothing.",
@@ -33,12 +35,30 @@ def _fraction(text: str) -> float:
     return float(numerator) / (float(denominator) if slash else 1)
 
 
-_LIU_SETTINGS = {
-    "eps": float,
-    "voltage_weight": _fraction,
-    "orders": lambda text: tuple(map(int, text.split("+"))),
-    "ratings": lambda text: tuple(map(_fraction, text.split("+"))),
-}
+def _liu_settings(text: str) -> liu_method.Settings:
+    eps, voltage_weight = None, liu.VOLTAGE_WEIGHT
+    orders: tuple[int, ...] = ()
+    ratings: tuple[float, ...] = ()
+    for setting in text.split(",") if text else ():
+        key, _, value = (part.strip() for part in setting.partition("="))
+        try:
+            match key:
+                case "eps":
+                    eps = float(value)
+                case "voltage_weight":
+                    voltage_weight = _fraction(value)
+                case "orders":
+                    orders = tuple(map(int, value.split("+")))
+                case "ratings":
+                    ratings = tuple(map(_fraction, value.split("+")))
+                case _:
+                    raise ValueError(key)
+        except (ValueError, ZeroDivisionError):
+            raise InputError(
+                f"Cannot read the setting {setting!r}. Write liu:eps=0.35,voltage_weight=3,orders=3+5+7,ratings=3+1/5, "
+                "or any part of that."
+            ) from None
+    return liu_method.Settings(eps, voltage_weight, orders, ratings)
 
 
 def parse(method: str) -> tuple[str, liu_method.Settings]:
@@ -50,20 +70,10 @@ def parse(method: str) -> tuple[str, liu_method.Settings]:
         import_extra("sklearn", "analysis")
     elif rest:
         raise InputError(f"The method {name} has no settings. Write --method {name}.")
-    settings: dict[str, Any] = {}
-    for setting in rest.split(",") if rest else ():
-        key, _, value = (part.strip() for part in setting.partition("="))
-        try:
-            settings[key] = _LIU_SETTINGS[key](value)  # type: ignore[operator]
-        except (KeyError, ValueError, ZeroDivisionError):
-            raise InputError(
-                f"Cannot read the setting {setting!r}. Write liu:eps=0.35,voltage_weight=3,orders=3+5+7,ratings=3+1/5, "
-                "or any part of that."
-            ) from None
-    return name, liu_method.Settings(**settings)
+    return name, _liu_settings(rest)
 
 
-def apply(method: str, result: dict[str, Any], table: PhasorTable, config: Config) -> None:
+def apply(method: str, result: Result, table: PhasorTable, config: Config) -> None:
     """Add a method's findings to `result["host_methods"]`. `table` holds what the result's assessments came from."""
     name, settings = parse(method)
     phasors = from_table(table, config)
@@ -74,58 +84,62 @@ def apply(method: str, result: dict[str, Any], table: PhasorTable, config: Confi
         warnings.append(f"The method {name} needs the voltage's angle, so it did not run at order {listed(orders)}.")
         lanes = [lane for lane in lanes if lane.referenced]
     lanes = [lane for lane in lanes if len(lane.samples.times_s) >= LEAST_SAMPLES]
+    found: list[UngatedFinding] | list[Cluster]
     if name == "liu":
         found = liu_method.findings(lanes, settings)
     elif name == "fan":
-        found = [heading | _fan(samples, assessment) for heading, samples, assessment, _ in _periods(lanes)]
+        found = [_fan(samples, assessment) for samples, assessment, _ in _periods(lanes)]
     else:
-        found = [
-            heading | _pls(samples, assessment, referenced, phasors.parties)
-            for heading, samples, assessment, referenced in _periods(lanes)
-        ]
+        found = [_pls(*period, phasors.parties) for period in _periods(lanes)]
     result.setdefault("host_methods", {})[name] = {"note": METHODS[name], "gated": name == "liu", "findings": found}
     result["warnings"] += [warning for warning in warnings if warning not in result["warnings"]]
 
 
-def _periods(lanes: list[Lane]) -> Iterator[tuple[dict[str, Any], Samples, dict[str, Any], bool]]:
+def _periods(lanes: list[Lane]) -> Iterator[tuple[Samples, Assessment, bool]]:
     for lane in lanes:
         for assessment in lane.assessments:
             samples = lane.samples.during(assessment)
             if assessment["verdict"] not in NOTHING_TO_FIT and len(samples.times_s) >= LEAST_SAMPLES:
-                heading = {key: assessment[key] for key in ("voltage", "order", "start_s", "end_s")}
-                yield heading, samples, assessment, lane.referenced
+                yield samples, assessment, lane.referenced
 
 
-def _fan(samples: Samples, assessment: dict[str, Any]) -> dict[str, Any]:
-    voltage, current = samples.voltage, samples.current
-    improved = fan.improved(voltage, current)
+def _finding(
+    assessment: Assessment, z_ohm: complex | np.ndarray, comparisons_ohm: dict[str, Complex | None]
+) -> UngatedFinding:
     return {
-        "z_utility_ohm": pair(improved.z_ohm),
-        "background_v": number(abs(improved.background_v)),
-        "emission_v": number(fan.emission_level_v(voltage, improved.background_v)),
-        "ungated_comparisons_ohm": {
-            "basic": pair(fan.basic(voltage, current).z_ohm),
-            "bilinear": pair(fan.bilinear(voltage, current).z_ohm),
-        },
-        **beside_firmware(improved.z_ohm, assessment),
+        "voltage": assessment["voltage"],
+        "order": assessment["order"],
+        "start_s": assessment["start_s"],
+        "end_s": assessment["end_s"],
+        "z_utility_ohm": pair(z_ohm),
+        "ungated_comparisons_ohm": comparisons_ohm,
+        **beside_firmware(z_ohm, assessment),
     }
 
 
-def _pls(samples: Samples, assessment: dict[str, Any], referenced: bool, parties: list[str]) -> dict[str, Any]:
+def _fan(samples: Samples, assessment: Assessment) -> UngatedFinding:
+    voltage, current = samples.voltage, samples.current
+    improved = fan.improved(voltage, current)
+    basic, bilinear = fan.basic(voltage, current), fan.bilinear(voltage, current)
+    finding = _finding(assessment, improved.z_ohm, {"basic": pair(basic.z_ohm), "bilinear": pair(bilinear.z_ohm)})
+    finding["background_v"] = number(abs(improved.background_v))
+    finding["emission_v"] = number(fan.emission_level_v(voltage, improved.background_v))
+    return finding
+
+
+def _pls(samples: Samples, assessment: Assessment, referenced: bool, parties: list[str]) -> UngatedFinding:
     def by_party(shares_pct: np.ndarray) -> dict[str, float] | None:
         return dict(zip(parties, shares_pct.tolist(), strict=True)) if np.isfinite(shares_pct).all() else None
 
     voltage, current = samples.voltage, samples.current
     z_ohm = zhou.pls(voltage, current)
     random_rad = np.random.default_rng(0).uniform(-np.pi, np.pi, len(voltage))
-    return {
-        "z_utility_ohm": pair(z_ohm),
-        "responsibility_pct": by_party(zhou.shares_pct(z_ohm, voltage, samples.currents)),
-        "direct_responsibility_pct": by_party(zhou.direct_shares_pct(voltage, samples.currents)),
-        "ungated_comparisons_ohm": {
-            "ideal": pair(zhou.ideal(voltage, current)) if referenced else None,
-            "random_phase": pair(zhou.random_phase(voltage, current, random_rad)),
-            "zero_phase": pair(zhou.zero_phase(voltage, current)),
-        },
-        **beside_firmware(z_ohm, assessment),
+    comparisons_ohm = {
+        "ideal": pair(zhou.ideal(voltage, current)) if referenced else None,
+        "random_phase": pair(zhou.random_phase(voltage, current, random_rad)),
+        "zero_phase": pair(zhou.zero_phase(voltage, current)),
     }
+    finding = _finding(assessment, z_ohm, comparisons_ohm)
+    finding["responsibility_pct"] = by_party(zhou.shares_pct(z_ohm, voltage, samples.currents))
+    finding["direct_responsibility_pct"] = by_party(zhou.direct_shares_pct(voltage, samples.currents))
+    return finding

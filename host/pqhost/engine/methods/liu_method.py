@@ -1,7 +1,6 @@
 """Liu et al. 2020 from end to end on a user's data, with the checks that the paper leaves out."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from pqhost.engine.methods import liu
 from pqhost.engine.methods.samples import Lane, Samples, beside_firmware, number, pair
 from pqhost.engine.phasors import listed
 from pqhost.engine.regression import correlation, jackknife_radius, robust_fit, slope
+from pqhost.model.methods import Cluster, ClusterOrder, ClusterTotal, Sides
 
 _MAX_WINDOWS = 100  # the time and memory of OPTICS grow with the square of its points
 # The median point of the paper's example. Other data is scaled to it, so that the paper's ε applies.
@@ -103,11 +103,11 @@ def _spans_s(times_s: np.ndarray, inside: np.ndarray) -> list[list[float]]:
     return np.append(times_s, times_s[-1])[edges].reshape(-1, 2).tolist()
 
 
-def _sides(utility_pct: float) -> dict[str, float] | None:
-    return {"utility": float(utility_pct), "customer": float(100 - utility_pct)} if np.isfinite(utility_pct) else None
+def _sides(utility_pct: float) -> Sides:
+    return {"utility": float(utility_pct), "customer": float(100 - utility_pct)}
 
 
-def _finding(lane: Lane, inside: np.ndarray, screened: np.ndarray, customer: _Fit) -> dict[str, Any]:
+def _finding(lane: Lane, inside: np.ndarray, screened: np.ndarray, customer: _Fit) -> ClusterOrder:
     """One order's figures over the samples of one cluster."""
     samples = lane.samples.take(inside)
     kept = np.flatnonzero(np.isin(np.flatnonzero(inside), screened))
@@ -132,8 +132,8 @@ def _finding(lane: Lane, inside: np.ndarray, screened: np.ndarray, customer: _Fi
         "z_uncertainty_ohm": number(utility.radius_ohm),
         "z_customer_ohm": pair(customer.z_ohm),
         "z_customer_uncertainty_ohm": number(customer.radius_ohm),
-        "voltage_contribution_pct": _sides(contributions[0]),
-        "current_contribution_pct": _sides(contributions[1]),
+        "voltage_contribution_pct": _sides(contributions[0]) if np.isfinite(contributions[0]) else None,
+        "current_contribution_pct": _sides(contributions[1]) if np.isfinite(contributions[1]) else None,
         "mean_v": number(abs(samples.voltage).mean()) if inside.any() else None,
         "mean_a": number(abs(samples.current).mean()) if inside.any() else None,
         "reason": " ".join(reasons) or None,
@@ -142,25 +142,30 @@ def _finding(lane: Lane, inside: np.ndarray, screened: np.ndarray, customer: _Fi
     }
 
 
-def _totals(findings: list[dict[str, Any]], settings: Settings) -> dict[str, Any] | None:
+def _totals(findings: list[ClusterOrder], settings: Settings) -> ClusterTotal | None:
     """C_U and C_I (16) and the comprehensive index (17), over the orders that have both contributions."""
-    whole = [at for at in findings if at["voltage_contribution_pct"] and at["current_contribution_pct"]]
+    whole = [
+        (at["order"], (at["mean_v"], at["mean_a"]), (voltage["utility"], current["utility"]))
+        for at in findings
+        if (voltage := at["voltage_contribution_pct"]) and (current := at["current_contribution_pct"])
+    ]
     if not whole or (settings.orders and len(whole) < len(settings.orders)):
         return None
-    totals: dict[str, Any] = {"orders": [finding["order"] for finding in whole]}
-    for quantity, size in (("voltage", "mean_v"), ("current", "mean_a")):
-        # The fundamental divides every harmonic ratio alike, so it drops out of the weights.
-        sizes = np.array([finding[size] for finding in whole])
-        weights = liu.ahp_weights(settings.ratings) if settings.ratings else liu.ratio_weights(sizes)
-        totals[f"{quantity}_weights"] = weights.tolist()
-        totals[f"{quantity}_pct"] = _sides(weights @ [at[f"{quantity}_contribution_pct"]["utility"] for at in whole])
-    voltage_pct, current_pct = (totals[key]["utility"] for key in ("voltage_pct", "current_pct"))
-    return totals | {
-        "comprehensive_pct": _sides(liu.comprehensive_pct(voltage_pct, current_pct, settings.voltage_weight))
+    orders, sizes, contributions_pct = map(np.array, zip(*whole, strict=True))
+    # The fundamental divides every harmonic ratio alike, so it drops out of the weights.
+    weights = [liu.ahp_weights(settings.ratings) if settings.ratings else liu.ratio_weights(each) for each in sizes.T]
+    voltage_pct, current_pct = (weights[at] @ contributions_pct[:, at] for at in (0, 1))
+    return {
+        "orders": orders.tolist(),
+        "voltage_weights": weights[0].tolist(),
+        "voltage_pct": _sides(voltage_pct),
+        "current_weights": weights[1].tolist(),
+        "current_pct": _sides(current_pct),
+        "comprehensive_pct": _sides(liu.comprehensive_pct(voltage_pct, current_pct, settings.voltage_weight)),
     }
 
 
-def _phase_clusters(lanes: list[Lane], settings: Settings) -> list[dict[str, Any]]:
+def _phase_clusters(lanes: list[Lane], settings: Settings) -> list[Cluster]:
     screened = [liu.screen(lane.samples.voltage, lane.samples.current) for lane in lanes]
     # Low orders separate best, but only one that is screened in for much of the time can date the changes.
     counts = np.array([len(kept) for kept, _ in screened])
@@ -174,7 +179,7 @@ def _phase_clusters(lanes: list[Lane], settings: Settings) -> list[dict[str, Any
     customers = [
         _checked_fit(lane.samples.take(kept), 1, "customer") for lane, (_, kept) in zip(lanes, screened, strict=True)
     ]
-    clusters = []
+    clusters: list[Cluster] = []
     for cluster in np.unique(memberships[0]):
         findings = [
             _finding(lane, member == cluster, kept, customer)
@@ -192,7 +197,7 @@ def _phase_clusters(lanes: list[Lane], settings: Settings) -> list[dict[str, Any
     return clusters
 
 
-def findings(lanes: list[Lane], settings: Settings) -> list[dict[str, Any]]:
+def findings(lanes: list[Lane], settings: Settings) -> list[Cluster]:
     """For each voltage, one entry for each impedance that it had."""
     lanes = [lane for lane in lanes if not settings.orders or lane.order in settings.orders]
     names = dict.fromkeys(lane.voltage_name for lane in lanes)

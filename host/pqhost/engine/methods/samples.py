@@ -1,23 +1,24 @@
 """What the host-only methods share: their samples, and how their findings stand beside the firmware's."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from pqedge.shapes import Assessment, Complex
 from pqhost.engine.phasors import Phasors
+from pqhost.model.methods import BesideFirmware
 
 # At such an order and time a method would only fit noise.
 NOTHING_TO_FIT = ("too_short", "no_excitation", "wiring_fault")
 LEAST_SAMPLES = 20
 
 
-def pair(value: complex | np.ndarray) -> dict[str, float] | None:
+def pair(value: complex | np.ndarray) -> Complex | None:
     value = complex(value)
     return {"re": value.real, "im": value.imag} if np.isfinite(value) else None
 
 
-def unpair(value: dict[str, float] | None) -> complex:
+def unpair(value: Complex | None) -> complex:
     return complex(np.nan, np.nan) if value is None else complex(value["re"], value["im"])
 
 
@@ -25,7 +26,7 @@ def number(value: float | np.ndarray) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def beside_firmware(z_ohm: complex | np.ndarray, assessment: dict[str, Any]) -> dict[str, Any]:
+def beside_firmware(z_ohm: complex | np.ndarray, assessment: Assessment) -> BesideFirmware:
     """The firmware's verdict for the same order and time, and how far `z_ohm` lies from its Z."""
     firmware_ohm = unpair(assessment["z_utility_ohm"])
     gap_pct = number(100 * abs(z_ohm - firmware_ohm) / abs(firmware_ohm)) if firmware_ohm else None
@@ -47,7 +48,7 @@ class Samples:
     def take(self, rows: np.ndarray | slice) -> "Samples":
         return Samples(self.times_s[rows], self.voltage[rows], self.currents[rows])
 
-    def during(self, assessment: dict[str, Any]) -> "Samples":
+    def during(self, assessment: Assessment) -> "Samples":
         return self.take(slice(*np.searchsorted(self.times_s, [assessment["start_s"], assessment["end_s"]])))
 
 
@@ -59,12 +60,12 @@ class Lane:
     order: int
     referenced: bool
     samples: Samples
-    assessments: list[dict[str, Any]]
+    assessments: list[Assessment]
 
 
-def read_lanes(phasors: Phasors, assessments: list[dict[str, Any]]) -> list[Lane]:
+def read_lanes(phasors: Phasors, assessments: list[Assessment]) -> list[Lane]:
     """Each phase and order at which the firmware saw the current move."""
-    by_lane: dict[tuple[str, int], list[dict[str, Any]]] = {}
+    by_lane: dict[tuple[str, int], list[Assessment]] = {}
     for assessment in assessments:
         by_lane.setdefault((assessment["voltage"], assessment["order"]), []).append(assessment)
     source_rad = _source_angles_rad(phasors, assessments)
@@ -82,7 +83,7 @@ def read_lanes(phasors: Phasors, assessments: list[dict[str, Any]]) -> list[Lane
     return found
 
 
-def _source_angles_rad(phasors: Phasors, assessments: list[dict[str, Any]]) -> np.ndarray:
+def _source_angles_rad(phasors: Phasors, assessments: list[Assessment]) -> np.ndarray:
     """How far the source's fundamental, U₁ + Z₁·I₁, leads the bus's in each row; zero if that is not known.
 
     The papers assume a fixed reference, but load turns the bus voltage, and order h by h times as much. Z₁ is the
