@@ -10,6 +10,8 @@ from pqedge.store import documents
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
     from pqedge.hardware import Board
 
 _ROOMY_MS = 2000
@@ -25,9 +27,10 @@ class Monitor(State):
     ) -> None:
         super().__init__(board)
         self.service = Service(board.service_port, Commands(self).answer, self.health)
-        self._short_of_heap = self._block_first = self._was_busy = self._was_served = self._chores_are_due = (
-            self._proven
-        ) = False
+        self._steps = self._guarded_steps()
+        self._serving: str | None = None  # "service" or a link's name, while it is polled
+        self._was_busy = self._was_served = self._was_rebuilt = False
+        self._short_of_heap = self._block_first = self._chores_are_due = self._proven = False
         self._heap_is_due = True
         self._busy_ms = self._served_ticks = 0
         if self_test_failure:
@@ -45,21 +48,30 @@ class Monitor(State):
 
     def step(self) -> bool:
         """Do a little of everything that is due. False if there was nothing to do."""
-        clock = self.clock
-        ticks = clock.ticks
-        clock.update()
-        if self._was_busy:
-            self._busy_ms += ticks_since(clock.ticks, ticks)
-        try:
-            if self.rebuild_due:
-                restarts.rebuild(self)
-                self._short_of_heap = self._was_busy = False
-                return True
+        return next(self._steps)
+
+    def _guarded_steps(self) -> "Iterator[bool]":
+        """The loop's one guard. MicroPython puts the frame of a function with a handler on the heap, at every call,
+        but a generator's only once. For the same reason, what runs at every step has few locals and no `for`."""
+        while True:
+            try:
+                self._step()
+            except Exception as error:
+                self._was_busy = True
+                self._recover_from(error)
+            yield self._was_busy
+
+    def _step(self) -> None:
+        ticks = self.clock.ticks
+        self.clock.update()
+        if self._was_busy and not self._was_rebuilt:
+            self._busy_ms += ticks_since(self.clock.ticks, ticks)
+        self._was_rebuilt = self.rebuild_due
+        if self.rebuild_due:
+            restarts.rebuild(self)
+            self._short_of_heap, self._was_busy = False, True
+        else:
             self._was_busy = self._collect() if self._short_of_heap else self._poll()
-        except Exception as error:
-            self._recover_from(error)
-            return True
-        return self._was_busy
 
     def _poll(self) -> bool:
         worked = self.sampler is not None and self.sampler.poll(False)
@@ -102,21 +114,43 @@ class Monitor(State):
         return worked
 
     def _serve(self) -> bool:
-        tap, worked = self.sampler and self.sampler.tap, False
+        worked = False
+        self._serving = "service"
         while self.service.poll(self.clock.ticks):
             worked = True
+            tap = self.sampler and self.sampler.tap
             if not (tap and tap.is_sending) or self.rebuild_due:
                 break
-        for name, link in self.links:
-            try:
-                if link.poll():
-                    return True  # one at a time keeps the step short
-            except Exception as error:
-                self.health.report("link_failed", "%s: %r" % (name, error), _ERROR_HOLD_S)
+        worked |= self._poll_links()
+        self._serving = None
         return worked
 
-    @seldom
+    def _poll_links(self) -> bool:
+        at = 0
+        while at < len(self.links):
+            self._serving, link = self.links[at]
+            if link.poll():
+                return True  # one at a time keeps the step short
+            at += 1
+        return False
+
     def _recover_from(self, error: Exception) -> None:
+        """What goes wrong in a request costs only that request, and in a link only that link's turn."""
+        serving, self._serving = self._serving, None
+        if isinstance(error, MemoryError):
+            heap.collect()
+        try:
+            if serving == "service":
+                self.service.fail(error)
+            elif serving:
+                self.health.report("link_failed", "%s: %r" % (serving, error), _ERROR_HOLD_S)
+        except MemoryError:
+            pass  # the host hears nothing, and asks again
+        if not serving:
+            self._restart_after(error)
+
+    @seldom
+    def _restart_after(self, error: Exception) -> None:
         self.analyser = self.sampler = self.evidence = None
         self.recorder.abandon()
         self.service.refuse("the measurement was restarted after an internal error")

@@ -23,6 +23,7 @@ _LEAST_PIECE_BYTES = 16000
 _REBUILD_LOSS_BYTES = 8000
 _MOST_LOAD_PCT = 95
 _RESET_MS = 250  # from the last reply to the board's first tick
+_LONGEST_BOOT_MS = 60000
 _TEST = "test.json"
 _TRIED = "tried"  # while this file exists, a boot is trying the waiting document
 _HANDOVER = "handover.json"
@@ -123,7 +124,8 @@ def _take_handover(state: "State") -> None:
             if handover["utc_ms"] and board.warm_start and not clock.boot_utc_ms:
                 # A board's ticks begin again at its reset, and a stand-in's may run on.
                 away_ms = min(clock.ticks + _RESET_MS, ticks_since(clock.ticks, handover["ticks"]))
-                clock.boot_utc_ms = handover["utc_ms"] + away_ms - clock.uptime_ms()
+                if away_ms < _LONGEST_BOOT_MS:
+                    clock.boot_utc_ms = handover["utc_ms"] + away_ms - clock.uptime_ms()
     except (OSError, ValueError, TypeError, KeyError):
         documents.try_discard(board.flash, _HANDOVER)
 

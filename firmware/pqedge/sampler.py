@@ -21,6 +21,7 @@ _EARLY_MS = 14  # in the 20 ms from one block to the next
 _FROZEN_S = 3
 _NO_MAINS_S = 2
 _NOISE_COUNTS = 3
+_FRAMES_LOOKED_AT = 32  # of one block a second
 _OVERRUN_HOLD_S = 10
 
 
@@ -87,10 +88,7 @@ class Sampler:
         ticks = self._clock.ticks
         if self.tap and self.tap.holds(ticks_since(ticks, self._drained_ticks)):
             return False
-        try:
-            block = self._adc.read()
-        except OSError:
-            block = None
+        block = self._read()
         self.drained = block is None
         if block is not None:
             self._block_ticks = ticks
@@ -98,6 +96,16 @@ class Sampler:
                 heap.collect()
             self._take(block, self._adc.lost)
             return True
+        self._note_drained(ticks)
+        return False
+
+    def _read(self) -> "Array | None":
+        try:
+            return self._adc.read()
+        except OSError:
+            return None
+
+    def _note_drained(self, ticks: int) -> None:
         self._drained_ticks = ticks
         if self.tap:
             self.tap.drained()
@@ -109,7 +117,6 @@ class Sampler:
         elif self._check_time and silent_ms < _DRIFT_MS // 2:
             self._check_time = False
             self._keep_time()
-        return False
 
     def _take(self, block: "Array", lost: int) -> None:
         if lost:
@@ -124,9 +131,9 @@ class Sampler:
             self._look_at(block)
         self._analyser.feed(block)
 
-    @seldom
     def _look_at(self, block: "Array") -> None:
         """A working converter's noise moves its last bit, even with no signal."""
+        block = block[:: max(1, len(block) // _FRAMES_LOOKED_AT)].copy()
         least = _NOISE_COUNTS if block.itemsize == 2 else 0
         spreads = np.std(block, axis=0) if block.shape[1] > 1 else [np.std(block)]
         self._silent_s = [

@@ -1,6 +1,5 @@
 """The monitor's end of the service port: one request at a time, answered one small piece a step."""
 
-from pqedge import heap
 from pqedge.hardware import ticks_since
 from pqedge.heap import seldom
 from pqedge.link import frames
@@ -53,38 +52,35 @@ class Service:
         return bool(self._unsent or self._reply)
 
     def poll(self, ticks: int) -> bool:
-        """True if there was work. Whatever goes wrong costs only the request."""
-        try:
-            return self._poll(ticks)
-        except Exception as error:
-            self.parser.partial = self._unframed = b""
-            heap.collect()
-            try:
-                self.refuse(_reason(error))
-            except MemoryError:
-                pass  # the host hears nothing, and asks again
-            return True
-
-    def _poll(self, ticks: int) -> bool:
+        """True if there was work. After an exception, call `fail`."""
         count = self._port.readinto(self._input)
         if count:
-            for frame in self.parser.feed(bytes(self._input[:count])):
-                self.active_ticks = self._moved_ticks = ticks
-                self._receive(*frame)
-            self._health.rejected_frames = self.parser.rejected
+            self._take_input(count, ticks)
         worked = False
         if not self._unsent:
             self._moved_ticks = ticks
             worked = self._reply is not None and self._advance(self._reply)
-        if self._unsent:
-            sent = self._port.write(self._unsent)  # type: ignore[arg-type]  # a view comes only from the port
+        return (bool(self._unsent) and self._write(ticks)) or worked or count > 0
+
+    @seldom
+    def fail(self, error: Exception) -> None:
+        self.parser.partial = b""
+        self.refuse(_reason(error))
+
+    def _take_input(self, count: int, ticks: int) -> None:
+        for frame in self.parser.feed(bytes(self._input[:count])):
+            self.active_ticks = self._moved_ticks = ticks
+            self._receive(*frame)
+        self._health.rejected_frames = self.parser.rejected
+
+    def _write(self, ticks: int) -> bool:
+        sent = self._port.write(self._unsent)  # type: ignore[arg-type]  # a view comes only from the port
+        if sent:
             self._unsent = self._unsent[sent:]
-            if sent:
-                self.active_ticks = self._moved_ticks = ticks
-                return True
-        if self._unsent and ticks_since(ticks, self._moved_ticks) > _ABANDONED_MS:
+            self.active_ticks = self._moved_ticks = ticks
+        elif ticks_since(ticks, self._moved_ticks) > _ABANDONED_MS:
             self.drop_reply()
-        return worked or count > 0
+        return sent > 0
 
     def drop_reply(self) -> None:
         if self._reply:
