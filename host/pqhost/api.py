@@ -130,7 +130,7 @@ def show(result: dict[str, Any]) -> None:
     if "host_methods" in result:
         from pqhost.views.method_tables import print_findings
 
-        print_findings(result)
+        print_findings(cast("Result", result))
 
 
 def samples(

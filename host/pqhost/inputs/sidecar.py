@@ -41,6 +41,9 @@ def apply_sidecar(path: Path, wiring: Wiring, channels: Sequence[ChannelInfo]) -
     terms = {feeder["name"]: FeederTerms.of(feeder) for feeder in config.get("feeders") or ()}
     wiring = dataclasses.replace(wiring, feeder_terms=terms | wiring.feeder_terms)
     settings = {key: value for key, value in config.items() if key not in _FROM_THE_RECORDING + _WIRING}
+    if config.get("incomer"):
+        # The simulator of release 0.1.0 wrote this beside every incomer, even where a feeder was not metered.
+        settings.pop("feeders_complete", None)
     if wiring.names_channels:
         settings = {key: value for key, value in settings.items() if key not in _WITH_THE_WIRING}
     else:

@@ -60,7 +60,7 @@ class Simulation:
             "connection": scenario.connection,
             "voltages": scenario.voltage_names,
             "feeders": [{"name": name, "channels": scenario.current_names(name)} for name in metered],
-            "feeders_complete": scenario.incomer or len(metered) == len(scenario.feeders),
+            "feeders_complete": len(metered) == len(scenario.feeders),
         }
         if scenario.incomer:
             config["incomer"] = scenario.incomer_names

@@ -89,7 +89,7 @@ def replay_recording(
             table = collector.table()
             table.times_s += start_s or 0.0
             for method in dict.fromkeys(methods):
-                apply(method, result, table, config)
+                apply(method, cast(Result, result), table, config)
         if plot:
             read = partial(read_samples, recording, wiring, config.channel_names)
             plot.draw(cast(Result, result), inputs, trace.lines(), read)
