@@ -153,7 +153,7 @@ class Monitor(State):
     def _restart_after(self, error: Exception) -> None:
         self.analyser = self.sampler = self.evidence = None
         self.recorder.abandon()
-        self.service.refuse("the measurement was restarted after an internal error")
+        self.service.refuse("the measurement was restarted after an internal error (%r)" % error)
         self.health.internal_errors += 1
         self.health.report("internal_error", repr(error), _ERROR_HOLD_S)
         if self.trial:
