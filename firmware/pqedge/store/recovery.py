@@ -94,7 +94,8 @@ def _restore(log: "Log", energy: "Energy", found: "list[Record]", feed_watchdog:
         energy.earlier_uwh.update(json.loads(record.payload))
     for record in _newest_first(log, found):
         feed_watchdog()
-        if record.version != VERSION:
+        if record.version != VERSION:  # it has no id, so one is made from what every boot will find the same
+            log.id = log.id or "%08x" % binascii.crc32(record.header(record.kind, 0))
             break
         site = json.loads(record.site)
         log.id = log.id or site["monitor"]["log_id"]

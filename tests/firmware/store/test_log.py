@@ -96,6 +96,7 @@ def test_a_flash_of_version_1_opens_whole_and_the_log_goes_on():
     assert {record["kind"] for record in expected} == {"interval", "period", "event"}
     rig = Rig(MemoryFlash({path.name: path.read_bytes() for path in sample.iterdir()}))
     assert rig.flash.records() == expected
+    assert rig.ask("files")["log_id"] == Rig(MemoryFlash(rig.flash.files)).ask("files")["log_id"]
     assert rig.ask("get_settings") == json.loads((sample / "settings.json").read_text())
     health = rig.ask("health")
     assert (health["faults"], health["calibration"], health["log"]["next_seq"]) == ([], "2026-12-25", len(expected) + 1)
