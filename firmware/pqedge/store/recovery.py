@@ -3,6 +3,7 @@
 import binascii
 import json
 import os
+import time
 
 from pqedge.store import documents
 from pqedge.store.coding import Rows
@@ -109,12 +110,11 @@ def _restore(log: "Log", energy: "Energy", found: "list[Record]", feed_watchdog:
     log.id = log.id or _new_id()
 
 
-def _new_id() -> str:
-    try:
-        drawn = os.urandom(4)
-    except (AttributeError, OSError):  # a port with no source of randomness
-        drawn = b""
-    return binascii.hexlify(drawn).decode()
+def _new_id() -> "str | None":
+    """Not every port of MicroPython has a source of randomness, or a clock."""
+    if hasattr(os, "urandom"):
+        return binascii.hexlify(os.urandom(4)).decode()
+    return "%08x" % (time.time_ns() // 1000 & 0xFFFFFFFF) if hasattr(time, "time_ns") else None
 
 
 def save_retired(flash: "Flash", energy: "Energy") -> "Iterator[None]":

@@ -82,7 +82,7 @@ def _summary(record: LogRecord) -> str:
     if record["kind"] == "event":
         size_v = record.get("delta_max_v")
         size = f"to {quantity(record['extreme_v'], 'V')}" if size_v is None else f"of {quantity(size_v, 'V')}"
-        cut = ", still open when the monitor lost power" * bool(record.get("open"))
+        cut = " (open)" * bool(record.get("open"))
         return f"{record['event']} {size} on {', '.join(record['channels'])}{cut}"
     if record["kind"] == "period":
         valued = {entry["order"] for entry in record["assessments"] if entry["z_utility_ohm"]}

@@ -15,7 +15,7 @@ from pqedge.store.record import INTERVAL, OVERHEAD_BYTES, PERIOD, Record
 from pqhost.simulate import Simulation, load_scenario
 from support.device import MemoryFlash, Rig, document
 
-_FIRMWARE_BLOCKS = 160
+_FIRMWARE_BLOCKS = 205  # 190 files, most in a block of their own, and their folders
 _NULLS = ("z_positive_ohm", "z_zero_ohm", "responsibility_pct", "responsibility_uncertainty_pct")
 
 

@@ -112,3 +112,27 @@ def test_a_flash_of_version_1_opens_whole_and_the_log_goes_on():
         (len(expected) + 1, "interval"),
         (len(expected) + 2, "interval"),
     ]
+
+
+def _holds(found, expected):
+    """Later releases may add keys."""
+    if isinstance(expected, dict):
+        return all(_holds(found[key], value) for key, value in expected.items())
+    if isinstance(expected, list):
+        return len(found) == len(expected) and all(map(_holds, found, expected))
+    return found == expected
+
+
+def test_a_flash_of_version_2_opens_whole():
+    """MicroPython wrote it, and was killed during an interruption. The scenario had Z = 0.02 Ω + 0.25 mH."""
+    sample = ROOT / "tests/samples/flash/v2"
+    expected = json.loads((sample.parent / "v2-log.json").read_text())["records"]
+    rig = Rig(MemoryFlash({path.name: path.read_bytes() for path in sample.iterdir()}))
+    records = rig.flash.records()
+    assert _holds(records, expected) and [record.get("event") for record in records[1::4]] == ["dip", "interruption"]
+    fifth = next(entry for entry in records[2]["assessments"] if entry["order"] == 5)
+    assert complex(*fifth["z_utility_ohm"].values()) == pytest.approx(0.02 + 0.3927j, rel=0.01)
+    assert (
+        rig.ask("status")["feeders"]["Mill"]["import_total_wh"] == records[4]["feeders"]["Mill"]["import_total_wh"] > 0
+    )
+    assert rig.ask("files")["waves"] == [2, 6] and rig.ask("files")["log_id"] == records[0]["site"]["monitor"]["log_id"]
