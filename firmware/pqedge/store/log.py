@@ -17,6 +17,8 @@ BLOCK_BYTES = 4088  # of a 4 kB littlefs block, after its links
 FILE_BLOCKS = 16
 LOG_BLOCKS = 512
 WAVE_BLOCKS = 80
+_LEAST_WAVE_BLOCKS = 16
+_WANTED_S = 8 * 86400  # a week, and a margin for the sites, the events and the file that goes
 PREFIX = "log-"
 WAVE_PREFIX = "wave-"
 LONGEST_BYTES = 16384  # of a payload in the log. A damaged length must not make a board read more than it has room for
@@ -58,6 +60,7 @@ class Log:
         self.id: str | None = None  # drawn when the log is empty, so that an erased flash shows
         self.blocks = blocks
         self.wave_blocks = WAVE_BLOCKS
+        self.flash_blocks = blocks + WAVE_BLOCKS  # the room for both
         self._file_blocks = file_blocks
         self._end = 0  # of the newest file
         self._site_id = -1
@@ -67,6 +70,14 @@ class Log:
     @property
     def first_seq(self) -> int:
         return self.files[0] if self.files else self.next_seq
+
+    @seldom
+    def share_flash(self, bytes_per_s: float) -> None:
+        """Where the flash is too small for both, the waveforms give way until the log holds a week."""
+        wanted = min(LOG_BLOCKS, int(bytes_per_s * _WANTED_S / BLOCK_BYTES) + FILE_BLOCKS)
+        left = self.flash_blocks - max(_LEAST_WAVE_BLOCKS, min(WAVE_BLOCKS, self.flash_blocks - wanted))
+        self.blocks = max(2, min(LOG_BLOCKS, left) // FILE_BLOCKS) * FILE_BLOCKS
+        self.wave_blocks = max(_LEAST_WAVE_BLOCKS, min(WAVE_BLOCKS, self.flash_blocks - self.blocks))
 
     def room_bytes(self, site_bytes: int) -> int:
         """The least that it holds once it is full: a whole file goes at a time, and each file repeats the site."""
@@ -120,6 +131,7 @@ class Log:
         if self.files and self.files[-1] == self.next_seq:  # it holds no whole record, and its name is needed again
             self.flash.remove(file_name(PREFIX, self.files.pop()))
         make_room(self.flash, PREFIX, self.files, self.blocks - self._file_blocks)
+        make_room(self.flash, WAVE_PREFIX, file_seqs(self.flash, WAVE_PREFIX), self.wave_blocks)
         self.files.append(self.next_seq)
         self._end, self._site_id, self._sealed = 0, -1, False
 

@@ -84,6 +84,7 @@ class Recorder:
         self._analyser, self._sampler, self._about, self._site = analyser, sampler, about, b""
         about["monitor"]["log_id"] = self._log.id
         self._record_bytes = {INTERVAL: 0, PERIOD: 0}
+        self._log.share_flash(self._bytes_per_s())
         self._site_text()
         if self.energy.begin(analyser.config.feeder_names, analyser.aggregation):
             self._writer.add_chore(heap.borrow("pqedge.store.recovery").save_retired(self._log.flash, self.energy))
@@ -144,14 +145,17 @@ class Recorder:
         }
 
     def _days(self) -> float:
-        """How far back the full log reaches. Until records are written, their size is that of a typical site's."""
+        """How far back the full log reaches."""
+        return round(self._log.room_bytes(len(self._site)) / self._bytes_per_s() / 86400, 3)
+
+    def _bytes_per_s(self) -> float:
+        """Until records are written, their size is that of a site with every harmonic, and values at every odd one."""
         config, sizes = self._analyser.config, self._record_bytes
-        interval_bytes = sizes[INTERVAL] or 130 + len(config.channels) * (15 + config.max_order * 3 // 4)
-        per_s = interval_bytes / config.interval_s
+        per_s = (sizes[INTERVAL] or 130 + len(config.channels) * (14 + config.max_order)) / config.interval_s
         if config.feeder_names or config.incomer_rows:
             orders = len(config.phase_names) * config.assess_order
-            per_s += (sizes[PERIOD] or 60 + orders * (6 + len(config.feeder_names))) / config.period_s
-        return round(self._log.room_bytes(len(self._site)) / per_s / 86400, 3)
+            per_s += (sizes[PERIOD] or 80 + orders * (5 + len(config.feeder_names))) / config.period_s
+        return per_s
 
     def _end(self) -> None:
         self.energy.end()

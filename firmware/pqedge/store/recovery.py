@@ -8,7 +8,7 @@ import time
 from pqedge.store import documents
 from pqedge.store.coding import Rows
 from pqedge.store.energy import RETIRED
-from pqedge.store.log import FILE_BLOCKS, PREFIX, WAVE_PREFIX, file_blocks, file_name, file_seqs, scan
+from pqedge.store.log import PREFIX, WAVE_PREFIX, file_blocks, file_name, file_seqs, scan
 from pqedge.store.record import ENERGY, EVENT, INTERVAL, SITE, VERSION, Record
 from pqedge.store.unfinished import EVENTS_FILE, INTERVAL_FILE, WAVE_FILE, event_kind, keep_waveform
 
@@ -22,14 +22,14 @@ if TYPE_CHECKING:
 
 # For the folder, the settings and the other small files, the files of unfinished.py, and littlefs's own copying.
 _SPARE_BLOCKS = 32
-_LEAST_WAVE_BLOCKS = 16
 
 
 def resume(log: "Log", energy: "Energy", feed_watchdog: "Callable[[], None]") -> None:
     """After `log.recover`. The totals and the id are in place even if a write then fails."""
     found = unfinished(log)
     _restore(log, energy, found, feed_watchdog)
-    _fit(log)
+    log.flash_blocks = _room_blocks(log.flash)
+    log.share_flash(1 << 20)
     for record in found:
         log.append(record)
         for _ in keep_waveform(log, record):
@@ -40,14 +40,11 @@ def resume(log: "Log", energy: "Energy", feed_watchdog: "Callable[[], None]") ->
             log.flash.remove(name)
 
 
-def _fit(log: "Log") -> None:
-    """On a small flash the waveforms give way first, and then the log."""
-    flash = log.flash
+def _room_blocks(flash: "Flash") -> int:
     room = flash.free_blocks() - _SPARE_BLOCKS
     for prefix in (PREFIX, WAVE_PREFIX):
         room += sum(file_blocks(flash, prefix, file_seqs(flash, prefix)))
-    log.blocks = max(2 * FILE_BLOCKS, min(log.blocks, room - _LEAST_WAVE_BLOCKS) // FILE_BLOCKS * FILE_BLOCKS)
-    log.wave_blocks = max(_LEAST_WAVE_BLOCKS, min(log.wave_blocks, room - log.blocks))
+    return room
 
 
 def _stored(flash: "Flash", name: str) -> "list[Record]":

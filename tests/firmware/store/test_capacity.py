@@ -127,3 +127,10 @@ def test_the_health_says_how_many_days_the_log_holds():
     days = (log.LOG_BLOCKS - log.FILE_BLOCKS) * log.BLOCK_BYTES / bytes_a_day
     assert rig.ask("health")["log"]["days"] == pytest.approx(days, rel=0.15)
     assert days / 3 < guessed < 3 * days
+
+
+def test_a_site_that_needs_less_for_its_week_leaves_the_waveforms_their_room():
+    roomy = Rig(_Volume(640 - _FIRMWARE_BLOCKS))
+    assert roomy.monitor.log.wave_blocks == log.WAVE_BLOCKS and roomy.ask("health")["log"]["days"] > 7
+    busy = Rig(_Volume(640 - _FIRMWARE_BLOCKS), document(interval_s=10))
+    assert busy.monitor.log.wave_blocks < 32 and busy.monitor.log.blocks > roomy.monitor.log.blocks
