@@ -176,7 +176,7 @@ class Analyser:
             self._period_end_ms = self.aggregation.next_tick_ms(cycle.end_ms, round(self.config.period_s * 1000))
             self.assessor.close_period()
         self.wiring.add(cycle)
-        if self.wiring.inconsistent or not self.wiring.doubtful:
+        if cycle.flags or self.wiring.inconsistent or not self.wiring.doubtful:
             self.assessor.add(cycle)
         if self.admittance:
             self.admittance.add(cycle)

@@ -10,7 +10,6 @@ from pqedge.measure.meter import Meter
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
 
 POINTS_KEPT = 64  # per cycle
 # Urms(1/2) shows a change up to a cycle and a half late, so two cycles come before the one that shows it.
@@ -38,7 +37,9 @@ class WaveformRecorder:
     The parts of a short event follow on each other without overlap, and one part may hold the whole event.
     """
 
-    def __init__(self, config: Config, meter: Meter, integer: bool, listener: "Callable[[str, Any], None]") -> None:
+    def __init__(
+        self, config: Config, meter: Meter, integer: bool, listener: "Callable[[str, Event | WaveformPart], None]"
+    ) -> None:
         self._config, self._meter, self._listener = config, meter, listener
         shape = (_CYCLES * POINTS_KEPT, len(config.channels))
         self._frames = np.zeros(shape, dtype=np.int16)

@@ -53,6 +53,7 @@ class WiringCheck:
         self._cycles_to_look, self._cycles_apart = 0, 1
         self._event_since_ms: int | None = None
         self._disturbed = False
+        self._unsettled = False  # whether the last look left a suspicion that the next could change
         self._fundamentals: Array | None = None
         self._looks_spared = 0
         rows, currents = range(config.row_count), sum(config.feeder_rows, config.incomer_rows or [])
@@ -83,7 +84,7 @@ class WiringCheck:
                 self._cycles_apart,
                 min(2 * self._cycles_apart, _MOST_CYCLES_APART),
             )
-            if self._has_moved(cycle) or self._cycles_to_look < _MOST_CYCLES_APART or self._suspicions:
+            if self._has_moved(cycle) or self._cycles_to_look < _MOST_CYCLES_APART or self._unsettled:
                 self._look(cycle, settled)
 
     @seldom
@@ -121,6 +122,8 @@ class WiringCheck:
             elif finding[0] in diagnosis.judged:  # an idle circuit neither proves nor disproves its fault
                 self._doubt(finding, suspicion)
         self._judged.update(diagnosis.judged)
+        self.doubtful = self._config.wiring_withholds and any(kind not in HARMLESS for _, kind, _ in diagnosis.findings)
+        self._unsettled = any(finding[0] in diagnosis.judged or not settled for finding in self._suspicions)
         self._publish([])
 
     def _doubt(self, finding: "Finding", suspicion: _Suspicion) -> None:
@@ -136,7 +139,6 @@ class WiringCheck:
         config = self._config
         believed = sorted([finding for finding, suspicion in self._suspicions.items() if suspicion.believed])
         self.inconsistent = config.wiring_withholds and any(kind not in HARMLESS for _, kind, _ in believed)
-        self.doubtful = config.wiring_withholds and any(kind not in HARMLESS for _, kind, _ in self._suspicions)
         believed += [finding for finding in past if finding not in believed]
         if believed == self._believed:
             return

@@ -175,6 +175,14 @@ def test_a_fault_stands_while_its_feeder_is_idle():
     assert watch.run(bus(6, G=0j), 30) == found != []
 
 
+def test_a_pole_that_opens_first_leaves_no_doubt_once_the_feeder_is_off():
+    values, watch = bus(6), Watch(bus(6))
+    watch.run(values, 5)
+    watch.run(values | {"Ga": 0 * values["Ga"]}, 1.5)
+    assert watch.check.doubtful
+    assert watch.run(bus(6, G=0j), 2) == [] and not watch.check.doubtful
+
+
 def after_mending(values, watch, wiring):
     mend = Mend.of(wiring)
     for fault in watch.check.faults:
