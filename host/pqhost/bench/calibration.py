@@ -4,7 +4,6 @@ import cmath
 import math
 from collections.abc import Callable
 from datetime import UTC, datetime
-from typing import Any
 
 from pqhost.base.errors import InputError
 from pqhost.bench.checks import Check
@@ -13,10 +12,11 @@ from pqhost.bench.measuring import read_after, settle
 from pqhost.bench.plan import Limits
 from pqhost.bench.reading import Reading
 from pqhost.bench.record import Record
-from pqhost.bench.rig import Document, Rig
+from pqhost.bench.rig import Rig
 from pqhost.bench.session import Setup, open_rig
 from pqhost.bench.verdicts import FAILED, Outcome, judge
 from pqhost.bench.waveform import Waveform
+from pqhost.device.client import Document
 
 VERSION = 1
 _ORDERS = (3, 7, 13, 19, 25, 31, 37, 43, 50)
@@ -124,7 +124,7 @@ def calibrate(
     with record.noting_stops(), open_rig(setup, bench) as rig:
         record.identify(rig)
         splitter, old = _Splitter(rig), (rig.client.calibration() or {}).get("channels", {})
-        kept: dict[str, Any] = {name: entry for name, entry in old.items() if name not in bench.inputs}
+        kept: Document = {name: entry for name, entry in old.items() if name not in bench.inputs}
         if not rig.rack.meter:
             kept[splitter.first] = old.get(splitter.first, {"offset": 0, "response": []})
         rig.split(splitter.output)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from rich.console import Console, Group
 from rich.text import Text
@@ -12,6 +11,7 @@ from pqhost.base.wording import plain
 from pqhost.bench.plan import Plan
 from pqhost.bench.record import Files, Record
 from pqhost.bench.verdicts import FAILED, INCOMPLETE, PASSED, SKIPPED, Outcome
+from pqhost.device.client import Document
 from pqhost.views.page import Page
 
 _STYLES = {PASSED: "green", FAILED: "bold red", SKIPPED: "yellow", INCOMPLETE: "yellow"}
@@ -79,7 +79,7 @@ def print_points(plan: Plan, as_json: bool) -> None:
         print(f"{plain(point.name):<{_MOST_NAME_CHARS}}  {', '.join(point.check)}")
 
 
-def print_calibration(calibration: dict[str, Any] | None) -> None:
+def print_calibration(calibration: Document | None) -> None:
     console = Console(highlight=False)
     page = Page(console)
     if calibration is None:

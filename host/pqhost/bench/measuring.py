@@ -1,12 +1,10 @@
 """Taking a reading once the monitor has settled on what is being played."""
 
-from typing import Any
-
 from pqhost.bench.plan import THRESHOLDS_PCT
 from pqhost.bench.reading import Reading
-from pqhost.bench.rig import Document, Rig
+from pqhost.bench.rig import Rig
 from pqhost.bench.stimulus import Stimulus
-from pqhost.device.client import Client
+from pqhost.device.client import Client, Document
 
 _WINDOW_S = 0.26  # longer than a 10/12-cycle window at the lowest frequency
 _STEADY_S = 0.3
@@ -106,7 +104,7 @@ def _measure_events(rig: Rig, stimulus: Stimulus) -> Reading:
     length_s = (event.cycles + 2 * event.stagger_cycles + 1) / waveform.frequency_hz
     repeat_s = waveform.period_s - 2 / waveform.frequency_hz
 
-    def events(client: Client) -> list[dict[str, Any]]:
+    def events(client: Client) -> list[Document]:
         ended = [each for each in client.events() if each["start_s"] >= from_s and each["duration_s"] is not None]
         first_s = min((each["start_s"] for each in ended), default=0)
         return [each for each in ended if each["start_s"] < first_s + repeat_s]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -23,11 +23,11 @@ Quantity = Literal[
 NETWORK_QUANTITIES = {"impedance", "responsibility", "refusal"}
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: object) -> object:
     return value if isinstance(value, (list, tuple)) else [value]
 
 
-def _with_angle(value: Any) -> Any:
+def _with_angle(value: object) -> object:
     return value if isinstance(value, (list, tuple)) else (value, None)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from pqhost.device.client import Document
 from pqhost.model.status import Status
 
 
@@ -20,9 +21,9 @@ def _find(document: Any, *keys: str | int) -> Any:
 
 @dataclass
 class Reading:
-    window: dict[str, Any] | None = None  # the latest 10/12-cycle values; for flicker, 150/180-cycle ones
+    window: Document | None = None  # the latest 10/12-cycle values; for flicker, 150/180-cycle ones
     status: Status | None = None  # the per-cycle values and assessments since the signal settled
-    events: list[dict[str, Any]] = field(default_factory=list)  # of one repetition of the waveform
+    events: list[Document] = field(default_factory=list)  # of one repetition of the waveform
     problem: str | None = None  # why the values cannot be trusted
     on_host: "Reading | None" = None  # the host's own answer to the same samples, if they went over the wire
 
@@ -76,7 +77,7 @@ class Reading:
     def event(self, kind: str, key: str) -> float | None:
         return next((event[key] for event in self.events if event["kind"] == kind), None)
 
-    def assessment(self, order: int) -> dict[str, Any] | None:
+    def assessment(self, order: int) -> Document | None:
         return next((each for each in _find(self.status, "assessments") or [] if each["order"] == order), None)
 
     def impedance(self, order: int, part: str) -> float | None:

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 from pqedge import __version__
@@ -14,6 +13,7 @@ from pqhost.base.errors import InputError, import_extra
 from pqhost.base.output import check_output, replacing
 from pqhost.bench.rig import Rig
 from pqhost.bench.verdicts import ERROR, FAILED, INCOMPLETE, NOT_RUN, PASSED, SKIPPED, STATUSES, Outcome, amount
+from pqhost.device.client import Document
 
 _KINDS = {
     "real": "real instruments",
@@ -34,11 +34,11 @@ class Record:
     outcomes: list[Outcome]
     injected: list[str] = field(default_factory=list)
     started_utc: str = field(default_factory=utc_now)
-    monitor: dict[str, Any] | None = None
-    calibration: dict[str, Any] | None = None  # the one in force
+    monitor: Document | None = None
+    calibration: Document | None = None  # the one in force
     instruments: dict[str, str] = field(default_factory=dict)
     stopped: str | None = None  # why the run ended early
-    corrections: dict[str, Any] | None = None  # a new calibration
+    corrections: Document | None = None  # a new calibration
     stored: bool = False
 
     def identify(self, rig: Rig) -> None:
@@ -90,7 +90,7 @@ class Record:
             facts[label] = "{date}, against {reference}".format(**found) if found else "none"
         return facts | self.instruments | {"host tools": __version__}
 
-    def document(self) -> dict[str, Any]:
+    def document(self) -> Document:
         return {
             "schema": 1,
             "title": self.title,

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable, Mapping
-from typing import Any
 
 from pqedge.config import Config
 from pqhost.base.errors import InputError
@@ -12,9 +11,7 @@ from pqhost.bench.instruments.manual import Operator
 from pqhost.bench.instruments.rack import Rack
 from pqhost.bench.reading import Reading
 from pqhost.bench.waveform import Waveform
-from pqhost.device.client import Client, DeviceError
-
-Document = dict[str, Any]
+from pqhost.device.client import Client, DeviceError, Document
 
 _STALL_S = 5
 _LEASE_S = 600  # a monitor that hears nothing for this long leaves its test mode

@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 from pqhost.bench.checks import Check
 from pqhost.bench.reading import Reading
+from pqhost.device.client import Document
 
 PASSED, FAILED, SKIPPED, ERROR, NOT_RUN = STATUSES = "passed", "failed", "skipped", "error", "not_run"
 INCOMPLETE = "incomplete"  # of a run in which no point failed, but some were skipped
@@ -84,6 +84,6 @@ class Outcome:
     def worst(self) -> Row | None:
         return max(self.rows, key=lambda row: row.used, default=None)
 
-    def document(self) -> dict[str, Any]:
+    def document(self) -> Document:
         checks = [dict(vars(row)) for row in self.rows]
         return {"name": self.name, "status": self.status, "reason": self.reason, "checks": checks}

@@ -20,8 +20,8 @@ def _cases(path, outcome):
 def test_the_virtual_bench_passes_every_point(driver, tmp_path):
     files = ("--junit", tmp_path / "junit.xml", "--html", tmp_path / "record.html")
     done = run("hil", "--bench", "virtual", "--driver", driver, *files)
-    assert done.returncode == 0 and "PASSED: 59 passed, 0 failed, 0 skipped" in done.stdout
-    assert len(list(ElementTree.parse(tmp_path / "junit.xml").iter("testcase"))) == 59
+    assert done.returncode == 0 and "PASSED: 60 passed, 0 failed, 0 skipped" in done.stdout
+    assert len(list(ElementTree.parse(tmp_path / "junit.xml").iter("testcase"))) == 60
     assert "SIMULATED" in (tmp_path / "record.html").read_text()
 
 

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from pqhost.bench.description import Bench
 from pqhost.bench.simulated.analog import Loop
 from pqhost.bench.simulated.faults import Faults
+from pqhost.device.client import Document
 from pqhost.simulate.frontend import FrontEnd, filter_points
 from pqhost.simulate.scenario import Adc
 
@@ -34,7 +34,7 @@ class Inputs:
         self.highest_hz = _BAND * rate_hz
         self.connect({})
 
-    def measurement(self) -> dict[str, Any]:
+    def measurement(self) -> Document:
         """The settings of a monitor behind these inputs, which knows nothing of their faults."""
         return {
             "rate_hz": self._adc.rate_hz,

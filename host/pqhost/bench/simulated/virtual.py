@@ -12,13 +12,13 @@ from pqhost.base.errors import InputError
 from pqhost.bench.description import Bench, Output
 from pqhost.bench.instruments.manual import Operator
 from pqhost.bench.instruments.rack import Rack
-from pqhost.bench.rig import Document, Rig
+from pqhost.bench.rig import Rig
 from pqhost.bench.simulated.faults import Faults
 from pqhost.bench.simulated.inputs import Inputs
 from pqhost.bench.simulated.instruments import SIMULATORS, SimulatedGenerator, SimulatedMeter
 from pqhost.bench.simulated.server import InstrumentServer
 from pqhost.bench.waveform import Waveform
-from pqhost.device.client import Client, DeviceError
+from pqhost.device.client import Client, DeviceError, Document
 from pqhost.device.virtual.monitor import VirtualMonitor
 
 RATE_HZ = 25600

@@ -7,12 +7,12 @@ from pqhost.bench.description import MAX_OUTPUTS, Bench, Output
 from pqhost.bench.instruments.manual import Operator
 from pqhost.bench.instruments.rack import Rack
 from pqhost.bench.reading import Reading
-from pqhost.bench.rig import Document, Rig, stored_measurement
+from pqhost.bench.rig import Rig, stored_measurement
 from pqhost.bench.simulated.analog import Loop
 from pqhost.bench.simulated.faults import Faults
 from pqhost.bench.simulated.inputs import Inputs
 from pqhost.bench.waveform import Waveform
-from pqhost.device.client import Client
+from pqhost.device.client import Client, Document
 
 _SOURCE = "host"
 _HEADROOM = 3.2  # full scale over nominal rms: a swell to 200 % fits
