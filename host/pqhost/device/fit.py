@@ -9,7 +9,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pqedge import kernels
 from pqedge.analyser import Analyser
 from pqedge.config import Config
 from pqedge.restarts import LEAST_FREE_BYTES
@@ -17,6 +16,8 @@ from pqhost.base.wording import counted
 from pqhost.inputs.wiring.resolution import Measurement
 
 _BOARD_FLOAT_BYTES = 4
+# These are left out, since a host gives them buffers and tables that a board has not.
+_LARGER_ON_A_HOST = ("pqedge.kernels", "pqedge.measure.cutter")
 
 
 def array_bytes(measurement: Measurement) -> int:
@@ -26,7 +27,7 @@ def array_bytes(measurement: Measurement) -> int:
     total = 0
     while waiting:
         item = waiting.pop()
-        if id(item) in seen or isinstance(item, kernels.Program):  # the host's kernels have scratch of their own
+        if id(item) in seen or type(item).__module__.startswith(_LARGER_ON_A_HOST):
             continue
         seen.add(id(item))
         if isinstance(item, np.ndarray) and item.base is None:

@@ -47,4 +47,6 @@ def render_status(status: Status, console: Console) -> Group:
     if not status["channels"]:
         return Group(*page.items)
     page.blank()
-    return Group(*page.items, render_result(dict(status, warnings=[]), None, console))
+    measured = status.copy()
+    measured["warnings"] = []  # they stand above
+    return Group(*page.items, render_result(measured, None, console))

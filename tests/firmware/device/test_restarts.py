@@ -111,6 +111,7 @@ def test_a_name_changes_with_no_break_and_a_scale_with_no_reboot():
     assert rig.ask("progress")["now_ms"] == 500
     assert rig.ask("set_settings", document=_doubled()) is None
     assert _amperes(rig) == approx(40, rel=0.003) and rig.ask("info")["boot"] == 1
+    assert rig.flash.records()[0]["site"]["monitor"]["name"] == "Bay 4"
     assert _amperes(Rig(rig.flash)) == approx(40, rel=0.003)
 
 
