@@ -42,7 +42,7 @@ def try_discard(flash: "Flash", name: str) -> None:
         pass
 
 
-def save(flash: "Flash", name: str, document: "Any") -> None:
+def save(flash: "Flash", name: str, document: object) -> None:
     """Saving None removes the file."""
     if document is None:
         discard(flash, name)

@@ -12,7 +12,7 @@ from pqedge.store.coding import Rows, to_codes
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Generator
-    from typing import Any, TypeAlias
+    from typing import TypeAlias
 
     from pqedge.config import Config
     from pqedge.estimate.period import Period
@@ -35,7 +35,7 @@ def interval(config: "Config", values: "Aggregate", totals_mwh: "Codes", notes: 
     rows.put(to_codes(layout.INTERVAL, results.aggregate_overview(config, values)), "head")
     for index, wired in enumerate(config.channels):
         yield
-        channel: Any = results.aggregate_channel(config, values, index)
+        channel = results.aggregate_channel(config, values, index)
         rows.put(to_codes(layout.CHANNEL, channel), wired.unit)
         over_limit = channel["short_over_limit"]
         rows.put([] if over_limit is None else [1] + [count or None for count in over_limit], "over", None, True)

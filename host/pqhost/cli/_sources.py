@@ -124,7 +124,7 @@ def of_measurement(
     from pqhost.engine.assess.run import assess_table
     from pqhost.engine.replay import replay_recording
 
-    if read_head(path).lstrip(b"\xef\xbb\xbf").startswith((b"seq,kind,boot,", b"\xa7Q")):
+    if read_head(path).lstrip(b"\xef\xbb\xbf").startswith((b"seq,kind,boot,", b"seq,boot,start_utc,", b"\xa7Q")):
         raise InputError(f"{path} is a log in a form that a report cannot use. Give its folder, or `log -o FILE.json`.")
     if is_phasor_table(path, options):
         if start_s or end_s or span != WHOLE:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from pqedge.jsonstream import Items, Members
 from pqedge.store import recovery, unfinished
@@ -19,12 +19,13 @@ from pqhost.model import records as model
 from pqhost.model.records import SCHEMA, LogRecord
 from pqhost.model.wiring import with_remedies
 
+if TYPE_CHECKING:
+    from pqedge.fields import Document
+
 __all__ = ["SCHEMA", "Waveform", "decode_waveform"]
 
-Document = dict[str, Any]  # as a monitor sends it
 
-
-def decode(record: Record, site: Document | None = None) -> LogRecord:
+def decode(record: Record, site: "Document | None" = None) -> LogRecord:
     """`site` saves parsing the record's own once more."""
     decoded = {}
     for key, value in members(record, site or json.loads(record.site)):
@@ -136,7 +137,7 @@ def decoded(records: Iterable[Record]) -> Iterator[LogRecord]:
         yield decode(record, sites[record.site])
 
 
-def log_document(monitor: Document | None, records: list[LogRecord], warnings: Iterable[str] = ()) -> model.Log:
+def log_document(monitor: "Document | None", records: list[LogRecord], warnings: Iterable[str] = ()) -> model.Log:
     model.date_earlier(records)
     for record in records:
         if record["kind"] == "interval" and record.get("wiring_faults"):
@@ -156,7 +157,7 @@ class Folder:
         if not path.is_dir() or not (self.files()["log"] or self._unfinished()):
             raise InputError(f"{path} holds no log files. Give a virtual monitor's --state folder, or a board's /data.")
 
-    def files(self) -> Document:
+    def files(self) -> "Document":
         flash = FolderFlash(str(self._path))
         return {"log": file_seqs(flash, PREFIX), "waves": file_seqs(flash, WAVE_PREFIX)}
 

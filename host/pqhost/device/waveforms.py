@@ -4,13 +4,16 @@ import json
 import struct
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pqedge.store import layout
 from pqedge.store.record import WAVEFORM, Record, Scanner
 from pqhost.model.status import site_document
+
+if TYPE_CHECKING:
+    from pqedge.fields import Document
 
 _STAMP_ERROR_MS = 3  # of two starts, each rounded to a millisecond, and of a rate that follows the frequency
 
@@ -22,7 +25,7 @@ class Waveform:
     The end of a long event is a stretch of its own, in `end`. Its `offset_s` counts from the start of the first.
     """
 
-    site: dict[str, Any]
+    site: "Document"
     rate_hz: float
     start_utc: datetime | None
     scales: tuple[float, ...]

@@ -7,7 +7,7 @@ import select
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -18,12 +18,28 @@ from pqedge.store import documents
 from pqedge.store.folder import FolderFlash
 from pqhost.device.virtual.ports import HostPort
 
+if TYPE_CHECKING:
+    from pqedge.fields import Document
+    from pqedge.link.tcp import Network
+
 _BLOCK_S = 0.02
 _LONGEST_CATCH_UP_S = 10  # of the machine's time. A shorter delay is made up, so that the clock stays right at speed 1
 _SERIAL_FILE = "id"
 
 
-def _cut(blocks: Iterable[Any], frames: int) -> Iterator[tuple[np.ndarray, int] | None]:
+class AfterGap(Protocol):
+    @property
+    def samples(self) -> np.ndarray: ...
+
+    @property
+    def lost_before(self) -> int: ...
+
+
+# A source yields arrays (frames, channels), perhaps with the frames lost before them, or None for nothing yet.
+Blocks = Iterable[np.ndarray | AfterGap | None]
+
+
+def _cut(blocks: Blocks, frames: int) -> Iterator[tuple[np.ndarray, int] | None]:
     lost = 0
     for block in blocks:
         if block is None:
@@ -45,7 +61,7 @@ class SourceAdc(Adc):
 
     buffer_ms = 10000
 
-    def __init__(self, blocks: Iterable[Any], rate_hz: float, channels: int, speed: float | None) -> None:
+    def __init__(self, blocks: Blocks, rate_hz: float, channels: int, speed: float | None) -> None:
         self.rate_hz = rate_hz
         self.channels = channels
         self.is_behind = False  # more frames may be due already, so the monitor should not sleep
@@ -140,7 +156,7 @@ class VirtualBoard(Board):
     rtc: HostRtc
 
     def __init__(
-        self, settings: dict[str, Any], adc: SourceAdc, folder: Path, service_port: HostPort, modbus: HostPort
+        self, settings: "Document", adc: SourceAdc, folder: Path, service_port: HostPort, modbus: HostPort
     ) -> None:
         self.adc = adc
         self.folder = folder
@@ -151,7 +167,7 @@ class VirtualBoard(Board):
         self.modbus = modbus
         self._settings = settings
 
-    def default_settings(self) -> dict[str, Any]:
+    def default_settings(self) -> "Document":
         return self._settings
 
     def ticks_ms(self) -> int:
@@ -160,7 +176,7 @@ class VirtualBoard(Board):
     def modbus_port(self, baud: int, parity: str) -> Port:
         return self.modbus
 
-    def network(self, wifi: dict[str, Any] | None) -> Any:
+    def network(self, wifi: "Document | None") -> "Network":
         from pqedge.link.tcp import Network
 
         return Network()

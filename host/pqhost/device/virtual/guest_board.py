@@ -15,7 +15,9 @@ from pqedge.store.folder import FolderFlash
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from pqedge.arrays import Array
+    from pqedge.config import Config
+    from pqedge.fields import Document
 
 # Ticks, UTC, room in the service port, bytes received by service and Modbus, frames lost, bytes of one sample.
 DELIVERY = "<IqIHHiB"
@@ -30,13 +32,13 @@ class _Port(Port):
         self.sent = bytearray()
         self.room = 1 << 16
 
-    def readinto(self, buffer: "Any") -> int:
+    def readinto(self, buffer: "bytearray | memoryview") -> int:
         count = min(len(buffer), len(self.received))
         buffer[:count] = self.received[:count]
         self.received = self.received[count:]
         return count
 
-    def write(self, data: "Any") -> int:
+    def write(self, data: "bytes | bytearray | memoryview") -> int:
         count = min(len(data), self.room - len(self.sent))
         self.sent.extend(data[:count])
         return count
@@ -48,16 +50,16 @@ class _Adc(Adc):
         self.channels = channels
         self.block = None
 
-    def check(self, config: "Any") -> None:
+    def check(self, config: "Config") -> None:
         if config.rate_hz != self.rate_hz or len(config.channels) != self.channels:
             raise ConfigError(
                 "the measurement must have the source's %d channels at %r Hz" % (self.channels, self.rate_hz)
             )
 
-    def start(self, config: "Any") -> None:
+    def start(self, config: "Config") -> None:
         self.block = None
 
-    def read(self) -> "Any":
+    def read(self) -> "Array | None":
         block, self.block = self.block, None
         return block
 
@@ -88,7 +90,7 @@ class Guest(Board):
         self.rtc.utc_ms = utc_ms
         self.monitor = Monitor(self, selftest.run())
 
-    def default_settings(self) -> "Any":
+    def default_settings(self) -> "Document":
         return self._settings
 
     def ticks_ms(self) -> int:

@@ -3,16 +3,20 @@
 import contextlib
 import tempfile
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 from pqedge import selftest
 from pqedge.config import Config
 from pqedge.monitor import Monitor
 from pqhost.base.errors import InputError
-from pqhost.device.virtual.board import SourceAdc, VirtualBoard
+from pqhost.device.virtual.board import Blocks, SourceAdc, VirtualBoard
 from pqhost.device.virtual.ports import open_port
+
+if TYPE_CHECKING:
+    from pqedge.fields import Document
+    from pqhost.device.virtual.guest_host import GuestMonitor
 
 MAX_CHANNELS = 32
 
@@ -20,14 +24,13 @@ MAX_CHANNELS = 32
 class VirtualMonitor:
     """As a context manager it runs in a thread; `run` runs it in the caller's.
 
-    `blocks` yields arrays (frames, channels), objects with `samples` and `lost_before`, or None for nothing yet.
     `settings` apply unless `state_dir` holds others. With `speed` None it runs as fast as `blocks` yields.
     """
 
     def __init__(
         self,
-        settings: dict[str, Any],
-        blocks: Iterable[Any],
+        settings: "Document",
+        blocks: Blocks,
         state_dir: Path | None = None,
         speed: float | None = 1.0,
         sockets: bool = False,
@@ -41,11 +44,11 @@ class VirtualMonitor:
             service, modbus = (resources.enter_context(contextlib.closing(open_port(sockets))) for _ in range(2))
             adc = SourceAdc(blocks, config.rate_hz, len(config.channels), speed)
             self.board = VirtualBoard(settings, adc, folder, service, modbus)
-            self._boot: Callable[[], Any] = lambda: Monitor(self.board, selftest.run())
+            self._boot: Callable[[], Monitor | GuestMonitor] = lambda: Monitor(self.board, selftest.run())
             if runtime == "micropython":
-                from pqhost.device.virtual.guest_host import GuestMonitor
+                from pqhost.device.virtual import guest_host
 
-                self._boot = resources.enter_context(contextlib.closing(GuestMonitor(self.board))).boot
+                self._boot = resources.enter_context(contextlib.closing(guest_host.GuestMonitor(self.board))).boot
             self.monitor = self._boot()
             self._resources = resources.pop_all()
         self.service_port, self.modbus_port = service.name, modbus.name

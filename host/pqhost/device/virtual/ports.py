@@ -3,12 +3,14 @@
 import contextlib
 import os
 import socket
-from typing import Any
 
 from pqedge.hardware import Port
 
 # Stands for the buffer of a USB host, so that a client that is held up for a moment loses nothing.
 _BUFFER_BYTES = 1 << 21
+
+
+End = int | socket.socket
 
 
 class HostPort(Port):
@@ -21,13 +23,13 @@ class HostPort(Port):
     def room(self) -> int:
         return _BUFFER_BYTES - len(self._unsent)
 
-    def write(self, data: Any) -> int:
+    def write(self, data: bytes | bytearray | memoryview) -> int:
         taken = min(len(data), self.room)
         self._unsent += data[:taken]
         self._flush()
         return taken
 
-    def readinto(self, buffer: Any) -> int:
+    def readinto(self, buffer: bytearray | memoryview) -> int:
         self._flush()
         data = self._receive(len(buffer))
         buffer[: len(data)] = data
@@ -38,12 +40,12 @@ class HostPort(Port):
             while self._unsent:
                 del self._unsent[: self._send(self._unsent[: 1 << 15])]
 
-    def waitables(self) -> tuple[list[Any], list[Any]]:
+    def waitables(self) -> tuple[list[End], list[End]]:
         """What select() should watch for reading and for writing."""
         ends = self._ends()
         return ends, ends[-1:] if self._unsent else []
 
-    def _ends(self) -> list[Any]:
+    def _ends(self) -> list[End]:
         raise NotImplementedError
 
     def _receive(self, count: int) -> bytes:
@@ -67,7 +69,7 @@ class TerminalPort(HostPort):
         os.set_blocking(self._ours, False)
         self.name = os.ttyname(self._theirs)
 
-    def _ends(self) -> list[Any]:
+    def _ends(self) -> list[End]:
         return [self._ours]
 
     def _receive(self, count: int) -> bytes:
@@ -94,7 +96,7 @@ class SocketPort(HostPort):
         self._client: socket.socket | None = None
         self.name = f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
 
-    def _ends(self) -> list[Any]:
+    def _ends(self) -> list[End]:
         return [self._client or self._listener]
 
     def _receive(self, count: int) -> bytes:

@@ -5,7 +5,8 @@ import itertools
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import EllipsisType
+from typing import TYPE_CHECKING, NamedTuple
 
 from pqedge.config import Config
 from pqedge.fields import ConfigError
@@ -14,9 +15,13 @@ from pqedge.settings import VERSION, Settings
 from pqedge.store import documents
 from pqedge.store.folder import FolderFlash
 from pqhost.base.errors import InputError
+from pqhost.device.virtual.board import Blocks
 from pqhost.inputs.recordings import ReadOptions, open_recording
 from pqhost.inputs.recordings.model import Block, ChannelInfo
 from pqhost.inputs.wiring import Wiring, resolve
+
+if TYPE_CHECKING:
+    from pqedge.fields import Document
 
 _LAST_SOURCE = "source.json"
 _WIRING_KEYS = ("connection", "voltages", "feeders", "incomer", "neutral")
@@ -28,9 +33,9 @@ _TOO_SHORT_TO_LOG = (
 
 
 class Source(NamedTuple):
-    measurement: dict[str, Any]
-    blocks: Iterator[Any]
-    calibration: dict[str, Any] | None = None
+    measurement: "Document"
+    blocks: Blocks
+    calibration: "Document | None" = None
     warnings: tuple[str, ...] = ()
 
 
@@ -40,7 +45,7 @@ def recording_source(path: Path, wiring: Wiring, options: ReadOptions) -> Source
     recording = open_recording(path, options)
     setup = prepare(recording, wiring, wired_only=True)
 
-    def looped() -> Iterator[Any]:
+    def looped() -> Iterator[Block]:
         while True:
             for block in recording.blocks(setup.indices):
                 yield block
@@ -70,7 +75,7 @@ def scenario_source(scenario: str, wiring: Wiring) -> Source:
     return Source(kept | wired, selected, None, tuple(warnings))
 
 
-def install(folder: Path, source: Source, wiring: Wiring, interval_s: float | None) -> dict[str, Any]:
+def install(folder: Path, source: Source, wiring: Wiring, interval_s: float | None) -> "Document":
     """Bring the stored settings in line with the source and the flags. Returns the settings for an empty flash."""
     flagged = wiring.settings | ({} if interval_s is None else {"interval_s": interval_s})
     if wiring.names_channels:
@@ -89,7 +94,7 @@ def install(folder: Path, source: Source, wiring: Wiring, interval_s: float | No
     return fresh
 
 
-def _stored(flash: FolderFlash, overruled: bool) -> Any:
+def _stored(flash: FolderFlash, overruled: bool) -> "Document | EllipsisType | None":
     """None if there are none; `...` if they are bad and must stay, which means safe mode."""
     stored = None
     try:
@@ -107,9 +112,9 @@ def _stored(flash: FolderFlash, overruled: bool) -> Any:
         return None
 
 
-def _merged(flash: FolderFlash, stored: Any, measurement: dict[str, Any], flagged: dict[str, Any]) -> Any:
+def _merged(flash: FolderFlash, stored: "Document", measurement: "Document", flagged: "Document") -> "Document":
     """What `config set` changed stays, unless a flag or a change of source says otherwise."""
-    last: Any = None
+    last = None
     with contextlib.suppress(ValueError):
         last = documents.load(flash, _LAST_SOURCE)
     last = last if isinstance(last, dict) else {}
