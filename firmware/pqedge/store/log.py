@@ -47,8 +47,8 @@ def make_room(flash: "Flash", prefix: str, seqs: "list[int]", blocks: int) -> No
         del seqs[0], sizes[0]
 
 
-def scan(flash: "Flash", name: str) -> Scanner:
-    return Scanner(lambda at, count: flash.read(name, at, count), LONGEST_BYTES)
+def scan(flash: "Flash", name: str, start: int = 0) -> Scanner:
+    return Scanner(lambda at, count: flash.read(name, at, count), LONGEST_BYTES, start)
 
 
 class Log:
@@ -63,6 +63,7 @@ class Log:
         self.flash_blocks = blocks + WAVE_BLOCKS  # the room for both
         self._file_blocks = file_blocks
         self._end = 0  # of the newest file
+        self._known = (0, 0, 0)  # a file, how far it need not be read again, and the number that follows there
         self._site_id = -1
         self._sealed = True
         self._unsure = True  # the flash may hold more than we know of
@@ -90,13 +91,14 @@ class Log:
         self.files = file_seqs(self.flash, PREFIX)
         self._sealed = True
         if self.files:
-            name = file_name(PREFIX, self.files[-1])
-            self.next_seq = max(self.next_seq, self.files[-1])
-            scanner, after = scan(self.flash, name), self.files[-1]
-            self._end = 0
+            newest = self.files[-1]
+            self._end, after = self._known[1:] if self._known[0] == newest else (0, newest)
+            name, self._site_id = file_name(PREFIX, newest), -1
+            scanner = scan(self.flash, name, self._end)
             for record in scanner.records():
                 self._end, self._site_id = scanner.end, record.site_id
                 after, self.last_boot = record.seq + 1, record.boot
+            self._known = (newest, self._end, after)
             rest = self.flash.size(name) - scanner.end
             self._sealed = bool(rest or scanner.damage) or not 0 < self._end == scanner.end
             if rest:
@@ -125,6 +127,7 @@ class Log:
         self._end += len(data)
         self._site_id = record.site_id
         self.next_seq += 1
+        self._known = (self.files[-1], self._end, self.next_seq)
         self._unsure = False
 
     def _begin_file(self) -> None:

@@ -88,13 +88,13 @@ def read_record(read: "Read", offset: int, longest_bytes: int = LONGEST_PAYLOAD_
 class Scanner:
     """Walks the records of one file, giving each its site, and notes the stretches that hold no whole record."""
 
-    def __init__(self, read: "Read", longest_bytes: int = LONGEST_PAYLOAD_BYTES) -> None:
+    def __init__(self, read: "Read", longest_bytes: int = LONGEST_PAYLOAD_BYTES, start: int = 0) -> None:
         self.ended = False
-        self.end = 0  # of the last whole record
+        self.end = start  # of the last whole record
         self.damage: list[tuple[int, int, bool]] = []  # from, to, and whether it was a site that could be mended
         self._read = read
         self._longest_bytes = longest_bytes
-        self._offset = 0
+        self._offset = start
         self._site, self._site_id = b"", -1
 
     def next(self) -> "Record | None":

@@ -9,6 +9,8 @@ import pytest
 from pqedge.store import log
 from pqedge.store.record import EVENT, Record
 from pqhost.device import logfile
+from pqhost.engine.runtimes.micropython import MicroPython
+from support import needs
 from support.device import MemoryFlash, PowerCut, Rig, document
 from support.needs import ROOT
 
@@ -136,3 +138,45 @@ def test_a_flash_of_version_2_opens_whole():
         rig.ask("status")["feeders"]["Mill"]["import_total_wh"] == records[4]["feeders"]["Mill"]["import_total_wh"] > 0
     )
     assert rig.ask("files")["waves"] == [2, 6] and rig.ask("files")["log_id"] == records[0]["site"]["monitor"]["log_id"]
+
+
+def test_a_write_that_keeps_failing_does_not_read_the_file_again_and_again(monkeypatch):
+    flash = MemoryFlash()
+    writer = log.Log(flash)
+    for number in range(50):
+        writer.append(_record(number))
+    reads, read, waiting = [], flash.read, _record(50)
+    monkeypatch.setattr(flash, "read", lambda *place: reads.append(place) or read(*place))
+    flash.error = errno.ENOSPC
+    for _ in range(3):
+        with pytest.raises(OSError):
+            writer.append(waiting)
+        writer.shrink()
+    assert len(reads) < 30, "each read stalls a board"
+    flash.error = None
+    writer.append(waiting)
+    assert list(_stored(flash)) == list(range(1, 52)) and len(flash.files) == 1
+
+
+_PUBLISH = """
+from pqedge.store.decode import json_pieces
+from pqedge.store.folder import FolderFlash
+from pqedge.store.log import Log
+log = Log(FolderFlash("/flash"))
+log.recover()
+reader = log.reader(1)
+while reader.seq < log.next_seq:
+    record = reader.next()
+    if record:
+        print("".join(json_pieces(record)))
+"""
+
+
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_micropython_mends_a_site_and_publishes_what_the_host_reads(version, tmp_path):
+    needs.program("node")
+    whole = (ROOT / "tests/samples/flash" / version / "log-0000000001").read_bytes()
+    (tmp_path / "log-0000000001").write_bytes(whole[:200] + bytes([whole[200] ^ 0x84]) + whole[201:])
+    with MicroPython(mounts={"/flash": tmp_path}) as board:
+        published = [json.loads(line) for line in board.run(_PUBLISH).splitlines()]
+    assert published == list(logfile.decoded(logfile.stored_records([whole]))) != []
