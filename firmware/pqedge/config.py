@@ -5,7 +5,7 @@ from pqedge.heap import seldom
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Sequence
 
 MAX_ORDER = 50
 MAX_CHANNELS = 256
@@ -63,7 +63,7 @@ class Config:
     inputs, a missing third current). `derived` holds each derived row as (channel index, weight) pairs.
     """
 
-    def __init__(self, values: "Any", path: str = "") -> None:
+    def __init__(self, values: object, path: str = "") -> None:
         fields = Fields(values, path)
         self.rate_hz: float = fields.number("rate_hz", 200, 1e7)
         self.nominal_hz: int = fields.choice("nominal_hz", (50, 60), 50)
@@ -96,7 +96,7 @@ class Config:
             if self.channel_names.index(name) != index:
                 raise ConfigError("%s names %r twice; give each channel its own name" % (where, name))
 
-    def _find(self, name: "Any", unit: str, where: str) -> int:
+    def _find(self, name: str, unit: str, where: str) -> int:
         if name not in self.channel_names:
             raise ConfigError("%s names %r, but the channels are %s" % (where, name, self.channel_names))
         index = self.channel_names.index(name)
@@ -161,7 +161,7 @@ class Config:
             self.voltage_rows = [self._derive((ab, a / 3), (bc, b / 3)) for a, b in ((2, 1), (-1, 1), (-1, -2))]
             self.phase_names.append("-(%s+%s)" % tuple(names))
 
-    def _current_rows(self, names: "Any", where: str) -> "list[int]":
+    def _current_rows(self, names: "Sequence[str | None]", where: str) -> "list[int]":
         phases = len(self.voltage_rows)
         if self.line_to_line and len(names) == 2:
             names = [names[0], None, names[1]]

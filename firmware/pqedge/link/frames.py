@@ -8,7 +8,7 @@ import struct
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    Frame = tuple[int, int, int, int, bytes]
 
 VERSION = 1
 LAST = 1  # flag: this frame ends its message
@@ -45,7 +45,7 @@ class Parser:
         self.rejected = 0
         self.partial = b""
 
-    def feed(self, data: bytes) -> "list[Any]":
+    def feed(self, data: bytes) -> "list[Frame]":
         """The frames that `data` completes, each as (version, flags, request id, index, payload)."""
         lines = (self.partial + data).split(b"\n")
         self.partial = self._from_start(lines.pop())

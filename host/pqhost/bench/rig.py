@@ -12,6 +12,7 @@ from pqhost.bench.instruments.rack import Rack
 from pqhost.bench.reading import Reading
 from pqhost.bench.waveform import Waveform
 from pqhost.device.client import Client, DeviceError, Document
+from pqhost.inputs.wiring.sensors import plain_values
 
 _STALL_S = 5
 _LEASE_S = 600  # a monitor that hears nothing for this long leaves its test mode
@@ -103,7 +104,14 @@ def stored_measurement(client: Client) -> Document:
     measurement = (client.settings() or {}).get("measurement")
     if not measurement:
         raise InputError("The monitor has no measurement settings. Give it some with `pqedge config`.")
-    return measurement
+    return measurement | {"channels": [_upright(channel) for channel in measurement["channels"]]}
+
+
+def _upright(channel: Document) -> Document:
+    """A site file's `invert` mends a sensor in the substation, and that sensor is not on the bench."""
+    if channel.get("scale", 1) * plain_values(channel)[0] > 0:
+        return channel
+    return channel | {"scale": -channel["scale"], "offset": -channel.get("offset", 0)}
 
 
 def _restarted() -> DeviceError:

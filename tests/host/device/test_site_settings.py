@@ -8,6 +8,7 @@ from pytest import approx
 
 from pqedge.fields import ConfigError
 from pqhost import InputError, replay
+from pqhost.bench.rig import stored_measurement
 from pqhost.device.capture import save_samples
 from pqhost.device.client import Client
 from pqhost.device.edits import with_site
@@ -63,6 +64,7 @@ def test_a_board_its_calibration_and_replay_of_its_captures_all_agree(monkeypatc
         status, settings = client.status(), client.settings()
         assert with_site(settings, make_wiring(site=SAMPLE), client.info(), []) == settings
         assert {*client.measurement()["channels"][0]} == {"name", "unit", "scale"}  # all that a 0.1.0 host can take
+        assert [channel["scale"] > 0 for channel in stored_measurement(client)["channels"]] == [True] * 7
         save_samples(client, tmp_path / "raw.cfg", 0.5)
     assert settings["measurement"]["events"] == {"rvc_pct": 4} and settings["measurement"]["sensor_error_pct"] == 1.5
     for result in (status, replay(tmp_path / "raw.cfg"), replay(tmp_path / "raw.cfg", site=SAMPLE)):
