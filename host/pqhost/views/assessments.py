@@ -72,8 +72,9 @@ class _Table:
         self._volt_decimals = min(4, decimals_for(max(row.voltage_v or 0 for row in rows), 3))
         self._factor, self._unit, self._decimals = found.impedance_scale(rows)
 
-    def orders(self) -> Column:
-        return ["Order", *(" true" if answer else f"{row.order}{_marks(row)}" for row, answer in self._lines)]
+    def orders(self, with_shares: bool = True) -> Column:
+        cells = [" true" if answer else f"{row.order}{_marks(row, with_shares)}" for row, answer in self._lines]
+        return ["Order", *cells]
 
     def voltages(self) -> Column:
         volts = [answer["voltage_v"] if answer else row.voltage_v for row, answer in self._lines]
@@ -124,8 +125,9 @@ class _Table:
         return fixed(share_pct, 1), radius, "" if volts is None else f"{fixed(volts, self._volt_decimals)} V"
 
 
-def _marks(row: Finding) -> str:
-    return "~" * row.is_rough + "?" * (row.shares_verdict == "uncertain") + "*" * bool(row.z_range_ohm)
+def _marks(row: Finding, with_shares: bool) -> str:
+    rough = row.is_rough if with_shares else row.verdict == "indicative"
+    return "~" * rough + "?" * (with_shares and row.shares_verdict == "uncertain") + "*" * bool(row.z_range_ohm)
 
 
 class _Period:
@@ -160,14 +162,14 @@ class _Period:
             )
             if shared and not index:
                 page.heading(f"{listed(list(tables))}, {self._when}: supply impedance")
-                page.table([[cell.rstrip("?") for cell in orders], *impedances[0]], dim=table.dim)
+                page.table([table.orders(with_shares=False), *impedances[0]], dim=table.dim)
             what = "shares" if shared else "supply impedance, and shares"
             page.heading(f"{label}, {self._when}: {what} of the harmonic voltage in %")
             together = [orders, shares[0], *([] if shared else impedances[index]), *shares[1:]]
             if shared or page.fits(together):
                 page.table(together, dim=table.dim)
             else:
-                page.table([orders, *impedances[index]], dim=table.dim)
+                page.table([table.orders(with_shares=False), *impedances[index]], dim=table.dim)
                 page.blank()
                 page.table([orders, *shares], dim=table.dim)
 

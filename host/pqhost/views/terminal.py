@@ -107,9 +107,8 @@ def _flicker(page: Page, result: Result) -> None:
     rows = []
     for name in result.get("channels") or {}:
         values = [[span[name].get(key) for span in spans if name in span] for key in ("pinst_max", "pst", "plt")]
-        highest = [
-            max((value for value in column if isinstance(value, int | float)), default=None) for column in values
-        ]
+        known = [[float(value) for value in column if isinstance(value, int | float)] for column in values]
+        highest = [max(column, default=None) for column in known]
         if highest[1] is not None or (live and highest[0] is not None):
             rows.append([plain(name), *(fixed(value, 2) for value in highest)])
     if rows:

@@ -28,6 +28,34 @@ def test_a_scenario_of_version_1_still_runs():
     assert run.truth()["channels"]["Vab"]["rms"] == pytest.approx(480, rel=0.02)
 
 
+@pytest.mark.parametrize(
+    ("sample", "frames"),
+    [
+        (
+            "v1/every-field.toml",
+            [
+                [20926, -609, -20316, 2189, -1959, 9041, -3745],
+                [23059, -17132, -5927, 10869, 6286, 13986, 6745],
+                [19049, -1463, -17580, 8989, -7640, 15186, -7060],
+                [19444, -17809, -1637, 7793, 7431, 10637, 7824],
+            ],
+        ),  # as release 0.1.0 gives them
+        (
+            "v2/every-new-field.toml",
+            [
+                [18418, -956, -17463, 8786, -4179, -5223, -204],
+                [-17007, -1411, 18419, -8980, 1882, 7762, 224],
+                [15742, 3960, -19702, 9153, 591, -9746, -2],
+                [-14108, -6424, 20535, -9305, -1402, 10706, 1],
+            ],
+        ),
+    ],
+)
+def test_a_stored_scenario_keeps_its_samples(sample, frames):
+    samples = Simulation(load_scenario(ROOT / "tests/samples/scenario" / sample)).samples()
+    assert samples[:: len(samples) // 4 + 1] == pytest.approx(np.array(frames), abs=1)
+
+
 def test_the_manual_names_every_field_and_built_in_scenario():
     words = set(re.findall(r"[\w-]+", (ROOT / "docs/simulator.md").read_text(encoding="utf-8")))
     assert FIELD_NAMES | set(built_in_names()) <= words
@@ -51,6 +79,11 @@ def test_the_manual_names_every_field_and_built_in_scenario():
         ("[[feeders]]\nname = 'F'\nharmonics = { 5 = 20 }", "add amps"),
         ("[adc.channels.I]\nskew_us = 1", "the channels are U"),
         ("two_cts = true", "line_to_line"),
+        ("neutral = true", "four wires"),
+        ("[supply]\nzero_ratio = 3", "need phases = 3"),
+        ("phases = 3\nconnection = 'line_to_line'\nfeeders = [{ name = 'F', connection = 'an' }]", "four_wire = true"),
+        ("feeders = [{ name = 'F', switch = { every_s = 5, on_s = 1 } }]", "at random"),
+        ("feeders = [{ name = 'F', loads = [{ linear_kw = 1, switch = { inrush_pct = 50 } }] }]", "add amps"),
     ],
 )
 def test_a_bad_scenario_names_its_fault(tmp_path, text, message):
