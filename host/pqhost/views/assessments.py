@@ -69,7 +69,9 @@ class _Table:
         for row, answer in zip(rows, answers, strict=True):
             self._lines += [(row, None), (row, answer)] if answer else [(row, None)]
         self.dim = [answer is not None for _, answer in self._lines]
-        self._volt_decimals = min(4, decimals_for(max(row.voltage_v or 0 for row in rows), 3))
+        volts = [row.voltage_v or 0 for row in rows]
+        by_largest = decimals_for(max(volts), 3)
+        self._volt_decimals = min(4, by_largest + (decimals_for(min(volts), 2) > by_largest))
         self._factor, self._unit, self._decimals = found.impedance_scale(rows)
 
     def orders(self, with_shares: bool = True) -> Column:

@@ -106,7 +106,8 @@ def _add_fonts() -> None:
 
 def _marks(findings: list[Finding], result: Result) -> str:
     marks = [f"† {plain(note)}"] if (note := exporting_note(result.get("wiring_faults"))) else []
-    return "\n".join(marks + ["~ and open markers: indicative values"] * any(each.is_rough for each in findings))
+    rough = any(each.is_rough or len(each.modes) > 1 for each in findings)
+    return "\n".join(marks + ["Indicative values have a ~ or an open marker."] * rough)
 
 
 def _why_no_estimate(findings: list[Finding]) -> str:

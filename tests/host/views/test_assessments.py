@@ -79,7 +79,8 @@ def test_a_resonance_is_named_and_modelled_orders_stand_apart(tmp_path):
     ((order, r_ohm, radius_ohm),) = re.findall(r"\n(\d+) ([\d.]+)\S+ ±(\S+)", modelled)
     assert order == "9" and float(r_ohm) == pytest.approx(30.2, abs=float(radius_ohm))
     plot_result(document, tmp_path / "a.svg")
-    assert "resonance, 45" in (tmp_path / "a.svg").read_text(encoding="utf-8")
+    (drawn_hz,) = re.findall(r"resonance, (\d+) Hz", (tmp_path / "a.svg").read_text(encoding="utf-8"))
+    assert float(drawn_hz) == pytest.approx(9 * document["site"]["nominal_hz"], rel=0.01)
 
 
 def test_the_demo_finds_both_impedances_of_its_four_wire_bus():
