@@ -10,7 +10,7 @@ from pqedge.heap import seldom_module
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator, Sequence
+    from collections.abc import Sequence
     from typing import Any, TypeAlias
 
     from pqedge.fields import Document
@@ -91,21 +91,16 @@ def to_codes(table: "Table", values: "Any") -> "Codes":
 
 
 def from_codes(table: "Table", codes: "Codes") -> "Document":
-    return _restore(table, iter(codes + [None] * _width(table)))
-
-
-def _width(table: "Table") -> int:
-    return sum(_width(form) if isinstance(form, tuple) else 1 for _, form in table)
-
-
-def _restore(table: "Table", codes: "Iterator[int | None]") -> "Document":
+    """Takes the codes that it uses off the front of the list. An inner table with no value at all is null."""
     values: Document = {}
     for key, form in table:
-        if isinstance(form, tuple):
-            inner = _restore(form, codes)
-            values[key] = inner if any(value is not None for value in inner.values()) else None
+        if not codes:
+            values[key] = None
+        elif isinstance(form, tuple):
+            inner = from_codes(form, codes)
+            values[key] = None if list(inner.values()).count(None) == len(inner) else inner
         else:
-            code = next(codes)
+            code = codes.pop(0)
             values[key] = None if code is None else form.value(code)
     return values
 

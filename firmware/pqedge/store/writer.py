@@ -63,8 +63,9 @@ class Writer:
                 self._log.append(job)
                 self._health.clear("flash_full")
                 self._health.clear("flash_failing")
-            elif next(job, self) is None:
-                return True
+            else:
+                for _ in job:  # one step of it
+                    return True
         except MemoryError:
             return False  # a record waits for the next collection
         except OSError as error:
