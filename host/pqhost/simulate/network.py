@@ -26,6 +26,7 @@ _MAX_TIME_CONSTANT_S = 0.5
 _SKIN_CORNERS = (0.5, 2, 8, 32, 128, 512)
 _DRIFT_RUNG = 0.05  # a drifting Z is blended from circuits this far apart
 _LEAST_WEIGHT = 1e-12
+_MOST_CIRCUITS = 512  # at one instant; every load that is switching doubles them
 
 Weight = np.ndarray | float
 
@@ -75,6 +76,10 @@ def _pattern(load: Load, scenario: Scenario) -> np.ndarray:
 def _skin(order: np.ndarray | complex) -> np.ndarray:
     sections = [math.sqrt(corner) * order / (order + corner) for corner in _SKIN_CORNERS]
     return math.sqrt(_SKIN_CORNERS[0]) + np.sum(sections, axis=0)  # all lower sections together are a plain R
+
+
+def _most_at_once(circuits: list[tuple[tuple[float, ...], np.ndarray]]) -> int:
+    return int(np.sum([weight > _LEAST_WEIGHT for _, weight in circuits], axis=0).max())
 
 
 class Network:
@@ -146,6 +151,11 @@ class Network:
             choices = ((1.0, on), (off_fraction, 1 - on))
             found = [((*values, fraction), weight * part) for values, weight in found for fraction, part in choices]
             found = [(values, weight) for values, weight in found if weight.max() > _LEAST_WEIGHT]
+            if len(found) > _MOST_CIRCUITS and _most_at_once(found) > _MOST_CIRCUITS:
+                raise InputError(
+                    "More than nine linear loads and banks switch at the same moment, which is too many to simulate. "
+                    "Join them into one load, stagger their times, or shorten their ramps."
+                )
         return [(State(values[0], values[1], values[2:]), weight) for values, weight in found]
 
     def extreme_states(self) -> Iterator[State]:

@@ -28,6 +28,8 @@ class _Grid:
         if state not in self._circuits:
             if len(self._circuits) > _KEPT_CIRCUITS:
                 self._circuits.clear()
+            if len(self._impedances) > _KEPT_CIRCUITS:
+                self._impedances.clear()
             if state[:2] not in self._impedances:
                 self._impedances[state[:2]] = self._network.impedance(state.r_ohm, state.l_h, self._s)
             impedance, admittances = self._impedances[state[:2]], self._network.admittances(state, self._branches)

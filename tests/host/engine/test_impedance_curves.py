@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pqhost.engine.impedance_curves import MAX_PERIODS, impedance_curves
+from pqhost.engine.impedance_curves import MAX_PERIODS, impedance_curves, log_curves
 from pqhost.engine.impedance_model import ImpedanceModel, Measured
 from support import supplies
 from support.assessments import assessment
@@ -98,3 +98,12 @@ def test_three_phases_of_release_0_1_0_have_no_curve_since_they_mix_the_sequence
 
     assert impedance_curves(stored(["Ua", "Ub", "Uc"]), 50) == []
     assert len(impedance_curves(stored(["U"]), 50)) == 1
+
+
+def test_a_log_has_the_curve_of_its_latest_period_with_an_estimate():
+    def period(seq, scale):
+        entries = [assessment(order, scale and scale * 1j * order, 0.2) for order in (5, 7, 11)]
+        return {"kind": "period", "seq": seq, "site": {"nominal_hz": 50}, "assessments": entries}
+
+    (curve,) = log_curves([period(1, 1), period(2, 2), {"kind": "event", "seq": 3}, period(4, None)])
+    assert (curve["seq"], curve["modelled_orders"][0]["z_ohm"]["im"]) == (2, pytest.approx(12, rel=0.02))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from pqhost.base.errors import InputError
 from pqhost.simulate import Simulation, make_scenario
 from support.simulated import IDEAL_ADC, phasor, primary
 
@@ -78,3 +79,9 @@ def test_the_flicker_signal_is_that_of_the_standard(shape, wave):
     expected = 230 * np.sqrt(2) * np.cos(100 * np.pi * times) * (1 + 0.025 / 2 * wave(angle))
     off_the_edges = abs(np.sin(angle)) > 0.05
     assert volts[off_the_edges] == pytest.approx(expected[off_the_edges], abs=0.002)
+
+
+def test_too_many_loads_that_switch_together_are_refused():
+    loads = [{"linear_kw": 1, "switch": {"start_s": 0.1}}] * 40
+    with pytest.raises(InputError, match="same moment"):
+        simulation(duration_s=0.2, feeders=[{"name": "F", "loads": loads}]).samples()
