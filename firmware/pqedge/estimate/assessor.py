@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Generator, Iterator
 
 _LONGEST_BLOCK_CYCLES = 400  # while a solve is under way. Float32 sums of this many keep their digits
-_PACED_REFRESH_CYCLES, _REPLAY_REFRESH_CYCLES = 1500, 6000  # between solves, once a period is that old
+# A solve takes a board about a second. It comes whenever a new period has doubled, and from this age on more rarely.
+_SETTLED_CYCLES, _LONGEST_REFRESH_CYCLES = 800, 6000
 _MOST_LEFT_OUT = 25  # blocks that may hold a change are left out, but at most one cycle in this many
 _LONGEST_STEP_MS = 1000  # a table whose rows lie further apart shows no switching
 
@@ -135,7 +136,7 @@ class Assessor:
     def work(self) -> bool:
         """Do one slice of an event or of a solve. False if there was none to do."""
         if self._event_work is None:
-            return self._work_on_period()
+            return self._work is not None and self._work_on_period()
         try:
             next(self._event_work)
         except StopIteration:
@@ -220,14 +221,14 @@ class Assessor:
             block.clear()
         self._block_is_full = False
         if watch.confirmed:
-            self._start_ms, self._closing = self._change_ms, True
-            yield from self._close(start_ms, self._change_ms, True, 0.0)
+            self._start_ms, self._closing = max(start_ms, self._change_ms), True
+            yield from self._close(start_ms, self._start_ms, True, 0.0)
         elif self._wants_rough:
             self._wants_rough = False
             yield from self._judge.find_rough()
         elif total.count >= self._refresh_count:
-            longest = _PACED_REFRESH_CYCLES if self._paced else _REPLAY_REFRESH_CYCLES
-            self._refresh_count = total.count + min(total.count, longest)
+            wait = total.count if total.count < _SETTLED_CYCLES else min(3 * total.count, _LONGEST_REFRESH_CYCLES)
+            self._refresh_count = total.count + wait
             self._refreshing = True
             yield from self._solve(start_ms, total.end_ms, 0.0)
             self._refreshing = False
@@ -249,13 +250,15 @@ class Assessor:
             self.running = Period(self._config, self.running.start_ms, self.running.end_ms)
         self.running.estimates.refuse_all(WIRING_FAULT if self._withheld else TOO_SHORT)
 
-    def _clear_total(self) -> None:
+    def _clear_total(self, unchanged: bool = False) -> None:
+        """Where the impedance is `unchanged`, the watch goes on, and the last result is good for a while."""
         self._total.clear()
         self._jackknife.clear()
-        self._watch.clear()
+        if not unchanged:
+            self._watch.clear()
         self.intake.flows.clear()
         self._closing, self.intake.counts_flows = False, True
-        self._refresh_count = LEAST_CYCLES
+        self._refresh_count = _SETTLED_CYCLES if unchanged else LEAST_CYCLES
         self._left_out = 0
 
     @seldom
@@ -265,7 +268,7 @@ class Assessor:
             self.forget()
         elif judged:
             yield from self._publisher.remember(self.running)
-        self._clear_total()
+        self._clear_total(judged and not changed and not self._watch.run)
         self._on_period(self.running)
 
     @seldom
@@ -277,7 +280,7 @@ class Assessor:
         for column in range(self._total.layout.columns):
             self._events.pool.age(column, hours)
             self._earlier.age(column, hours)
-            if column % 8 == 0:
+            if self._events.pool.count(column):
                 yield
         enough = self._total.count >= LEAST_CYCLES and 2 * self.intake.flows.count >= LEAST_CYCLES
         judged = enough and self._has_currents and not self._withheld

@@ -7,9 +7,10 @@ needs a quiet background. Under a restless one, events.py finds the change.
 The thresholds are empirical, from simulated sites with and without a change.
 """
 
+from pqedge.arrays import cells
 from pqedge.estimate.column import Column, dot
 from pqedge.estimate.least_squares import LEAST_COHERENCE, Fit, ReferredFit, Source, stand_in_ohm, turn_for
-from pqedge.estimate.moments import Moments
+from pqedge.estimate.moments import II, PHASOR_VARIABLES, UI, UU, VARIABLES, Moments
 from pqedge.estimate.period import DIFFERENCES, HEADLINE, Estimates
 from pqedge.estimate.slots import CONFIRMING_BLOCKS, STANDARD_ERRORS, BlockFit, Slot, Slots
 from pqedge.heap import seldom
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 _WATCHED = 3  # orders, so that two can outvote one
 _FIRST_ORDERS = (3, 5, 7)  # watched until the period has a result
 _FIRST_COHERENCE = 0.99  # with which two blocks' slope stands in for that result
+_HOPEFUL_COHERENCE = 0.8  # before the angles are referred to the source
+_CALM_BLOCKS = 5
 _SMALLEST_CHANGE = 0.08  # of |Z|
 _SMALLEST_JUMP = 0.03  # of |Z·I|
 _SUDDEN = 4  # times the usual jump
@@ -40,6 +43,7 @@ class _Sentry:
         self.away: Slot | None = None
         self.run = 0  # blocks since the impedance may have changed
         self.confirming = 0  # those of them that leave no doubt
+        self.moved_on = False  # whether the last block was taken as one before any change
         self._waited, self._had_slot, self._jumped = 0, True, False
         self._usual_jump_v: float | None = None
         if so_far:
@@ -47,6 +51,20 @@ class _Sentry:
             self._usual_jump_v = (fit.uu * (1 - fit.coherence) / so_far.count) ** 0.5
         # U, I and F of the last block before the run. A new sentry's first block may already follow a change.
         self._before = (so_far.voltage, so_far.current, so_far.load_siemens) if so_far else None
+
+    def rests(self, block: Moments) -> bool:
+        """Whether there is nothing to watch yet, and this block is far too incoherent to change that."""
+        if self.known_ohm:
+            return False
+        sums, width = cells(block.rows), block.layout.columns
+        at = VARIABLES * width + self.column
+        shared = abs(complex(sums[at + UI * width], sums[at + (UI + 1) * width]))
+        return not shared > (_HOPEFUL_COHERENCE * abs(sums[at + II * width] * sums[at + UU * width])) ** 0.5
+
+    def keep_up(self, block: Moments) -> None:
+        """Take this block as one before any change, without a look at it."""
+        u_re, i_re, u_im, i_im, f_re, f_im = block.rows[:PHASOR_VARIABLES, self.column].tolist()
+        self._before = complex(u_re, u_im), complex(i_re, i_im), complex(f_re, f_im)
 
     def add(self, column: Column, source: "Source | None") -> None:
         fit = BlockFit(column, source)
@@ -85,7 +103,8 @@ class _Sentry:
                     self.away, self.confirming = slot, 1
                 self.confirming += self._evidence(fit, column, source, moved_v, current)
         # The first block with no slope may have lost it to a change within it.
-        if not self.run and (slot or not self._had_slot or not self._before):
+        self.moved_on = not self.run and bool(slot or not self._had_slot or not self._before)
+        if self.moved_on:
             self._before = means
         self._had_slot = slot is not None
 
@@ -141,7 +160,7 @@ class Watch:
 
     def clear(self) -> None:
         self._sentries = [_Sentry(column) for column in self._first]
-        self.run, self.confirmed = 0, False
+        self.run, self.confirmed, self._blocks = 0, False, 0
 
     @seldom
     def follow(self, found: Estimates, total: Moments) -> None:
@@ -160,9 +179,17 @@ class Watch:
                 self._sentries.append(sentry)
 
     def add(self, block: Moments, source: "Source | None") -> "Iterator[None]":
+        """The best-known order sees every block. While it suspects nothing, the others see only some."""
+        self._blocks += 1
         for sentry in self._sentries:
-            sentry.add(Column(block, sentry.column, sentry.column % self._orders + 1), source)
-            yield
+            first = self._sentries[0]
+            calm = first.known_ohm and sentry.known_ohm and not (first.run or sentry.run)
+            if calm and sentry is not first and self._blocks % _CALM_BLOCKS:
+                if first.moved_on:
+                    sentry.keep_up(block)
+            elif not sentry.rests(block):
+                sentry.add(Column(block, sentry.column, sentry.column % self._orders + 1), source)
+                yield
         if sentries := [sentry for sentry in self._sentries if sentry.known_ohm]:  # half of them decide
             self.run = sorted(sentry.run for sentry in sentries)[len(sentries) // 2]
             self.confirmed = 2 * sum(sentry.confirming >= CONFIRMING_BLOCKS for sentry in sentries) >= len(sentries)

@@ -21,9 +21,10 @@ from pqedge.measure.sums import carve
 
 # A party's rows for one phase. A complex product takes two.
 POWER, SQUARE, ZERO_POWER, WITH_ZERO = 0, 2, 3, 5
-# A float32 sum of this many terms is still right to 0.1 %, and ten minutes have fewer cycles. A longer period goes on
-# with every third cycle, then with every ninth, and so on.
-_MOST_CYCLES, _THINNING = 40000, 3
+# Neighbouring cycles' windows overlap, so after a period's first cycles ten in 31 are enough. That odd ratio keeps in
+# step with no load that pulses every few cycles. They thin out again whenever the sums have so many terms that float32
+# would lose 0.1 %.
+_FIRST_CYCLES, _MOST_CYCLES, _TAKEN, _OF = 600, 40000, 10, 31
 
 
 class Flows:
@@ -44,8 +45,8 @@ class Flows:
 
     def clear(self) -> None:
         self._clear.run()
-        self.count: float = 0
-        self._stride = self._due = 1
+        self.count = 0
+        self._stride = self._due = _TAKEN  # in tenths of a cycle
 
     @seldom
     def prepare(self, cycle: Cycle) -> None:
@@ -73,16 +74,16 @@ class Flows:
         self._add = kernels.Program(steps + kernels.add_products(self.sums, self._operands, products, 1))
 
     def add(self) -> None:
-        self._due -= 1
-        if self._due:
+        self._due -= _TAKEN
+        if self._due > 0:
             return
         self._add.run()
         self.count += 1
-        if self.count >= _MOST_CYCLES:
-            self.sums *= 1 / _THINNING
-            self.count /= _THINNING
-            self._stride *= _THINNING
-        self._due = self._stride
+        if self.count >= (_FIRST_CYCLES if self._stride == _TAKEN else _MOST_CYCLES):
+            kept = self.count * _TAKEN // _OF
+            self.sums *= kept / self.count
+            self.count, self._stride = kept, self._stride * _OF // _TAKEN
+        self._due += self._stride
 
     def squared_v(self, phase: int, order: int) -> float:
         return self._mean(phase, order)

@@ -11,10 +11,6 @@ from pqedge.estimate.column import TINY, Column, conjugate, dot, pair
 from pqedge.estimate.least_squares import Fit, ReferredFit, with_turning
 from pqedge.estimate.moments import F_RE, I_F_RE, II, PHASOR_VARIABLES, UI, UU, Block, Layout, Moments
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Generator
-
 _PARTS = 6  # each costs a board 3 kB. Eight would narrow the interval by 5 %, and four widen it by 12 %
 _ROUNDING = 1e-5  # of a float32 sum, after a subtraction
 
@@ -62,7 +58,7 @@ class Jackknife:
 
     def errors_ohm(
         self, total: Column, levels: ReferredFit, steps: Fit
-    ) -> "Generator[None, None, tuple[float, float]]":
+    ) -> "tuple[float, float]":
         """Of the fit to the levels, and of the one to the differences."""
         z_ohm, turn, ii = levels.fit.z_ohm, levels.turn, levels.plain.ii
         background, parts = 1j * (total.voltage + z_ohm * total.current), self._parts[self._first :]
@@ -78,7 +74,6 @@ class Jackknife:
             misfit += (u + z_ohm * i - background * turning) * conjugate(i) * weight
             of_levels += _squared_shift(misfit, ii, part.centred[II] + weight * dot(i, i))
             of_steps += _squared_shift(pair(part.steps, UI) + steps.z_ohm * part.steps[II], steps.ii, part.steps[II])
-            yield
         factor = (len(parts) - 1) / len(parts)
         # Where the turning made most of the current's movement, less of it is left to fit.
         return (of_levels * factor * max(ii / levels.fit.ii, 1.0)) ** 0.5, (of_steps * factor) ** 0.5

@@ -62,7 +62,8 @@ class Judge:
         for index in range(self._total.layout.columns):
             if rough_ohm := first_rough_ohm(Column(self._total, index)):
                 self._block.set_rough(index, rough_ohm, self._total)
-            yield
+            if index % 4 == 0:
+                yield
 
     def assess(self, from_events: "Source | None") -> "Iterator[None]":
         total, orders, found, reference = self._total, self._config.assess_order, self.found, self._lanes.reference
@@ -127,7 +128,8 @@ class Judge:
         if self._referenced:
             levels, steps = (ReferredFit(column, sums, self.source) for sums in (column.centred, column.steps))
             yield
-            level_error_ohm, step_error_ohm = yield from self._jackknife.errors_ohm(column, levels, steps.plain)
+            level_error_ohm, step_error_ohm = self._jackknife.errors_ohm(column, levels, steps.plain)
+            yield
             squares = _by_levels(column, levels, steps.fit, level_error_ohm)
             noise = gates.noise(self._total, index + 1 - column.order, orders)
             differences = _by_differences(column, steps, step_error_ohm, load_siemens, noise)

@@ -86,7 +86,8 @@ class Lanes:
     def orient(self) -> bool:
         """Follow the present cycle's fundamental voltage, whatever its rotation. True if that changed the lanes."""
         self._mix.run()
-        volts = [abs(self._phasor(U_RE, lane * self.orders)) for lane in range(self.count)]
+        fundamentals = range(0, self.count * self.orders, self.orders)
+        volts = [abs(complex(self.values[U_RE, at], self.values[U_IM, at])) for at in fundamentals]
         largest, before = volts.index(max(volts)), self.reference
         if largest == OTHER:
             self._signs *= -1
@@ -95,20 +96,17 @@ class Lanes:
 
     def take(self) -> None:
         self._mix.run()
-        voltage = self._phasor(U_RE, self.reference)
+        values, at, width = self._cells, self.reference, self.count * self.orders
+        re, im = values[at], values[U_IM * width + at]
+        voltage = complex(re, im)
         size_v = abs(voltage)
         if size_v < _NO_VOLTAGE_V:
             self.load_siemens = 0j
             return
-        self.load_siemens = self._phasor(I_RE, self.reference) / voltage
+        self.load_siemens = complex(values[I_RE * width + at], values[I_IM * width + at]) / voltage
         if self.count > 1:  # a Cycle is turned to the first phase, which that phase's own load moves
-            unit = size_v / voltage
-            self._unit_cells[0], self._unit_cells[1] = unit.real, unit.imag
+            self._unit_cells[0], self._unit_cells[1] = re / size_v, -im / size_v
             self._turn.run()
-
-    def _phasor(self, row: int, column: int) -> complex:
-        width = self.count * self.orders
-        return complex(self._cells[row * width + column], self._cells[(row + 2) * width + column])
 
 
 def _lane_terms(count: int) -> "list[tuple[int, int, float]]":

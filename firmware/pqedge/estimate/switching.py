@@ -41,7 +41,9 @@ _NO_VOLTAGE_V = 1e-6
 
 
 class Switching:
-    """When `add` reports an event, `before` and `after` hold its two ends, and `keep` saves it as `step` and `level`.
+    """When `add` reports an event, `size` is its d, and `before` and `after` hold its two ends.
+
+    `keep` saves it as `step`, which is Δ, and `level`, which is the later end.
 
     `source_ohm` is the supply's impedance at the fundamental, as far as it is known.
     """
@@ -59,7 +61,7 @@ class Switching:
         self._keep = kernels.Program(self._subtract(self._kept[:4]) + kernels.copy(self._kept[4:], newest))
         self._work = carve([(4, width), (4, width), (1, width)], scratch)
         self._update = kernels.Program(self._update_steps(*self._work[1:]))
-        self.source_ohm = 0j
+        self.source_ohm, self.size = 0j, 0.0
         self.restart()
 
     def _subtract(self, step: Array) -> "list[object]":
@@ -80,7 +82,7 @@ class Switching:
 
     def restart(self) -> None:
         self._blocks = self._updates = 0
-        self._usual = self._recent = 0.0
+        self._usual = self._least_usual = self._recent = 0.0
         self.interrupt()
 
     def interrupt(self) -> None:
@@ -148,7 +150,9 @@ class Switching:
         if self._blocks == 1:
             self._usual = size
         self._usual *= (_PACE + _FIRST_PACE / self._blocks) ** (_PERCENTILE if size > self._usual else _PERCENTILE - 1)
-        self._usual = max(self._usual, (_SMALLEST_STEP * abs(self.loads_siemens()[1])) ** 2 / _EVENT, 1e-24)
+        if self._blocks % _BLOCKS == 1:
+            self._least_usual = (_SMALLEST_STEP * abs(self.loads_siemens()[1])) ** 2 / _EVENT + 1e-24
+        self._usual = max(self._usual, self._least_usual)
 
     def _aim(self) -> None:
         """Load turns the bus voltage against the source by arg(1 + Z·F). Turn the earlier block as the later one is."""
