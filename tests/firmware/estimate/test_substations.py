@@ -1,0 +1,80 @@
+"""The population of substations, whose backgrounds never stand still. Seeds under 1000 took part in tuning."""
+
+import numpy as np
+import pytest
+
+from pqedge.estimate.assessor import Assessor
+from pqedge.estimate.period import METHODS
+from pqhost.simulate import Simulation, random_site
+from support.cycles import cycles_of, site_config
+from support.population import Score, assess, entries, span, truth_at
+
+soak = pytest.mark.soak
+
+
+def _check(score, identified):
+    print(score)
+    assert score.identified >= identified
+    assert max(score.errors) < 0.1
+    assert all(score.held(name) >= 0.95 for name in ("headline", "modes", *METHODS))
+    assert score.shares_outside <= 0.02
+    assert max(score.emission_errors) < 0.1
+
+
+def _score(seeds, waveforms=False, **options):
+    """Of each site's last whole period, and how many sites had a change that did not happen."""
+    score, split = Score(), 0
+    for seed in seeds:
+        simulation = Simulation(random_site(seed, **options))
+        periods = [period for period in assess(simulation, waveforms) if np.diff(span(period)) > 5]
+        split += len(periods) > np.ceil(simulation.scenario.duration_s / 600)
+        score.add(periods[-1], truth_at(simulation.truth()["assessments"], np.mean(span(periods[-1]))))
+    return score, split
+
+
+@soak
+def test_forty_sites_through_the_meter(float32):
+    score, split = _score(range(1000, 1040), waveforms=True)
+    print(split, "sites had a false change")
+    _check(score, 0.85)
+    assert split <= 1
+
+
+def test_a_site_of_each_kind(float32):
+    score, split = _score(range(1000, 1003), duration_s=240)
+    _check(score, 0.7)
+    assert not split
+
+
+def test_line_to_line_transformers_on_four_wires():
+    score, _ = _score([1003], duration_s=150, kind="cable", line_to_line=True)
+    _check(score, 0.5)
+
+
+@soak
+def test_an_hour_under_a_background_five_times_as_restless(float32):
+    score, split = _score(range(1100, 1109), duration_s=3600, restlessness=5)
+    print(split, "sites had a false change")
+    _check(score, 0.9)
+
+
+def _change(seed, at_s, score):
+    """How late a change of 30 % was found, and how far off its date is. None if it was missed for a minute."""
+    simulation = Simulation(random_site(seed, duration_s=at_s + 60, change=(at_s, 1.3 if seed % 2 else 0.7)))
+    config, periods = site_config(simulation), []
+    assessor = Assessor(config, lambda period: periods.append(entries(period, config)))
+    for cycle in cycles_of(simulation, config):
+        assessor.add(cycle)
+        if periods:
+            score.add(periods[0], truth_at(simulation.truth()["assessments"], 1))
+            return cycle.end_ms / 1000 - at_s, span(periods[0])[1] - at_s
+    return None
+
+
+@pytest.mark.parametrize(("seeds", "at_s"), [([1200, 1201], 90), pytest.param(range(1200, 1220), 200, marks=soak)])
+def test_a_change_of_impedance_is_found_and_dated(seeds, at_s, float32):
+    score = Score()
+    found = [_change(seed, at_s, score) for seed in seeds]
+    print([delays and np.round(delays).tolist() for delays in found], score)
+    assert np.mean([bool(delays) and delays[0] > 0 and abs(delays[1]) < 20 for delays in found]) >= 0.9
+    assert max(score.errors) < 0.1 and score.held() >= 0.95  # the period before keeps the old impedance
