@@ -39,7 +39,9 @@ class Household:
     def assess(self, stretches, **extra):
         """Each period's entries, with a minute lost between the stretches."""
         config, periods = Config(settings(RATE_HZ, currents=["I"], max_order=13, **extra)), []
-        analyser = Analyser(config, listener=lambda kind, item: kind == "period" and periods.append(entries(item, config)))
+        analyser = Analyser(
+            config, listener=lambda kind, item: kind == "period" and periods.append(entries(item, config))
+        )
         for number, samples in enumerate(stretches):
             if number:
                 analyser.gap(60 * RATE_HZ)
