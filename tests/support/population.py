@@ -34,7 +34,9 @@ def assess(simulation, waveforms=False, **settings):
     if waveforms:
         analyser = Analyser(config, listener=lambda kind, item: kind == "period" and keep(item))
         for block in simulation.blocks():
-            analyser.feed(block)
+            if block.lost_frames:
+                analyser.gap(block.lost_frames)
+            analyser.feed(block.samples)
         analyser.finish()
     else:
         assessor = Assessor(config, keep)

@@ -25,6 +25,7 @@ _LONGEST_BLOCK_CYCLES = 400  # while a solve is under way. Float32 sums of this 
 # A solve takes a board about a second. It comes whenever a new period has doubled, and from this age on more rarely.
 _SETTLED_CYCLES, _LONGEST_REFRESH_CYCLES = 800, 6000
 _MOST_LEFT_OUT = 25  # blocks that may hold a change are left out, but at most one cycle in this many
+_LONGEST_UNAGED_MS = 180000  # solves age the evidence more often, unless there was a gap
 _LONGEST_STEP_MS = 1000  # a table whose rows lie further apart shows no switching
 
 
@@ -120,7 +121,7 @@ class Assessor:
         steps = self._referenced and self._has_currents and not self._withheld and length_ms <= _LONGEST_STEP_MS
         if not cycle.flags and self.intake.add(cycle, steps):
             self._complete_event()
-            self._event_work = self._events.add(cycle.end_ms)
+            self._event_work = self._take_event(self._events.add(cycle.end_ms))
             if not self._paced:
                 self._complete_event()
         if self._block.count >= (_LONGEST_BLOCK_CYCLES if self._work else BLOCK_CYCLES):
@@ -233,6 +234,20 @@ class Assessor:
             yield from self._solve(start_ms, total.end_ms, 0.0)
             self._refreshing = False
 
+    def _take_event(self, orders: "Iterator[None]") -> "Iterator[None]":
+        if self._end_ms - self._aged_ms > _LONGEST_UNAGED_MS:
+            yield from self._age()
+        yield from orders
+
+    def _age(self) -> "Iterator[None]":
+        hours, self._aged_ms = (self._end_ms - self._aged_ms) / 3600000, self._end_ms
+        for column in range(self._total.layout.columns):
+            self._events.pool.age(column, hours)
+            self._earlier.age(column, hours)
+            if self._events.pool.count(column):
+                yield
+        self._events.refer()
+
     def _commit_block(self) -> None:
         if self._block.count:
             self._total.merge(self._block)
@@ -276,12 +291,7 @@ class Assessor:
         """`late` is the part of the sums that lies after `end_ms`. Returns whether there was enough to judge."""
         yield
         period = self.running if self._paced else Period(self._config, start_ms, end_ms)
-        hours, self._aged_ms = (self._end_ms - self._aged_ms) / 3600000, self._end_ms
-        for column in range(self._total.layout.columns):
-            self._events.pool.age(column, hours)
-            self._earlier.age(column, hours)
-            if self._events.pool.count(column):
-                yield
+        yield from self._age()
         enough = self._total.count >= LEAST_CYCLES and 2 * self.intake.flows.count >= LEAST_CYCLES
         judged = enough and self._has_currents and not self._withheld
         if judged:

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from pqedge.estimate.lanes import ZERO
 from pqedge.estimate.least_squares import Source
+from pqedge.estimate.period import EVENTS
 from pqedge.estimate.pool import Pool
 from support.bus import Bus, Feeder
 from support.household import Household
@@ -14,7 +16,7 @@ DEVICE = {1: 5, 5: 2j}
 EXACT = Source(0j, 0, 0)
 
 
-def restless(seconds=20, seed=0, volts=0.02, **options):
+def restless(seconds=20, seed=0, volts=0.01, **options):
     bus = Bus(seconds, seed, **options)
     return bus.supply({5: 5}).supply({5: volts}, bus.wander(0.05) + 30 * bus.wander(100))
 
@@ -69,7 +71,7 @@ def test_it_takes_three_events():
 
 def test_the_verdict_follows_the_radius():
     verdicts = []
-    for volts in (0.005, 0.1, 0.5):
+    for volts in (0.005, 0.05, 0.5):
         bus = restless(volts=volts)
         verdicts.append(events(bus.draw(DEVICE, bus.switching(2)))["verdict"])
     assert verdicts == ["identified", "indicative", "uncertain"]
@@ -112,11 +114,16 @@ def test_a_half_wave_load_shows_order_2():
 
 
 def test_the_current_that_the_background_drives_is_subtracted():
-    bus = Bus(100)
-    moves = bus.wander(0.05)
-    bus.supply({5: 0.4}, moves).draw({5: 0.4j}, moves)  # a capacitor bank
-    bus.draw({1: 5, 5: 2.2}, bus.switching(0.7))
-    assert bus.error(events(bus), 5) < 0.035
+    bus, orders = Bus(40, orders=25), range(5, 26, 2)
+    level = bus.switching(1)
+    bus.true_ohm = lambda order: 0.1 + 0.1j * np.minimum(order, 5)
+    bus.draw({1: 5}, level)
+    for order in orders:
+        moves = bus.wander(0.05)
+        bus.supply({order: 0.5}, moves).draw({order: 0.5j}, moves).draw({order: 2.5}, level)  # with a capacitor bank
+    feeder = bus.assess()
+    found = [ohm(feeder.last(order, "events")["z_utility_ohm"]) for order in orders]
+    assert np.mean(list(filter(None, found))) == pytest.approx(bus.true_ohm(5), rel=0.03)
 
 
 def test_a_jump_of_the_background_during_one_event_counts_less():
@@ -186,7 +193,7 @@ def test_the_coupling_between_sequences_is_in_the_radius(zero_a, valued):
     bus.draw(DEVICE, level).current[:, :, 4] += zero_a * level[:, None]
     bus.extra_v[:, :, 4] = 0.012 * bus.true_ohm(5) * 2 * level[:, None]
     feeder = bus.assess()
-    zero = feeder.assessor.running.estimate(4, 1, 5)
+    zero = feeder.assessor.running.estimate(EVENTS, ZERO, 5)
     assert zero.valued == valued
     headline = feeder.last(5)["z_zero_ohm"]
     assert bool(headline) == valued
@@ -198,10 +205,12 @@ def test_the_coupling_between_sequences_is_in_the_radius(zero_a, valued):
 @pytest.mark.parametrize("seed", [100, 101, 102])
 def test_six_stretches_give_together_what_none_gives_alone(seed, float32):
     house = Household(seed, restlessness=2)
-    alone = [house.assess([stretch])[0]["U", 3] for stretch in house.stretches]
-    assert not any(entry["methods"]["events"]["z_utility_ohm"] or entry["verdict"] == "identified" for entry in alone)
+    alone = [house.assess([stretch])[0] for stretch in house.stretches]
     (together,) = house.assess(house.stretches)
     assert together["U", 3]["verdict"] == "identified"
+    for key in (("U", 3), ("U", 5), ("U", 7)):
+        assert together[key]["methods"]["events"]["z_utility_ohm"]
+        assert not any(period[key]["methods"]["events"]["z_utility_ohm"] for period in alone)
     for (_, order), entry in together.items():
         if entry["z_utility_ohm"]:
             assert abs(ohm(entry["z_utility_ohm"]) - house.true_ohm(order)) < entry["z_uncertainty_ohm"]

@@ -119,13 +119,13 @@ def swinging(angle_rad=0.0):
 def test_an_unknown_angle_reference_is_in_the_radius(method, nameplate):
     for angle_rad in range(6):
         bus = swinging(angle_rad)
-        bus.true_ohm = lambda order: 0.1 + 0.1j * order / (1 - (order / 9) ** 2)  # order 11 says nothing of X₁
+        bus.true_ohm = lambda order: 0.1 + 0.1j * order / (1 - (order / 8.5) ** 2)  # order 11 says nothing of X₁
         assert bus.miss(bus.assess(short_circuit_ohm=nameplate).last(11, method), 11) <= 1
 
 
 def test_the_short_circuit_impedance_corrects_the_angle_reference():
     bus = swinging()
-    bus.true_ohm = lambda order: 0.1 + 0.1j * order / (1 - (order / 7) ** 2)
+    bus.true_ohm = lambda order: 0.1 + 0.1j * order / (1 - (order / 6.5) ** 2)
     without, stated = (bus.assess(short_circuit_ohm=ohm).last(11, "differences") for ohm in (None, [0.1, 0.1]))
     assert bus.error(stated, 11) < 0.005 < 0.02 < bus.error(without, 11)
 

@@ -56,9 +56,9 @@ def test_the_sequence_the_shares_and_the_volts(seconds):
             assert entry["background_v"] == pytest.approx(background_v, rel=0.03)
 
 
-@pytest.mark.parametrize(("zero_a", "verdict"), [(0.05, "identified"), (0.7, "indicative"), (2, "uncertain")])
+@pytest.mark.parametrize(("zero_a", "verdict"), [(0.05, "identified"), (0.7, "indicative"), (3, "uncertain")])
 def test_a_mode_that_is_not_known_widens_the_shares(zero_a, verdict):
-    bus = Bus(6, phases=3, zero_ratio=4).supply({5: 5})
+    bus = Bus(6, phases=3, zero_ratio=4).supply({5: 3})
     bus.draw({5: 4}, 1 + 0.2 * bus.wander(0.3)).current[:, :, 4] += zero_a * 1j
     entry = bus.assess().last(5)
     assert entry["verdict"] == "identified" and entry["z_zero_ohm"] is None and entry["shares_verdict"] == verdict

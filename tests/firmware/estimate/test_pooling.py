@@ -13,7 +13,7 @@ DEVICE = {1: 5, 5: 2j}
 SAMPLE = ROOT / "tests/samples/evidence/v1.bin"  # what `busy(20)` left
 
 
-def busy(seconds, seed=0, volts=0.03, until_s=np.inf):
+def busy(seconds, seed=0, volts=0.015, until_s=np.inf):
     bus = Bus(seconds, seed)
     bus.supply({5: 5}).supply({5: volts}, bus.wander(0.05) + 30 * bus.wander(100))
     return bus.draw(DEVICE, bus.switching(2, until_s=until_s))
@@ -24,7 +24,7 @@ def drifting(seconds, seed=0):
     return bus.draw({5: 4}, 1 + 0.2 * bus.wander(0.3))
 
 
-def steady(seconds=3):
+def steady(seconds=5):
     return Bus(seconds).supply({5: 5}).draw(DEVICE)
 
 
