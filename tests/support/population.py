@@ -34,8 +34,8 @@ def assess(simulation, waveforms=False, **settings):
     if waveforms:
         analyser = Analyser(config, listener=lambda kind, item: kind == "period" and keep(item))
         for block in simulation.blocks():
-            if block.lost_frames:
-                analyser.gap(block.lost_frames)
+            if block.lost_before:
+                analyser.gap(block.lost_before)
             analyser.feed(block.samples)
         analyser.finish()
     else:

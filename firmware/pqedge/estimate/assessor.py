@@ -9,6 +9,7 @@ from pqedge.estimate.events import Events
 from pqedge.estimate.intake import Intake
 from pqedge.estimate.jackknife import Jackknife
 from pqedge.estimate.judge import LEAST_CYCLES, Judge
+from pqedge.estimate.lanes import mode_count
 from pqedge.estimate.moments import Moments
 from pqedge.estimate.period import Period, party_names
 from pqedge.estimate.publisher import Publisher
@@ -33,8 +34,8 @@ class Assessor:
     """`on_period` hears of each finished period, and `running` is the latest result.
 
     A `paced` assessor solves only in the slices that `work` gives it. Meanwhile its block grows longer. It also
-    rewrites its one Period order by order, since a board may find no room for a new one. `scratch` is an array that
-    `add` may overwrite.
+    rewrites its one Period order by order, since a board may find no room for a new one, and assesses the even orders
+    above 4 by switching events alone. `scratch` is an array that `add` and `work` may overwrite.
     """
 
     def __init__(
@@ -48,15 +49,18 @@ class Assessor:
         self._config, self._on_period, self._referenced, self._paced = config, on_period, referenced, paced
         self._period_ms = int(config.period_s * 1000)
         self._has_currents = bool(party_names(config))
-        self.intake = intake = Intake(config, scratch)
+        self.intake = intake = Intake(config, scratch, paced)
         self._block = intake.block
         self._total = Moments(self._block.layout)
         self._total.follow(self._block)
         self._jackknife = Jackknife(self._block)
-        self._events, self._earlier = Events(config, intake.switching), Earlier(self._block.layout.columns)
+        self._events, self._earlier = (
+            Events(config, intake.switching),
+            Earlier(mode_count(config) * config.assess_order),
+        )
         self._judge = Judge(config, referenced, intake, self._total, self._jackknife)
-        self._publisher = Publisher(config, intake.flows, self._judge.found, self._events, self._earlier)
-        self._watch = Watch(config.assess_order, self._block.layout.columns)
+        self._publisher = Publisher(config, intake, self._judge.found, self._events, self._earlier)
+        self._watch = Watch(intake.orders, len(intake.places))
         self._end_ms = self._aged_ms = self._change_ms = self._left_out = 0
         self._refresh_count: float = 0
         self._withheld = self._wants_rough = self._block_is_full = self._refreshing = self._closing = False
@@ -241,7 +245,7 @@ class Assessor:
 
     def _age(self) -> "Iterator[None]":
         hours, self._aged_ms = (self._end_ms - self._aged_ms) / 3600000, self._end_ms
-        for column in range(self._total.layout.columns):
+        for column in range(self._events.pool.columns):
             self._events.pool.age(column, hours)
             self._earlier.age(column, hours)
             if self._events.pool.count(column):

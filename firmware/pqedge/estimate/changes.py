@@ -152,10 +152,11 @@ def _width(fit: BlockFit, column: Column, source: "Source | None") -> float:
 class Watch:
     """After `add`, `run` counts the blocks since the impedance may have changed, and `confirmed` says that it has."""
 
-    def __init__(self, orders: int, columns: int) -> None:
+    def __init__(self, orders: bytes, columns: int) -> None:
         self._orders = orders
         # Where there is a zero sequence, it carries order 3.
-        self._first = [order - 1 + (columns - orders) * (order == 3) for order in _FIRST_ORDERS if order <= orders]
+        zero = columns - len(orders)
+        self._first = [at + zero * (order == 3) for at, order in enumerate(orders) if order in _FIRST_ORDERS]
         self.clear()
 
     def clear(self) -> None:
@@ -188,7 +189,7 @@ class Watch:
                 if first.moved_on:
                     sentry.keep_up(block)
             elif not sentry.rests(block):
-                sentry.add(Column(block, sentry.column, sentry.column % self._orders + 1), source)
+                sentry.add(Column(block, sentry.column, self._orders[sentry.column % len(self._orders)]), source)
                 yield
         if sentries := [sentry for sentry in self._sentries if sentry.known_ohm]:  # half of them decide
             self.run = sorted(sentry.run for sentry in sentries)[len(sentries) // 2]

@@ -22,7 +22,7 @@ import math
 from pqedge.config import Config
 from pqedge.estimate import fundamental
 from pqedge.estimate.column import conjugate, dot
-from pqedge.estimate.lanes import COUPLING, I_RE, LEAST_OF_LANES, OTHER, POSITIVE, U_RE, ZERO, mode_count
+from pqedge.estimate.lanes import COUPLING, I_RE, LEAST_OF_LANES, OTHER, POSITIVE, U_RE, ZERO, mode_count, phasor
 from pqedge.estimate.least_squares import Source
 from pqedge.estimate.pool import Pool
 from pqedge.estimate.switching import QUIET_II, QUIET_UI, QUIET_UU, Switching
@@ -31,7 +31,7 @@ from pqedge.heap import seldom
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator, Sequence
+    from collections.abc import Iterator
 
     from pqedge.estimate.fundamental import Equation
 
@@ -103,13 +103,15 @@ class Events:
         switching, z_ohm = self._switching, self.source.z_ohm
         column, ends = switching.lanes.reference, (switching.before, switching.after)
         volts = ends[1][column]
-        step, sag = (before - after) / (1 + z_ohm * (before + after) / 2), math.log(volts / ends[0][column])
+        step, sag = before - after, math.log(volts / ends[0][column])
+        # The denominator's effect joins the known side. Among the unknowns, a revised Zf would pass for new evidence.
+        sag += (z_ohm * (step - step / (1 + z_ohm * (before + after) / 2))).real
         drop = max(abs(sag), abs(z_ohm * step))
         doubt = (self._background(column, z_ohm) ** 0.5 + _ROUNDING * volts) / volts + _MODEL_ERROR * drop
         equations = [(step.real, -step.imag, sag, doubt)]
         if switching.lanes.count == 3 and not column:
             column = OTHER * self._orders
-            u, i = [self._phasor(ends[0], row, column) - self._phasor(ends[1], row, column) for row in (U_RE, I_RE)]
+            u, i = [phasor(ends[0], row, column) - phasor(ends[1], row, column) for row in (U_RE, I_RE)]
             if dot(i, i) > _CLEAR * switching.quiet[column] and abs(i) > LEAST_OF_LANES * abs(step) * volts:
                 doubt = self._background(column, z_ohm) ** 0.5 + _ROUNDING * volts
                 doubt += _NEGATIVE_DOUBT * max(abs(z_ohm), abs(u / i)) * (abs(i) + abs(step) * volts)
@@ -162,16 +164,18 @@ class Events:
                 continue
             known = known or self.estimate(mode * self._orders + order - 1)
             trusted = known.passes and not known.wider_than(WIDEST_INDICATIVE)
-            step_a = conjugate(self._phasor(switching.step, I_RE, column))
-            ui = self._phasor(switching.step, U_RE, column) * step_a
+            step_a = conjugate(phasor(switching.step, I_RE, column))
+            ui = phasor(switching.step, U_RE, column) * step_a
             z_ohm = known.z_ohm if trusted else ui * (-1 / ii)
-            size_ohm, current = abs(z_ohm), self._phasor(switching.level, I_RE, column)
-            background = self._background(column, z_ohm) + (_ROUNDING * switching.level[switching.lanes.reference]) ** 2
+            size_ohm, current = abs(z_ohm), phasor(switching.level, I_RE, column)
+            # A weight that rested on the event's own error would bias the pool, so even a wide estimate is better.
+            background = self._background(column, known.z_ohm or z_ohm)
+            background += (_ROUNDING * switching.level[switching.lanes.reference]) ** 2
 
             # While the fundamental's impedance is unknown, this order's own bounds it.
             x_doubt = min(source.x_doubt_ohm, source.z_ohm.imag + 2 * size_ohm / order)
             r_doubt = min(source.r_doubt_ohm, source.z_ohm.real + size_ohm)
-            turning = (self._phasor(switching.level, U_RE, column) + z_ohm * current) * step_a * (1j * order)
+            turning = (phasor(switching.level, U_RE, column) + z_ohm * current) * step_a * (1j * order)
             by_x = turning * self._load_step.real
             by_r = abs(turning * self._load_step.imag) * r_doubt
             radius_ohm = known.radius_ohm if trusted else (abs(by_x) * x_doubt + by_r) / ii + (background / ii) ** 0.5
@@ -214,11 +218,7 @@ class Events:
 
     def _moved(self, column: int) -> float:
         """|ΔI|²"""
-        return abs(self._phasor(self._switching.step, I_RE, column)) ** 2
-
-    def _phasor(self, values: "Sequence[float]", row: int, column: int) -> complex:
-        width = self._switching.width
-        return complex(values[row * width + column], values[(row + 2) * width + column])
+        return abs(phasor(self._switching.step, I_RE, column)) ** 2
 
 
 def _score(misfit: float, signal: float, dimensions: float) -> float:

@@ -53,12 +53,13 @@ class Fundamental:
 
     def clear(self) -> None:
         self.sums = [0.0] * 6
-        self.largest_siemens = 0.0
+        self.largest_siemens = self.equations = 0.0
 
     def add(self, equations: "list[Equation]", load_siemens: float) -> None:
         self.largest_siemens = max(self.largest_siemens, load_siemens)
         source = self.source()
         self.sums = [total * (1 - 1 / _MEMORY_EVENTS) for total in self.sums]
+        self.equations = self.equations * (1 - 1 / _MEMORY_EVENTS) + len(equations)
         for equation in equations:
             self.sums = joined(self.sums, equation, 1 / (1 + misfit(equation, source)[0] / _OUTLIER))
 
@@ -66,10 +67,13 @@ class Fundamental:
         """`hint` is an equation from the harmonics, since steps of active power on one phase do not show X."""
         weakest_ohm = LARGEST_DROP / max(self.largest_siemens, 1e-9)
         sums = stated(self.sums, self._nameplate or Source(0j, weakest_ohm, weakest_ohm))
-        rr, rx, xx, ry, xy, _ = joined(sums, hint) if hint else sums
+        rr, rx, xx, ry, xy, yy = joined(sums, hint) if hint else sums
         # Each unknown's information once the other is eliminated. Rounding must not pass for any.
         on_r, on_x = max(rr - rx / xx * rx, 1e-6 * rr), max(xx - rx / rr * rx, 1e-6 * xx)
-        z_ohm = complex(max((ry - rx / xx * xy) / on_r, 0.0), max((xy - rx / rr * ry) / on_x, 0.0))
+        r_ohm, x_ohm = (ry - rx / xx * xy) / on_r, (xy - rx / rr * ry) / on_x
+        # Equations that miss by more than their doubts widen the answer's.
+        spread = max((yy - r_ohm * ry - x_ohm * xy) / max(self.equations - 2, 1), 1.0)
+        on_r, on_x, z_ohm = on_r / spread, on_x / spread, complex(max(r_ohm, 0.0), max(x_ohm, 0.0))
         z_ohm *= min(1.0, 2 * weakest_ohm / (abs(z_ohm) + 1e-30))
         return Source(z_ohm, on_r**-0.5 + _SENSORS * abs(z_ohm), on_x**-0.5 + _SENSORS * abs(z_ohm))
 

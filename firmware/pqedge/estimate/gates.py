@@ -38,22 +38,25 @@ _NOT_SCATTER = 0.004  # of |Z|: most of every radius's floor
 _WEAKEST_SUPPLY = 4  # short-circuit current over load current
 
 
-def excitation(moments: Moments, first: int, orders: int) -> "Generator[None, None, bytearray]":
+def excitation(moments: Moments, first: int, orders: bytes) -> "Generator[None, None, bytearray]":
     """For each order of the mode whose columns start at `first`: whether its current moves of itself."""
-    width, end, count = moments.layout.columns, first + orders, moments.count
+    width, end, count = moments.layout.columns, first + len(orders), moments.count
     spreads = moments.centred[II, first:end]
     levels = (moments.mean[I_RE, first:end] ** 2 + moments.mean[I_IM, first:end] ** 2) * count
     largest, typical = float(np.max(spreads)), float(np.median(spreads))
     load = float(np.max(moments.mean[I_RE] ** 2 + moments.mean[I_IM] ** 2)) * count
-    centred, steps, found = cells(moments.centred), cells(moments.steps), bytearray(orders)
+    centred, steps, found = cells(moments.centred), cells(moments.steps), bytearray(len(orders))
     for at in range(first + 1, end):
         if at % 8 == 0:
             yield
         spread, level = float(centred[at]), float(levels[at - first])
-        neighbour = float(max(centred[at - 1], centred[at + 1] if at + 1 < end else 0))
+        neighbour = 0.0
+        for other in range(at - 1, min(at + 2, end), 2):
+            if abs(orders[other - first] - orders[at - first]) == 1:
+                neighbour = max(neighbour, centred[other])
         if spread <= level * _LEAST_MOVEMENT**2 + load * _ROUNDING**2 + count * _NO_CURRENT_A**2:
             continue
-        if spread < neighbour * _LEAKAGE**2 or other_mode(moments, at, orders) * LEAST_OF_LANES**2 > 1:
+        if spread < neighbour * _LEAKAGE**2 or other_mode(moments, at, len(orders)) * LEAST_OF_LANES**2 > 1:
             continue
         rough = steps[at] > _ROUGH * spread
         # An emitted harmonic keeps to an angle, or else turns slowly and stands above its neighbours.

@@ -56,9 +56,7 @@ class Jackknife:
         mean_v = sum([size_v * cycles for size_v, cycles in sizes_v]) / count
         return (sum([(size_v - mean_v) ** 2 * cycles for size_v, cycles in sizes_v]) / count) ** 0.5
 
-    def errors_ohm(
-        self, total: Column, levels: ReferredFit, steps: Fit
-    ) -> "tuple[float, float]":
+    def errors_ohm(self, total: Column, levels: ReferredFit, steps: Fit) -> "tuple[float, float]":
         """Of the fit to the levels, and of the one to the differences."""
         z_ohm, turn, ii = levels.fit.z_ohm, levels.turn, levels.plain.ii
         background, parts = 1j * (total.voltage + z_ohm * total.current), self._parts[self._first :]

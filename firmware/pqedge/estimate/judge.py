@@ -53,7 +53,7 @@ class Judge:
     """
 
     def __init__(self, config: Config, referenced: bool, intake: Intake, total: Moments, jackknife: Jackknife) -> None:
-        self._config, self._referenced = config, referenced
+        self._config, self._referenced, self._orders = config, referenced, intake.orders
         self._block, self._lanes, self._total, self._jackknife = intake.block, intake.lanes, total, jackknife
         self.found = Estimates(DIFFERENCES + 1, total.layout.columns)
         self.source: Source | None = None
@@ -66,10 +66,11 @@ class Judge:
                 yield
 
     def assess(self, from_events: "Source | None") -> "Iterator[None]":
-        total, orders, found, reference = self._total, self._config.assess_order, self.found, self._lanes.reference
+        total, orders, found = self._total, len(self._orders), self.found
+        reference = orders if self._lanes.reference else 0
         excitation = bytearray()
         for first in range(0, total.layout.columns, orders):
-            excitation.extend((yield from gates.excitation(total, first, orders)))
+            excitation.extend((yield from gates.excitation(total, first, self._orders)))
             yield
         excited = [index for index, kind in enumerate(excitation) if kind]
         found.refuse_all(NO_EXCITATION)
@@ -91,11 +92,11 @@ class Judge:
         for at, index in enumerate(coherent):
             others = [other for other in coherent[max(0, at - 2) : at + 3] if other != index]
             near = [
-                (other % orders + 1, found.get(HEADLINE, other))
+                (self._orders[other % orders], found.get(HEADLINE, other))
                 for other in others
                 if other // orders == index // orders and excitation[other] == gates.EMITTED
             ]
-            if gates.load_side(index % orders + 1, found.get(HEADLINE, index), near, load_siemens):
+            if gates.load_side(self._orders[index % orders], found.get(HEADLINE, index), near, load_siemens):
                 customer.append(index)
             yield
         for index in excited:
@@ -103,7 +104,7 @@ class Judge:
             yield
 
     def _column(self, index: int) -> Column:
-        return Column(self._total, index, index % self._config.assess_order + 1)
+        return Column(self._total, index, self._orders[index % len(self._orders)])
 
     def _without_phase(self, excited: "list[int]") -> "Iterator[None]":
         total = self._total
@@ -123,7 +124,7 @@ class Judge:
 
     def _by_least_squares(self, index: int, stray: bool, load_siemens: float) -> "Iterator[None]":
         """Store every method's estimate, and as the headline for now the best that is coherent."""
-        column, free, orders = self._column(index), self.found.get(PHASE_FREE, index), self._config.assess_order
+        column, free, orders = self._column(index), self.found.get(PHASE_FREE, index), len(self._orders)
         squares, differences = Estimate(verdict=UNCERTAIN), Estimate(verdict=UNCERTAIN)
         if self._referenced:
             levels, steps = (ReferredFit(column, sums, self.source) for sums in (column.centred, column.steps))
@@ -131,8 +132,10 @@ class Judge:
             level_error_ohm, step_error_ohm = self._jackknife.errors_ohm(column, levels, steps.plain)
             yield
             squares = _by_levels(column, levels, steps.fit, level_error_ohm)
-            noise = gates.noise(self._total, index + 1 - column.order, orders)
+            noise = gates.noise(self._total, index - index % orders, orders)
             differences = _by_differences(column, steps, step_error_ohm, load_siemens, noise)
+            if squares.passes and squares.contradicts(differences):
+                _allow_for_following(steps.fit, squares, free, differences)
             if not gates.moves(column, levels.fit):
                 squares.verdict = free.verdict = differences.verdict = NO_EXCITATION
         allowance = stray * _STRAY_ORDERS / column.order + self._config.sensor_error_pct / 100
@@ -198,6 +201,18 @@ def _by_differences(
     shrunk = noise / max(fit.ii - noise, fit.ii / 100, TINY)
     bias_ohm = fit.size_ohm * (min(fit.unexplained * driven + shrunk, fit.unexplained) + _FLOOR) + steps.reference_ohm
     return Estimate(fit.z_ohm, _STANDARD_ERRORS * error_ohm + bias_ohm)
+
+
+def _allow_for_following(steps: Fit, squares: Estimate, free: Estimate, differences: Estimate) -> None:
+    """Two coherent slopes that differ show a background that follows the load's slow part, with some slope b.
+
+    If that part makes f of the differences, their Z is off by f·b, and lies (1 − f)·b from the levels'. They leave
+    f·(1 − f)·|b|² of |Z|² unexplained, which gives f·|b|.
+    """
+    squares.refuse(True, UNCERTAIN)
+    free.refuse(free.contradicts(differences), UNCERTAIN)
+    apart_ohm = abs(squares.z_ohm - differences.z_ohm)
+    differences.radius_ohm += min(steps.unexplained * steps.size_ohm**2 / apart_ohm, apart_ohm)
 
 
 def _narrower(squares: Estimate, free: Estimate) -> Estimate:

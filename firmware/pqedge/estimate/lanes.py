@@ -20,6 +20,10 @@ from pqedge.heap import seldom
 from pqedge.measure.cycle import Cycle
 from pqedge.measure.sums import carve
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
 U_RE, I_RE, U_IM, I_IM = range(4)  # the rows of `values`
 POSITIVE, ZERO = 0, 1  # the modes. Each is also the number of its first lane
 OTHER = 2
@@ -43,6 +47,13 @@ def total_rows(config: Config) -> "list[list[int]]":
     """For each phase, the rows whose sum is the current that the supply delivers."""
     feeders = [config.incomer_rows] if config.incomer_rows else config.feeder_rows
     return [[feeder[phase] for feeder in feeders] for phase in range(len(config.voltage_rows))]
+
+
+def phasor(values: "Sequence[float]", row: int, column: int) -> complex:
+    """From the cells of an array with the four rows of `Lanes.values`."""
+    half = len(values) >> 1
+    column += row * (half >> 1)
+    return complex(values[column], values[column + half])
 
 
 class Lanes:
@@ -87,7 +98,7 @@ class Lanes:
         """Follow the present cycle's fundamental voltage, whatever its rotation. True if that changed the lanes."""
         self._mix.run()
         fundamentals = range(0, self.count * self.orders, self.orders)
-        volts = [abs(complex(self.values[U_RE, at], self.values[U_IM, at])) for at in fundamentals]
+        volts = [abs(phasor(self._cells, U_RE, at)) for at in fundamentals]
         largest, before = volts.index(max(volts)), self.reference
         if largest == OTHER:
             self._signs *= -1
@@ -96,17 +107,19 @@ class Lanes:
 
     def take(self) -> None:
         self._mix.run()
-        values, at, width = self._cells, self.reference, self.count * self.orders
-        re, im = values[at], values[U_IM * width + at]
-        voltage = complex(re, im)
+        voltage = self._fundamental(U_RE)
         size_v = abs(voltage)
         if size_v < _NO_VOLTAGE_V:
             self.load_siemens = 0j
             return
-        self.load_siemens = complex(values[I_RE * width + at], values[I_IM * width + at]) / voltage
+        self.load_siemens = self._fundamental(I_RE) / voltage
         if self.count > 1:  # a Cycle is turned to the first phase, which that phase's own load moves
-            self._unit_cells[0], self._unit_cells[1] = re / size_v, -im / size_v
+            unit = size_v / voltage
+            self._unit_cells[0], self._unit_cells[1] = unit.real, unit.imag
             self._turn.run()
+
+    def _fundamental(self, row: int) -> complex:
+        return phasor(self._cells, row, self.reference)
 
 
 def _lane_terms(count: int) -> "list[tuple[int, int, float]]":

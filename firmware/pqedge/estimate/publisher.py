@@ -3,12 +3,13 @@
 from pqedge.config import Config
 from pqedge.estimate.earlier import Earlier
 from pqedge.estimate.events import Events
-from pqedge.estimate.flows import Flows
+from pqedge.estimate.intake import Intake
 from pqedge.estimate.period import DIFFERENCES, EARLIER, EVENTS, HEADLINE, LEAST_SQUARES, Estimates, Period
 from pqedge.estimate.shares import Shares, leading_mode
 from pqedge.estimate.verdicts import (
     INDICATIVE,
     LOAD_SIDE,
+    NO_EXCITATION,
     UNCERTAIN,
     WIDEST_IDENTIFIED,
     WIDEST_INDICATIVE,
@@ -25,8 +26,9 @@ if TYPE_CHECKING:
 class Publisher:
     """`found` is the Judge's table, whose headline is that of the period's own sums."""
 
-    def __init__(self, config: Config, flows: Flows, found: Estimates, events: Events, earlier: Earlier) -> None:
-        self._config, self._flows, self._found, self._events, self._earlier = config, flows, found, events, earlier
+    def __init__(self, config: Config, intake: Intake, found: Estimates, events: Events, earlier: Earlier) -> None:
+        self._config, self._found, self._events, self._earlier = config, found, events, earlier
+        self._flows, self._places = intake.flows, intake.places
 
     def publish(self, period: Period, refusal: "int | None", late: float) -> "Iterator[None]":
         """`late` is the part of the flows that came after a change of impedance, which may be as large as |Z|."""
@@ -52,28 +54,26 @@ class Publisher:
     def remember(self, period: Period) -> "Iterator[None]":
         """At a period's end, keep its own estimates, and drop the evidence that they show to be outdated."""
         against_events = against_earlier = 0  # the orders that contradict, less those that agree
-        for column in range(self._found.columns):
-            if self._found.verdicts[column] <= INDICATIVE:
-                own, events = self._found.get(HEADLINE, column), period.estimates.get(EVENTS, column)
-                earlier = self._earlier.estimate(column)
-                if events.valued and own.passes and self._found.get(DIFFERENCES, column).valued:
-                    against_events += 1 if period.estimates.verdicts[column] == UNCERTAIN else -1
-                if earlier.valued and own.contradicts(earlier):
-                    against_earlier += 1
-                yield
+        valued = [(at, column) for at, column in enumerate(self._places) if self._found.verdicts[at] <= INDICATIVE]
+        for at, column in valued:
+            own, earlier = self._found.get(HEADLINE, at), self._earlier.estimate(column)
+            if own.passes and self._found.get(DIFFERENCES, at).valued and period.estimates.get(EVENTS, column).valued:
+                against_events += 1 if period.estimates.verdicts[column] == UNCERTAIN else -1
+            against_earlier += earlier.valued and own.contradicts(earlier)
+            yield
         if against_events > 1:
             self._events.clear()
         if against_earlier:
             self._earlier.clear()
-        for column in range(self._found.columns):
-            if self._found.verdicts[column] <= INDICATIVE and period.estimates.verdicts[column] <= INDICATIVE:
-                own = self._found.get(HEADLINE, column)
-                if not own.contradicts(period.estimates.get(HEADLINE, column)):
-                    self._earlier.offer(column, own)
-                yield
+        for at, column in valued:
+            own, headline = self._found.get(HEADLINE, at), period.estimates.get(HEADLINE, column)
+            if headline.valued and not own.contradicts(headline):
+                self._earlier.offer(column, own)
+            yield
 
     def _rows(self, column: int) -> "list[Estimate]":
-        rows = [self._found.get(row, column) for row in range(EVENTS)]
+        at = self._places.find(bytes((column,)))
+        rows = [self._found.get(row, at) if at >= 0 else Estimate(verdict=NO_EXCITATION) for row in range(EVENTS)]
         events, earlier = self._events.estimate(column), self._earlier.estimate(column)
         events.radius_ohm += abs(events.z_ohm) * self._config.sensor_error_pct / 100
         events.refuse(events.wider_than(WIDEST_INDICATIVE), UNCERTAIN)
@@ -93,4 +93,6 @@ class Publisher:
             others = [method for method in (rows[LEAST_SQUARES], rows[DIFFERENCES], events) if method.radius_ohm]
             if not any(method.contradicts(earlier) for method in others):
                 headline = earlier
+        if at < 0:  # the moments do not keep this order
+            headline = events
         return [headline] + rows[LEAST_SQUARES:] + [events, earlier]

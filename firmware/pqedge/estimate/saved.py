@@ -1,6 +1,6 @@
 """The pooled evidence as bytes, so that it outlasts a reboot. A board loads this module only when it needs it.
 
-Little-endian: the head; seven floats for the fundamental; for each mode and order the pool's sums and then the earlier
+Little-endian: the head; eight floats for the fundamental; for each mode and order the pool's sums and then the earlier
 periods' values, as float32; and a CRC-32 of all that.
 """
 
@@ -14,7 +14,7 @@ from pqedge.estimate.events import Events
 from pqedge.estimate.pool import SUMS
 
 _VERSION = 1
-_HEAD = "<BBI7f"  # the version, the number of orders, the fingerprint, and the fundamental
+_HEAD = "<BBI8f"  # the version, the number of orders, the fingerprint, and the fundamental
 _HEAD_BYTES, _COLUMN_BYTES = struct.calcsize(_HEAD), 4 * (SUMS + VALUES)
 
 
@@ -31,7 +31,7 @@ def fingerprint(config: Config) -> int:
 
 def pack(config: Config, events: Events, earlier: Earlier) -> bytearray:
     data = bytearray(_HEAD_BYTES + events.pool.columns * _COLUMN_BYTES + 4)
-    fundamental = events.fundamental.sums + [events.fundamental.largest_siemens]
+    fundamental = events.fundamental.sums + [events.fundamental.largest_siemens, events.fundamental.equations]
     struct.pack_into(_HEAD, data, 0, _VERSION, config.assess_order, fingerprint(config), *fundamental)
     at = _HEAD_BYTES
     for column in range(events.pool.columns):
@@ -54,7 +54,8 @@ def unpack(config: Config, events: Events, earlier: Earlier, data: "bytes | byte
         return False
     events.clear()
     earlier.clear()
-    events.fundamental.sums, events.fundamental.largest_siemens = list(head[3:9]), head[9]
+    events.fundamental.sums = list(head[3:9])
+    events.fundamental.largest_siemens, events.fundamental.equations = head[9:]
     for mode in range(modes):
         for order in range(min(orders, config.assess_order)):
             at, column = _HEAD_BYTES + (mode * orders + order) * _COLUMN_BYTES, mode * config.assess_order + order

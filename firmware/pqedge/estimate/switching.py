@@ -16,7 +16,7 @@ import math
 from pqedge import kernels
 from pqedge.arrays import Array, cells, zeros
 from pqedge.estimate.column import conjugate
-from pqedge.estimate.lanes import I_RE, U_RE, Lanes
+from pqedge.estimate.lanes import I_RE, Lanes, phasor
 from pqedge.estimate.moments import inner_terms
 from pqedge.kernels.sizes import DIVIDE, GREATER, LESSER, MULTIPLY
 from pqedge.measure.sums import carve
@@ -61,6 +61,7 @@ class Switching:
         self._keep = kernels.Program(self._subtract(self._kept[:4]) + kernels.copy(self._kept[4:], newest))
         self._work = carve([(4, width), (4, width), (1, width)], scratch)
         self._update = kernels.Program(self._update_steps(*self._work[1:]))
+        self._loads = [[0j] * lanes.count for _ in range(_BLOCKS)]  # each lane's F in each block
         self.source_ohm, self.size = 0j, 0.0
         self.restart()
 
@@ -86,8 +87,7 @@ class Switching:
         self.interrupt()
 
     def interrupt(self) -> None:
-        self._loads: list[list[complex]] = []  # each lane's F, in the blocks that follow one another
-        self._cycles, self._since_event = -1, _BLOCKS
+        self._cycles, self._filled, self._since_event = -1, 0, _BLOCKS
 
     @property
     def quiet_doubt(self) -> float:
@@ -113,17 +113,19 @@ class Switching:
         self._keep.run()
 
     def _end_block(self) -> bool:
-        after, width, loads = self.after, self.width, self._loads
-        volts = after[U_RE * width + self.lanes.reference]
+        volts = self.after[self.lanes.reference]
         if volts < _NO_VOLTAGE_V:
             self.interrupt()
             return False
-        if len(loads) == _BLOCKS:
-            loads.pop(0)
-        currents = range(I_RE * width, (I_RE + 1) * width, self.lanes.orders)
-        loads.append([complex(after[at], after[at + 2 * width]) / volts for at in currents])
-        if len(loads) < _BLOCKS:
-            return False
+        loads, lane = self._loads.pop(0), self.lanes.count
+        while lane:
+            lane -= 1
+            loads[lane] = phasor(self.after, I_RE, lane * self.lanes.orders) / volts
+        self._loads.append(loads)
+        self._filled = min(self._filled + 1, _BLOCKS)
+        return self._filled == _BLOCKS and self._is_event()
+
+    def _is_event(self) -> bool:
         size, usual = self._distance(0, 4), self._usual
         self._follow_usual(size)
         self._since_event += 1
@@ -140,9 +142,10 @@ class Switching:
         return self._updates >= _FEWEST_UPDATES
 
     def _distance(self, first: int, second: int) -> float:
-        one, other, total = self._loads[first], self._loads[second], 0.0
-        for lane in range(len(one)):
-            total += abs(one[lane] - other[lane]) ** 2
+        lane, total = self.lanes.count, 0.0
+        while lane:  # a range would make this function's frame too large for MicroPython's stack
+            lane -= 1
+            total += abs(self._loads[first][lane] - self._loads[second][lane]) ** 2
         return total
 
     def _follow_usual(self, size: float) -> None:

@@ -127,7 +127,7 @@ def test_the_short_circuit_impedance_corrects_the_angle_reference():
     bus = swinging()
     bus.true_ohm = lambda order: 0.1 + 0.1j * order / (1 - (order / 6.5) ** 2)
     without, stated = (bus.assess(short_circuit_ohm=ohm).last(11, "differences") for ohm in (None, [0.1, 0.1]))
-    assert bus.error(stated, 11) < 0.005 < 0.02 < bus.error(without, 11)
+    assert bus.error(stated, 11) < 0.005 and not without["z_utility_ohm"]
 
 
 def test_least_squares_needs_coherence():
@@ -144,12 +144,12 @@ def test_a_background_that_follows_the_load_slowly_is_caught_by_the_differences(
     assert entry["verdict"] == "indicative" and bus.error(entry, 5) < 0.05
 
 
-def test_events_overrule_a_background_that_follows_the_load():
+def test_the_differences_allow_for_a_background_that_follows_the_load():
     bus = Bus(30).supply({5: 5})
     slow = np.sin(bus.times_s / 3) + 1j * np.cos(bus.times_s / 2)
     bus.draw({5: 1}, 4 + slow).supply({5: 0.15j}, slow).draw({1: 2, 5: 0.4}, bus.switching(1))
     entry = bus.assess().last(5)
-    assert bus.miss(entry, 5) <= 1 and entry["verdict"] in ("identified", "indicative", "uncertain")
+    assert entry["methods"]["differences"]["z_utility_ohm"] and bus.miss(entry["methods"]["differences"], 5) <= 1
 
 
 def test_a_current_between_two_orders_has_a_wider_radius():

@@ -122,3 +122,16 @@ def test_three_times_the_impedance_in_the_zero_sequence_through_the_meter(connec
             assert ohm(entry[mode]) == (true[mode] and pytest.approx(ohm(true[mode]), rel=0.02))
         assert entry["responsibility_pct"] == pytest.approx(true["responsibility_pct"], abs=2)
         assert entry["feeder_emission_v"] == pytest.approx(true["feeder_emission_v"], abs=0.02 * true["voltage_v"])
+
+
+def test_a_paced_assessor_gives_the_same_and_has_the_higher_even_orders_from_events():
+    bus = Bus(12, phases=3, orders=11, zero_ratio=3)
+    for phase in range(3):
+        for order in (2, 7, 9, 11):
+            bus.draw({order: 3}, 1 + 0.2 * bus.wander(0.3), phase)
+    bus.draw({1: 10, 6: 20}, bus.switching(1.5), phases=1)
+    paced, plain = (Feeder(bus.settings(), paced=paced).feed(bus.phasors()).finish() for paced in (True, False))
+    for order in (2, 6, 9, 11):
+        for key, factor in (("z_positive_ohm", 1), ("z_zero_ohm", 3)):
+            assert ohm(paced.last(order)[key]) == pytest.approx(factor * bus.true_ohm(order), rel=0.01)
+        assert paced.last(order)["responsibility_pct"] == pytest.approx(plain.last(order)["responsibility_pct"], abs=1)
