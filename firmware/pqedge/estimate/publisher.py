@@ -36,7 +36,7 @@ class Publisher:
         for order in range(2, orders + 1):
             yield
             columns = range(order - 1, period.modes * orders, orders)
-            modes = [[Estimate(verdict=refusal)] * (EARLIER + 1) if refusal else self._rows(at) for at in columns]
+            modes = [[Estimate(verdict=refusal)] * (EARLIER + 1) if refusal else self._rows(at, late) for at in columns]
             leading = leading_mode(config, flows, order) if flows.total >= 0 else 0
             headlines = [rows[HEADLINE] for rows in modes]
             shares = Shares(config, flows, order, headlines, late) if headlines[leading].valued else None
@@ -71,9 +71,11 @@ class Publisher:
                 self._earlier.offer(column, own)
             yield
 
-    def _rows(self, column: int) -> "list[Estimate]":
+    def _rows(self, column: int, late: float) -> "list[Estimate]":
         at = self._places.find(bytes((column,)))
         rows = [self._found.get(row, at) if at >= 0 else Estimate(verdict=NO_EXCITATION) for row in range(EVENTS)]
+        for method in rows if late else ():  # the period's own sums hold both impedances
+            method.verdict = UNCERTAIN if method.valued else method.verdict
         events, earlier = self._events.estimate(column), self._earlier.estimate(column)
         events.radius_ohm += abs(events.z_ohm) * self._config.sensor_error_pct / 100
         events.refuse(events.wider_than(WIDEST_INDICATIVE), UNCERTAIN)

@@ -42,7 +42,6 @@ class Shares:
 
     def __init__(self, config: Config, flows: Flows, order: int, modes: "list[Estimate]", doubt: float) -> None:
         self._config, self._flows, self._order = config, flows, order
-        doubt += COUPLING * (len(config.voltage_rows) > 1)  # one phase's impedance is not quite the mean of all
         self._z_ohm, self._radius_ohm = [0j, 0j], [0.0, 0.0]
         for mode, found in enumerate(modes):
             z_ohm, radius_ohm = found.z_ohm, found.radius_ohm
@@ -61,12 +60,22 @@ class Shares:
         emitted = self._emitted(flows.total, phase)
         figures = [max(squared_v + 2 * self._along(total) + emitted, 0.0) ** 0.5, emitted**0.5]
         scale, sensors = 100 / max(squared_v, TINY), config.sensor_error_pct / 100
-        for powers in drawn + [total]:
+        # Unequal phases put a little of every phase's current into this one's voltage, however small that is.
+        coupled_v = [self._coupled_v(party) for party in list(feeders) + [flows.total]]
+        if config.incomer_rows:
+            coupled_v.insert(-1, max(coupled_v))
+        for powers, volts in zip(drawn + [total], coupled_v):
             share = -self._along(powers) * scale
             radius = (self._radius_ohm[0] * abs(powers[0]) + self._radius_ohm[1] * abs(powers[1])) * scale
+            radius += volts * (100 * scale) ** 0.5
             # The impedance's radius has the total current's sensors. One feeder's own may err the other way.
             figures += [100 - share if powers is total else share, radius + sensors * (100 + abs(share))]
         return figures + [self._emitted(feeder, phase) ** 0.5 for feeder in feeders]
+
+    def _coupled_v(self, party: int) -> float:
+        phases = len(self._config.voltage_rows)
+        squared_a = sum([self._flows.squared_a(party, phase, self._order) for phase in range(phases)]) / phases
+        return COUPLING * abs(self._z_ohm[0]) * squared_a**0.5 if phases > 1 else 0.0
 
     def _powers(self, party: int, phase: int) -> "list[complex]":
         """The means of U·conj(I − I₀) and of U·conj(I₀)."""

@@ -49,6 +49,23 @@ def test_six_pulse_drives_on_every_phase(tmp_path):
         _check(found, true_ohm, (5, 7, 11, 13, 17, 19), lambda order: order % 6 in (1, 5))
 
 
+def test_a_neutral_that_triples_the_zero_sequence(tmp_path):
+    """61 % of the load is single-phase."""
+
+    def true_ohm(order):
+        return 0.05 + _parallel(2j * np.pi * 49.98 * order * 0.2e-3, 200)
+
+    feeders = {name: [name + phase for phase in "abc"] for name in ("F1", "F2")}
+    for (found,) in _assess("four_wire.cir", tmp_path, ["Ua", "Ub", "Uc"], feeders):
+        assert [found[order]["sequence"] for order in (3, 5, 7)] == ["zero", "positive", "positive"]
+        for order, entry in found.items():
+            for key, factor in (("z_positive_ohm", 1), ("z_zero_ohm", 3)):
+                if entry[key] or order in (3, 5, 7):
+                    error_ohm = abs(complex(entry[key]["re"], entry[key]["im"]) - factor * true_ohm(order))
+                    assert error_ohm < entry[key]["uncertainty"], entry
+                    assert order > 7 or error_ohm < 0.05 * factor * abs(true_ohm(order)), entry
+
+
 def test_a_supply_with_a_resonance(tmp_path):
     def true_ohm(order):
         s = 2j * np.pi * 49.96 * order

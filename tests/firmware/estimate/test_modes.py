@@ -135,3 +135,12 @@ def test_a_paced_assessor_gives_the_same_and_has_the_higher_even_orders_from_eve
         for key, factor in (("z_positive_ohm", 1), ("z_zero_ohm", 3)):
             assert ohm(paced.last(order)[key]) == pytest.approx(factor * bus.true_ohm(order), rel=0.01)
         assert paced.last(order)["responsibility_pct"] == pytest.approx(plain.last(order)["responsibility_pct"], abs=1)
+
+
+def test_a_phase_that_only_the_coupling_distorts_names_no_cause():
+    bus = Bus(6, phases=3)
+    level = 4 + 0.8 * bus.wander(0.3)
+    bus.current[:, 1, 4], bus.current[:, 2, 4] = level, -level
+    bus.extra_v[:, 0, 4] = 0.008 * bus.true_ohm(5) * level
+    (period,) = bus.assess().periods
+    assert [period[name, 5]["shares_verdict"] for name in ("Ua", "Ub")] == ["uncertain", "identified"]

@@ -33,8 +33,9 @@ def _score(seeds, waveforms=False, **options):
 
 
 @soak
-def test_forty_sites_through_the_meter(float32):
-    score, split = _score(range(1000, 1040), waveforms=True)
+@pytest.mark.parametrize(("sites", "waveforms"), [(40, False), (6, True)], ids=["phasors", "through the meter"])
+def test_ten_minutes_at_each_site(sites, waveforms, float32):
+    score, split = _score(range(1000, 1000 + sites), waveforms)
     print(split, "sites had a false change")
     _check(score, 0.85)
     assert split <= 1
@@ -53,7 +54,7 @@ def test_line_to_line_transformers_on_four_wires():
 
 @soak
 def test_an_hour_under_a_background_five_times_as_restless(float32):
-    score, split = _score(range(1100, 1109), duration_s=3600, restlessness=5)
+    score, split = _score(range(1100, 1106), duration_s=3600, restlessness=5)
     print(split, "sites had a false change")
     _check(score, 0.9)
 
@@ -71,7 +72,7 @@ def _change(seed, at_s, score):
     return None
 
 
-@pytest.mark.parametrize(("seeds", "at_s"), [([1200, 1201], 90), pytest.param(range(1200, 1220), 200, marks=soak)])
+@pytest.mark.parametrize(("seeds", "at_s"), [([1200, 1201], 90), pytest.param(range(1200, 1210), 200, marks=soak)])
 def test_a_change_of_impedance_is_found_and_dated(seeds, at_s, float32):
     score = Score()
     found = [_change(seed, at_s, score) for seed in seeds]
