@@ -7,6 +7,7 @@ import json
 import struct
 import sys
 
+from pqedge import heap
 from pqedge.arrays import np
 from pqedge.hardware import Adc, Board, Flash, Port, Rtc
 
@@ -21,6 +22,7 @@ else:
     import time
 
 _FILE_BYTES = 65536
+_BLOCKS_PER_COLLECTION = 10  # about as in service, where the firmware's own collections free the code it has loaded
 
 
 class _Flash(Flash):
@@ -28,14 +30,19 @@ class _Flash(Flash):
         self._loader, self._free = loader, address
         self._files: dict[str, list[int]] = {}
 
+    def _find(self, name: str) -> "list[int]":
+        if name not in self._files:
+            raise OSError(2)
+        return self._files[name]
+
     def names(self) -> "list[str]":
         return list(self._files)
 
     def size(self, name: str) -> int:
-        return self._files[name][1]
+        return self._find(name)[1]
 
     def read(self, name: str, offset: int, count: int) -> bytes:
-        address, size = self._files[name]
+        address, size = self._find(name)
         return self._loader.fetch(address + offset, max(0, min(count, size - offset)))
 
     def append(self, name: str, data: "Any") -> None:
@@ -57,8 +64,11 @@ class _Adc(Adc):
 
     def __init__(self, frames: int, channels: int, buffer_ms: int, ring_bytes: int) -> None:
         self.block = np.zeros((frames, channels), dtype=np.int16)
-        self.buffer_ms, self._ring = buffer_ms, bytearray(ring_bytes)
+        self.buffer_ms, self._ring_bytes, self._ring = buffer_ms, ring_bytes, bytearray()
         self.ready = False
+
+    def prepare(self, config: object) -> None:
+        self._ring = self._ring or bytearray(self._ring_bytes)
 
     def release(self) -> None:
         self._ring = bytearray()
@@ -167,8 +177,10 @@ def _time_stages(monitor: "Any") -> "tuple[list[str], list[int]]":
     return [stage[0] for stage in stages], spent_us
 
 
-def _weigh(monitor: "Any") -> "tuple[int, int]":
+def _weigh(monitor: "Any", age_overlays: bool) -> "tuple[int, int]":
     """Run until idle, collecting after each step: the largest live heap, and the bytes that were allocated."""
+    if age_overlays:
+        heap.collect()
     gc.collect()
     live = peak = gc.mem_alloc()
     allocated, worked = 0, True
@@ -185,7 +197,9 @@ def _weigh(monitor: "Any") -> "tuple[int, int]":
 
 def run(loader: "Any", job: "Any") -> None:
     board = _Board(loader, job)
-    from pqedge import kernels  # after the sample buffer, as in main.py
+    from pqedge import kernels
+
+    __import__("pqedge.analyser")  # by itself, as at a boot, since nested imports would overflow the stack
     from pqedge.monitor import Monitor
 
     if job["kernels"] == "portable":
@@ -196,7 +210,7 @@ def run(loader: "Any", job: "Any") -> None:
     names, spent_us = _time_stages(monitor) if job["pass"] == "stages" else ([], [])
     block, size = board.adc.block, board.adc.block.size * 2
     late_us = 0
-    gc.collect()
+    heap.collect()
     for number in range(job["blocks"]):
         if monitor.health.internal_errors:
             raise ValueError(monitor.health.details)
@@ -209,7 +223,7 @@ def run(loader: "Any", job: "Any") -> None:
         loader.copy_words(block, job["samples"] + number * size, size)
         board.adc.ready = True
         if job["pass"] == "heap":
-            print(*_weigh(monitor))
+            print(*_weigh(monitor, number % _BLOCKS_PER_COLLECTION == 0))
             continue
         if job["kernels"] == "tuned":
             board.due_us = time.ticks_add(began, -late_us)
