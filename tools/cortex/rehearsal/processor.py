@@ -43,6 +43,15 @@ class _Inline(ast.NodeTransformer):
         return None if node.module == __package__ else node
 
 
+def compile_stand_ins() -> dict[str, bytes]:
+    with tempfile.TemporaryDirectory() as scratch:
+        for source in (Path(scratch, "traps.py"), Path(scratch, "standins.py")):
+            tree = _Inline().visit(ast.parse((_HERE / source.name).read_text(encoding="utf-8")))
+            source.write_text(ast.unparse(tree), encoding="utf-8")
+            compile_source(source, source.with_suffix(".mpy"))
+        return {path.name: path.read_bytes() for path in sorted(Path(scratch).glob("*.mpy"))}
+
+
 class Image:
     """An ELF file, and what must be put into each processor that runs it."""
 
@@ -53,14 +62,9 @@ class Image:
             repl.run(_LOADER)
             self.layout = arena.survey(repl, ram)
         self.stand_ins, index = b"", "\n"
-        with tempfile.TemporaryDirectory() as scratch:
-            for name in ("traps", "standins"):
-                source, compiled = Path(scratch, f"{name}.py"), Path(scratch, f"{name}.mpy")
-                tree = _Inline().visit(ast.parse((_HERE / source.name).read_text(encoding="utf-8")))
-                source.write_text(ast.unparse(tree), encoding="utf-8")
-                compile_source(source, compiled)
-                index += f"/lib/{compiled.name} {mailbox.SCRATCH + len(self.stand_ins)} {compiled.stat().st_size}\n"
-                self.stand_ins += compiled.read_bytes()
+        for name, compiled in compile_stand_ins().items():
+            index += f"/lib/{name} {mailbox.SCRATCH + len(self.stand_ins)} {len(compiled)}\n"
+            self.stand_ins += compiled
         self.mount = f"mount({mailbox.SCRATCH + len(self.stand_ins)}, {len(index)})"
         self.stand_ins += index.encode()
 
