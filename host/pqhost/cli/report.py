@@ -30,6 +30,9 @@ def command(
         list[str] | None, option("--standard", "NAME", "Only en50160, ieee519 or iec61000-3-6. Repeat it for two.")
     ] = None,
     customer: Annotated[str | None, option("--customer", "FEEDER", "Show this feeder, and merge all the rest.")] = None,
+    title: Annotated[
+        str | None, option("--title", "TEXT", "The site's name. Default: the monitor's or file's.")
+    ] = None,
     plots: Annotated[str | None, option("--plots", "NAME,NAME", _PLOTS)] = None,
     voltage: VoltageOption = None,
     feeder: FeederOption = None,
@@ -52,6 +55,7 @@ def command(
 ) -> None:
     """Write one HTML page: who causes the distortion, each feeder's emission, events and the standards' verdicts."""
     from contextlib import ExitStack
+    from dataclasses import replace
 
     from pqhost.base.output import check_output, print_json, replacing
     from pqhost.cli import _sources as sources
@@ -89,7 +93,7 @@ def command(
                 subject, captures = sources.of_measurement(
                     source, wiring, reading.read_options(*given), span, start, end
                 )
-            study = Study(subject, options)
+            study = Study(replace(subject, name=title) if title else subject, options)
             page = html.render(study, captures, chosen) if output else ""
             findings = {**study.document(), "sha256": study.sha256} if as_json else {}
         except MALFORMED as error:

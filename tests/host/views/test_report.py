@@ -191,6 +191,7 @@ def _customers_view(amps, shares_pct):
     """Whatever its neighbours do, Mill draws the same current from the same bus."""
     own = site(
         amps,
+        monitor={"name": f"by-{list(amps)[1]}", "serial": "e661"},
         feeder_agreed_kva=list(amps.values()),
         sensors=[[f"{name}_a", [f"{size}/5", "1"]] for name, size in amps.items()],
     )

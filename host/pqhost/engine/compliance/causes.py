@@ -1,11 +1,11 @@
 """Which orders are high, and who causes them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pqhost.engine.compliance.shares import Lanes, attribute
+from pqhost.engine.compliance.shares import Lanes, attribute, lanes_of
 from pqhost.engine.compliance.tables import Row, Table
 from pqhost.engine.compliance.ten_minutes import TenMinutes
 from pqhost.engine.findings import Finding
@@ -42,7 +42,11 @@ class Cause:
     level: Level
     finding: Finding | None  # None where the order was not assessed
     over_s: float | None = None  # set if the finding is of only that time, in which the level was over its limit
-    covered: float = 0.0  # the part of the time that has shares
+
+    @property
+    def covered(self) -> float:
+        """The part of the time that has shares."""
+        return self.finding.valued_fraction if self.finding else 0.0
 
     def _clear(self, sign: int) -> list[str]:
         """Nobody is named for a share that might be none."""
@@ -99,20 +103,25 @@ def find_causes(levels: dict[int, Level], values: TenMinutes, lanes: Lanes) -> l
 
 def _cause(level: Level, values: TenMinutes, lanes: Lanes) -> Cause:
     """An order that breaks its limit is blamed on those who caused it then, who may not be those of other hours."""
-    entries, label = lanes.get((level.phase, level.order)), values.subject.settings.phase_label(level.phase)
-    if not entries:
+    key, label = (level.phase, level.order), values.subject.settings.phase_label(level.phase)
+    if key not in lanes:
         return Cause(level, None)
     if level.over_limit and level.limit_pct:
         sizes = values.join(values.interval_sizes(VOLTAGES)[:, level.phase, [0, level.order - 1]])
         over = 100 * sizes[:, 1] > level.limit_pct * sizes[:, 0]
         if 0 < over.sum() < values.count:
-            rows, columns, seconds = values.overlaps([entry.period for entry in entries])
-            seconds = np.bincount(columns, seconds * over[rows], len(entries))
-            over_s, chosen = float(np.diff(values.spans_s[over]).sum()), np.flatnonzero(seconds)
-            if not len(chosen):
+            over_s, periods = float(np.diff(values.spans_s[over]).sum()), values.subject.periods
+            rows, columns, seconds = values.overlaps(periods)
+            seconds = np.bincount(columns, seconds * over[rows], len(periods))
+            then = [
+                replace(
+                    periods[at], assessments=[each for each in periods[at].assessments if each["order"] == level.order]
+                )
+                for at in np.flatnonzero(seconds)
+            ]
+            if (lane := lanes_of(then, seconds[seconds > 0].tolist()).get(key)) is None:
                 return Cause(level, None, over_s)
-            finding = attribute([entries[index] for index in chosen], label, seconds[chosen].tolist())
-            finding.valued_fraction *= min(1.0, seconds.sum() / over_s)
-            return Cause(level, finding, over_s, finding.valued_fraction)
-    finding = attribute(entries, label)
-    return Cause(level, finding, None, finding.valued_fraction)
+            finding = attribute(lane, label)
+            finding.valued_fraction = min(1.0, sum(entry.length_s for entry in lane.known) / over_s)
+            return Cause(level, finding, over_s)
+    return Cause(level, attribute(lanes[key], label))

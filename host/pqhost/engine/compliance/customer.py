@@ -91,6 +91,11 @@ def for_customer(subject: Subject, name: str) -> Subject:
         notes.append(f"The full report has {counted(withheld, 'more warning')}, which may concern other circuits.")
     if len(faults) < len(subject.wiring_faults):
         notes.append("The wiring check raised a doubt about another circuit. The full report has it.")
+
+    def unnamed(monitor: dict[str, str]) -> dict[str, str]:
+        return {key: text for key, text in monitor.items() if not names_another(str(text))}
+
+    own = own.with_settings(lambda settings: replace(settings, monitor=unnamed(settings.monitor)))
     return replace(
         own,
         name="the bus" if names_another(subject.name) else subject.name,
@@ -108,7 +113,7 @@ def for_customer(subject: Subject, name: str) -> Subject:
         notes=notes,
         wiring_faults=faults,
         channels={channel: values for channel, values in subject.channels.items() if channel in channels},
-        monitor={key: text for key, text in subject.monitor.items() if not names_another(str(text))},
+        monitor=unnamed(subject.monitor),
         files={
             f"file {at}" if names_another(file) else file: sha
             for at, (file, sha) in enumerate(subject.files.items(), 1)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pqhost.engine.compliance import planning
-from pqhost.engine.compliance.shares import Entry, Lanes, has_shares
+from pqhost.engine.compliance.shares import Entry, Lanes
 from pqhost.engine.compliance.tables import FAIL, NOT_ASSESSED, PASS, Table, order_rows
 from pqhost.engine.compliance.ten_minutes import LONGEST_S, ORDERS, TenMinutes
 from pqhost.inputs.wiring.emission import EmissionTerms
@@ -81,7 +81,7 @@ def planning_table(values: TenMinutes, terms: EmissionTerms) -> Table:
     note = (
         f"The indicative levels for {level}"
         if level != "LV"
-        else "It has no levels for LV, so these are the usual limits"
+        else "The document has no levels for LV, so customary LV limits stand in"
     )
     note += ", except where the site file gives its own." if terms.planning_pct else "."
     rows = list(order_rows(found_pct, levels_pct(settings), "THD", "95th percentile"))
@@ -91,10 +91,10 @@ def planning_table(values: TenMinutes, terms: EmissionTerms) -> Table:
 def _period_figures(entries: Sequence[Entry], feeders: Sequence[str]) -> np.ndarray:
     """The fields of _Estimates, by period and feeder."""
     rows, nobody = [], [None] * len(feeders)
-    for period, each in entries:
+    for _, each, length_s in entries:
         z_ohm = each["z_utility_ohm"] or {"re": np.nan, "im": np.nan}
         # An hour's mean would hide the ten minutes that make the percentile, so their own currents are used there.
-        emitted = each.get("feeder_emission_v") if period.end_s - period.start_s <= LONGEST_S else None
+        emitted = each.get("feeder_emission_v") if length_s <= LONGEST_S else None
         rows.append(
             [
                 each["voltage_v"],
@@ -123,9 +123,11 @@ def _period_figures(entries: Sequence[Entry], feeders: Sequence[str]) -> np.ndar
 def _estimates(values: TenMinutes, lanes: Lanes, order: int) -> _Estimates | None:
     """The periods' figures, averaged over each ten minutes."""
     settings = values.subject.settings
+    if not any(lane.known for (_, own_order), lane in lanes.items() if own_order == order):
+        return None
     found = np.full((len(values.used), len(_Estimates._fields), len(settings.feeders), len(settings.phases)), np.nan)
     for phase in range(len(settings.phases)):
-        if entries := [entry for entry in lanes.get((phase, order), ()) if has_shares(entry.assessment)]:
+        if entries := lanes[phase, order].known if (phase, order) in lanes else []:
             rows, columns, seconds = values.overlaps([entry.period for entry in entries])
             firsts = np.flatnonzero(np.diff(rows, prepend=-1))
             if len(rows):

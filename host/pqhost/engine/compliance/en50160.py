@@ -77,7 +77,7 @@ def _unbalance_row(values: TenMinutes) -> Row:
 
 def long_term_flicker(values: TenMinutes) -> np.ndarray:
     """Plt of each two hours of the clock whose twelve Pst are all unflagged. It stands in the first one's row."""
-    pst = values.last_of(values.per_interval(VOLTAGES, "pst"))
+    pst = values.flicker()
     known = np.flatnonzero(np.isfinite(pst).any(axis=1))
     blocks = (values.offset_s + values.spans_s[known].mean(axis=1)) // (_PST_IN_PLT * TEN_MINUTES_S)
     plt = np.full_like(pst, np.nan)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,18 +21,39 @@ _NEGLIGIBLE_IMPORT = 0.02
 class Entry(NamedTuple):
     period: Period
     assessment: Assessment
+    length_s: float
 
 
-Lanes = dict[tuple[int, int], list[Entry]]  # by phase and order
+class Lane:
+    """One phase and order over time. Most assessments have no value, and of those little more than a count is kept."""
+
+    def __init__(self) -> None:
+        self.valued: list[Entry] = []
+        self.refused_s: dict[str, float] = defaultdict(float)  # by verdict
+        self.refusals: dict[str, Assessment] = {}  # the latest with each verdict
+
+    @cached_property
+    def known(self) -> list[Entry]:
+        return [entry for entry in self.valued if has_shares(entry.assessment)]
 
 
-def lanes_of(subject: Subject) -> Lanes:
-    lanes: Lanes = defaultdict(list)
-    for period in subject.periods:
-        phases = {name: phase for phase, name in enumerate(period.settings.phases)}
+Lanes = dict[tuple[int, int], Lane]  # by phase and order
+
+
+def lanes_of(periods: Sequence[Period], seconds: Sequence[float] | None = None) -> Lanes:
+    """Each period counts for `seconds`, or else for its whole length."""
+    by_phase: list[dict[int, Lane]] = [defaultdict(Lane) for _ in range(3)]
+    for at, period in enumerate(periods):
+        length_s = max(period.duration_s, 1e-6) if seconds is None else seconds[at]
+        by_name = dict(zip(period.settings.phases, by_phase, strict=False))
         for assessment in period.assessments:
-            lanes[phases[assessment["voltage"]], assessment["order"]].append(Entry(period, assessment))
-    return {lane: lanes[lane] for lane in sorted(lanes) if lane[0] < len(subject.settings.phases)}
+            lane, verdict = by_name[assessment["voltage"]][assessment["order"]], assessment["verdict"]
+            if verdict in VALUED:
+                lane.valued.append(Entry(period, assessment, length_s))
+            else:
+                lane.refused_s[verdict] += length_s
+                lane.refusals[verdict] = assessment
+    return {(phase, order): lanes[order] for phase, lanes in enumerate(by_phase) for order in sorted(lanes)}
 
 
 def has_shares(assessment: Assessment) -> bool:
@@ -39,24 +61,21 @@ def has_shares(assessment: Assessment) -> bool:
     return bool(assessment["responsibility_pct"]) and is_valued(assessment) and shares_verdict(assessment) in VALUED
 
 
-def attribute(entries: Sequence[Entry], label: str, seconds: Sequence[float] | None = None) -> Finding:
-    """One finding for a lane, with each period counted for `seconds`, or else for its whole length.
-
-    Its shares, voltage and `valued_fraction` are of the periods whose shares are known; it has no shares if none are.
-    """
-    seconds = [max(entry.period.duration_s, 1e-6) for entry in entries] if seconds is None else seconds
+def attribute(lane: Lane, label: str) -> Finding:
+    """Its shares, voltage and `valued_fraction` are of the periods whose shares are known, and it may have none."""
     timed: list[Assessment] = [
         {**assessment, "voltage": label, "start_s": 0.0, "end_s": length_s}
-        for (_, assessment), length_s in zip(entries, seconds, strict=True)
+        for _, assessment, length_s in lane.known or lane.valued
     ]
-    known = [each for each, entry in zip(timed, entries, strict=True) if has_shares(entry.assessment)]
-    (finding,) = combine(known or timed)
-    if known:
-        finding.valued_fraction = sum(each["end_s"] for each in known) / sum(seconds)
-        return finding
-    finding.shares_pct, finding.share_radii_pct, finding.valued_fraction = {}, {}, 0.0
-    finding.reason = finding.reason or explain({"verdict": finding.verdict})
-    finding.reason = finding.reason if finding.z_ohm is None else TOO_UNCERTAIN
+    if not timed:
+        commonest = max(lane.refused_s, key=lambda verdict: lane.refused_s[verdict])
+        timed = [{**lane.refusals[commonest], "voltage": label, "voltage_v": None}]
+    (finding,) = combine(timed)
+    total_s = sum(entry.length_s for entry in lane.valued) + sum(lane.refused_s.values())
+    finding.valued_fraction = sum(entry.length_s for entry in lane.known) / total_s
+    if not lane.known:
+        finding.shares_pct, finding.share_radii_pct = {}, {}
+        finding.reason = TOO_UNCERTAIN if lane.valued else finding.reason or explain(timed[0])
     return finding
 
 

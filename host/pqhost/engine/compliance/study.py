@@ -78,7 +78,8 @@ class Study:
 
     @cached_property
     def lanes(self) -> shares.Lanes:
-        return shares.lanes_of(self.subject)
+        lanes = shares.lanes_of(self.subject.periods)
+        return {key: lane for key, lane in lanes.items() if key[0] < len(self.settings.phases)}
 
     @cached_property
     def exporting(self) -> list[str]:
@@ -107,13 +108,17 @@ class Study:
     def findings(self) -> list[Finding]:
         """The impedance and the shares of every phase and order, over the whole span."""
         findings = []
-        for (phase, order), entries in self.lanes.items():
-            finding = shares.attribute(entries, self.settings.phase_label(phase))
-            if finding.voltage_v is None and phase < len(self.mean_v):  # a log keeps none where it has no estimate
+        for (phase, order), lane in self.lanes.items():
+            finding = shares.attribute(lane, self.settings.phase_label(phase))
+            if finding.voltage_v is None and phase < len(self.mean_v):  # where there is no estimate
                 finding.voltage_v = (
                     float(np.nan_to_num(self.mean_v[phase, order - 1])) / self.settings.wired_per_phase_v
                 )
-            if len(self.settings.phases) > 1 and not any(each.assessment.get("sequence") for each in entries):
+            if (
+                len(self.settings.phases) > 1
+                and lane.valued
+                and not any(each.assessment.get("sequence") for each in lane.valued)
+            ):
                 finding.modes = {}  # release 0.1.0 fitted each phase alone, which is no sequence's impedance
             findings.append(finding)
         return findings

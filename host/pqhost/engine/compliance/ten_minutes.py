@@ -120,9 +120,12 @@ class TenMinutes:
     def of(self, pick: Callable[[Interval], float | None]) -> np.ndarray:
         return self.join(np.array([pick(each) for each in self.subject.intervals], float))
 
-    def last_of(self, by_interval: np.ndarray) -> np.ndarray:
-        """For a value that the monitor itself forms over ten minutes, and gives with the interval that ends them."""
-        return np.where(self.used[:, None], np.fmax.reduceat(by_interval, self._firsts, axis=0), np.nan)
+    def flicker(self) -> np.ndarray:
+        """Pst by value and phase. Those of shorter intervals are joined by their cubes, as Plt joins Pst."""
+        pst = self.per_interval(VOLTAGES, "pst")
+        weights = self._steady_weights[:, None] * np.isfinite(pst)
+        with np.errstate(all="ignore"):
+            return np.cbrt(self._sum(np.nan_to_num(pst) ** 3 * weights) / self._sum(weights))
 
     def overlaps(self, periods: Sequence[Timed]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each value and period that overlap, as their indices in the values' order, and for how many seconds."""

@@ -16,7 +16,9 @@ def _monitor(study: Study) -> list[Fact]:
     subject = study.subject
     # A saved log is headed by the monitor as it was at the download. Its records know what measured them.
     monitors = [settings.monitor for settings in subject.seconds_by_settings if settings.monitor] or [subject.monitor]
-    units = [", ".join(f"{key} {each[key]}" for key in ("board", "serial") if each.get(key)) for each in monitors]
+    units = [
+        ", ".join(f"{key} {each[key]}" for key in ("name", "board", "serial") if each.get(key)) for each in monitors
+    ]
     firmwares = [each["firmware"] for each in monitors if each.get("firmware")]
     return [
         ("Monitor", "; ".join(filter(None, dict.fromkeys(units))) or _NOT_STATED),
@@ -73,9 +75,8 @@ def _values(study: Study) -> str:
 def facts(study: Study, span: str) -> list[Fact]:
     subject, settings = study.subject, study.settings
     calibrations = [each.calibration for each in subject.seconds_by_settings if each.calibration]
-    site_file = study.options.site.site_path
     return [
-        ("Site", subject.name + (", with a site file" if site_file else "")),
+        ("Site", subject.name),
         *_monitor(study),
         *_circuits(settings),
         *(

@@ -28,6 +28,9 @@ BESIDE: charts.LegendPlace = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
 def data_url(figure: Figure | None) -> str | None:
     if figure is None:
         return None
+    if engine := figure.get_layout_engine():  # left to savefig, the layout would cost a second drawing
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     image = io.BytesIO()
     figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
@@ -49,7 +52,7 @@ def of_panel(panel: Panel | None) -> Figure | None:
 def of_event(panel: Panel | None) -> Figure | None:
     """With fixed margins: there can be dozens, and fitting each would double the report's time."""
     if (figure := of_panel(panel)) is not None:
-        figure.set_layout_engine("none")
+        figure.set_layout_engine(None)
         figure.subplots_adjust(0.09, 0.45 / figure.get_figheight(), 0.84, 1 - 0.27 / figure.get_figheight(), 0.04, 0.1)
     return figure
 

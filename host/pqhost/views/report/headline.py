@@ -8,7 +8,7 @@ from pqhost.engine.compliance.tables import FAIL, NOT_ASSESSED, PASS, VERY_SHORT
 from pqhost.engine.findings import Finding
 
 EXPORTS = "exports, so its CTs may be reversed"
-_MOST_OF_TIME, _ALL_THE_TIME = 0.5, 0.95
+_MOST_OF_TIME, ALL_THE_TIME = 0.5, 0.95
 
 
 def party_label(study: Study, party: str) -> str:
@@ -104,7 +104,7 @@ def cause_text(study: Study, cause: Cause) -> str:
     else:
         text = f"It is caused by {causes}."
         text += f" It is lowered by {listed([*map(named, cause.lowered_by)])}." * bool(cause.lowered_by)
-        text += f" The estimate covers {part} of the time." * (cause.covered < _ALL_THE_TIME)
+        text += f" The estimate covers {part} of the time." * (cause.covered < ALL_THE_TIME)
     mean = (
         f"{quantity(finding.voltage_v, 'V', 3)} on {plain(finding.voltage)}"
         + " to neutral" * study.settings.line_to_line

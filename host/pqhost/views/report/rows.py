@@ -61,7 +61,8 @@ def _share_row(
     if finding.shares_pct:
         grade = Cell(
             "see †" if study.exporting else headline.grade(finding),
-            f"{percent(100 * finding.valued_fraction, 0)} of the time" * (finding.valued_fraction < 0.995),
+            f"{percent(100 * finding.valued_fraction, 0)} of the time"
+            * (finding.valued_fraction < headline.ALL_THE_TIME),
         )
     return [
         Cell(str(finding.order), when),
@@ -106,7 +107,7 @@ def _emission_row(row: Emission, with_reference: bool) -> list[Cell]:
     doubt = f" ± {rounded_up(row.uncertainty_pct, 2)}"
     result = Cell("not assessed", row.reason, "note")
     if row.verdict != NOT_ASSESSED:
-        result = Cell(row.verdict, f"by the {row.basis} Z" * with_reference, row.verdict)
+        result = Cell(row.verdict, f"{row.basis}\N{NBSP}Z" * with_reference, row.verdict)
     reference = _level(row.reference_pct, row.reference_v, style=FAIL * (row.reference_verdict == FAIL))
     return [
         Cell(str(row.order), "contracted" * (row.allocation_basis == "contracted")),
@@ -134,9 +135,10 @@ def emission_grids(study: Study) -> list[Grid]:
         own = [row for row in study.emissions if row.feeder == name]
         rest = [row for row in own if not matters(row)]
         low = [row.order for row in rest if row.verdict == PASS]
-        unknown = [row.order for row in rest if row.verdict != PASS]
         note = f"Passing at under a fifth of the allocation: {order_list(low)}. " * bool(low)
-        note += f"Not assessed, with no estimate or a small one: {order_list(unknown)}. " * bool(unknown)
+        for reason in dict.fromkeys(row.reason for row in rest if row.verdict != PASS):
+            orders = [row.order for row in rest if row.verdict != PASS and row.reason == reason]
+            note += f"Not assessed ({reason}): {order_list(orders)}. "
         note += f"This feeder {headline.EXPORTS}." * (name in study.exporting)
         grids.append(Grid(headings, [_emission_row(row, with_reference) for row in own if matters(row)], note, name))
     return grids

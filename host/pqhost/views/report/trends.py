@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from pqhost.base.wording import plain
 from pqhost.engine.compliance.causes import Level
-from pqhost.engine.compliance.shares import Entry, has_shares
+from pqhost.engine.compliance.shares import Entry
 from pqhost.engine.compliance.study import Study
 from pqhost.model.settings import VOLTAGES
 from pqhost.model.subject import Interval, Subject, Timed
@@ -129,11 +129,13 @@ def histories(study: Study, parties: Sequence[str]) -> Figure | None:
     """Who caused the highest orders, period by period."""
     lanes = []
     for level in (cause.level for cause in study.causes):
-        entries = [
-            each for each in study.lanes.get((level.phase, level.order), ()) if _has_place(study.subject, each.period)
-        ]
-        known = [each for each in entries if has_shares(each.assessment) and each.assessment["voltage_v"]]
-        if len(entries) >= _FEWEST_PERIODS and known and study.mean_v[level.phase, 0] > 0:
+        lane = study.lanes.get((level.phase, level.order))
+        known = (
+            [each for each in lane.known if _has_place(study.subject, each.period) and each.assessment["voltage_v"]]
+            if lane
+            else []
+        )
+        if len(study.subject.periods) >= _FEWEST_PERIODS and known and study.mean_v[level.phase, 0] > 0:
             lanes.append((level, known))
     if not (lanes := lanes[:_MOST_HISTORIES]):
         return None
@@ -154,11 +156,11 @@ def _draw_history(
 ) -> charts.Legend:
     legend: charts.Legend = {}
     fundamental_v = study.mean_v[level.phase, 0] / study.settings.wired_per_phase_v
-    edges = place(np.array([(period.start_s, period.end_s) for period, _ in entries])).ravel()
-    levels = np.array([each["voltage_v"] for _, each in entries], float) / fundamental_v
+    edges = place(np.array([(period.start_s, period.end_s) for period, _, _ in entries])).ravel()
+    levels = np.array([each["voltage_v"] for _, each, _ in entries], float) / fundamental_v
     stack = charts.Stack(len(entries))
     for party in parties:
-        parts = levels * [(each["responsibility_pct"] or {}).get(party, 0) for _, each in entries]
+        parts = levels * [(each["responsibility_pct"] or {}).get(party, 0) for _, each, _ in entries]
         bottom = stack.add(parts)
         # Each period is followed by an empty step, which spans any time with no estimate.
         tops, bottoms = (np.column_stack([row, row, 0 * row, 0 * row]).ravel()[:-2] for row in (bottom + parts, bottom))
