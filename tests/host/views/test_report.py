@@ -18,6 +18,7 @@ from support.weeks import event, interval, period, site, study, week
 
 SAMPLES = ROOT / "tests/samples"
 NAME = "<script>document.title='ran'</script>"
+NUMBER = r"(?<![\w#.])-?\d+(?:\.\d+)?(?:e-\d+)?"
 SCENARIO = f"""
 [supply]
 harmonics = {{ 5 = [1, 160] }}
@@ -211,15 +212,17 @@ def _customers_view(amps, shares_pct):
     ]
     found = Study(subject, Options(customer="Mill"))
     page = render(found).replace(found.sha256, "")
-    pictures = [re.sub(r"\bp[0-9a-f]{10}\b", "", svg) for svg in _svgs(page)]  # the ids of clips differ from run to run
-    return re.sub('base64,[^"]*', "", page), json.dumps(found.document()), *pictures
+    # From run to run, matplotlib's clips get other ids, and its layout differs in the last digits.
+    pictures = re.sub(r"\bp[0-9a-f]{10}\b", "", " ".join(_svgs(page)))
+    places = [float(number) for number in re.findall(NUMBER, pictures)]
+    return re.sub('base64,[^"]*', "", page), json.dumps(found.document()), re.sub(NUMBER, "", pictures), places
 
 
 def test_a_customers_report_does_not_depend_on_the_neighbours():
-    page, document, *pictures = _customers_view(
-        {"Mill": 500, "Bakery": 63, "Mill2": 40}, {"Mill": 55, "Bakery": 23, "Mill2": 4}
-    )
-    assert (page, document, *pictures) == _customers_view({"Mill": 500, "Quarry": 317}, {"Mill": 55, "Quarry": -12})
-    assert len(pictures) == 4 and not re.search("Bakery|Mill2", " ".join([page, document, *pictures]))
+    *texts, places = _customers_view({"Mill": 500, "Bakery": 63, "Mill2": 40}, {"Mill": 55, "Bakery": 23, "Mill2": 4})
+    *other_texts, other_places = _customers_view({"Mill": 500, "Quarry": 317}, {"Mill": 55, "Quarry": -12})
+    assert texts == other_texts and places == pytest.approx(other_places, abs=0.01)
+    page, _, pictures = texts
+    assert pictures.count("<svg") == 4 and "Mill" in pictures and not re.search("Bakery|Mill2", " ".join(texts))
     assert "caused by Mill (55 ± 1 %, 5.06 V) and the rest of the network (45 ± 1 %" in _words(page)
     assert "Mill_a clipped" in page and "3 more warnings" in page

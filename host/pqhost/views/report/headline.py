@@ -1,6 +1,19 @@
 """The finding in plain words: which orders are high, who causes them, and how sure that is."""
 
-from pqhost.base.wording import counted, duration, fixed, listed, order_list, party_name, plain, quantity, rounded_up
+from pqhost.base.wording import (
+    UNKNOWN,
+    counted,
+    decimals_for,
+    duration,
+    fixed,
+    listed,
+    order_list,
+    party_name,
+    plain,
+    quantity,
+    rounded_up,
+)
+from pqhost.engine.compliance import emissions
 from pqhost.engine.compliance.causes import Cause, Level
 from pqhost.engine.compliance.customer import REST
 from pqhost.engine.compliance.study import Study
@@ -25,7 +38,8 @@ def party_mark(study: Study, party: str) -> str:
 def share_text(finding: Finding, party: str) -> tuple[str, str]:
     """In per cent and in volts. The finding and the table both take it from here, so that they cannot differ."""
     share_pct = finding.shares_pct[party]
-    volts = quantity(finding.voltage_v and finding.voltage_v * share_pct / 100, "V", 3)
+    bus_v = finding.voltage_v
+    volts = f"{fixed(bus_v * share_pct / 100, decimals_for(bus_v, 3))} V" if bus_v else UNKNOWN
     return f"{fixed(share_pct, 0)} ± {rounded_up(finding.share_radii_pct.get(party), 0)} %", volts
 
 
@@ -133,7 +147,7 @@ def emission_glance(study: Study, name: str) -> tuple[str, str]:
         return [row.order for row in rows if (row.verdict, row.basis) == (verdict, basis)]
 
     if all(row.allocation_pct is None for row in rows):
-        return "note", "Not assessed: it has no allocation. The site file can give one."
+        return "note", "Not assessed, for want of an allocation. The site file can give one."
     over = [
         f"at {order_list(found)} by the {basis} impedance"
         for basis in ("measured", "reference")
@@ -146,3 +160,14 @@ def emission_glance(study: Study, name: str) -> tuple[str, str]:
     text = f"Over its allocation {', and '.join(over)}." if over else f"Within its allocation at {order_list(within)}."
     text += " The other orders are not assessed." * bool(undecided and not over)
     return FAIL if over else PASS, text + f" It {EXPORTS}." * (name in study.exporting)
+
+
+def glances(study: Study) -> list[tuple[str, str, str]]:
+    """A title, a style and a line for each table and each feeder's emission. Circuits with the same line share it."""
+    owners: dict[tuple[str, str, str], list[str]] = {}
+    for table in (table for tables in study.tables.values() for table in tables):
+        title = f"{table.standard}, current of " if table.owner else table.title
+        owners.setdefault((title, *glance(table)), []).append(table.owner)
+    for name in dict.fromkeys(row.feeder for row in study.emissions):
+        owners.setdefault((f"{emissions.STANDARD}, emission of ", *emission_glance(study, name)), []).append(name)
+    return [(title + listed(names), style, text) for (title, style, text), names in owners.items()]

@@ -8,7 +8,6 @@ from pqhost.base import wording
 from pqhost.base.errors import import_extra
 from pqhost.engine import findings as found
 from pqhost.engine.captures import Captures, rebuilt
-from pqhost.engine.compliance import emissions
 from pqhost.engine.compliance.study import EN50160, Study
 from pqhost.engine.compliance.variations import is_variation
 from pqhost.model.subject import Event
@@ -71,16 +70,11 @@ def render(study: Study, captures: Captures | None = None, plots: Sequence[str] 
     jinja2 = import_extra("jinja2", "report")
     import_extra("matplotlib", "report")
     subject, captures = study.subject, captures or Captures()
-    tables = [table for standard in study.tables.values() for table in standard]
+    tables = [table for standard in study.tables.values() for table in standard if table.rows]
     worst = subject.worst_events[:_MOST_EVENTS]
     rapid = sorted(
         (event for event in subject.events if event.kind == "rvc"), key=lambda event: -(event.delta_max_v or 0)
     )
-    glances = [(table.title, *headline.glance(table)) for table in tables]
-    glances += [
-        (f"{emissions.STANDARD}, emission of {name}", *headline.emission_glance(study, name))
-        for name in dict.fromkeys(row.feeder for row in study.emissions)
-    ]
     kinds = Counter(_event_kind(event).partition(" (")[0] for event in subject.events)
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -93,7 +87,7 @@ def render(study: Study, captures: Captures | None = None, plots: Sequence[str] 
         subject=subject,
         settings=study.settings,
         span=_span(study),
-        glances=glances,
+        glances=headline.glances(study),
         tables=tables,
         resonances=[resonance_text(curve) for curve in study.impedance_curves],
         refusals=found.refusals(study.findings),
