@@ -11,7 +11,7 @@ from typing import cast
 from pqedge.shapes import Assessment, WiringFault
 from pqhost.base.errors import InputError
 from pqhost.base.wording import counted, listed
-from pqhost.engine.compliance.shares import has_shares
+from pqhost.engine.compliance.shares import doubtful_feeders, has_shares
 from pqhost.model.settings import VOLTAGES, Settings, feeder
 from pqhost.model.subject import Period, Subject
 from pqhost.model.wiring import explain
@@ -89,8 +89,8 @@ def for_customer(subject: Subject, name: str) -> Subject:
     notes = list(subject.notes)
     if withheld := len(subject.warnings) - len(warnings):
         notes.append(f"The full report has {counted(withheld, 'more warning')}, which may concern other circuits.")
-    if len(faults) < len(subject.wiring_faults):
-        notes.append("The wiring check raised a doubt about another circuit. The full report has it.")
+    if len(faults) < len(subject.wiring_faults) or set(doubtful_feeders(subject)) - {name}:
+        notes.append("There is a doubt about another circuit's wiring, which may affect the impedance.")
 
     def unnamed(monitor: dict[str, str]) -> dict[str, str]:
         return {key: text for key, text in monitor.items() if not names_another(str(text))}
