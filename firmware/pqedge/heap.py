@@ -18,8 +18,9 @@ else:
 
 # The WebAssembly port cannot collect in the middle of a call.
 _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
-_BUILDING_BYTES = 8192
-_MOST_OVERLAYS = 2  # while building, since each leaves holes among the lasting objects
+# A collection comes after this much garbage. The holes that it leaves among the modules are filled by later objects.
+_IMPORTING_BYTES, _BUILDING_BYTES = 32768, 12288
+_MOST_OVERLAYS = 3  # while building, since each leaves holes among the lasting objects
 _RESERVE_BYTES = 8192  # for the garbage of one step, and the largest array beyond it
 _PROBE_WORDS = 6  # more than fits in the gaps between floats
 _FILLING = array("f", bytes(32))
@@ -30,6 +31,7 @@ _keep_alive: "Callable[[], None] | None" = None
 # The overlays that were used since the last collection, and those that were last used in the stretch before it.
 _overlays: "dict[int, list[Callable[..., object]]]" = {}
 _older: "dict[int, list[Callable[..., object]]]" = {}
+unseen: "list[int]" = []  # the overlays of the imported modules that were never loaded; `deploy` adds the appends
 _transient: "list[str]" = []  # the modules that go when the overlays have gone
 
 
@@ -53,6 +55,8 @@ def overlay(number: int) -> "list[Callable[..., object]]":
     if number not in _overlays:
         if not _top and len(_overlays) >= _MOST_OVERLAYS:
             _age_overlays()
+        if number in unseen:
+            unseen.remove(number)
         _overlays[number] = _older.pop(number, None) or borrow("pqedge.o%d" % number).moved
     return _overlays[number]
 
@@ -81,22 +85,29 @@ def _age_overlays() -> None:
         _forget(_transient.pop())
 
 
+def _release_overlays() -> None:
+    _overlays.clear()
+    _age_overlays()
+
+
 def building(active: bool, keep_alive: "Callable[[], None] | None" = None) -> None:
     """While lasting objects are made, collect often, so that they lie side by side instead of among garbage.
 
-    `keep_alive` is called as each part's constructor is loaded.
+    At power-up, for the imports, there is no `keep_alive` yet. Later it is called as each part's code is loaded.
     """
     global _top, _end, _anchors, _keep_alive
     if not _ON_BOARD:
         return
-    _top, _keep_alive = 0, keep_alive
-    _anchors = None
-    _overlays.clear()
-    _age_overlays()
+    _top, _anchors, _keep_alive = 0, None, keep_alive or _keep_alive
+    gc.threshold(_IMPORTING_BYTES if active else _BUILDING_BYTES)
+    # A module's names last from its first load on. Added later, they would cut the free heap into pieces.
+    while unseen:
+        _release_overlays()
+        overlay(unseen[-1])
+    gc.threshold(-1 if not active else _BUILDING_BYTES if keep_alive else _IMPORTING_BYTES)
     if not active:
-        _anchors = _chain_modules()
-        _overlays.clear()
-    gc.threshold(_BUILDING_BYTES if active else -1)
+        _anchors, _keep_alive = _chain_modules(), None
+    _release_overlays()
     gc.collect()
     if not active:
         _top = _largest_gap()
@@ -146,8 +157,12 @@ def _chain_modules() -> object:
 def _fill_holes(below: int) -> None:
     """Every search for room starts at the lowest free cell, and only the smallest objects, such as floats, move that
     mark. With a hole left among the lasting objects, each array would cost a walk over the whole heap."""
-    while id(sum(_FILLING)) < below:
-        pass
+    last = 0
+    while last < below:
+        address = id(sum(_FILLING))
+        if address < last:  # the heap has no room beyond `below`, and MicroPython has collected
+            return
+        last = address
 
 
 def collect() -> None:

@@ -75,7 +75,7 @@ def test_moved_code_keeps_its_meaning(tmp_path, shrunk):
 def test_only_what_seldom_runs_leaves_the_heap(shrunk):
     (overlay,) = [module.source for name, module in shrunk.items() if module.origin == "part" != name]
     resident = shrunk["part"].source
-    for name in ("_helper", "_inner", "_TABLE"):
+    for name in ("_helper", "_inner", "(1, (2, 3))"):
         assert name in overlay and name not in resident
     assert resident.count("overlay(") == 3  # Child's constructor, `max` and `pieces`
     # One assigns a global, one is also called often, and one is kept to be called later.

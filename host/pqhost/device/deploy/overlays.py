@@ -137,7 +137,7 @@ class _Overlay:
             restore = (sources[name] or f"from {self._module} import {name}") if name in needed else f"del {name}"
             body += [function.node, *_parse(f"moved.append({name})\n{restore}")]
         if self._module != _HEAP:
-            self._tree.body[:0] = _parse(f"from {_HEAP} import overlay")
+            self._tree.body[:0] = _parse(f"from {_HEAP} import overlay, unseen\nunseen.append({number})\ndel unseen")
         return ast.Module(body, [])
 
 

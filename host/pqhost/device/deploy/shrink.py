@@ -8,7 +8,7 @@ import ast
 from collections import Counter
 from typing import NamedTuple
 
-from pqhost.device.deploy import overlays
+from pqhost.device.deploy import names, overlays
 
 Trees = dict[str, ast.Module]
 Constants = dict[str, dict[str, int | float]]
@@ -28,6 +28,7 @@ def shrink(sources: dict[str, str]) -> dict[str, Shrunk]:
         _Inliner(tree, name, constants).visit(tree)
     origins = overlays.split(trees)
     _drop_unused_imports(trees)
+    names.share(trees, origins)
     return {
         name: Shrunk(ast.unparse(ast.fix_missing_locations(_filled(tree))), origins.get(name, name))
         for name, tree in trees.items()
@@ -88,10 +89,10 @@ def _take_constants(tree: ast.Module, keep: bool) -> dict[str, int | float]:
     bindings = _bindings(tree)
     for node in [node for node in tree.body if isinstance(node, ast.Assign) and len(node.targets) == 1]:
         target, values = node.targets[0], _numbers(node.value)
-        names = [ast.unparse(part) for part in (target.elts if isinstance(target, ast.Tuple) else [target])]
+        targets = [ast.unparse(part) for part in (target.elts if isinstance(target, ast.Tuple) else [target])]
         alike = isinstance(target, ast.Name) == isinstance(node.value, (ast.Constant, ast.UnaryOp))
-        if alike and len(names) == len(values) and all(name.isupper() and bindings[name] == 1 for name in names):
-            found.update(zip(names, values, strict=True))
+        if alike and len(targets) == len(values) and all(name.isupper() and bindings[name] == 1 for name in targets):
+            found.update(zip(targets, values, strict=True))
             if not keep:
                 tree.body.remove(node)
     return found
