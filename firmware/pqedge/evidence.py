@@ -6,7 +6,7 @@ The estimator itself refuses evidence from other wiring or ratios. Here it is al
 import binascii
 import struct
 
-from pqedge.heap import seldom_module
+from pqedge.heap import seldom
 from pqedge.store import documents
 
 TYPE_CHECKING = False
@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     from pqedge.clock import Clock
     from pqedge.estimate.assessor import Assessor
     from pqedge.hardware import Flash
-
-seldom_module(__name__)
 
 NAME = "evidence"
 _STAGED = "evidence-new"
@@ -27,6 +25,7 @@ _LONGEST_WAIT_S = 3600
 _MOST_BYTES = 32768
 
 
+@seldom
 class Evidence:
     """Any failure costs only evidence, which will gather again. The log reports a flash that fails."""
 

@@ -20,8 +20,9 @@ else:
 _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
 # A collection comes after this much garbage. The holes that it leaves among the modules are filled by later objects.
 _IMPORTING_BYTES, _BUILDING_BYTES = 32768, 12288
-_MOST_OVERLAYS = 3  # while building, since each leaves holes among the lasting objects
+_MOST_OVERLAYS = 2  # while building, since each leaves holes among the lasting objects
 _RESERVE_BYTES = 8192  # for the garbage of one step, and the largest array beyond it
+_GAP_WORDS = 1500  # more than fits in a hole among the lasting objects
 _PROBE_WORDS = 6  # more than fits in the gaps between floats
 _FILLING = array("f", bytes(32))
 # The addresses where the lasting objects end, the reserve and the doubled reserve begin, and the heap ends.
@@ -98,34 +99,34 @@ def building(active: bool, keep_alive: "Callable[[], None] | None" = None) -> No
     global _top, _end, _anchors, _keep_alive
     if not _ON_BOARD:
         return
-    _top, _anchors, _keep_alive = 0, None, keep_alive or _keep_alive
-    gc.threshold(_IMPORTING_BYTES if active else _BUILDING_BYTES)
+    _top, _keep_alive = 0, keep_alive or _keep_alive
+    gc.threshold(_BUILDING_BYTES if _anchors else _IMPORTING_BYTES)
     # A module's names last from its first load on. Added later, they would cut the free heap into pieces.
     while unseen:
         _release_overlays()
         overlay(unseen[-1])
-    gc.threshold(-1 if not active else _BUILDING_BYTES if keep_alive else _IMPORTING_BYTES)
-    if not active:
-        _anchors, _keep_alive = _chain_modules(), None
     _release_overlays()
+    if keep_alive and not _anchors:
+        _anchors = _chain_modules()
+        _release_overlays()
+        gc.threshold(_BUILDING_BYTES)
     gc.collect()
     if not active:
-        _top = _largest_gap()
+        _keep_alive = None
+        gc.threshold(-1)
+        _top = _first_gap()
         gc.collect()
         _fill_holes(_top)
         _end = _top + gc.mem_free()
-        gc.collect()
-        _top = id((None,) * 1000)
         collect()
 
 
-def _largest_gap() -> int:
-    words = gc.mem_free() // 8
-    while True:
-        try:
-            return id((None,) * words)
-        except MemoryError:
-            words //= 2
+def _first_gap() -> int:
+    """Where the free heap begins. With no such gap the build is too large, and is about to be refused."""
+    try:
+        return id((None,) * _GAP_WORDS)
+    except MemoryError:
+        return 0
 
 
 @seldom
@@ -148,6 +149,7 @@ def _chain_modules() -> object:
 
     for name in sorted(sys.modules, key=lambda name: -name.count(".")):
         visit(name)
+    gc.collect()  # so that the chain does not lie among this function's garbage
     chain: object = None
     while order:
         chain = (chain, order.pop())

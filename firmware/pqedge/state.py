@@ -178,6 +178,7 @@ class State:
         self.next_test = None
         if self.analyser and not (self.test and self.test.samples):
             self.clock.update()
+            heap.building(True, self.board.feed_watchdog)
             self.sampler = Sampler(self.board.adc, self.analyser, self.analyser.config, self.clock, self.health)
             if not self.test:
                 monitor = {"name": self.name, "board": self.board.name, "serial": self.board.serial}
@@ -185,6 +186,7 @@ class State:
                 self.recorder.begin(self.analyser, self.sampler, about)
                 calibration_file = self._file_name(documents.CALIBRATION)
                 self.evidence = Evidence(self.board.flash, self.clock, self.analyser.assessor, calibration_file)
+            heap.building(False)
             self.sampler.start()
 
     @seldom
