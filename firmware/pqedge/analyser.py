@@ -53,6 +53,7 @@ class Analyser:
         self.meter = Meter(config, calibration, integer, self._add_cycle)
         orders = max([config.assess_order] + config.admittance_orders) if paced else config.max_order
         self._delay = Delay(self.meter, orders, self._release)
+        self.summary = Summary(config, self.meter, live)
         self.aggregation = Aggregation(config, self.meter, self._listener, keep_whole=not paced and not live)
         self._waveforms = None
         if live:
@@ -68,7 +69,6 @@ class Analyser:
 
             self.admittance = StreamingAdmittance(config, orders)
         self.wiring = WiringCheck(config, self._wiring_changed, integer)
-        self.summary = Summary(config, self.meter, live)
         self.cycles = self.flagged_cycles = 0
         self.cycles_by_flag = [0, 0, 0, 0]  # in the order of FLAG_NAMES
         self._after_event = False

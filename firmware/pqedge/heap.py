@@ -22,16 +22,16 @@ _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
 _IMPORTING_BYTES, _BUILDING_BYTES = 32768, 12288
 _MOST_OVERLAYS = 2  # while building, since each leaves holes among the lasting objects
 _RESERVE_BYTES = 8192  # for the garbage of one step, and the largest array beyond it
-_GAP_WORDS = 1500  # more than fits in a hole among the lasting objects
+_GAP_WORDS = 1500  # more than fits in a hole
 _PROBE_WORDS = 6  # more than fits in the gaps between floats
 _FILLING = array("f", bytes(32))
-# The addresses where the lasting objects end, the reserve and the doubled reserve begin, and the heap ends.
+# The addresses where the garbage begins, the reserve and the doubled reserve begin, and the heap ends.
 _top = _limit = _wary_limit = _end = 0
 _anchors: object = None
 _keep_alive: "Callable[[], None] | None" = None
 # The overlays that were used since the last collection, and those that were last used in the stretch before it.
-_overlays: "dict[int, list[Callable[..., object]]]" = {}
-_older: "dict[int, list[Callable[..., object]]]" = {}
+_overlays: "dict[int, list[Any]]" = {}
+_older: "dict[int, list[Any]]" = {}
 unseen: "list[int]" = []  # the overlays of the imported modules that were never loaded; `deploy` adds the appends
 _transient: "list[str]" = []  # the modules that go when the overlays have gone
 
@@ -51,8 +51,8 @@ def seldom_module(name: str) -> None:
         _transient.append(name)
 
 
-def overlay(number: int) -> "list[Callable[..., object]]":
-    """The functions of an overlay, for the stand-ins that `deploy` leaves in their place."""
+def overlay(number: int) -> "list[Any]":
+    """The functions of an overlay, for the stand-ins that `deploy` leaves, and last the modules that they import."""
     if number not in _overlays:
         if not _top and len(_overlays) >= _MOST_OVERLAYS:
             _age_overlays()
@@ -96,15 +96,17 @@ def building(active: bool, keep_alive: "Callable[[], None] | None" = None) -> No
 
     At power-up, for the imports, there is no `keep_alive` yet. Later it is called as each part's code is loaded.
     """
-    global _top, _end, _anchors, _keep_alive
+    global _top, _limit, _wary_limit, _end, _anchors, _keep_alive
     if not _ON_BOARD:
         return
     _top, _keep_alive = 0, keep_alive or _keep_alive
+    _end = _end or _find_end()
     gc.threshold(_BUILDING_BYTES if _anchors else _IMPORTING_BYTES)
     # A module's names last from its first load on. Added later, they would cut the free heap into pieces.
     while unseen:
-        _release_overlays()
-        overlay(unseen[-1])
+        for name in overlay(unseen[-1])[-1]:
+            __import__(name)
+        _overlays.clear()
     _release_overlays()
     if keep_alive and not _anchors:
         _anchors = _chain_modules()
@@ -112,21 +114,19 @@ def building(active: bool, keep_alive: "Callable[[], None] | None" = None) -> No
         gc.threshold(_BUILDING_BYTES)
     gc.collect()
     if not active:
-        _keep_alive = None
         gc.threshold(-1)
-        _top = _first_gap()
-        gc.collect()
+        free = gc.mem_free()
+        _top, _keep_alive = _end - free, None
+        _limit, _wary_limit = _end - min(_RESERVE_BYTES, free // 3), _end - min(2 * _RESERVE_BYTES, free // 2)
         _fill_holes(_top)
-        _end = _top + gc.mem_free()
-        collect()
 
 
-def _first_gap() -> int:
-    """Where the free heap begins. With no such gap the build is too large, and is about to be refused."""
-    try:
-        return id((None,) * _GAP_WORDS)
-    except MemoryError:
-        return 0
+def _find_end() -> int:
+    """At power-up, when all that is free lies in one piece above a few holes."""
+    gap = id((None,) * _GAP_WORDS)
+    gc.collect()
+    _fill_holes(gap)
+    return gap + gc.mem_free()
 
 
 @seldom
@@ -168,15 +168,9 @@ def _fill_holes(below: int) -> None:
 
 
 def collect() -> None:
-    global _limit, _wary_limit
     _age_overlays()
     gc.collect()
-    if _top:
-        _fill_holes(_top)
-        free = id((None,) * 62)
-        _fill_holes(free)
-        _limit = max(_end - _RESERVE_BYTES, (free + _end) // 2)
-        _wary_limit = max(_end - 2 * _RESERVE_BYTES, (free + _end) // 2)
+    _fill_holes(_top)
 
 
 def free_bytes() -> "int | None":

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 # A request and the garbage of one step must fit in what is left.
 LEAST_FREE_BYTES = 24000
-_LEAST_PIECE_BYTES = 16000
+_LEAST_PIECE_BYTES = 8192
 _REBUILD_LOSS_BYTES = 8000
 _MOST_LOAD_PCT = 95
 _RESET_MS = 250  # from the last reply to the board's first tick

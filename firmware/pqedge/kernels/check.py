@@ -12,7 +12,10 @@ _TOLERANCE = 1e-4
 
 
 def _pattern(rows: int, columns: int, pace: float) -> Array:
-    return np.sin(floats(np.arange(rows * columns)) ** 1.5 * pace).reshape((rows, columns))
+    """Values between -1 and 1 that look random."""
+    steps = floats(np.arange(1, rows * columns + 1))
+    turns = (steps * 0.0137 + 9.1 * pace) * steps
+    return ((turns - np.floor(turns)) * 2 - 1).reshape((rows, columns))
 
 
 def _results(kernels: "ModuleType", lanes: int) -> "Iterator[tuple[str, Array]]":
@@ -26,6 +29,7 @@ def _results(kernels: "ModuleType", lanes: int) -> "Iterator[tuple[str, Array]]"
         resampler.run(2, 0.3, 64.3)
         yield "Resampler", points + peak
 
+    points = _pattern(POINTS, lanes, 0.5)  # afresh, since the resamplers round differently
     sums, cosine, sine = zeros((SEGMENTS + 1, lanes)), zeros((POINTS, 4)), _pattern(POINTS, 4, 0.02)
     phasors, total, mixed = zeros((6, 7)), _pattern(3, 7, 0.6), zeros((2, 5))
     re, im, column, bins = phasors[:3], phasors[3:], zeros(lanes), zeros((8, 9))

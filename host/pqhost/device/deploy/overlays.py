@@ -68,7 +68,7 @@ class _Overlay:
         return large or bool(self.imports_for([function])) or self._is_helper(function)
 
     def imports_for(self, functions: list[Function]) -> list[tuple[ast.ImportFrom, ast.alias]]:
-        """What these take from transient modules. The overlay imports that itself, so that their module need not."""
+        """What these take from transient modules. Each imports that itself, so that their module need not."""
         names = _names([function.node for function in functions])
         return [
             (node, alias)
@@ -122,20 +122,26 @@ class _Overlay:
         self._tree.body = [node for node in self._tree.body if node not in tables]
 
         needed = _names([function.node for function in self.moved]) & _globals(self._tree)
+        taken, transient = self.imports_for(self.moved), self._program.transient
+        needed -= {alias.asname or alias.name for _, alias in taken}
+        for function in self.moved:
+            function.node.body[:0] = [
+                ast.ImportFrom(node.module, [alias], 0) for node, alias in self.imports_for([function])
+            ]
         resident = _names(self._tree.body)
-        sources = dict.fromkeys(sorted(needed), "")
-        for node, alias in self.imports_for(self.moved):
-            sources[alias.asname or alias.name] = f"from {node.module} import {ast.unparse(alias)}"
-            if (alias.asname or alias.name) not in resident:
-                node.names.remove(alias)
+        for node, alias in taken:
+            node.names = [
+                other for other in node.names if other is not alias or (alias.asname or alias.name) in resident
+            ]
         self._tree.body = [node for node in self._tree.body if getattr(node, "names", None) != []]
-        own = ", ".join(name for name, source in sources.items() if not source)
-        body = _parse("\n".join([f"from {self._module} import {own}"] * bool(own) + list(sources.values())))
+        modules = {name for node, alias in taken for name in transient & {node.module, f"{node.module}.{alias.name}"}}
+        body = _parse(f"from {self._module} import {', '.join(sorted(needed))}") if needed else []
         body += [*tables, *(function.node for function in helpers), *_parse("moved = []")]
         for function in entries:  # a method may have the name of a global or a built-in, which must keep its meaning
             name = function.node.name
-            restore = (sources[name] or f"from {self._module} import {name}") if name in needed else f"del {name}"
+            restore = f"from {self._module} import {name}" if name in needed else f"del {name}"
             body += [function.node, *_parse(f"moved.append({name})\n{restore}")]
+        body += _parse(f"moved.append({tuple(sorted(modules))})")
         if self._module != _HEAP:
             self._tree.body[:0] = _parse(f"from {_HEAP} import overlay, unseen\nunseen.append({number})\ndel unseen")
         return ast.Module(body, [])
