@@ -14,6 +14,7 @@ from pqhost.base.errors import InputError
 _COMMANDS = {
     "Recordings": ("demo", "simulate", "inspect", "replay", "assess", "admittance", "report", "papers"),
     "Monitors": ("virtual", "check", "status", "watch", "log", "capture", "config", "deploy", "bridge"),
+    "Station": ("serve", "archive"),
     "Bench": ("hil", "calibrate"),
 }
 

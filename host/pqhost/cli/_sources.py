@@ -8,7 +8,7 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from pqhost.base.errors import InputError
 from pqhost.base.output import to_json
@@ -29,28 +29,13 @@ from pqhost.model.result import Result
 from pqhost.model.status import Status
 from pqhost.model.subject import WHOLE, Span, Subject, from_result, no_dates, nothing_in
 
+if TYPE_CHECKING:
+    from pqhost.station.archive import ArchivedLog
+
 
 class Source(NamedTuple):
     subject: Subject
     captures: Captures
-
-
-def parse_span(since: str | None, until: str | None) -> Span:
-    def moment(flag: str, text: str | None) -> datetime | None:
-        try:
-            found = None if text is None else datetime.fromisoformat(text.strip().upper().removesuffix("UTC").strip())
-            return found and found.replace(tzinfo=found.tzinfo or UTC).astimezone(UTC)
-        except (ValueError, OverflowError):
-            raise InputError(
-                f"{flag} is {text!r}. Give a date or a time in UTC, as in 2026-06-01 or 2026-06-01T14:30."
-            ) from None
-
-    span = Span(moment("--from", since), moment("--to", until))
-    if span.since and span.until and span.until <= span.since:
-        raise InputError(
-            f"--to {until} is not after --from {since}. A date means its first moment, so give a later one."
-        )
-    return span
 
 
 def _digests(paths: Iterable[Path]) -> dict[str, str]:
@@ -77,6 +62,13 @@ def of_document(path: Path, span: Span) -> Source:
         else from_result(cast(Result, document), name, span)
     )
     return Source(replace(subject, files=_digests([path])), Captures())
+
+
+def of_archive(log: "ArchivedLog", span: Span) -> Source:
+    document = log.log()
+    if not document["records"] and span != WHOLE:
+        raise InputError(f"The archive has no records of {log.monitor.id} {span}. Choose another span.")
+    return Source(from_log(document, log.monitor.name or log.monitor.id, span), log_captures(log.waveform))
 
 
 def _running(status: Status, seq: int) -> list[LogRecord]:

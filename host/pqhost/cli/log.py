@@ -1,3 +1,4 @@
+from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -5,6 +6,8 @@ from typing import Annotated
 import typer
 
 from pqhost.base.errors import InputError
+from pqhost.cli._archive import ArchiveOption, MonitorOption, archived_log
+from pqhost.cli._options import option
 from pqhost.cli._port import JsonOption, PortOption
 
 
@@ -29,6 +32,10 @@ def command(
     ] = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, with one value to a row.")] = False,
     wide: Annotated[bool, typer.Option("--wide", help="Give CSV with one row for each interval.")] = False,
+    archive: ArchiveOption = None,
+    monitor: MonitorOption = None,
+    start: Annotated[str | None, option("--from", "UTC", "Only the records from this date or time on.")] = None,
+    end: Annotated[str | None, option("--to", "UTC", "Only the records before this date or time.")] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Download a monitor's log."""
@@ -39,6 +46,7 @@ def command(
     from pqhost.device import capture, logfile
     from pqhost.device.client import Client
     from pqhost.engine.impedance_curves import log_curves
+    from pqhost.model.subject import WHOLE, parse_span
     from pqhost.views import log as logviews
 
     suffixes = (".cfg",) if waveform else (".json", ".csv")
@@ -53,7 +61,9 @@ def command(
     write_csv = logviews.write_wide_csv if wide else logviews.write_csv
     if output:
         check_output(output)
-    with contextlib.nullcontext(logfile.Folder(state)) if state else Client(port) as source:
+    span = parse_span(start, end)
+    stored = archived_log(archive, monitor, span, state) or (logfile.Folder(state) if state else None)
+    with contextlib.nullcontext(stored) if stored else Client(port) as source:
         if waveform and output:
             end = capture.save_waveform(source, output, waveform)
             wrote = f"Wrote {output}, and the event's end to {end}." if end else f"Wrote {output}."
@@ -64,6 +74,12 @@ def command(
         print(f"Warning: {warning}", file=sys.stderr)
     if kept := Kind.interval if wide else kind:
         log["records"] = [record for record in log["records"] if record["kind"] == kept]
+    if span != WHOLE:
+        log["records"] = [
+            record
+            for record in log["records"]
+            if record["start_utc"] and span.holds(datetime.fromisoformat(record["start_utc"]), 0, record["duration_s"] / 2)
+        ]
     log["impedance_curves"] = log_curves(log["records"])
     if output:
         with replacing(output) as path, path.open("w", encoding="utf-8", newline="") as file:
@@ -77,4 +93,4 @@ def command(
     elif as_csv or wide and not output:
         write_csv(log["records"], sys.stdout)
     elif not output:
-        logviews.print_table(log["records"], filtered=bool(kind) or since > 1)
+        logviews.print_table(log["records"], filtered=bool(kind) or since > 1 or span != WHOLE)

@@ -24,6 +24,7 @@ from pqhost.device.connection import PortBusy
 from pqhost.model.records import LogRecord
 
 if TYPE_CHECKING:
+    from paho.mqtt.client import Client as MqttClient
     from paho.mqtt.reasoncodes import ReasonCode
 
 _CURSOR_VERSION = 1
@@ -39,6 +40,12 @@ class Broker:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = None
+
+    def prepare(self, client: "MqttClient") -> None:
+        if self.username:
+            client.username_pw_set(self.username, self.password)
+        if self.tls:
+            client.tls_set_context(self.tls)
 
 
 def tls_context(ca_file: Path | None, cert_file: Path | None, key_file: Path | None) -> ssl.SSLContext:
@@ -105,10 +112,7 @@ class Bridge:
         self._mqtt = client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, self._topics.client_id(publisher))
         client.will_set(self._topics.online, "false", 1, retain=True)
         client.reconnect_delay_set(1, 8)
-        if broker.username:
-            client.username_pw_set(broker.username, broker.password)
-        if broker.tls:
-            client.tls_set_context(broker.tls)
+        broker.prepare(client)
         client.on_connect = self._on_connect
         client.on_disconnect = self._on_disconnect
         self._refusal: str | None = None

@@ -5,6 +5,8 @@ import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from collections.abc import Mapping
+from typing import Protocol
 
 from pqhost.base.errors import InputError
 from pqhost.base.output import check_output, replacing, to_json
@@ -61,7 +63,12 @@ def save_samples(client: Client, path: Path, seconds: float, stop: Callable[[], 
     return captured
 
 
-def save_waveform(client: Client | Folder, path: Path, seq: int) -> Path | None:
+class WaveformSource(Protocol):
+    def files(self) -> Mapping[str, list[int]]: ...
+    def waveform(self, seq: int) -> Waveform | None: ...
+
+
+def save_waveform(client: WaveformSource, path: Path, seq: int) -> Path | None:
     """The end of a long event goes to a second file, whose path is returned."""
     waveform = client.waveform(seq)
     if waveform is None:

@@ -256,7 +256,10 @@ class Client:
 
     def waveform(self, seq: int) -> logfile.Waveform | None:
         """That of the event with this sequence number, if it is still on the flash."""
-        return logfile.decode_waveform(self._read("waves", seq, 0))
+        return logfile.decode_waveform(self.waveform_file(seq))
+
+    def waveform_file(self, seq: int) -> bytes:
+        return self._read("waves", seq, 0)
 
     def _read(self, kind: str, seq: int, offset: int) -> bytes:
         return self._connection.ask({"do": "read", "kind": kind, "seq": seq, "offset": offset})

@@ -170,8 +170,11 @@ class Folder:
         return log_document(None, list(decoded(self.stored_records(since, warnings))), warnings)
 
     def waveform(self, seq: int) -> Waveform | None:
+        return decode_waveform(self.waveform_file(seq))
+
+    def waveform_file(self, seq: int) -> bytes:
         names = [unfinished.open_waveform(FolderFlash(str(self._path)), r) for r in self._unfinished() if r.seq == seq]
-        return decode_waveform(self._read(names[0] if names and names[0] else file_name(WAVE_PREFIX, seq)))
+        return self._read(names[0] if names and names[0] else file_name(WAVE_PREFIX, seq))
 
     def _unfinished(self, warnings: list[str] | None = None) -> list[Record]:
         if is_claimed(self._path):

@@ -28,7 +28,7 @@ class _Placed(NamedTuple):
     dated: bool
 
 
-def _is_sound(record: LogRecord) -> bool:
+def is_sound(record: LogRecord) -> bool:
     try:
         if record["start_utc"]:
             datetime.fromisoformat(record["start_utc"])
@@ -137,7 +137,7 @@ def _notes(unsound: int, everything: list[_Placed], placed: list[_Placed], span:
 
 def from_log(log: Log, name: str, span: Span = WHOLE) -> Subject:
     """`log` holds `records` in the order that they were written, and may hold `monitor` and `warnings`."""
-    sound = [record for record in log["records"] if _is_sound(record)]
+    sound = [record for record in log["records"] if is_sound(record)]
     if not any(record["kind"] == "interval" for record in sound):
         if len(sound) < len(log["records"]):
             raise InputError(f"The log of {name} is not as pqedge wrote it. Save it again with --json.")

@@ -40,6 +40,24 @@ class Span(NamedTuple):
 WHOLE = Span()
 
 
+def parse_span(since: str | None, until: str | None, flags: tuple[str, str] = ("--from", "--to")) -> Span:
+    def moment(flag: str, text: str | None) -> datetime | None:
+        try:
+            found = None if text is None else datetime.fromisoformat(text.strip().upper().removesuffix("UTC").strip())
+            return found and found.replace(tzinfo=found.tzinfo or UTC).astimezone(UTC)
+        except (ValueError, OverflowError):
+            raise InputError(
+                f"{flag} is {text!r}. Give a date or a time in UTC, as in 2026-06-01 or 2026-06-01T14:30."
+            ) from None
+
+    span = Span(moment(flags[0], since), moment(flags[1], until))
+    if span.since and span.until and span.until <= span.since:
+        raise InputError(
+            f"{flags[1]} {until} is not after {flags[0]} {since}. A date means its first moment, so give a later one."
+        )
+    return span
+
+
 @dataclass
 class Timed:
     """Times are counted from the subject's start. What has no date lies between its neighbours in the log."""

@@ -99,6 +99,10 @@ class Archive:
         query = "SELECT id FROM records WHERE monitor = ? AND kind = 'interval' ORDER BY start_ms DESC LIMIT 1"
         return next(self.records([row[0] for row in self._rows(query, monitor)]), None)
 
+    def has_intervals(self, monitor: str, span: Span) -> bool:
+        query = "SELECT 1 FROM records WHERE monitor = ? AND kind = 'interval' AND start_ms >= ? AND start_ms < ? LIMIT 1"
+        return bool(self._rows(query, monitor, *bounds_ms(span)))
+
     def extent(self, monitor: str) -> tuple[int, int]:
         """How many records it has, and the number of the last to arrive."""
         count, last = self._rows("SELECT count(*), max(id) FROM records WHERE monitor = ?", monitor)[0]

@@ -26,6 +26,7 @@ class Line(TypedDict):
     wiring_faults: list[WiringFault] | None  # None if the monitor has not said
     compliance: dict[str, Verdict] | None  # of the last seven days
     highest_order: CauseRow | None
+    feeders_complete: bool  # if not, the utility's share includes the feeders that are not measured
 
 
 class Overview:
@@ -76,4 +77,5 @@ class Overview:
             "wiring_faults": faults if checks_wiring else None,
             "compliance": compliance,
             "highest_order": causes[0] if causes else None,
+            "feeders_complete": bool(latest and latest["site"]["feeders_complete"]),
         }

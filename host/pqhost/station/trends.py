@@ -23,8 +23,9 @@ class Trend(TypedDict):
     values: dict[str, dict[str, list[float | None]]]  # by quantity, then by channel or party
 
 
-def levels(archive: Archive, monitor: str, span: Span) -> Trend:
-    return _trend(archive, monitor, span, "interval", series.levels)
+def levels(archive: Archive, monitor: str, span: Span, only: str = "") -> Trend:
+    """`only` keeps the quantities whose names start so."""
+    return _trend(archive, monitor, span, "interval", series.levels, only)
 
 
 def harmonic(archive: Archive, monitor: str, span: Span, order: int) -> Trend:
@@ -36,7 +37,7 @@ def shares(archive: Archive, monitor: str, span: Span, phase: int, order: int) -
 
 
 def _trend(
-    archive: Archive, monitor: str, span: Span, kind: str, part: Callable[[RecordSite], series.Slice]
+    archive: Archive, monitor: str, span: Span, kind: str, part: Callable[[RecordSite], series.Slice], only: str = ""
 ) -> Trend:
     form = series.FLOAT if kind == "interval" else series.SHARE
     place, within = (monitor, kind, *bounds_ms(span)), "monitor = ? AND kind = ? AND start_ms >= ? AND start_ms < ?"
@@ -56,7 +57,8 @@ def _trend(
                 table = np.frombuffer(b"".join(row[1] for row in rows), form).reshape(len(rows), -1)
                 lengths_ms.append(round(length_ms))
                 for column, values in zip(columns, table.T, strict=True):
-                    found[column].append((times_ms, values))
+                    if column[0].startswith(only):
+                        found[column].append((times_ms, values))
     if not found:
         return {"start_ms": [], "step_ms": 0, "values": {}}
     starts_ms = np.concatenate([times_ms for parts in found.values() for times_ms, _ in parts])
