@@ -40,7 +40,10 @@ def templates() -> tuple[IntervalRecord, PeriodRecord]:
                 while True:
                     time.sleep(2)
                     last = {record["kind"]: record for record in client.records() if record["duration_s"] > 15}
-                    interval, period = cast(IntervalRecord, last.get("interval")), cast(PeriodRecord, last.get("period"))
+                    interval, period = (
+                        cast(IntervalRecord, last.get("interval")),
+                        cast(PeriodRecord, last.get("period")),
+                    )
                     if interval and period and any(entry["responsibility_pct"] for entry in period["assessments"]):
                         return interval, period
         finally:
@@ -60,12 +63,16 @@ def week_of(interval: IntervalRecord, period: PeriodRecord) -> Iterator[LogRecor
         record = json.loads(text, parse_float=lambda digits: float(f"{float(digits) * noise.gauss(1, 0.003):.5g}"))
         start = START + timedelta(minutes=10 * (number // 2))
         times = {"start_utc": start.isoformat(), "end_utc": (start + timedelta(minutes=10)).isoformat()}
-        yield record | times | {
-            "site": template["site"],
-            "seq": number + 1,
-            "uptime_ms": 600_000 * (number // 2),
-            "duration_s": 600.0,
-        }
+        yield (
+            record
+            | times
+            | {
+                "site": template["site"],
+                "seq": number + 1,
+                "uptime_ms": 600_000 * (number // 2),
+                "duration_s": 600.0,
+            }
+        )
 
 
 def build(folder: Path, monitors: int, weeks: int) -> None:

@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 seldom_module(__name__)
 
 
-def rows(columns: "Mapping[str, Sequence[float]]") -> "Iterator[tuple[str, Any]]":
-    """Each order's number as text, from 1, with its value in every column."""
-    for order, values in enumerate(zip(*columns.values()), 1):
+def rows(columns: "Mapping[str, Array]", orders: "Sequence[int]" = range(1, 51)) -> "Iterator[tuple[str, Any]]":
+    """Each order's number as text, with its value in every column."""
+    for order, values in zip(orders, zip(*columns.values())):
         yield str(order), dict(zip(columns, map(float, values)))
 
 

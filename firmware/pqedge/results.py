@@ -120,7 +120,10 @@ def channel(analyser: Analyser, index: int, with_harmonics: bool = True) -> "sha
 def feeder_columns(analyser: Analyser, index: int, phase: int) -> "dict[str, Array]":
     if not analyser.summary.phasor_cycles:
         return {}
-    active, reactive = analyser.summary.powers(index, phase)
+    return power_columns(*analyser.summary.powers(index, phase))
+
+
+def power_columns(active: Array, reactive: Array) -> "dict[str, Array]":
     return {"p_w": active, "q_var": reactive, "phase_difference_deg": _angles_deg(active, reactive)}
 
 
@@ -142,8 +145,11 @@ def feeder_phase(analyser: Analyser, index: int, phase: int, with_harmonics: boo
 
 def feeder(analyser: Analyser, index: int, with_harmonics: bool = True) -> "shapes.Feeder":
     names = analyser.config.phase_names
-    phases = {name: feeder_phase(analyser, index, phase, with_harmonics) for phase, name in enumerate(names)}
-    known = analyser.summary.phasor_cycles
+    return feeder_of({name: feeder_phase(analyser, index, phase, with_harmonics) for phase, name in enumerate(names)})
+
+
+def feeder_of(phases: "dict[str, shapes.FeederPhase]") -> "shapes.Feeder":
+    known = all(phase["p_w"] is not None for phase in phases.values())
     return {
         "p_w": sum(phase["p_w"] or 0.0 for phase in phases.values()) if known else None,
         "q_var": sum(phase["q_var"] or 0.0 for phase in phases.values()) if known else None,

@@ -4,7 +4,6 @@ from typing import Annotated
 import typer
 
 from pqedge.link import topics
-from pqhost.base.errors import InputError
 from pqhost.cli import _broker as mqtt
 from pqhost.cli._port import PortOption
 

@@ -35,7 +35,7 @@ def command(
     archive: ArchiveOption = None,
     monitor: MonitorOption = None,
     start: Annotated[str | None, option("--from", "UTC", "Only the records from this date or time on.")] = None,
-    end: Annotated[str | None, option("--to", "UTC", "Only the records before this date or time.")] = None,
+    until: Annotated[str | None, option("--to", "UTC", "Only the records before this date or time.")] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Download a monitor's log."""
@@ -61,7 +61,7 @@ def command(
     write_csv = logviews.write_wide_csv if wide else logviews.write_csv
     if output:
         check_output(output)
-    span = parse_span(start, end)
+    span = parse_span(start, until)
     stored = archived_log(archive, monitor, span, state) or (logfile.Folder(state) if state else None)
     with contextlib.nullcontext(stored) if stored else Client(port) as source:
         if waveform and output:
@@ -78,7 +78,8 @@ def command(
         log["records"] = [
             record
             for record in log["records"]
-            if record["start_utc"] and span.holds(datetime.fromisoformat(record["start_utc"]), 0, record["duration_s"] / 2)
+            if record["start_utc"]
+            and span.holds(datetime.fromisoformat(record["start_utc"]), 0, record["duration_s"] / 2)
         ]
     log["impedance_curves"] = log_curves(log["records"])
     if output:

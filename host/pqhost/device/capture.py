@@ -2,16 +2,15 @@
 
 import itertools
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from collections.abc import Mapping
 from typing import Protocol
 
 from pqhost.base.errors import InputError
 from pqhost.base.output import check_output, replacing, to_json
 from pqhost.device.client import Client, DeviceError
-from pqhost.device.logfile import Folder, Waveform
+from pqhost.device.logfile import Waveform
 from pqhost.inputs import sidecar
 from pqhost.inputs.recordings.comtrade.writer import write_comtrade
 from pqhost.inputs.recordings.model import Block, ChannelInfo

@@ -13,7 +13,7 @@ from pqedge.analyser import Analyser
 from pqedge.config import Config
 from pqedge.restarts import LEAST_FREE_BYTES
 from pqhost.base.wording import counted
-from pqhost.inputs.wiring.resolution import Measurement
+from pqhost.model.result import Measurement
 
 _BOARD_FLOAT_BYTES = 4
 # These are left out, since a host gives them buffers and tables that a board has not.

@@ -7,8 +7,8 @@ from pqhost.base.errors import InputError
 from pqhost.inputs.recordings.model import ChannelInfo, distinct_names
 from pqhost.inputs.wiring import ChannelChange, Wiring, resolve
 from pqhost.inputs.wiring.model import FeederTerms
-from pqhost.inputs.wiring.resolution import Measurement
 from pqhost.inputs.wiring.sensors import monitor_scale, plain_values
+from pqhost.model.result import Measurement
 
 # These describe one bus, so a file that names its voltages and leaves them out removes them.
 _OF_THE_BUS = ("nominal_v", "feeders_complete", "short_circuit_ohm", "sensor_error_pct", "isc_a", "il_a")

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TypedDict
 
 from pqhost.base.errors import InputError
-from pqhost.engine.replay.document import describe_site, utc_text
 from pqhost.engine.replay.setup import LEAST_RATE_HZ, prepare, survey_recording
 from pqhost.inputs.phasors.roles import with_roles
 from pqhost.inputs.phasors.table import is_phasor_table, read_phasor_table
@@ -14,7 +13,9 @@ from pqhost.inputs.survey import Survey
 from pqhost.inputs.wiring import Wiring, resolve
 from pqhost.inputs.wiring.guess import AmbiguousWiring, as_flags, list_channels
 from pqhost.inputs.wiring.model import Input
-from pqhost.inputs.wiring.resolution import Measurement, describe_inputs, find_channels
+from pqhost.inputs.wiring.resolution import describe_inputs, find_channels
+from pqhost.model.building import describe_site, utc_text
+from pqhost.model.result import Measurement
 
 SCHEMA = 1
 

@@ -11,8 +11,8 @@ from pqhost.base.errors import InputError
 from pqhost.inputs.recordings import ChannelInfo
 from pqhost.inputs.wiring import Wiring
 from pqhost.inputs.wiring.model import FeederTerms
-from pqhost.inputs.wiring.resolution import Measurement
 from pqhost.inputs.wiring.sensors import for_capture
+from pqhost.model.result import Measurement
 
 Calibration = dict[str, object]  # by the channels' names
 

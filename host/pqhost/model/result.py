@@ -1,10 +1,13 @@
 """The result of `replay`, `assess` and `status`. docs/replay.md describes the keys; `pqedge.shapes` has the pieces."""
 
-from typing import NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from pqedge.shapes import Admittance, Assessment, Channel, Coverage, Event, Feeder, Interval, WiringFault
 from pqhost.model.curves import ImpedanceCurve
 from pqhost.model.methods import HostMethod
+
+# The JSON that `pqedge.config.Config` reads and checks.
+Measurement = dict[str, Any]
 
 
 class Source(TypedDict):

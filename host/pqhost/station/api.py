@@ -57,7 +57,9 @@ def event_captures(archive: Archive, monitor: str, number: int) -> tuple[list[Ca
     """An event's stretches of waveform, and each channel's unit."""
     waveform = archive.waveform(monitor, number)
     if waveform is None:
-        raise HTTPException(404, "The archive has no waveform of this event. Only a serial port or an import brings one.")
+        raise HTTPException(
+            404, "The archive has no waveform of this event. Only a serial port or an import brings one."
+        )
     return stretches(waveform), waveform.site["channels"]
 
 
@@ -77,8 +79,10 @@ def monitor(station: TheStation, monitor: TheMonitor) -> Response:
 
 
 @router.get("/monitors/{monitor_id}/trends")
-def monitor_trends(station: TheStation, monitor: TheMonitor, span: TrendSpan, order: Order = 5, phase: Phase = 1) -> Response:
-    """Levels and powers, one order's level, and its shares on one phase. Each has at most 1100 points, over at most 1100 days."""
+def monitor_trends(
+    station: TheStation, monitor: TheMonitor, span: TrendSpan, order: Order = 5, phase: Phase = 1
+) -> Response:
+    """Levels and powers, one order's level, and its shares on one phase: up to 1100 points in up to 1100 days."""
     place = (station.archive, monitor.id, span)
     found = {"levels": trends.levels(*place), "harmonic": trends.harmonic(*place, order)}
     return _json(found | {"shares": trends.shares(*place, phase - 1, order)})
@@ -100,7 +104,10 @@ def waveform(station: TheStation, monitor: TheMonitor, event_id: EventNumber) ->
 
 @router.get("/monitors/{monitor_id}/records")
 def records(
-    station: TheStation, monitor: TheMonitor, span: RecordSpan, kind: Literal["interval", "period", "event"] | None = None
+    station: TheStation,
+    monitor: TheMonitor,
+    span: RecordSpan,
+    kind: Literal["interval", "period", "event"] | None = None,
 ) -> Response:
     """The records of at most 15 days, as `pqedge log --json` gives them."""
     numbers = station.archive.numbers(monitor.id, span, [kind] if kind else KINDS)

@@ -100,7 +100,9 @@ class Archive:
         return next(self.records([row[0] for row in self._rows(query, monitor)]), None)
 
     def has_intervals(self, monitor: str, span: Span) -> bool:
-        query = "SELECT 1 FROM records WHERE monitor = ? AND kind = 'interval' AND start_ms >= ? AND start_ms < ? LIMIT 1"
+        query = (
+            "SELECT 1 FROM records WHERE monitor = ? AND kind = 'interval' AND start_ms >= ? AND start_ms < ? LIMIT 1"
+        )
         return bool(self._rows(query, monitor, *bounds_ms(span)))
 
     def extent(self, monitor: str) -> tuple[int, int]:
@@ -110,7 +112,10 @@ class Archive:
 
     def numbers(self, monitor: str, span: Span = WHOLE, kinds: Sequence[str] = KINDS, since: int = 1) -> list[int]:
         """The archive's own numbers of the records that reach into a span, in the order that they were written."""
-        query, found = "SELECT log, seq, id, start_ms FROM records INDEXED BY by_time WHERE monitor = ? AND kind = ?", []
+        query, found = (
+            "SELECT log, seq, id, start_ms FROM records INDEXED BY by_time WHERE monitor = ? AND kind = ?",
+            [],
+        )
         since_ms, until_ms = bounds_ms(span)
         for kind in kinds:
             if span == WHOLE:
@@ -144,7 +149,9 @@ class Archive:
 
     def with_waveforms(self, monitor: str) -> dict[int, int]:
         """By the archive's own number, the sequence number of each event that has one."""
-        query = "SELECT id, seq FROM records WHERE monitor = ? AND kind = 'event' AND id IN (SELECT record FROM waveforms)"
+        query = (
+            "SELECT id, seq FROM records WHERE monitor = ? AND kind = 'event' AND id IN (SELECT record FROM waveforms)"
+        )
         return {row[0]: row[1] for row in self._rows(query, monitor)}
 
     def gaps(self, monitor: str) -> list[tuple[int, int]]:

@@ -22,9 +22,11 @@ class Imported(NamedTuple):
 
 def _owner(log: Log) -> tuple[str | None, str | None]:
     """Its id and its name. Every virtual monitor of release 0.1.0 has the serial 0, which tells nothing."""
-    stated = log.get("monitor") or next(filter(None, (each["site"].get("monitor") for each in log["records"][::-1])), {})
+    stated = log.get("monitor") or next(
+        filter(None, (each["site"].get("monitor") for each in log["records"][::-1])), {}
+    )
     serial, name = stated.get("id") or stated.get("serial"), stated.get("name")
-    return None if serial in (None, "", "0") else str(serial), name and str(name) or None
+    return None if serial in (None, "", "0") else str(serial), str(name) if name else None
 
 
 def import_log(source: Path, archive_folder: Path, monitor: str | None) -> Imported:

@@ -22,7 +22,12 @@ def log_of(record: LogRecord) -> str:
 
 def _fingerprint(record: LogRecord) -> str:
     """An erased flash of release 0.1.0 uses its numbers again, so the number alone does not make a record the same."""
-    parts = [record["kind"], record["boot"], round(record["uptime_ms"]), round(1000 * record["duration_s"])]
+    parts: list[object] = [
+        record["kind"],
+        record["boot"],
+        round(record["uptime_ms"]),
+        round(1000 * record["duration_s"]),
+    ]
     if record["time_known"]:
         parts.append(_start_ms(record))
     elif record["kind"] == "interval" and not log_of(record):

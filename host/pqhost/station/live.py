@@ -41,7 +41,9 @@ class Present:
 
     def take_channel(self, name: str, values: IntervalChannel) -> None:
         sizes = [_number(size) for size in values["subgroups"][:50]]
-        self.channels[name] = ChannelNow(str(values["unit"]), _number(values["rms"]), _number(values["thds_pct"]), sizes)
+        self.channels[name] = ChannelNow(
+            str(values["unit"]), _number(values["rms"]), _number(values["thds_pct"]), sizes
+        )
 
     def take_feeder(self, name: str, values: FeederPowers) -> None:
         self.feeders[name] = FeederNow(_number(values["p_w"]), _number(values["q1_var"]))

@@ -69,7 +69,7 @@ class MqttLink:
     def _on_message(self, client: "Client", data: object, message: "MQTTMessage") -> None:
         while not self._stop.is_set():
             try:
-                self.take(message.topic, message.payload)
+                self.take(message.topic, bytes(message.payload))
             except ArchiveError as error:
                 self._live.report(self.source, str(error))
                 if message.qos:  # the broker holds the later ones meanwhile

@@ -58,7 +58,9 @@ def api_page(request: Request) -> Response:
 
 
 @router.get("/monitors/{monitor_id}")
-def monitor_page(station: TheStation, monitor: TheMonitor, span: TrendSpan, order: Order = 5, phase: Phase = 1) -> Response:
+def monitor_page(
+    station: TheStation, monitor: TheMonitor, span: TrendSpan, order: Order = 5, phase: Phase = 1
+) -> Response:
     archive, latest = station.archive, station.archive.latest(monitor.id)
     assert span.since and span.until
     ends = {key: moment.replace(tzinfo=None).isoformat() for key, moment in (("from", span.since), ("to", span.until))}
@@ -71,7 +73,9 @@ def monitor_page(station: TheStation, monitor: TheMonitor, span: TrendSpan, orde
         site=latest and latest["site"],
         ends=ends,
         choice={"order": order, "phase": phase},
-        earlier={days: (span.until - timedelta(days=days)).replace(tzinfo=None).isoformat() for days in (1, 7, 30, 365)},
+        earlier={
+            days: (span.until - timedelta(days=days)).replace(tzinfo=None).isoformat() for days in (1, 7, 30, 365)
+        },
         has_values=archive.has_intervals(monitor.id, span),
         most_days=MAX_RECORD_DAYS if span.until - span.since > timedelta(days=MAX_RECORD_DAYS) else None,
         trends=pictures.TRENDS,
@@ -90,7 +94,9 @@ def trend_picture(
     if name == "shares":
         found = trends.shares(*place, phase - 1, order)
     else:
-        found = trends.harmonic(*place, order) if name == "harmonic" else trends.levels(*place, pictures.TRENDS[name][0])
+        found = (
+            trends.harmonic(*place, order) if name == "harmonic" else trends.levels(*place, pictures.TRENDS[name][0])
+        )
     return _svg(pictures.trend(name, found, order, bool(latest and latest["site"]["feeders_complete"])))
 
 

@@ -56,9 +56,9 @@ def _trend(
                 times_ms = np.array([row[0] for row in rows])
                 table = np.frombuffer(b"".join(row[1] for row in rows), form).reshape(len(rows), -1)
                 lengths_ms.append(round(length_ms))
-                for column, values in zip(columns, table.T, strict=True):
+                for column, numbers in zip(columns, table.T, strict=True):
                     if column[0].startswith(only):
-                        found[column].append((times_ms, values))
+                        found[column].append((times_ms, numbers))
     if not found:
         return {"start_ms": [], "step_ms": 0, "values": {}}
     starts_ms = np.concatenate([times_ms for parts in found.values() for times_ms, _ in parts])
@@ -69,8 +69,8 @@ def _trend(
     edge_ms, count = first_ms - record_ms // 2, 1 + (span_ms + record_ms // 2) // step_ms
     values: dict[str, dict[str, list[float | None]]] = defaultdict(dict)
     for (quantity, name), parts in found.items():
-        times_ms, column = map(np.concatenate, zip(*parts, strict=True))
-        values[quantity][name] = _thinned(quantity, (times_ms - edge_ms) // step_ms, column.astype(float), count)
+        times_ms, numbers = map(np.concatenate, zip(*parts, strict=True))
+        values[quantity][name] = _thinned(quantity, (times_ms - edge_ms) // step_ms, numbers.astype(float), count)
     return {"start_ms": [first_ms + at * step_ms for at in range(count)], "step_ms": step_ms, "values": dict(values)}
 
 

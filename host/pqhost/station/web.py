@@ -85,7 +85,9 @@ def _refusal(request: Request, error: Exception) -> Response:
 
 
 def make_app(station: Station, access: Access) -> FastAPI:
-    app = FastAPI(title="pqedge station", version=__version__, openapi_url="/api/openapi.json", docs_url=None, redoc_url=None)
+    app = FastAPI(
+        title="pqedge station", version=__version__, openapi_url="/api/openapi.json", docs_url=None, redoc_url=None
+    )
     app.state.station = station
     app.include_router(api.router)
     app.include_router(pages.router)

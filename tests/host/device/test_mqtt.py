@@ -1,22 +1,18 @@
 """The firmware's client and the bridge, against a real mosquitto on loopback."""
 
-import getpass
 import json
 import os
-import socket
 import subprocess
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
-import paho.mqtt.client as mqtt
 import pytest
 
 from pqedge.link.topics import Topics
 from pqhost.device.bridge import _Cursor
-from support.broker import PASSWORD, Broker, free_port
+from support.broker import PASSWORD, Broker
 from support.cli import COMMAND, run, run_json, run_refused
-from support.needs import program
 from support.virtual import eventually, virtual
 
 SCENARIO = '[[feeders]]\nname = "<script>/+#"\namps = 9\nharmonics = { 5 = 30 }\nfluctuation_pct = 15\n'

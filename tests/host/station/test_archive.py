@@ -7,13 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pqhost import InputError
+from pqhost.device.bridge import Broker
 from pqhost.model.subject import WHOLE
 from pqhost.station import trends
 from pqhost.station.archive import Archive
 from pqhost.station.database import FILE, Database
 from pqhost.station.live import Live
 from pqhost.station.mqtt_link import MAX_MESSAGE_BYTES, MqttLink
-from pqhost.device.bridge import Broker
 from support import weeks
 from support.cli import run, run_json, run_refused
 from support.needs import ROOT

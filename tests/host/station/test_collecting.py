@@ -157,6 +157,8 @@ def test_it_sets_the_clock_frees_the_port_and_follows_a_new_name(recording, tmp_
         station = stack.enter_context(serving("--archive", tmp_path / "archive", "--port", monitor.port, "--every", 1))
         _catch_up(tmp_path / "archive", [monitor])
         assert run("config", "set", "name=Renamed", "--port", monitor.port).returncode == 0
-        eventually(lambda: [line["name"] for line in station.web.get("/api/monitors").json()["monitors"]] == ["Renamed"])
+        eventually(
+            lambda: [line["name"] for line in station.web.get("/api/monitors").json()["monitors"]] == ["Renamed"]
+        )
         told = station.web.get(f"/api/monitors/{monitor.id}").json()["health"]["time_utc"]
     assert abs(np.datetime64(told.rstrip("Z")) - np.datetime64("now")) < np.timedelta64(30, "m")

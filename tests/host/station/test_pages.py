@@ -95,7 +95,9 @@ def test_the_api_the_csv_and_the_metrics_agree(station):
     assert len(web.get("/monitors/calm/intervals.csv").text.splitlines()) == 31
     assert set(web.get("/api/monitors/loud/trends").json()["harmonic"]["values"]["harmonic_pct"]["Ua"]) == {9}
     assert web.get("/api/monitors/loud/findings").json()["compliance"]["en50160"]["verdict"] == "fail"
-    samples = [sample for family in text_string_to_metric_families(web.get("/metrics").text) for sample in family.samples]
+    samples = [
+        sample for family in text_string_to_metric_families(web.get("/metrics").text) for sample in family.samples
+    ]
     shares = [each for each in samples if each.name == "pqedge_share_ratio" and each.labels["name"] == NAME]
     assert {each.labels["party"]: each.value for each in shares}[FEEDER] == pytest.approx(0.7)
 

@@ -4,14 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, cast
 
 import numpy as np
 
 from pqedge.arrays import runtime_name
 from pqedge.config import Config
 from pqedge.results import SCHEMA
-from pqedge.shapes import Assessment
+from pqedge.shapes import Assessment, Coverage, Overview
 from pqhost.base.errors import InputError
 from pqhost.base.wording import counted, duration, listed, order_list
 from pqhost.engine.assess import feeding, measurements
@@ -21,12 +20,11 @@ from pqhost.engine.impedance_curves import impedance_curves
 from pqhost.engine.methods.choice import apply
 from pqhost.engine.phasors import Phasors, from_table, phase_rows
 from pqhost.engine.picture import Picture
-from pqhost.engine.replay.document import describe_site, utc_text
 from pqhost.inputs.phasors.table import PhasorTable
 from pqhost.inputs.recordings import ReadOptions
 from pqhost.inputs.wiring import Wiring
+from pqhost.model.building import build_result, describe_site
 from pqhost.model.result import Result
-from pqhost.model.wiring import unmetered_warnings, with_remedies
 
 _LEAST_ROWS = 100  # of a period, for any estimate
 _SLOW_STEP_S = 1
@@ -42,7 +40,7 @@ def assess_table(
     methods: Sequence[str] = (),
     plot: Picture | None = None,
     period_s: float | None = None,
-) -> dict[str, Any]:
+) -> Result:
     """The result that `replay` gives for a recording, as far as a table holds it."""
     path = Path(path)
     inputs = [path, *filter(None, [wiring.site_path])]
@@ -59,34 +57,41 @@ def assess_table(
     usable = feeding.usable_rows(phasors)
     faults, miswired = check_wiring(phasors)
     lost_rows = int(np.maximum(np.floor(np.diff(table.times_s) / step_s + 0.25) - 1, 0).sum())
-    result: dict[str, Any] = {
+    site = describe_site(fields) | {"nominal_hz": wiring.settings.get("nominal_hz")}
+    coverage: Coverage = {
+        "cycles": len(table.times_s),
+        "flagged": int((usable.any(axis=0) & ~usable).any(axis=(1, 2)).sum()),
+        "lost_samples": lost_rows,
+    }
+    warnings = [*table.warnings, *phasors.warnings, *_table_warnings(table, phasors, coverage, step_s)]
+    overview: Overview = {
         "schema": SCHEMA,
         "runtime": runtime_name(),
-        "source": {"path": str(path), "format": FORMAT, "step_s": step_s, "period_s": period_s},
-        "start_utc": utc_text(table.start_utc),
         "duration_s": round(duration_s, 6),
-        "coverage": {
-            "cycles": len(table.times_s),
-            "flagged": int((usable.any(axis=0) & ~usable).any(axis=(1, 2)).sum()),
-            "lost_samples": lost_rows,
-        },
-        "warnings": [*table.warnings, *phasors.warnings],
-        "site": describe_site(fields) | {"nominal_hz": wiring.settings.get("nominal_hz")},
+        "coverage": coverage,
+        "warnings": [*warnings, *feeding.warnings(phasors, usable)],
         "frequency_hz": None,
-        "channels": measurements.channels(table, phasors),
         "feeders_complete": config.feeders_complete,
-        "feeders": measurements.feeders(phasors),
-        "events": [],
-        "assessments": _assessments(table, phasors, usable, step_s, miswired),
+        "nominal_v": config.nominal_v,
+        "nominal_v_assumed": False,
+        "wiring_faults": faults,
     }
-    result["wiring_faults"] = with_remedies(faults, result["site"])
-    result["warnings"] += [*_table_warnings(table, phasors, result), *feeding.warnings(phasors, usable)]
-    result["warnings"] += [*(fault["remedy"] for fault in result["wiring_faults"]), *unmetered_warnings(result)]
-    result["impedance_curves"] = impedance_curves(result["assessments"], result["site"]["nominal_hz"])
+    assessments = _assessments(table, phasors, usable, step_s, miswired)
+    result = build_result(
+        {"path": str(path), "format": FORMAT, "step_s": step_s, "period_s": period_s},
+        table.start_utc,
+        site,
+        overview,
+        channels=measurements.channels(table, phasors),
+        feeders=measurements.feeders(phasors),
+        events=[],
+        assessments=assessments,
+        curves=impedance_curves(assessments, site["nominal_hz"]),
+    )
     for method in dict.fromkeys(methods):
-        apply(method, cast(Result, result), table, config)
+        apply(method, result, table, config)
     if plot:
-        plot.draw(cast(Result, result), inputs)
+        plot.draw(result, inputs)
     return result
 
 
@@ -144,12 +149,12 @@ def _assessments(
     return sorted(entries, key=lambda at: (at["start_s"], config.phase_names.index(at["voltage"]), at["order"]))
 
 
-def _table_warnings(table: PhasorTable, phasors: Phasors, result: dict[str, Any]) -> Iterator[str]:
-    coverage, orders = result["coverage"], np.array(table.orders)
+def _table_warnings(table: PhasorTable, phasors: Phasors, coverage: Coverage, step_s: float) -> Iterator[str]:
+    orders = np.array(table.orders)
     if coverage["cycles"] < _LEAST_ROWS:
         yield f"The table has only {counted(coverage['cycles'], 'row')}. Export a few hundred or more for an estimate."
     if coverage["lost_samples"]:
-        step = duration(result["source"]["step_s"])
+        step = duration(step_s)
         yield f"The table has a row every {step}, with gaps: {counted(coverage['lost_samples'], 'row')} missing."
     if coverage["flagged"]:
         yield f"Values are missing in {counted(coverage['flagged'], 'row')}. Each order uses only rows that it has."

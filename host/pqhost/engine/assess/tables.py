@@ -10,7 +10,7 @@ from pqhost.inputs.phasors.roles import with_roles
 from pqhost.inputs.phasors.table import PhasorTable, read_phasor_table
 from pqhost.inputs.recordings import ChannelInfo, ReadOptions
 from pqhost.inputs.wiring import ChannelChange, Wiring, resolve
-from pqhost.inputs.wiring.resolution import Measurement
+from pqhost.model.result import Measurement
 
 FORMAT = "phasor table"
 _RATE_HZ = 25_600  # a table has none; at this one the firmware accepts every order

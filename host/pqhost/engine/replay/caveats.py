@@ -2,48 +2,51 @@
 
 import statistics
 from collections.abc import Collection, Iterator
-from typing import Any
 
 from pqedge.config import MAX_ORDER, Config
+from pqedge.shapes import Channel
 from pqhost.base.wording import quantity
+from pqhost.model.result import Result
 
 # Noise puts about as much into order 1 as into any other order.
 _ABOVE_NOISE = 4
-_RATIOS = ("thd_pct", "thd_steady_pct", "thds_pct", "thds50_pct")
 _NOTABLE_DC = 0.1  # of the rms, which it then raises by 0.5 %
 _MAINS_V = (20, 1.2e6)
 
 
-def withhold_idle(result: dict[str, Any], live: Collection[str]) -> list[str]:
+def withhold_idle(result: Result, live: Collection[str]) -> list[str]:
     """Return the channels that have no fundamental, and take from them the ratios to it."""
     idle = [name for name, channel in result["channels"].items() if name not in live and _is_noise(channel)]
     standard = result["standard"]
-    aggregates = [*filter(None, [standard["whole"]]), *standard["intervals"], *standard["long"], *standard["trend"]]
-    for values in (result, *aggregates):
-        for channel in (values["channels"][name] for name in idle):
-            channel.update({key: None for key in _RATIOS if key in channel})
+    aggregates = list(filter(None, (standard["whole"], *standard["intervals"], *standard["long"])))
+    for name in idle:
+        result["channels"][name].update({"thd_pct": None, "thd_steady_pct": None})
+        for values in aggregates:
+            values["channels"][name].update({"thds_pct": None, "thds50_pct": None})
+        for point in standard["trend"]:
+            point["channels"][name]["thds_pct"] = None
     return idle
 
 
-def _is_noise(channel: dict[str, Any]) -> bool:
+def _is_noise(channel: Channel) -> bool:
     sizes = {order: harmonic["rms"] or 0.0 for order, harmonic in channel["harmonics"].items()}
     fundamental = sizes.pop("1", 0.0)
     rounding = 1e-6 * (channel["rms"] or 0.0)  # all that a constant leaves in the orders
     return fundamental <= max(rounding, _ABOVE_NOISE * statistics.median(sizes.values() or [0.0]))
 
 
-def caveats(result: dict[str, Any], config: Config, idle: Collection[str]) -> Iterator[str]:
+def caveats(result: Result, config: Config, idle: Collection[str]) -> Iterator[str]:
     if currents := [name for name in idle if result["channels"][name]["unit"] == "A"]:
         yield f"{', '.join(currents)}: idle, with nothing above the noise, so no THD is given and angles mean nothing."
     for name in (config.channel_names[index] for index in config.wired_channels):
         channel = result["channels"][name]
-        if name not in idle and abs(channel["dc"] or 0) > _NOTABLE_DC * channel["rms"]:
+        if name not in idle and abs(channel["dc"] or 0) > _NOTABLE_DC * (channel["rms"] or 0):
             yield (
                 f"{name} has {quantity(channel['dc'], channel['unit'])} of DC, which is in its rms and in P. If that "
                 "is a sensor's or a converter's offset, use the fundamental's values instead."
             )
-    name = max(config.phase_names[: len(config.voltage_channels)], key=lambda name: result["channels"][name]["rms"])
-    if config.nominal_v is None and not _MAINS_V[0] < (rms_v := result["channels"][name]["rms"]) < _MAINS_V[1]:
+    rms_v, name = max((result["channels"][name]["rms"] or 0.0, name) for name in result["site"]["voltages"])
+    if config.nominal_v is None and not _MAINS_V[0] < rms_v < _MAINS_V[1]:
         yield (
             f"{name} reads {quantity(rms_v, 'V', 3)}, which no mains has. If the file is in kV or in a probe's volts, "
             "impedance and power are off by that factor: give it with --scale. If it is right, give --nominal-volts."

@@ -1,128 +1,102 @@
 """Putting the firmware's pieces together into the result that docs/replay.md describes."""
 
-from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from pqedge.config import Config
+from pqedge.shapes import Assessment, Event
 from pqhost.engine.impedance_curves import impedance_curves
 from pqhost.engine.replay.caveats import caveats, withhold_idle
 from pqhost.engine.replay.setup import Setup, Span
-from pqhost.model.wiring import unmetered_warnings, with_remedies
+from pqhost.model.building import build_result, describe_site
+from pqhost.model.result import Result, Source, Standard
 
 if TYPE_CHECKING:
+    from pqhost.engine.replay.session import Summary
     from pqhost.inputs.recordings import Recording
 
 MAX_EVENTS = 20_000
+_Value = TypeVar("_Value")
 
 
 class Items:
     """The result's lists, as the firmware fills them. Times are moved from the span's start to the file's."""
 
     def __init__(self, start_s: float) -> None:
-        self.lists: dict[str, list[Any]] = {key: [] for key in ("events", "assessments", "intervals", "long", "trend")}
+        self.events: list[Event] = []
+        self.assessments: list[Assessment] = []
+        self.standard: Standard = {"whole": None, "intervals": [], "long": [], "trend": []}
         self.dropped_events = 0
         self._start_s = start_s
 
-    def add(self, key: str, item: dict[str, Any]) -> None:
-        if key == "events" and len(self.lists[key]) >= MAX_EVENTS:
+    def add(self, key: str, item: Any) -> None:
+        """`item` may have come from MicroPython, as JSON."""
+        for end in ("start_s", "end_s") if self._start_s else ():
+            if item.get(end) is not None:
+                item[end] = round(item[end] + self._start_s, 6)
+        if key == "whole":
+            self.standard["whole"] = item
+        elif key == "events" and len(self.events) >= MAX_EVENTS:
             self.dropped_events += 1
+        elif key == "intervals" or key == "long" or key == "trend":
+            self.standard[key].append(item)  # type: ignore[literal-required]
         else:
-            self.lists[key].append(self.moved(item))
-
-    def moved(self, item: Any) -> Any:
-        for key in ("start_s", "end_s") if item and self._start_s else ():
-            if item.get(key) is not None:
-                item[key] = round(item[key] + self._start_s, 6)
-        return item
+            (self.events if key == "events" else self.assessments).append(item)
 
 
-def utc_text(moment: datetime | None) -> str | None:
-    return moment.astimezone(UTC).isoformat().replace("+00:00", "Z") if moment else None
-
-
-def describe_site(fields: dict[str, Any]) -> dict[str, Any]:
-    config = Config(fields)
-    return {
-        "nominal_v": config.nominal_v,
-        "nominal_v_declared": config.nominal_v is not None,
-        "nominal_hz": config.nominal_hz,
-        "connection": fields["connection"],
-        "voltages": fields["voltages"],
-        "feeders": {feeder["name"]: feeder["channels"] for feeder in fields["feeders"]},
-        "incomer": fields["incomer"],
-        "neutral": fields["neutral"],
-        "isc_a": config.isc_a,
-        "il_a": config.il_a,
-        "ieee519_edition": config.ieee519_edition,
-        "feeder_il_a": config.feeder_il_a,
-        "feeder_agreed_kva": config.feeder_agreed_kva,
-        "feeder_generates": config.feeder_generates,
-        "sensors": {channel.name: [channel.ratio, channel.sensor_class] for channel in config.channels},
+def assemble(recording: "Recording", setup: Setup, span: Span, summary: "Summary", items: Items) -> Result:
+    config, overview, start_s = Config(setup.config), summary["overview"], span[0] or 0.0
+    overview["warnings"][:0] = [*recording.warnings, *setup.warnings]
+    source: Source = {
+        "path": str(recording.paths[0]),
+        "format": recording.format,
+        "rate_hz": recording.rate_hz,
+        "start_s": start_s,
+        "end_s": round(start_s + overview["duration_s"], 6),
     }
-
-
-def assemble(recording: "Recording", setup: Setup, span: Span, summary: dict[str, Any], items: Items) -> dict[str, Any]:
-    config, lists = Config(setup.config), items.lists
-    start_s = span[0] or 0.0
-    result = {
-        "schema": summary["schema"],
-        "runtime": summary["runtime"],
-        "source": {
-            "path": str(recording.paths[0]),
-            "format": recording.format,
-            "rate_hz": recording.rate_hz,
-            "start_s": start_s,
-            "end_s": round(start_s + summary["duration_s"], 6),
-        },
-        "start_utc": utc_text(recording.start_utc),
-        "duration_s": summary["duration_s"],
-        "coverage": summary["coverage"],
-        "warnings": [*recording.warnings, *setup.warnings, *summary["warnings"]],
-        "site": describe_site(setup.config) | {"nominal_v": summary["nominal_v"]},
-        "frequency_hz": summary["frequency_hz"],
-        "channels": dict(zip(config.channel_names, summary["channels"], strict=True)),
-        "feeders_complete": summary["feeders_complete"],
-        "feeders": dict(zip(config.feeder_names, summary["feeders"], strict=True)),
-        "events": sorted(lists["events"], key=lambda event: event["start_s"]),
-        "assessments": lists["assessments"],
-        "standard": {"whole": items.moved(summary["whole"])}
-        | {key: lists[key] for key in ("intervals", "long", "trend")},
-    }
-    for row, channel in enumerate(summary["channels"]):
-        channel["thd_steady_pct"] = summary["steady_thd_pct"] and summary["steady_thd_pct"][row]
-    if "admittance" in summary:
+    result = build_result(
+        source,
+        recording.start_utc,
+        describe_site(setup.config),
+        overview,
+        channels=dict(zip(config.channel_names, summary["channels"], strict=True)),
+        feeders=dict(zip(config.feeder_names, summary["feeders"], strict=True)),
+        events=items.events,
+        assessments=items.assessments,
+        curves=impedance_curves(items.assessments, config.nominal_hz),
+    )
+    result["standard"] = items.standard
+    if summary["admittance"]:
         result["admittance"] = summary["admittance"]
-    idle = withhold_idle(result, setup.live)
-    result["wiring_faults"] = with_remedies(summary["wiring_faults"], result["site"])
-    result["warnings"] += [*(fault["remedy"] for fault in result["wiring_faults"]), *unmetered_warnings(result)]
-    result["warnings"] += caveats(result, config, idle)
+    result["warnings"] += caveats(result, config, withhold_idle(result, setup.live))
     if items.dropped_events:
         result["warnings"].append(
             f"Only the first {MAX_EVENTS} events are listed; {items.dropped_events} more follow. See --start."
         )
-    result["impedance_curves"] = impedance_curves(result["assessments"], config.nominal_hz)
-    return _ordered(result, config)
-
-
-def _ordered(result: dict[str, Any], config: Config) -> dict[str, Any]:
-    """MicroPython's dictionaries keep no order, so orders, phases and parties are put back in theirs."""
-
-    def sort(owner: dict[str, Any], key: str, rank: Any) -> None:
-        if owner.get(key):
-            owner[key] = {name: owner[key][name] for name in sorted(owner[key], key=rank)}
-
-    parties = [*config.feeder_names, "unmetered", "utility"]
-    for channel in result["channels"].values():
-        sort(channel, "harmonics", int)
-    for feeder in result["feeders"].values():
-        sort(feeder, "phases", config.phase_names.index)
-        for phase in feeder["phases"].values():
-            sort(phase, "harmonics", int)
-    for assessment in result["assessments"]:
-        sort(assessment, "responsibility_pct", parties.index)
-        sort(assessment, "responsibility_uncertainty_pct", parties.index)
-    standard = result["standard"]
-    for values in (standard["whole"] or {}, *standard["intervals"], *standard["long"], *standard["trend"]):
-        sort(values, "channels", config.channel_names.index)
-        sort(values, "feeders", parties.index)
+    _restore_order(result, config)
     return result
+
+
+def _sort(values: dict[str, _Value] | None, rank: Callable[[str], int]) -> None:
+    if values:
+        values.update([(name, values.pop(name)) for name in sorted(values, key=rank)])
+
+
+def _restore_order(result: Result, config: Config) -> None:
+    """MicroPython's dictionaries keep no order, so orders, phases and parties are put back in theirs."""
+    parties, standard = [*config.feeder_names, "unmetered", "utility"], result["standard"]
+    for channel in result["channels"].values():
+        _sort(channel["harmonics"], int)
+    for feeder in result["feeders"].values():
+        _sort(feeder["phases"], config.phase_names.index)
+        for phase in feeder["phases"].values():
+            _sort(phase["harmonics"], int)
+    for assessment in result["assessments"]:
+        _sort(assessment["responsibility_pct"], parties.index)
+        _sort(assessment["responsibility_uncertainty_pct"], parties.index)
+        _sort(assessment.get("feeder_emission_v"), parties.index)
+    for values in filter(None, (standard["whole"], *standard["intervals"], *standard["long"])):
+        _sort(values["channels"], config.channel_names.index)
+        _sort(values["feeders"], parties.index)
+    for point in standard["trend"]:
+        _sort(point["channels"], config.channel_names.index)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from pqhost.base.wording import quantity
 from pqhost.inputs.survey import Survey
 from pqhost.inputs.wiring.model import Input
-from pqhost.inputs.wiring.resolution import Measurement
+from pqhost.model.result import Measurement
 
 _MOST_NAMED = 100
 

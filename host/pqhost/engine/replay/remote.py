@@ -4,7 +4,7 @@ import json
 import struct
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from pqedge.config import Config
 from pqedge.measure.cycle import Cycle
 from pqhost.engine.replay.session import CYCLE_HEADER
 from pqhost.engine.runtimes.micropython import MicroPython
+
+if TYPE_CHECKING:
+    from pqhost.engine.replay.session import Job, Summary
 
 # The interpreter collects garbage only between calls, so a call covers a few cycles at most.
 _CALL_S = 0.1
@@ -25,8 +28,8 @@ class MicroPythonSession:
     def __init__(
         self,
         interpreter: MicroPython,
-        job: dict[str, Any],
-        emit: Callable[[str, Any], None],
+        job: "Job",
+        emit: Callable[[str, object], None],
         on_cycle: Callable[[Cycle], None] | None,
     ) -> None:
         config = Config(job["config"])
@@ -35,7 +38,7 @@ class MicroPythonSession:
         self._on_cycle = on_cycle
         self._cycle = Cycle(config.row_count, config.max_order)
         self._frames_per_call = round(_CALL_S * config.rate_hz)
-        self._summary: dict[str, Any] = {}
+        self._summary: Summary
         interpreter.run(
             "import sys\n"
             "sys.path.append('/lib/playback')\n"
@@ -55,7 +58,7 @@ class MicroPythonSession:
         for first in range(0, len(samples), self._frames_per_call):
             self._call(method, samples[first : first + self._frames_per_call].astype(dtype, copy=False).tobytes())
 
-    def finish(self) -> dict[str, Any]:
+    def finish(self) -> "Summary":
         self._call("finish", b"")
         return self._summary
 

@@ -6,12 +6,13 @@ from contextlib import ExitStack
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pqedge.config import Config
 from pqedge.measure.cycle import Cycle
+from pqedge.shapes import Overview
 from pqhost.base.errors import InputError
 from pqhost.base.output import check_output
 from pqhost.engine.picture import Picture
@@ -24,6 +25,10 @@ from pqhost.inputs.recordings import ReadOptions, Recording, open_recording
 from pqhost.inputs.samples import read_samples
 from pqhost.inputs.wiring import Wiring
 from pqhost.model.result import Result
+
+if TYPE_CHECKING:
+    from pqhost.engine.replay.remote import MicroPythonSession
+    from pqhost.engine.replay.session import Job
 
 RUNTIMES = ("cpython", "micropython")
 _TREND_POINTS = 600
@@ -55,7 +60,7 @@ def replay_recording(
     methods: Sequence[str] = (),
     on_cycle: Callable[[Config, Cycle], None] | None = None,
     on_progress: Callable[[float], None] | None = None,
-) -> dict[str, Any]:
+) -> Result:
     """`on_cycle` hears of every cycle, timed from `start_s`; `on_progress` hears what fraction is done."""
     check_request(runtime, start_s, end_s)
     span = (start_s, end_s)
@@ -81,7 +86,7 @@ def replay_recording(
         session = _open_session(stack, runtime, _job(recording, setup, span), items, listeners)
         _stream(recording, setup, span, session, on_progress)
         summary = session.finish()
-        _require_cycles(summary)
+        _require_cycles(summary["overview"])
         result = assemble(recording, setup, span, summary, items)
         if methods:
             from pqhost.engine.methods.choice import apply
@@ -89,10 +94,10 @@ def replay_recording(
             table = collector.table()
             table.times_s += start_s or 0.0
             for method in dict.fromkeys(methods):
-                apply(method, cast(Result, result), table, config)
+                apply(method, result, table, config)
         if plot:
             read = partial(read_samples, recording, wiring, config.channel_names)
-            plot.draw(cast(Result, result), inputs, trace.lines(), read)
+            plot.draw(result, inputs, trace.lines(), read)
     return result
 
 
@@ -116,7 +121,7 @@ def _exporter(writer: PhasorTableWriter, channels: int, start_s: float) -> Cycle
     return write
 
 
-def _job(recording: Recording, setup: Setup, span: Span) -> dict[str, Any]:
+def _job(recording: Recording, setup: Setup, span: Span) -> "Job":
     start = recording.start_utc
     return {
         "config": setup.config,
@@ -127,8 +132,8 @@ def _job(recording: Recording, setup: Setup, span: Span) -> dict[str, Any]:
 
 
 def _open_session(
-    stack: ExitStack, runtime: str, job: dict[str, Any], items: Items, listeners: Sequence[CycleListener]
-) -> Any:
+    stack: ExitStack, runtime: str, job: "Job", items: Items, listeners: Sequence[CycleListener]
+) -> "Session | MicroPythonSession":
     def tell_all(cycle: Cycle) -> None:
         for listener in listeners:
             listener(cycle)
@@ -142,7 +147,11 @@ def _open_session(
 
 
 def _stream(
-    recording: Recording, setup: Setup, span: Span, session: Any, on_progress: Callable[[float], None] | None
+    recording: Recording,
+    setup: Setup,
+    span: Span,
+    session: "Session | MicroPythonSession",
+    on_progress: Callable[[float], None] | None,
 ) -> None:
     frames, total = 0, max(1.0, span_s(recording, span) * recording.rate_hz)
     for samples, lost_before in recording.blocks(setup.indices, *span):
@@ -152,7 +161,7 @@ def _stream(
             on_progress(min(1.0, frames / total))
 
 
-def _require_cycles(summary: dict[str, Any]) -> None:
+def _require_cycles(summary: Overview) -> None:
     if summary["frequency_hz"] is not None:
         return
     if summary["duration_s"] < 0.07:

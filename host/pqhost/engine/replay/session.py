@@ -14,17 +14,36 @@ from pqedge.measure.cycle import CLIPPED, Cycle, flag_names
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
+    from typing import Any, TypedDict
+
+    from pqedge import shapes
+    from pqedge.arrays import Array
+    from pqedge.measure.response import Calibration
+
+    class Job(TypedDict):
+        config: object
+        calibration: Calibration | None
+        utc_ms: int | None
+        trend_ms: int
+
+    class Summary(TypedDict):
+        """The parts of the result that cover the whole recording."""
+
+        overview: shapes.Overview
+        channels: list[shapes.Channel]
+        feeders: list[shapes.Feeder]
+        admittance: shapes.Admittance | None
+
 
 CYCLE_HEADER = "<Iqqd"  # flags, start_ms, end_ms, frequency_hz; then re and im as doubles
 _FAULT_RECORD_CYCLES = 3600  # a minute
 
 
 class Session:
-    """`job` holds config, calibration, utc_ms and trend_ms. `emit(key, value)` gets each item of the result's lists."""
+    """`emit(key, value)` gets each item of the result's lists."""
 
     def __init__(
-        self, job: "dict[str, Any]", emit: "Callable[[str, Any], None]", on_cycle: "Callable[[Cycle], None] | None"
+        self, job: "Job", emit: "Callable[[str, object], None]", on_cycle: "Callable[[Cycle], None] | None"
     ) -> None:
         self.config = Config(job["config"])
         self._emit = emit
@@ -40,32 +59,32 @@ class Session:
         if job["utc_ms"] is not None:
             self._analyser.set_time(job["utc_ms"])
 
-    def feed(self, samples: "Any", lost_before: int) -> None:
+    def feed(self, samples: "Array", lost_before: int) -> None:
         if lost_before:
             self._analyser.gap(lost_before)
         if len(samples):
             self._analyser.feed(samples)
 
-    def finish(self) -> "dict[str, Any]":
-        """The parts of the result that cover the whole recording."""
+    def finish(self) -> "Summary":
         analyser, config = self._analyser, self.config
         analyser.finish()
         self._end_trend_point()
-        summary: dict[str, Any] = dict(results.overview(analyser))
-        summary["channels"] = [results.channel(analyser, index) for index in range(len(config.channels))]
-        summary["feeders"] = [results.feeder(analyser, index) for index in range(len(config.feeder_names))]
-        summary["whole"] = results.aggregate(config, analyser.whole) if analyser.whole else None
-        summary["steady_thd_pct"] = None
-        if self._calm_cycles:
-            sums = self._calm_re, self._calm_im
-            squares = sums[0] * sums[0] + sums[1] * sums[1]
-            summary["steady_thd_pct"] = [distortion_pct(squares[row]) for row in range(len(config.channels))]
+        if analyser.whole:
+            self._emit("whole", results.aggregate(config, analyser.whole))
+        overview = results.overview(analyser)
         if analyser.cycles_by_flag[-1] and 0 < self._calm_cycles <= _FAULT_RECORD_CYCLES:
             # A tripped line rings down at a frequency of its own, and the first cycles of that are no dip yet.
-            summary["frequency_hz"] = float(sorted(self._calm_hz)[self._calm_cycles // 2])
-        if analyser.admittance:
-            summary["admittance"] = analyser.admittance.result()
-        return summary
+            overview["frequency_hz"] = float(sorted(self._calm_hz)[self._calm_cycles // 2])
+        channels = [results.channel(analyser, index) for index in range(len(config.channels))]
+        squares = self._calm_re * self._calm_re + self._calm_im * self._calm_im
+        for row, channel in enumerate(channels):
+            channel["thd_steady_pct"] = distortion_pct(squares[row])
+        return {
+            "overview": overview,
+            "channels": channels,
+            "feeders": [results.feeder(analyser, index) for index in range(len(config.feeder_names))],
+            "admittance": analyser.admittance.result() if analyser.admittance else None,
+        }
 
     def _listen(self, kind: str, item: "Any") -> None:
         if kind == "cycle":
@@ -108,7 +127,7 @@ class RemoteSession:
 
     def __init__(self, request: bytearray) -> None:
         job = json.loads(bytes(request))
-        self._items: list[tuple[str, Any]] = []
+        self._items: list[tuple[str, object]] = []
         self._cycles: list[bytes] = []
         self._session = Session(job, self._keep_item, self._keep_cycle if job["wants_cycles"] else None)
 
@@ -126,12 +145,12 @@ class RemoteSession:
         self._keep_item("summary", self._session.finish())
         return self._reply()
 
-    def _feed(self, values: "Any") -> bytes:
+    def _feed(self, values: "Array") -> bytes:
         channels = len(self._session.config.channels)
         self._session.feed(values.reshape((len(values) // channels, channels)), 0)
         return self._reply()
 
-    def _keep_item(self, key: str, value: "Any") -> None:
+    def _keep_item(self, key: str, value: object) -> None:
         self._items.append((key, value))
 
     def _keep_cycle(self, cycle: Cycle) -> None:

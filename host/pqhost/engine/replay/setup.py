@@ -19,8 +19,9 @@ from pqhost.inputs.wiring import ChannelChange, Wiring, resolve
 from pqhost.inputs.wiring.guess import no_voltage
 from pqhost.inputs.wiring.model import Input
 from pqhost.inputs.wiring.names import is_residual
-from pqhost.inputs.wiring.resolution import Measurement, describe_inputs, find_channels
+from pqhost.inputs.wiring.resolution import describe_inputs, find_channels
 from pqhost.inputs.wiring.sensors import for_recording
+from pqhost.model.result import Measurement
 
 if TYPE_CHECKING:
     from pqhost.inputs.recordings import Recording

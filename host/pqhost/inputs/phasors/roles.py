@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 
 from pqhost.inputs.wiring.model import LINE_TO_LINE, WYE, Phases, Wiring
-from pqhost.inputs.wiring.resolution import Measurement
+from pqhost.model.result import Measurement
 
 _ROLE = re.compile(r"(voltage|line voltage|incomer|neutral|feeder) ([123])(?: (.+))?", re.DOTALL)
 

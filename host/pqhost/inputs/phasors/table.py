@@ -13,7 +13,7 @@ import numpy as np
 from pqhost.base.output import csv_text, replacing
 from pqhost.inputs.phasors.roles import roles_of
 from pqhost.inputs.recordings.model import ReadOptions
-from pqhost.inputs.wiring.resolution import Measurement
+from pqhost.model.result import Measurement
 
 
 @dataclass

@@ -12,15 +12,13 @@ from pqhost.inputs.recordings.units import unit_from_name
 from pqhost.inputs.wiring import names
 from pqhost.inputs.wiring.guess import guess, list_channels
 from pqhost.inputs.wiring.model import LINE_TO_LINE, WYE, ChannelChange, Input, Phases, Wiring
+from pqhost.model.result import Measurement
 
 if TYPE_CHECKING:
     from pqhost.inputs.recordings import ChannelInfo
     from pqhost.inputs.survey import Survey
 
 _NO_LIMIT = 1e30
-
-# The JSON that `pqedge.config.Config` reads and checks.
-Measurement = dict[str, Any]
 
 
 def describe_inputs(channels: Sequence["ChannelInfo"], wiring: Wiring) -> list[Input]:

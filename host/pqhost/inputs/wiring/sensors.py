@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 
 from pqedge.fields import Fields
 from pqhost.inputs.wiring.model import ChannelChange, Wiring
-from pqhost.inputs.wiring.resolution import Measurement, describe_inputs
+from pqhost.inputs.wiring.resolution import describe_inputs
+from pqhost.model.result import Measurement
 
 if TYPE_CHECKING:
     from pqhost.inputs.recordings import ChannelInfo
