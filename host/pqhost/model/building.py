@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 
+from pqedge.config import Config
 from pqedge.shapes import Assessment, Channel, Event, Feeder, Overview
 from pqhost.model.curves import ImpedanceCurve
 from pqhost.model.result import Measurement, Result, Site, Source
