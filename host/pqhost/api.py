@@ -13,6 +13,7 @@ from pqhost.base.output import to_json
 if TYPE_CHECKING:
     import numpy as np
 
+    from pqhost.engine.inspection import Inspection
     from pqhost.model.records import Log
     from pqhost.model.result import Result
 
@@ -56,7 +57,7 @@ def replay(
     export: File | None = None,
     progress: Callable[[float], None] | None = None,
     **reading: Any,
-) -> dict[str, Any]:
+) -> "Result":
     """Run a recording through the firmware, as `pqedge replay` does.
 
     `reading` takes encoding, rate_hz, scales, time_unit, decimal, date_order, missing, sheet and allow_truncated.
@@ -91,7 +92,7 @@ def assess(
     site: File | None = None,
     methods: str | Sequence[str] = (),
     **reading: Any,
-) -> dict[str, Any]:
+) -> "Result":
     """Run the estimators on a phasor table, as `pqedge assess` does."""
     from pqhost.engine.assess.run import assess_table
     from pqhost.inputs.recordings import ReadOptions
@@ -111,7 +112,7 @@ def inspect(
     incomer: Channels | None = None,
     site: File | None = None,
     **reading: Any,
-) -> dict[str, Any]:
+) -> "Inspection":
     """List a file's channels and the wiring that `replay` would assume, as `pqedge inspect` does."""
     from pqhost.engine.inspection import inspect_file
     from pqhost.inputs.recordings import ReadOptions
@@ -122,15 +123,15 @@ def inspect(
     return json.loads(to_json(found))
 
 
-def show(result: dict[str, Any]) -> None:
+def show(result: "Result") -> None:
     """Print a result of `replay` or `assess` as the command line does."""
     from pqhost.views.terminal import print_result
 
-    print_result(cast("Result", result))
+    print_result(result)
     if "host_methods" in result:
         from pqhost.views.method_tables import print_findings
 
-        print_findings(cast("Result", result))
+        print_findings(result)
 
 
 def samples(

@@ -7,7 +7,6 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from pqhost.base.errors import InputError
 
@@ -39,7 +38,7 @@ def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, (list, tuple)):
@@ -49,12 +48,12 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def to_json(document: Any) -> str:
+def to_json(document: object) -> str:
     """Strict JSON on one line: a value that is not finite becomes null."""
     return json.dumps(_finite(document), allow_nan=False)
 
 
-def print_json(document: Any) -> None:
+def print_json(document: object) -> None:
     print(to_json(document), file=sys.stdout, flush=True)
 
 

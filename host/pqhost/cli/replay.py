@@ -82,7 +82,7 @@ def command(
     (print_json if as_json else show)(result)
 
 
-def _refuse(flags: dict[str, Any], why: str) -> None:
+def _refuse(flags: dict[str, object], why: str) -> None:
     for flag, value in flags.items():
         if value is not None:
             raise InputError(f"{flag} {why}, or leave {flag} out.")

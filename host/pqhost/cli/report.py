@@ -5,6 +5,7 @@ import typer
 
 from pqhost.base.errors import InputError
 from pqhost.cli import _reading as reading
+from pqhost.cli._archive import ArchiveOption, MonitorOption, archived_log
 from pqhost.cli._options import option
 from pqhost.cli._port import JsonOption, PortOption
 from pqhost.cli._wiring import FeederOption, IncomerOption, NominalVoltsOption, SiteOption, VoltageOption
@@ -24,6 +25,8 @@ def command(
         ),
     ] = None,
     port: PortOption = None,
+    archive: ArchiveOption = None,
+    monitor: MonitorOption = None,
     since: Annotated[str | None, option("--from", "UTC", "Begin at this date or time, such as 2026-06-01.")] = None,
     until: Annotated[str | None, option("--to", "UTC", "End at this time. A date means its first moment.")] = None,
     standard: Annotated[
@@ -63,6 +66,7 @@ def command(
     from pqhost.engine.compliance.study import STANDARDS, Options, Study
     from pqhost.inputs.wiring import make_wiring
     from pqhost.model.log_subject import MALFORMED
+    from pqhost.model.subject import parse_span
     from pqhost.views.report import html
     from pqhost.views.signals import chosen_plots
 
@@ -72,7 +76,7 @@ def command(
         check_output(output, filter(None, [source, site]))
         if output.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"A report is a web page. Name it {output.with_suffix('.html').name}.")
-    span, chosen = sources.parse_span(since, until), chosen_plots(plots, html.PLOTS)
+    span, chosen = parse_span(since, until), chosen_plots(plots, html.PLOTS)
     wiring = make_wiring(voltage, feeder, incomer, site, nominal_volts)
     standards = tuple(name.strip().lower() for text in standard or STANDARDS for name in text.split(","))
     options = Options(wiring, standards, customer, en50160)
@@ -84,7 +88,9 @@ def command(
         )
     with ExitStack() as stack:
         try:
-            if source is None:
+            if archived := archived_log(archive, monitor, span, source):
+                subject, captures = sources.of_archive(archived, span)
+            elif source is None:
                 subject, captures = sources.of_monitor(stack.enter_context(Client(port)), span)
             elif measured:
                 subject, captures = sources.of_document(source, span)
