@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pqedge.estimate.verdicts import VERDICTS
 from pqedge.health import FAULTS
-from pqedge.link import registers
+from pqedge.link import register_map, registers
 from pqedge.measure.cycle import FLAG_NAMES
 
 PAGE = Path(__file__).parents[1] / "docs/modbus.md"
@@ -22,13 +22,13 @@ _STARTS = {
 
 
 def tables() -> str:
-    source, lines = Path(registers.__file__).read_text(encoding="utf-8"), []
-    for (name, start), (first, size, _, rows, _) in zip(_STARTS.items(), registers.AREAS, strict=True):
+    source, lines = Path(register_map.__file__).read_text(encoding="utf-8"), []
+    for (name, start), (first, size, *_) in zip(_STARTS.items(), registers.AREAS, strict=True):
         # The meanings are comments, which cost a board no memory.
         meanings = re.findall(r"\),  # (.*)", source.partition(f"\n{name} = (")[2].partition("\n)")[0])
         lines += ["", f"## {name.capitalize()}", "", start.format(first, size, registers.ORDERS_PER_PHASE), ""]
         lines += ["| Offset | Type | Name | Meaning |", "|---|---|---|---|"]
-        for (offset, code, key, *repeats), meaning in zip(rows, meanings, strict=True):
+        for (offset, code, key, *repeats), meaning in zip(getattr(register_map, name), meanings, strict=True):
             place = f"{offset} + {repeats[1]}·k, k < {repeats[0]}" if repeats else offset
             lines.append(f"| {place} | {_TYPES[str(code)]} | `{key}` | {meaning} |")
     lines += ["", "## Codes", "", "| Register | Values |", "|---|---|"]

@@ -128,7 +128,8 @@ class Commands:
         self._sampler()
         measurement = self._state.stored_settings()["measurement"]
         channels = [{key: each[key] for key in each if key not in _NOTES} for each in measurement["channels"]]
-        return dict(measurement, channels=channels, response=self._state.measuring().config.response)
+        response = measurement.get("response") or self._state.board.adc.response(measurement["rate_hz"])
+        return dict(measurement, channels=channels, response=response)
 
     def do_set_settings(self, fields: Fields) -> object:
         heap.borrow("pqedge.changes").change_settings(self._may_change(), fields.get("document"))

@@ -33,23 +33,32 @@ def read_response(fields: Fields) -> "list[tuple[float, ...]]":
 class Channel:
     """One input: value = scale·sample + offset, in primary volts or amperes."""
 
+    # Most inputs keep these defaults, which cost a board nothing while they stand here.
+    offset = 0.0
+    skew_us = 0.0  # how much later than the frame's time this input is sampled
+    clip_low, clip_high = -1e30, 1e30  # samples at or beyond these are clipped. int16 blocks also clip at their rails
+    ratio: "str | None" = None  # the sensor's nameplate, from a site file
+    sensor_class: "str | None" = None
+
     def __init__(self, fields: Fields) -> None:
         self.name: str = fields.text("name")
         self.unit: str = fields.choice("unit", ("V", "A"))
         self.scale: float = fields.number("scale", -1e12, 1e12, 1.0)
         if self.scale == 0:
             raise ConfigError("%s is 0; give the volts or amperes of one count" % fields.where("scale"))
-        self.offset: float = fields.number("offset", -1e12, 1e12, 0.0)
-        # How much later than the frame's time this input is sampled.
-        self.skew_us: float = fields.number("skew_us", -2e4, 2e4, 0.0)
-        # Samples at or beyond these are clipped. int16 blocks also clip at their rails.
-        self.clip_low: float = fields.number("clip_low", -1e30, 1e30, -1e30)
-        self.clip_high: float = fields.number("clip_high", -1e30, 1e30, 1e30)
+        for attribute, given in (
+            ("offset", fields.number("offset", -1e12, 1e12, None)),
+            ("skew_us", fields.number("skew_us", -2e4, 2e4, None)),
+            ("clip_low", fields.number("clip_low", -1e30, 1e30, None)),
+            ("clip_high", fields.number("clip_high", -1e30, 1e30, None)),
+            ("ratio", fields.text("ratio", None)),
+            ("sensor_class", fields.text("class", None)),
+        ):
+            if given is not None:
+                setattr(self, attribute, given)
         if self.clip_low >= self.clip_high:
             raise ConfigError("%s must be below clip_high" % fields.where("clip_low"))
-        # Notes from a site file: the sensor's nameplate, and the scale and skew that the file replaced.
-        self.ratio: str | None = fields.text("ratio", None)
-        self.sensor_class: str | None = fields.text("class", None)
+        # The scale and the skew that a site file replaced. Only a host reads them.
         for value in fields.items("plain", 2, 2, ()):
             check_number(value, fields.where("plain"), -1e12, 1e12)
         fields.done()

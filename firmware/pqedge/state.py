@@ -164,6 +164,7 @@ class State:
         self.calibration_date = calibration.get("date") or "undated" if calibration and by_name else None
         self._calibration = site.calibration(calibration) if by_name else None
         adc, from_port = self.board.adc, bool(test and test.samples)
+        stated_response = config.response
         if not from_port:
             adc.check(config)
             adc.prepare(config)
@@ -172,6 +173,7 @@ class State:
         self.analyser = Analyser(
             config, by_name, self._on_result, live=test is None, paced=True, integer=adc.integer or from_port
         )
+        config.response = stated_response  # the analyser has made an array of the ADC's, which takes far less room
         self.config, self.test = config, test
 
     def start_sampling(self) -> None:

@@ -1,4 +1,4 @@
-"""A read-only Modbus RTU server. The registers are in registers.py, and docs/modbus.md describes both."""
+"""A read-only Modbus RTU server. The registers are in register_map.py, and docs/modbus.md describes both."""
 
 import struct
 
