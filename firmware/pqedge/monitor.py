@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _ROOMY_MS = 2000
 _ERROR_HOLD_S = 60
 _SERVE_EVERY_MS = 10  # half a block
+_JUDGED_S = 3  # the end of a trial, in which samples must not be lost
 _PROVEN_S = 60  # a boot that has run this long has not failed
 
 
@@ -174,6 +175,8 @@ class Monitor(State):
             self.rebuild_due = True
         if self.sampler:
             self.sampler.each_second()
+        if self.trial and clock.uptime_s <= self.trial_end_s - _JUDGED_S:
+            self.early_overruns = self.health.overruns
         if self._chores_are_due:  # the samples have not let up for a whole second
             self._do_a_chore()
         self._chores_are_due = True

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 LEAST_FREE_BYTES = 24000
 _LEAST_PIECE_BYTES = 8192
 _REBUILD_LOSS_BYTES = 8000
-_MOST_LOAD_PCT = 95
 _RESET_MS = 250  # from the last reply to the board's first tick
 _LONGEST_BOOT_MS = 60000
 _TEST = "test.json"
@@ -77,11 +76,14 @@ def rebuild(state: "State") -> None:
 
 @seldom
 def judge_trial(state: "State") -> None:
-    """Keep what is on trial, unless it has left the board short of memory or of time."""
+    """Keep what is on trial, unless it has left the board short of memory or of time.
+
+    The load is no measure of that, since the solves take whatever time is left over.
+    """
     health = state.health
     if health.least_free_heap_bytes is not None and health.least_free_heap_bytes < LEAST_FREE_BYTES:
         roll_back(state, _NO_ROOM)
-    elif health.overruns > 1 or health.load_pct > _MOST_LOAD_PCT:
+    elif health.overruns - state.early_overruns > 1:
         roll_back(state, "the processor is too slow")
     else:
         try:

@@ -59,6 +59,7 @@ class State:
         self.rebuild_due = False
         self.trial: str | None = None  # the name of the document that is on trial
         self.trial_end_s = 0
+        self.early_overruns = 0  # those of a trial's start, while code is first loaded, say nothing of what follows
         self.next_test: bytes | None = None  # the request, as text since that takes least room
         self.refusal: str | None = None  # why a rebuild went back to the old documents
         self.built_free_bytes = 0  # what the first build left
