@@ -23,10 +23,11 @@ _WHOLE_A = (slice(0, 800),)
 _ORDERS = (3, 5, 7)
 # The short period is the shortest that holds an estimate, and as long as the utility stays quiet here.
 _SHORT_PERIOD_S, _USUAL_PERIOD_S = 2, 600
-_NO_SCREENING = (
+_NO_SCREENING = Shortfall(
     "A monitor judges whole periods, and does not pick out the windows in which the utility is quiet. Here the "
-    "background jumps by up to 20 % between cycles for three quarters of the time, so its errors are those of its best "
-    "period of 2 s, and its usual ten-minute periods give no value in A or B. For such data, use --method liu."
+    "background jumps by up to 20 % between cycles for three quarters of the time. Periods of 2 s do not always give "
+    "order 7, and the usual ten minutes do not give the three impedances. For such data, use --method liu.",
+    np.inf,
 )
 _TRUE_LABELS = np.repeat([0, 1, 2], [800, 400, 400])
 _COMPARISONS = ("M1 least squares", "M2 robust", "M3 dominant fluctuation", "M4 screened", "M5 screened and robust")
@@ -157,7 +158,7 @@ def _stiff_customer(report: Report) -> None:
     in_slots = error_pct([lane.heaviest_ohm for lane in _in_slots(measured)], CASE_A_STIFF.zs_ohm[0])
     report.add("A', slots: error of Zs, %", 0.32, p95(in_slots), 0.1)
     on_device = error_pct(_device_ohm(measured, _WHOLE_A), CASE_A_STIFF.zs_ohm[0])
-    report.add("A', device: error of Zs, %", 0.32, p95(on_device), 0.1, Shortfall(_NO_SCREENING, 0.8))
+    report.add("A', device: error of Zs, %", 0.32, p95(on_device), 0.1)
 
 
 def _indices_pct(run: np.ndarray, zs_ohm: np.ndarray, zc_ohm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -245,12 +246,12 @@ def _changing_impedance(report: Report) -> None:
     }
     for method, zs_ohm in (("slots", slots_zs), ("device", _device_ohm(measured, PERIODS_B))):
         errors = error_pct(zs_ohm, true_zs)
-        known = [Shortfall(_NO_SCREENING, worst) if method == "device" else None for worst in (4.5, np.inf, 100)]
+        known = _NO_SCREENING if method == "device" else None
         low, high = p95(errors[:, :2].max(axis=(1, 2))), p95(errors[:, 2].max(axis=1))
-        report.add(f"B, {method}: error of Zs at orders 3 and 5, %", None, low, 1.4, known[0])
-        report.add(f"B, {method}: error of Zs at order 7, %", None, high, 6.5, known[1])
+        report.add(f"B, {method}: error of Zs at orders 3 and 5, %", None, low, 1.4)
+        report.add(f"B, {method}: error of Zs at order 7, %", None, high, 6.5, known)
         miscounted_pct = 100 * (counts[method] != 3).any(axis=1).mean()
-        report.add(f"B, {method}: runs without exactly 3 impedances, %", None, miscounted_pct, 5, known[2])
+        report.add(f"B, {method}: runs without exactly 3 impedances, %", None, miscounted_pct, 5, known)
 
 
 def run() -> Report:

@@ -15,8 +15,6 @@ from support.cli import run_json
 
 KNOWN_MISSES = {
     ("fan2013", "C, device: worst output, %"),
-    ("liu2020", "A', device: error of Zs, %"),
-    ("liu2020", "B, device: error of Zs at orders 3 and 5, %"),
     ("liu2020", "B, device: error of Zs at order 7, %"),
     ("liu2020", "B, device: runs without exactly 3 impedances, %"),
     ("zhou2020", "Sweep m = 0.1, exact: error of Z, %"),
