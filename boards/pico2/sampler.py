@@ -19,8 +19,6 @@ if TYPE_CHECKING:
 _RING_BLOCKS = 11
 _MOST_RING_BYTES = 92 * 1024
 _BLOCK_MS = 20
-# A block is analysed where it lies if DMA is this many blocks away from it, which outlasts a collection and a cycle.
-_SAFE_BLOCKS = 3
 
 
 class Sampler(Adc):
@@ -91,7 +89,7 @@ class Sampler(Adc):
                 ring.skip(waiting - ring.blocks // 2)
                 self._missed += (waiting - ring.blocks // 2) * self._frames
                 waiting = ring.blocks // 2
-            at_risk = waiting >= ring.blocks - _SAFE_BLOCKS
+            at_risk = waiting == ring.blocks - 1  # DMA's next block is this one
             block = self._convert(self._slots[ring.slot], at_risk)
             if at_risk and self._machine is not None and ring.waiting() >= ring.blocks:  # DMA came meanwhile
                 waiting = ring.waiting()

@@ -20,7 +20,7 @@ from pqhost.model.truth import Truth
 Document = dict[str, Any]
 _BOOT_PATIENCE_S = 60
 _TICK_UTC_MS = 1_861_920_000_000  # a midnight, where every interval and period ends
-_START_UP_S, _SERVICE_S, _DIP_AT_S, _TICK_AT_S = 20, 30, 3, 20
+_START_UP_S, _SERVICE_S, _DIP_AT_S, _TICK_AT_S = 20, 60, 3, 20
 _WORST_Z_ERROR_PCT = 1.0
 _WORST_RECORDED_Z_PCT, _WORST_RECORDED_VOLTAGE_PCT = 1.5, 1.0
 _STATUS_SPAN_S = 4  # `status` summarises about this many seconds
