@@ -58,22 +58,32 @@ class Study:
         self.values = TenMinutes(self.subject)
 
     @cached_property
+    def _of_voltage(self) -> dict[str, Table]:
+        make = {
+            EN50160: lambda: en50160(self.values, self.options.en50160_edition),
+            IEEE519: lambda: ieee519.voltage_table(self.values),
+            IEC61000_3_6: lambda: emissions.planning_table(self.values, self.terms),
+        }
+        return {standard: make[standard]() for standard in STANDARDS if standard in self.options.standards}
+
+    @cached_property
+    def _of_currents(self) -> list[Table]:
+        return [ieee519.current_table(self.values, circuit) for circuit in self.settings.currents]
+
+    def _tables_of(self, standard: str) -> list[Table]:
+        if standard not in self._of_voltage:
+            return []
+        return [self._of_voltage[standard], *(self._of_currents if standard == IEEE519 else [])]
+
+    @property
     def tables(self) -> dict[str, list[Table]]:
         """Of the chosen standards. Each one's first table is that of the voltage."""
-        values, tables = self.values, {}
-        if EN50160 in self.options.standards:
-            tables[EN50160] = [en50160(values, self.options.en50160_edition)]
-        if IEEE519 in self.options.standards:
-            currents = [ieee519.current_table(values, circuit) for circuit in self.settings.currents]
-            tables[IEEE519] = [ieee519.voltage_table(values), *currents]
-        if IEC61000_3_6 in self.options.standards:
-            tables[IEC61000_3_6] = [emissions.planning_table(values, self.terms)]
-        return tables
+        return {standard: self._tables_of(standard) for standard in self._of_voltage}
 
     @property
     def voltage_tables(self) -> list[Table]:
         """Those that say which orders are high. A planning level is an aim, and stands in only where no limit does."""
-        firsts = [tables[0] for tables in self.tables.values()]
+        firsts = list(self._of_voltage.values())
         return [table for table in firsts if table.standard != emissions.STANDARD] or firsts
 
     @cached_property
@@ -168,7 +178,7 @@ class Study:
         return [*subject.warnings, *subject.notes, *found]
 
     def verdict(self, standard: str) -> Verdict:
-        tables = self.tables.get(standard, [])
+        tables = self._tables_of(standard)
         failed, open_items, verdicts = [], [], [table.verdict for table in tables]
         for table in tables:
             owner = f"{table.owner}: " * bool(table.owner)

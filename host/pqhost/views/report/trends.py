@@ -156,17 +156,22 @@ def _draw_history(
 ) -> charts.Legend:
     legend: charts.Legend = {}
     fundamental_v = study.mean_v[level.phase, 0] / study.settings.wired_per_phase_v
-    edges = place(np.array([(period.start_s, period.end_s) for period, _, _ in entries])).ravel()
+    spans_s = np.array([(period.start_s, period.end_s) for period, _, _ in entries])
+    apart = abs(spans_s[1:, 0] - spans_s[:-1, 1]) > 0.5 * np.diff(spans_s[:-1])[:, 0]
+
+    def steps(corners: np.ndarray) -> np.ndarray:
+        """NaN leaves out the time that has no estimate."""
+        return np.insert(corners.ravel(), 2 * np.flatnonzero(apart) + 2, np.nan)
+
     levels = np.array([each["voltage_v"] for _, each, _ in entries], float) / fundamental_v
     stack = charts.Stack(len(entries))
     for party in parties:
         parts = levels * [(each["responsibility_pct"] or {}).get(party, 0) for _, each, _ in entries]
         bottom = stack.add(parts)
-        # Each period is followed by an empty step, which spans any time with no estimate.
-        tops, bottoms = (np.column_stack([row, row, 0 * row, 0 * row]).ravel()[:-2] for row in (bottom + parts, bottom))
+        tops, bottoms = (steps(np.repeat(row, 2)) for row in (bottom + parts, bottom))
         look = charts.party_style(party, parties)
         label = headline.party_mark(study, party)
-        legend[label] = axes.fill_between(np.repeat(edges, 2)[1:-1], bottoms, tops, linewidth=0, **look)
+        legend[label] = axes.fill_between(steps(place(spans_s)), bottoms, tops, linewidth=0, **look)
     series = _Series(study.subject, study.subject.intervals, place)
     if len(series.points) >= _FEWEST_PERIODS:
         sizes = study.values.interval_sizes(VOLTAGES)[
