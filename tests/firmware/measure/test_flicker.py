@@ -28,6 +28,14 @@ SETTLING_S = 20
 soak = pytest.mark.soak
 
 
+class IntervalRun(Run):
+    """Keeping every cycle would take most of the time."""
+
+    def _listen(self, kind, item):
+        if kind in ("interval", "long"):
+            super()._listen(kind, item)
+
+
 def modulated(shape, modulation_hz, depth_pct):
     def signal(times_s, turns):
         wave = (
@@ -46,14 +54,14 @@ def flicker(signals, seconds, mains=(230, 50), rate_hz=10000, frequency_hz=None,
     All carriers start at a zero crossing with their modulation, as the standard's figures for square waves assume.
     """
     names = PHASES[: len(signals)]
-    run = Run(settings(rate_hz, names, nominal_v=mains[0], nominal_hz=mains[1], max_order=1, interval_s=seconds) | more)
+    run = IntervalRun(
+        settings(rate_hz, names, nominal_v=mains[0], nominal_hz=mains[1], max_order=1, interval_s=seconds) | more
+    )
     run.analyser.set_time(-1000 * settling_s)
-    run.analyser.aggregation._listener = lambda kind, item: kind == "interval" and run._listen(kind, item)
     for start_s in range(0, settling_s + seconds + 1, 5):
         times_s = start_s + np.arange(5 * rate_hz) / rate_hz
         turns = (frequency_hz or mains[1]) * times_s
         run.feed(*[mains[0] * 2**0.5 * signal(times_s, turns) for signal in signals])
-        run.heard["cycle"].clear()
     interval = next(values for values in run.heard["interval"] if values["start_s"] > settling_s - 0.5)
     assert interval["end_s"] == pytest.approx(settling_s + seconds, abs=0.25)
     return [interval["channels"][name] for name in names]
@@ -98,7 +106,9 @@ def test_the_slow_points_of_table_5_over_two_minutes(float32):
 @pytest.mark.parametrize("rate_hz", [10000, 25600])
 @pytest.mark.parametrize("mains", TABLE_5_PCT)
 def test_all_of_table_5_over_ten_minutes(mains, rate_hz, float32, record_property):
-    parts = [flicker(part, 600, mains, rate_hz, settling_s=30) for part in in_threes(table_5(mains))]
+    """The last point repeats every 30 or 25 ms, and gains nothing from ten minutes."""
+    runs = zip(in_threes(table_5(mains)), (600, 600, 12), strict=True)
+    parts = [flicker(part, seconds, mains, rate_hz, settling_s=30) for part, seconds in runs]
     found = [values["pst"] for part in parts for values in part]
     record_property("pst", found)
     assert found == pytest.approx([1] * 7, abs=0.02)
@@ -165,7 +175,7 @@ def test_a_steady_bus_has_none_and_a_dead_phase_no_value(float32):
 
 def test_a_gap_is_no_flicker():
     times_s = np.arange(12 * 1600) / 1600
-    run = Run(settings(1600, nominal_v=230, interval_s=24)).feed(325 * np.sin(314.16 * times_s))
+    run = IntervalRun(settings(1600, nominal_v=230, interval_s=24)).feed(325 * np.sin(314.16 * times_s))
     run.analyser.gap(13)
     run.feed(320 * np.cos(314.16 * times_s)).finish()
     assert run.heard["interval"][0]["channels"]["U"]["pst"] < 0.02
@@ -174,7 +184,7 @@ def test_a_gap_is_no_flicker():
 def test_plt_is_the_cubic_mean_of_the_intervals():
     times_s = np.arange(61 * 1600) / 1600
     depths_pct = np.where(times_s < 30, 0.407, 3 * 0.407)
-    run = Run(settings(1600, nominal_v=230, interval_s=30))
+    run = IntervalRun(settings(1600, nominal_v=230, interval_s=30))
     run.analyser.set_time(7200000 - 60000)
     run.feed(325 * modulated("square", 13.5, depths_pct)(times_s, 50 * times_s))
     first, second = (values["channels"]["U"] for values in run.heard["interval"])
