@@ -1,4 +1,4 @@
-"""Keeps the few cycles of every channel around an event's start, and around its end."""
+"""Keeps the few cycles of the channels around an event's start, and around its end."""
 
 from pqedge import kernels
 from pqedge.arrays import Array, np, zeros
@@ -15,6 +15,7 @@ POINTS_KEPT = 64  # per cycle
 # Urms(1/2) shows a change up to a cycle and a half late, so two cycles come before the one that shows it.
 _CYCLES = 4
 _CYCLES_FROM_DETECTION = 2
+_BOARD_CHANNELS = 8  # each takes 1 kB of a board's heap
 _LONGEST_WAIT_CYCLES = 25  # for the last part to be stored
 
 
@@ -41,7 +42,10 @@ class WaveformRecorder:
         self, config: Config, meter: Meter, integer: bool, listener: "Callable[[str, Event | WaveformPart], None]"
     ) -> None:
         self._config, self._meter, self._listener = config, meter, listener
-        shape = (_CYCLES * POINTS_KEPT, len(config.channels))
+        channels = len(config.channels)
+        if kernels.selected == "thumb":
+            channels = min(channels, max(_BOARD_CHANNELS, 1 + max(config.voltage_channels)))
+        shape = (_CYCLES * POINTS_KEPT, channels)
         self._frames = np.zeros(shape, dtype=np.int16)
         self._part = WaveformPart(self._frames)
         self._ring = np.zeros(shape, dtype=np.int16) if integer else zeros(shape)
@@ -94,7 +98,7 @@ class WaveformRecorder:
         slots = [(first + cycle) % _CYCLES for cycle in range(self._cycles)]
         part.events, part.frames = self._waiting, self._frames[: self._cycles * POINTS_KEPT]
         part.rate_hz = self._config.rate_hz / meter.period * POINTS_KEPT
-        part.start_ms, part.scales = self._starts_ms[slots[0]], list(meter.scales)
+        part.start_ms, part.scales = self._starts_ms[slots[0]], list(meter.scales[: len(part.channels)])
         steps = None
         if self._ring.itemsize > 2:  # each channel is scaled to fill 16 bits
             steps = np.maximum(np.max(self._ring, axis=0), -np.min(self._ring, axis=0)) / 32000 + zeros(1) + 1e-30

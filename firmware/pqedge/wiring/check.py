@@ -53,7 +53,7 @@ class WiringCheck:
         self._cycles_to_look, self._cycles_apart = 0, 1
         self._event_since_ms: int | None = None
         self._disturbed = False
-        self._unsettled = False  # whether the last look left a suspicion that the next could change
+        self._unsettled = False  # whether the last look left something open that the next could decide
         self._fundamentals: Array | None = None
         self._looks_spared = 0
         rows, currents = range(config.row_count), sum(config.feeder_rows, config.incomer_rows or [])
@@ -84,7 +84,7 @@ class WiringCheck:
                 self._cycles_apart,
                 min(2 * self._cycles_apart, _MOST_CYCLES_APART),
             )
-            if self._has_moved(cycle) or self._cycles_to_look < _MOST_CYCLES_APART or self._unsettled:
+            if self._has_moved(cycle) or self._unsettled:
                 self._look(cycle, settled)
 
     @seldom
@@ -123,7 +123,7 @@ class WiringCheck:
                 self._doubt(finding, suspicion)
         self._judged.update(diagnosis.judged)
         self.doubtful = self._config.wiring_withholds and any(kind not in HARMLESS for _, kind, _ in diagnosis.findings)
-        self._unsettled = any(finding[0] in diagnosis.judged or not settled for finding in self._suspicions)
+        self._unsettled = not settled or any(finding[0] in diagnosis.judged for finding in self._suspicions)
         self._publish([])
 
     def _doubt(self, finding: "Finding", suspicion: _Suspicion) -> None:

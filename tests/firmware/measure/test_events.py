@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pqedge import kernels
 from pqedge.analyser import Analyser
 from pqedge.config import Config
 from pqedge.measure.cycle import EVENT
@@ -159,6 +160,14 @@ def test_a_live_analyser_keeps_the_waveform_around_the_start_and_the_end(duratio
     for moment_s in (1 - 0.015, 1, 1 + duration_s, 1 + duration_s + 0.015):
         assert min(abs(np.array(kept_s) - moment_s)) < 0.001
     assert min(np.diff(kept_s)) > -0.001
+
+
+def test_a_board_keeps_the_waveforms_of_its_first_eight_inputs(monkeypatch):
+    monkeypatch.setattr(kernels, "selected", "thumb")
+    values, voltages = settings(RATE_HZ, PHASES, nominal_v=230), phases((1, 1.02, [50, 100, 100]))
+    values["channels"] += [{"name": f"I{number}", "unit": "A"} for number in range(9)]
+    (part,) = Run(values, live=True).feed(*voltages * 4).heard["waveform"]
+    assert (part.channels, part.frames.shape[1], len(part.scales)) == (list(range(8)), 8, 8)
 
 
 def test_a_part_that_is_held_is_not_overwritten_and_no_event_waits_for_ever():
