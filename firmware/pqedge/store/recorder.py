@@ -159,8 +159,8 @@ class Recorder:
 
     def _end(self) -> None:
         self.energy.end()
-        if self._about:
-            del self._analyser, self._sampler
+        # Not `del`: MicroPython leaves a deleted attribute's value in its slot, where the collector finds it.
+        self._analyser = self._sampler = None  # type: ignore[assignment]
         self._about, self._stages, self._wiring_lately = None, {}, []
         self._hurried = False
         self._intervals += 1

@@ -2,7 +2,9 @@
 
 import contextlib
 import errno
+import gc
 import json
+import weakref
 
 import pytest
 from pytest import approx
@@ -266,3 +268,18 @@ def test_the_load_is_the_share_of_the_time_spent_working():
 
     rig.monitor.analyser.feed = slow_feed
     assert rig.run(3).ask("health")["load_pct"] == approx(100 * 5 / 25, abs=2)
+
+
+@pytest.mark.parametrize("request_", ["set_settings", "set_calibration", "begin_test"])
+def test_nothing_holds_the_old_analyser_while_the_new_is_built(monkeypatch, request_):
+    rig = Rig().run(0.6)
+    rig.gains = [0.5, 1]
+    rig.run(0.3).ask("status")
+    rig.send("capture")
+    analyser = rig.run(0.1).monitor.analyser
+    parts = [weakref.ref(part) for part in (analyser, analyser.meter, analyser.assessor, analyser.aggregation)]
+    del analyser
+    held = []
+    _fail_builds(monkeypatch, Hang, lambda _: held.append([part() for part in parts if gc.collect() >= 0]))
+    rig.ask(request_, document=_doubled() if request_ == "set_settings" else CALIBRATION)
+    assert held == [[None] * 4]
