@@ -62,6 +62,13 @@ def overlay(number: int) -> "list[Any]":
     return _overlays[number]
 
 
+def load_ahead(*modules: "int | str") -> None:
+    """Load these modules' seldom code now, while no samples pile up. `deploy` puts overlays' numbers for the names."""
+    for number in modules:
+        if isinstance(number, int):
+            overlay(number)
+
+
 def borrow(name: str) -> "Any":
     """Import a whole module that is seldom needed. On a board its code is freed again once nothing refers to it."""
     if _keep_alive:

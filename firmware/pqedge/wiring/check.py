@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pqedge.wiring.diagnosis import Finding
 
 _MOST_CYCLES_APART = 64  # the first looks come closer together, for the sake of short recordings
+_MOST_CYCLES_WAITED = 250
 _LOOKS_TO_AGREE = 3
 _LASTING_MS = 3000
 # The rules are run only if a fundamental has moved by this part of itself, or after so many looks without them.
@@ -45,6 +46,7 @@ class WiringCheck:
         self._least_counts = _LEAST_COUNTS if integer else 0
         self.faults: list[WiringFault] = []
         self.inconsistent = self.doubtful = False
+        self.may_wait = False  # a board sets it while samples are waiting, since a look takes several cycles' time
         self._suspicions: dict[Finding, _Suspicion] = {}
         self._believed: list[Finding] = []
         self._past: list[Finding] = []
@@ -79,7 +81,7 @@ class WiringCheck:
         if flags & ~EVENT:
             return
         self._cycles_to_look -= 1
-        if self._cycles_to_look <= 0:
+        if self._cycles_to_look <= -_MOST_CYCLES_WAITED * self.may_wait:
             self._cycles_to_look, self._cycles_apart = (
                 self._cycles_apart,
                 min(2 * self._cycles_apart, _MOST_CYCLES_APART),

@@ -28,7 +28,11 @@ def split(trees: Trees) -> dict[str, str]:
         if size >= _SMALLEST_OVERLAY or overlay.imports_for(overlay.moved):
             name = f"pqedge.o{len(origins)}"
             trees[name], origins[name] = overlay.take(len(origins)), module
+    numbers = {module: number for number, module in enumerate(origins.values())}
     for node in (node for tree in trees.values() for node in ast.walk(tree)):
+        if isinstance(node, ast.Call) and getattr(node.func, "attr", None) == "load_ahead":
+            names = map(ast.literal_eval, node.args)
+            node.args = [ast.Constant(numbers[name]) for name in names if name in numbers]
         if isinstance(node, (ast.FunctionDef, ast.ClassDef)):
             node.decorator_list = [part for part in node.decorator_list if ast.unparse(part) != MARK]
     return origins
