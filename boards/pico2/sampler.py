@@ -85,10 +85,10 @@ class Sampler(Adc):
         ring = self._ring
         waiting = ring.waiting()
         while waiting:
-            if waiting >= ring.blocks:  # half the ring is left as slack, so that one stall makes one gap
-                ring.skip(waiting - ring.blocks // 2)
-                self._missed += (waiting - ring.blocks // 2) * self._frames
-                waiting = ring.blocks // 2
+            if waiting >= ring.blocks:  # keep only the newest, since starting again after a gap takes time too
+                ring.skip(waiting - 1)
+                self._missed += (waiting - 1) * self._frames
+                waiting = 1
             at_risk = waiting == ring.blocks - 1  # DMA's next block is this one
             block = self._convert(self._slots[ring.slot], at_risk)
             if at_risk and self._machine is not None and ring.waiting() >= ring.blocks:  # DMA came meanwhile

@@ -180,6 +180,12 @@ def collect() -> None:
     _fill_holes(_top)
 
 
+def make_room() -> None:
+    """For work that makes much garbage in one step. If MicroPython collected by itself, all after it would be slow."""
+    if is_short(True):
+        collect()
+
+
 def free_bytes() -> "int | None":
     """None where memory is no concern."""
     return gc.mem_free() if _ON_BOARD else None

@@ -1,6 +1,6 @@
 """Cuts the stream of samples into mains cycles of POINTS points, whatever blocks it arrives in."""
 
-from pqedge import kernels
+from pqedge import heap, kernels
 from pqedge.arrays import ON_MICROPYTHON, Array, floats, np
 from pqedge.config import Config
 from pqedge.heap import seldom
@@ -135,6 +135,7 @@ class Cutter:
         self.tracker.search(samples, self.reference.least_rms)
         if self._fresh:
             self._fresh = False
+            heap.make_room()
             self._repeat(0, self._margin, self.tracker.period)
 
     def _make_room(self) -> None:

@@ -6,6 +6,7 @@ learns the size of that wobble, lets it pass without losing the lock, and steers
 
 import math
 
+from pqedge import heap
 from pqedge.arrays import ON_MICROPYTHON, Array, floats, np, zeros
 
 LOWEST_HZ = 42.0  # a little beyond 42.5 to 69 Hz, so that noise at the ends of that range keeps the lock
@@ -39,6 +40,7 @@ _CALM_WOBBLE = 0.002
 
 def _fundamental(samples: Array, start: float, period: float) -> "tuple[float, float, float]":
     """The fundamental's angle, rms and purity in one period. The edges are soft, since they lie between samples."""
+    heap.make_room()
     first = int(start)
     values = samples[first : int(start + period) + _EDGE_FRAMES + 1]
     offsets = floats(np.arange(len(values))) + (first - start)
