@@ -33,7 +33,7 @@ _one_at_a_time = threading.Lock()  # matplotlib's settings are global
 def _svg(draw: Callable[[Figure], object]) -> bytes:
     with _one_at_a_time, charts.style():
         figure, file = Figure(_SIZE), io.BytesIO()
-        figure.subplots_adjust(left=0.12, right=0.97, top=0.9, bottom=0.3)  # a fitted layout takes as long again
+        figure.subplots_adjust(left=0.12, right=0.97, top=0.9, bottom=0.34)  # a fitted layout takes as long again
         draw(figure)
         figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
         return file.getvalue()

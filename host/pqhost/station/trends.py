@@ -42,10 +42,9 @@ def _trend(
     form = series.FLOAT if kind == "interval" else series.SHARE
     place, within = (monitor, kind, *bounds_ms(span)), "monitor = ? AND kind = ? AND start_ms >= ? AND start_ms < ?"
     found: dict[tuple[str, str], list[tuple[np.ndarray, np.ndarray]]] = defaultdict(list)
-    lengths_ms = [0]
     with archive.database.reading() as db:
-        sites = db.execute(f"SELECT site, avg(duration_ms) FROM records WHERE {within} GROUP BY site", place).fetchall()
-        for site, length_ms in sites:
+        sites = db.execute(f"SELECT DISTINCT site FROM records WHERE {within}", place).fetchall()
+        for (site,) in sites:
             first, columns = part(archive.site(site))
             rows = db.execute(
                 f"SELECT start_ms, substr(floats, ?, ?) FROM records JOIN series ON record = id WHERE {within} "
@@ -55,15 +54,15 @@ def _trend(
             if columns and rows:
                 times_ms = np.array([row[0] for row in rows])
                 table = np.frombuffer(b"".join(row[1] for row in rows), form).reshape(len(rows), -1)
-                lengths_ms.append(round(length_ms))
                 for column, numbers in zip(columns, table.T, strict=True):
                     if column[0].startswith(only):
                         found[column].append((times_ms, numbers))
     if not found:
         return {"start_ms": [], "step_ms": 0, "values": {}}
-    starts_ms = np.concatenate([times_ms for parts in found.values() for times_ms, _ in parts])
-    first_ms, span_ms = int(starts_ms.min()), int(np.ptp(starts_ms))
-    record_ms = max(1000, round(max(lengths_ms), -3))
+    starts_ms = np.unique(np.concatenate([times_ms for times_ms, _ in max(found.values(), key=len)]))
+    first_ms = min(int(times_ms.min()) for parts in found.values() for times_ms, _ in parts)
+    span_ms = max(int(times_ms.max()) for parts in found.values() for times_ms, _ in parts) - first_ms
+    record_ms = max(1000, round(int(np.median(np.diff(starts_ms))), -3)) if len(starts_ms) > 1 else 600_000
     step_ms = record_ms * (1 + span_ms // record_ms // MOST_POINTS)
     # Records begin a little before or after their tick, so a step reaches back half a record.
     edge_ms, count = first_ms - record_ms // 2, 1 + (span_ms + record_ms // 2) // step_ms

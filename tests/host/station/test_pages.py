@@ -136,9 +136,13 @@ def test_only_loopback_goes_without_a_password(tmp_path):
         assert guarded.web.get("/", auth=("me", "wörd"), headers={"Host": "station.example"}).status_code == 200
 
 
+def _present(demo):
+    return demo.web.get("/api/monitors/Substation").json()["present"]
+
+
 def test_the_demo_shows_values_with_one_command():
     with serving("--demo", "--every", 2) as demo:
         eventually(lambda: len(demo.web.get("/api/monitors").json()["monitors"]) == 3, 240)
-        present = eventually(lambda: demo.web.get("/api/monitors/Substation").json()["present"], 240)
-        assert present["channels"]["Ua"]["rms"] == pytest.approx(230, rel=0.05)
+        eventually(lambda: (_present(demo) or {}).get("origin") == "status", 240)
+        assert _present(demo)["channels"]["Ua"]["rms"] == pytest.approx(230, rel=0.05)
         assert demo.web.get("/monitors/Substation/phasors.svg?circuit=Mill").text.count("°") > 6
