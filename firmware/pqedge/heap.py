@@ -8,7 +8,7 @@ from array import array
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterable
     from typing import Any, TypeVar
 
     Code = TypeVar("Code", bound=Callable[..., object])
@@ -19,12 +19,13 @@ else:
 # The WebAssembly port cannot collect in the middle of a call.
 _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
 # A collection comes after this much garbage. The holes that it leaves among the modules are filled by later objects.
-_IMPORTING_BYTES, _BUILDING_BYTES = 32768, 12288
+_IMPORTING_BYTES, _BUILDING_BYTES = 24576, 8192
 _MOST_OVERLAYS = 2  # while building, since each leaves holes among the lasting objects
 _RESERVE_BYTES = 8192  # for the garbage of one step, and the largest array beyond it
+_CELL_BYTES = 16
 _GAP_WORDS = 1500  # more than fits in a hole
 _PROBE_WORDS = 6  # more than fits in the gaps between floats
-_FILLING = array("f", bytes(32))
+_FILLING = array("f", bytes(64))
 # The addresses where the garbage begins, the reserve and the doubled reserve begin, and the heap ends.
 _top = _limit = _wary_limit = _end = 0
 _anchors: object = None
@@ -141,15 +142,26 @@ def _chain_modules() -> object:
     """Chain the modules so that the collector, which starts from this one's globals, meets each after its imports.
 
     It has room for 64 objects that wait their turn. Led down through the imports it runs out of that, and then walks
-    the whole heap a second time.
+    the whole heap a second time. So it does in MicroPython's table of names, unless it has met some of them before.
     """
+    import uctypes
+
+    addresses: list[int] = []  # of the names that may begin an object; the collector takes any word for a pointer
     order: list[object] = []
     seen = {"__main__"}
+
+    def note(names: "Iterable[str]") -> None:
+        for name in names:
+            address = uctypes.addressof(name)
+            if not address % _CELL_BYTES and address not in addresses:
+                addresses.append(address)
 
     def visit(name: "Any") -> None:
         if name in sys.modules and name not in seen:
             seen.add(name)
+            note(sys.modules[name].__dict__)
             for value in sys.modules[name].__dict__.values():
+                note(value.__dict__ if isinstance(value, type) and hasattr(value, "__dict__") else ())
                 home = getattr(value, "__globals__", None)
                 visit(home["__name__"] if home else getattr(value, "__module__", getattr(value, "__name__", None)))
             order.append(sys.modules[name])
@@ -157,7 +169,7 @@ def _chain_modules() -> object:
     for name in sorted(sys.modules, key=lambda name: -name.count(".")):
         visit(name)
     gc.collect()  # so that the chain does not lie among this function's garbage
-    chain: object = None
+    chain: object = array("i", addresses)
     while order:
         chain = (chain, order.pop())
     return chain

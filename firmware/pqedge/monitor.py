@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pqedge.hardware import Board
 
 _ROOMY_MS = 2000
+_HEAP_EVERY_S = 10
 _ERROR_HOLD_S = 60
 _SERVE_EVERY_MS = 10  # half a block
 _JUDGED_S = 3  # the end of a trial, in which samples must not be lost
@@ -169,7 +170,8 @@ class Monitor(State):
         if clock.uptime_s // 3600 != self._second // 3600:
             clock.follow_rtc()
         self.health.each_second(min(100, self._busy_ms // (10 * (clock.uptime_s - self._second))))
-        self._second, self._busy_ms, self._heap_is_due = clock.uptime_s, 0, True
+        self._heap_is_due |= clock.uptime_s // _HEAP_EVERY_S != self._second // _HEAP_EVERY_S
+        self._second, self._busy_ms = clock.uptime_s, 0
         self.board.feed_watchdog()
         if self.test and ticks_since(clock.ticks, self.service.active_ticks) > self.test.timeout_s * 1000:
             self.rebuild_due = True

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 # EN 50160 knows dips and swells of up to a minute. A longer one is a voltage variation, whose values count.
 LONGEST_DIP_MS = 60000
 _HALF = SEGMENTS // 2
-_CYCLES_BETWEEN_ALIGNMENTS = 10
+_CYCLES_BETWEEN_ALIGNMENTS = 50
+_RESTLESS_PACE = 5  # times as often, while the phase or the amplitude moves
 # An assumed nominal voltage that is exceeded for this long was taken during a dip.
 _LONGEST_ASSUMED_SWELL_MS = 3000
 # A dip that outlasts an interruption by no more than this is only that interruption's edges.
@@ -29,6 +30,10 @@ _LEAST_LIVE_SQUARE = 0.01  # of the strongest phase's
 _FURTHER_STEP = 0.1
 _FURTHER_STEP_MS = 200
 _ROUNDING = 1.00001  # a level that only repeats an extreme is no new one
+
+
+def _time_ms(meter: Meter, segment: int) -> int:
+    return meter.start_ms + ((meter.end_ms - meter.start_ms) * segment + _HALF) // SEGMENTS
 
 
 class EventDetector:
@@ -96,22 +101,22 @@ class EventDetector:
             self._assume_nominal(meter)
         elif self._may_ramp:
             self._follow_ramp(meter)
-        calm = not self.open or bool(self._settled_v)
-        if self._cycles_to_alignment <= 0 and (not self._crossings or meter.tracker.locked and calm):
-            self._align(meter)
-        self._cycles_to_alignment -= 1
+        if self._cycles_to_alignment <= 0:
+            calm = not self.open or bool(self._settled_v)
+            if not self._crossings or (meter.tracker.locked and calm):
+                self._align(meter)
+        self._cycles_to_alignment -= 1 if meter.tracker.calm else _RESTLESS_PACE
 
         overlapped, rapid = bool(self.open), self._rapid
         sums, scales, bands = meter.squares, meter.square_scales, self._bands
-        start_ms, span_ms = meter.start_ms, meter.end_ms - meter.start_ms
         for segment, phase, channel, place in self._crossings:
             self._squares[phase] = square = sums[place] * scales[channel]
             low, high = bands[phase]
             if not low <= square <= high:
-                self._judge(phase, start_ms + (span_ms * segment + _HALF) // SEGMENTS)
+                self._judge(phase, _time_ms(meter, segment))
                 overlapped = overlapped or bool(self.open)
-            if rapid:
-                rapid.add(phase, square, start_ms + (span_ms * segment + _HALF) // SEGMENTS, overlapped)
+            if rapid and (overlapped or not rapid.keeps_steady(phase, square)):
+                rapid.add(phase, square, _time_ms(meter, segment), overlapped)
         return self._follow_open(meter) if overlapped else False
 
     @seldom

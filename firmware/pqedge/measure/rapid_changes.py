@@ -57,6 +57,16 @@ class RapidChanges:
         for phase in self._phases:
             phase.count = 0
 
+    def keeps_steady(self, place: int, square: float) -> bool:
+        """The short way for a value that changes nothing. If this is False, the value must go to `add`."""
+        phase = self._phases[place]
+        if not (self._steady and phase.low <= square <= phase.high):
+            return False
+        at = phase.count % self._half_cycles
+        phase.cells[at] = square
+        phase.count = at + 1
+        return True
+
     def add(self, place: int, square: float, time_ms: int, in_dip_or_swell: bool) -> None:
         phase = self._phases[place]
         if not phase.count:

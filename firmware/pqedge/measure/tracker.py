@@ -82,7 +82,7 @@ class Tracker:
         # Over the last step the phase advanced 1 + slip turns in a nominal period and `stretch` samples, if known.
         self.slip = 0.0
         self.stretch: float | None = None
-        self._found = self._calm = False
+        self._found = self.calm = False
         self._last_angle_rad: float | None = None
         self._last_rms = 0.0
         self._last_period = self._earlier_period = self.period
@@ -154,10 +154,10 @@ class Tracker:
             last_slip, self.slip = self.slip, (angle_rad - last_angle_rad) / _TURN_RAD
             # Two windows in a row reach over three cycles, with these weights.
             span = 0.7 * self._last_period + 0.15 * (self._earlier_period + used)
-            if self._calm and -_CALM_SLIP < self.slip < _CALM_SLIP and _CALM_LOWEST < last_rms / rms < _CALM_HIGHEST:
+            if self.calm and -_CALM_SLIP < self.slip < _CALM_SLIP and _CALM_LOWEST < last_rms / rms < _CALM_HIGHEST:
                 self.period += _GAIN * (span / (1 + self.slip) - used)
                 self.stretch = span - self._nominal_period
-                self._calm = self._shortest <= self.period <= self._longest
+                self.calm = self._shortest <= self.period <= self._longest
             else:
                 self.slip = _wrapped_turns(angle_rad - last_angle_rad)
                 self._weigh(span, abs(rms - last_rms) / rms, last_slip)
@@ -171,10 +171,10 @@ class Tracker:
         change = min(step + math.pi * abs(self.slip - last_slip), 2 * wobble + _WOBBLE_RISE, _LARGEST_WOBBLE)
         self._wobble += (change - wobble) / _WOBBLE_CYCLES
         settled = self.locked and self.steady and self._gain == _GAIN and self._wobble < _CALM_WOBBLE
-        self._calm = settled and -_CALM_SLIP < self._drift < _CALM_SLIP
+        self.calm = settled and -_CALM_SLIP < self._drift < _CALM_SLIP
 
     def _miss(self) -> None:
-        self.locked = self._calm = False
+        self.locked = self.calm = False
         self._slips += 1
         self.wants_search = self._slips >= _SLIPS_BEFORE_SEARCH
 

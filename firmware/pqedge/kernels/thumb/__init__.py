@@ -62,7 +62,7 @@ class Resampler:
             raise ValueError("this board measures at up to 40 kHz")
         self.history = np.zeros((frames, lanes), dtype=np.int16) if integer else zeros((frames, lanes))
         self._integer, self._row_bytes = integer, lanes * self.history.itemsize
-        self._address = address(self.history)
+        self._address, self._strides = address(self.history), self.history.strides
         taps = table.shape[1]
         entries = array("i" if integer else "f", range(2 * taps * PHASES))  # a slope and a weight for each tap
         weights = table.reshape((table.size,)) * (2**29 if integer else 1)
@@ -82,36 +82,40 @@ class Resampler:
         self._move = _job((0,))
 
     def load(self, at: int, block: Array, first: int, count: int) -> float:
+        target = self._address + at * self._row_bytes
+        if block.strides == self._strides and block.shape[1] == self._lanes and not address(block) & 3:
+            self._copy(target, address(block) + first * self._row_bytes, count)
+        else:
+            self._spread(target, block, first, count)
+        if self._integer:
+            return moves.peak_int16(target, count * self._lanes // LANES)
+        moves.peak_float(target, count * self._lanes, _peak)
+        return _peak[0]
+
+    def _copy(self, target: int, source: int, rows: int) -> None:
+        job = self._move
+        job[0], job[1] = target, source
+        job[2], job[3] = rows * self._row_bytes >> 2, 0
+        moves.copy(job)
+
+    def _spread(self, target: int, block: Array, first: int, count: int) -> None:
         if block.itemsize != self.history.itemsize:
             if self._integer:
                 raise ValueError("the ADC promised int16 samples")
             block = floats(block)
-        channels, lanes, job = block.shape[1], self._lanes, self._move
+        channels, job = block.shape[1], self._move
         frame_bytes = channels * block.itemsize
-        if channels > lanes:
-            raise ValueError("a block has %d channels, and the most is %d" % (channels, lanes))
-        row_bytes, item_bytes = block.strides
-        if row_bytes != frame_bytes or item_bytes != block.itemsize:
+        if channels > self._lanes:
+            raise ValueError("a block has %d channels, and the most is %d" % (channels, self._lanes))
+        if block.strides != (frame_bytes, block.itemsize):
             block = block.copy()
-        job[0] = target = self._address + at * self._row_bytes
-        job[1] = source = address(block) + first * frame_bytes
-        if channels == lanes and not source & 3:
-            job[2] = count * frame_bytes >> 2
-            job[3] = 0
-            moves.copy(job)
-        else:
-            job[2], job[3], job[4], job[5] = count, frame_bytes, self._row_bytes, frame_bytes
-            moves.copy_rows(job)
-        if self._integer:
-            return moves.peak_int16(target, count * lanes // LANES)
-        moves.peak_float(target, count * lanes, _peak)
-        return _peak[0]
+        job[0], job[1] = target, address(block) + first * frame_bytes
+        job[2], job[3], job[4], job[5] = count, frame_bytes, self._row_bytes, frame_bytes
+        moves.copy_rows(job)
 
     def drop(self, count: int, end: int) -> None:
-        job = self._move
-        job[0], job[1] = self._address, self._address + count * self._row_bytes
-        job[2], job[3] = (end - count) * self._row_bytes >> 2, 0
-        moves.copy(job)
+        if end > count:
+            self._copy(self._address, self._address + count * self._row_bytes, end - count)
 
     def run(self, first: int, fraction: float, period: float) -> None:
         # A float reaches machine code as its whole part. Both of these have 22 bits after the point.
