@@ -21,7 +21,7 @@ _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
 # A collection comes after this much garbage. The holes that it leaves among the modules are filled by later objects.
 _IMPORTING_BYTES, _BUILDING_BYTES = 24576, 8192
 _MOST_OVERLAYS = 2  # while building, since each leaves holes among the lasting objects
-_RESERVE_BYTES = 8192  # for the garbage of one step, and the largest array beyond it
+_RESERVE_BYTES = 6144  # for the garbage of one step, and the largest array beyond it
 _CELL_BYTES = 16
 _GAP_WORDS = 1500  # more than fits in a hole
 _PROBE_WORDS = 6  # more than fits in the gaps between floats
@@ -74,6 +74,7 @@ def borrow(name: str) -> "Any":
     """Import a whole module that is seldom needed. On a board its code is freed again once nothing refers to it."""
     if _keep_alive:
         _keep_alive()
+    _fill_holes(_top)
     module = __import__(name, None, None, ["*"])
     if _ON_BOARD:
         _forget(name)
@@ -126,7 +127,6 @@ def building(active: bool, keep_alive: "Callable[[], None] | None" = None) -> No
         free = gc.mem_free()
         _top, _keep_alive = _end - free, None
         _limit, _wary_limit = _end - min(_RESERVE_BYTES, free // 3), _end - min(2 * _RESERVE_BYTES, free // 2)
-        _fill_holes(_top)
 
 
 def _find_end() -> int:
@@ -177,7 +177,7 @@ def _chain_modules() -> object:
 
 def _fill_holes(below: int) -> None:
     """Every search for room starts at the lowest free cell, and only the smallest objects, such as floats, move that
-    mark. With a hole left among the lasting objects, each array would cost a walk over the whole heap."""
+    mark. While holes are left among the lasting objects, each large object costs a walk over the whole heap."""
     last = 0
     while last < below:
         address = id(sum(_FILLING))
@@ -189,7 +189,6 @@ def _fill_holes(below: int) -> None:
 def collect() -> None:
     _age_overlays()
     gc.collect()
-    _fill_holes(_top)
 
 
 def make_room() -> None:
@@ -208,9 +207,4 @@ def is_short(wary: bool) -> bool:
 
     `wary` doubles the reserve: ahead of a heavy step, or after one whose freed buffers would hide the top.
     """
-    if not _top:
-        return False
-    address = id((None,) * _PROBE_WORDS)
-    if address < _top:  # memory ran out within a step, and MicroPython collected by itself
-        _fill_holes(_top)
-    return address > (_wary_limit if wary else _limit)
+    return _top > 0 and id((None,) * _PROBE_WORDS) > (_wary_limit if wary else _limit)

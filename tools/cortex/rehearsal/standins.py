@@ -66,6 +66,8 @@ class gc:
     mem_free, threshold, enable, disable = real_gc.mem_free, real_gc.threshold, real_gc.enable, real_gc.disable
 
     def collect() -> None:
+        # The collector starts from its caller's globals. On a board those are heap.py's, and here they are these.
+        globals()["caller"] = real_sys.modules.get("pqedge.heap")
         tell(mailbox.COLLECTING)
         real_gc.collect()
         tell(mailbox.COLLECTED)
