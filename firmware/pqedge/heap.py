@@ -28,6 +28,7 @@ _PROBE_WORDS = 6  # more than fits in the gaps between floats
 _FILLING = array("f", bytes(64))
 # The addresses where the garbage begins, the reserve and the doubled reserve begin, and the heap ends.
 _top = _limit = _wary_limit = _end = 0
+_reached = 0  # by the garbage, when that was last looked at
 _anchors: object = None
 _keep_alive: "Callable[[], None] | None" = None
 # The overlays that were used since the last collection, and those that were last used in the stretch before it.
@@ -178,7 +179,7 @@ def _chain_modules() -> object:
 def _fill_holes(below: int) -> None:
     """Every search for room starts at the lowest free cell, and only the smallest objects, such as floats, move that
     mark. While holes are left among the lasting objects, each large object costs a walk over the whole heap."""
-    last = 0
+    last = below and id(_FILLING[0] + 1)
     while last < below:
         address = id(sum(_FILLING))
         if address < last:  # the heap has no room beyond `below`, and MicroPython has collected
@@ -187,6 +188,8 @@ def _fill_holes(below: int) -> None:
 
 
 def collect() -> None:
+    global _reached
+    _reached = 0
     _age_overlays()
     gc.collect()
 
@@ -207,4 +210,21 @@ def is_short(wary: bool) -> bool:
 
     `wary` doubles the reserve: ahead of a heavy step, or after one whose freed buffers would hide the top.
     """
-    return _top > 0 and id((None,) * _PROBE_WORDS) > (_wary_limit if wary else _limit)
+    global _reached
+    if not _top:
+        return False
+    address, before = id((None,) * _PROBE_WORDS), _reached
+    _reached = address
+    if address < _top:
+        if before > _top:  # memory ran out within a step, and MicroPython collected by itself
+            _age_overlays()
+        if _overlays:  # such work makes large objects, while a cycle's small ones may as well use the holes
+            _fill_holes(_top)
+    return address > (_wary_limit if wary else _limit)
+
+
+def make_room() -> None:
+    """For a step that makes more garbage than the reserve holds: call this before each part of it."""
+    if is_short(True):
+        gc.collect()
+    _fill_holes(_top)

@@ -15,6 +15,7 @@ _MAINS_SHARE = 0.3  # of the channel's AC power, with room for a window that is 
 _TOO_WEAK = 0.3
 _STRONG_AGAIN = 0.6
 _CYCLES_BETWEEN_CHOICES = 25
+_SPREAD_POINTS = 64  # enough to tell a dead phase from a live one
 _SAME_MAINS = 1.02
 _PHASE_RAD = 2 * math.pi / 3
 _LINE_LEAD_RAD = math.pi / 6
@@ -50,7 +51,7 @@ class Reference:
     def samples_to_search(self, frames: Array) -> Array:
         config = self._config
         if len(config.voltage_channels) > 1:
-            spreads = [(at, float(np.std(floats(frames[:, at])))) for at in config.voltage_channels]
+            spreads = [(at, float(np.std(floats(frames[:: 1 + len(frames) // _SPREAD_POINTS, at])))) for at in config.voltage_channels]
             self._choose([spread * abs(config.channels[at].scale) for at, spread in spreads])
         return frames[:, self.channel]
 

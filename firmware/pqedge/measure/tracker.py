@@ -7,6 +7,7 @@ learns the size of that wobble, lets it pass without losing the lock, and steers
 import math
 
 from pqedge import heap
+from pqedge import heap
 from pqedge.arrays import ON_MICROPYTHON, Array, floats, np, zeros
 
 LOWEST_HZ = 42.0  # a little beyond 42.5 to 69 Hz, so that noise at the ends of that range keeps the lock
@@ -41,15 +42,21 @@ _CALM_WOBBLE = 0.002
 def _fundamental(samples: Array, start: float, period: float) -> "tuple[float, float, float]":
     """The fundamental's angle, rms and purity in one period. The edges are soft, since they lie between samples."""
     heap.make_room()
+    heap.make_room()
     first = int(start)
-    values = samples[first : int(start + period) + _EDGE_FRAMES + 1]
-    offsets = floats(np.arange(len(values))) + (first - start)
-    edges = np.clip(np.minimum(offsets, period + _EDGE_FRAMES - offsets) / _EDGE_FRAMES, 0.0, 1.0)
-    weights = edges * edges * (3 - 2 * edges) / period
-    values = values - np.sum(values * weights)
-    weighted = values * weights
-    angles = offsets * (_TURN_RAD / period)
-    re, im = float(np.dot(weighted, np.cos(angles))), -float(np.dot(weighted, np.sin(angles)))
+    values = samples[first : int(start + period) + _EDGE_FRAMES + 1].copy()
+    offsets = floats(np.arange(len(values)))
+    offsets += first - start
+    edges = np.minimum(offsets, period + _EDGE_FRAMES - offsets)
+    edges /= _EDGE_FRAMES
+    edges = np.clip(edges, 0.0, 1.0)
+    weighted = 1.5 - edges  # each line works in place, since a board has little room for garbage
+    for factor in (edges, edges, 2 / period):
+        weighted *= factor
+    values -= np.dot(values, weighted)
+    weighted *= values
+    offsets *= _TURN_RAD / period
+    re, im = float(np.dot(weighted, np.cos(offsets))), -float(np.dot(weighted, np.sin(offsets)))
     square = 2 * (re * re + im * im)
     power = float(np.dot(weighted, values))
     return math.atan2(im, re), math.sqrt(square), square / power if power > 0 else 0.0
@@ -137,6 +144,11 @@ class Tracker:
             return 0.0
         self._wobble = min(wobble, _LARGEST_WOBBLE)
         return period
+
+    def resume(self) -> None:
+        """In place of a search, after a gap too short for the frequency to have moved."""
+        self._found = self.locked = True
+        self.wants_search, self._gain = False, _GAIN
 
     def change_signal(self, angle_rad: float, rms: float) -> None:
         """From the next cycle on `follow` gets another voltage, whose fundamental was this in the last one."""
