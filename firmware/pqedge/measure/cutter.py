@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _SPARE_FRAMES = 0 if ON_MICROPYTHON else 8192  # a host has the memory to copy in long runs
 _MOST_COUNTED_FRAMES = 100000
+_LONGEST_BRIDGED_MS = 500
 _MISSING_END_FRAMES = 2  # a recording of a whole number of cycles may fall this short of its last one
 
 
@@ -52,7 +53,7 @@ class Cutter:
         self._laps = self._laps_ms = 0
         self._count_from(frame - self._margin)
         self._suspect_end = 0
-        self._fresh = True
+        self._fresh, self._resumes = True, False
         self.tracker.restart()
 
     def _count_from(self, first_frame: int) -> None:
@@ -96,7 +97,9 @@ class Cutter:
                 count = self._margin + _MISSING_END_FRAMES
                 self._repeat(self._filled, count, -self.tracker.period)
                 self._on_cycle()
+        resumes = (self.tracker.locked or self._resumes) and 0 < self.to_ms(frames) < _LONGEST_BRIDGED_MS
         self._restart(self.frames + frames)
+        self._resumes = resumes
 
     def _repeat(self, at: int, count: int, shift: float) -> None:
         """Stand in for the samples beyond an end of the run, which the filter needs, by those a period away."""
@@ -104,6 +107,7 @@ class Cutter:
         cubic = (x * (x - 1) * (2 - x) / 6, (x * x - 1) * (x - 2) / 2, x * (x + 1) * (2 - x) / 2, x * (x * x - 1) / 6)
         step = max(1, min(count, int(abs(shift)) - 3))  # at a low rate, rows are made from those just made
         for row in range(0, count, step) if shift < 0 else range(count - step, -step, -step):
+            heap.make_room()
             begin, end = max(0, row), min(count, row + step)
             values = floats(self._history[first + begin : first + end]) * cubic[0]
             for tap in (1, 2, 3):
@@ -131,8 +135,12 @@ class Cutter:
 
     @seldom
     def _search(self, frames: int) -> None:
-        samples = self.reference.samples_to_search(self._history[self._start : self._start + frames])
-        self.tracker.search(samples, self.reference.least_rms)
+        if self._resumes:  # a search would put a board that has just lost samples behind again
+            self._resumes = False
+            self.tracker.resume()
+        else:
+            samples = self.reference.samples_to_search(self._history[self._start : self._start + frames])
+            self.tracker.search(samples, self.reference.least_rms)
         if self._fresh:
             self._fresh = False
             heap.make_room()

@@ -112,6 +112,7 @@ class Flickermeter:
         self._run_cycles = min(self._run_cycles + cycles, _MOST_COUNTED_CYCLES)
         weight = max(seconds / _LEVEL_S, cycles / self._run_cycles)  # at first it is a running mean
         for at, voltage in enumerate(self.voltages):
+            heap.make_room()
             level = math.sqrt(float(np.mean(self._batch[-cycles:, 2 * at])))
             voltage.level += (level - voltage.level) * (weight if level < 2 * voltage.level else 1)
             scale = self._meter.scales[self._config.voltage_channels[at]]

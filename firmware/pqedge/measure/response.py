@@ -2,6 +2,7 @@
 
 import math
 
+from pqedge import heap
 from pqedge.arrays import Array, floats, np, zeros
 from pqedge.config import Config, read_response
 from pqedge.fields import Fields
@@ -60,6 +61,7 @@ class Response:
                 target *= ratio
                 self.scales[row] = self.scales[plain] * ratio
                 continue
+            heap.make_room()
             plain = row if is_plain else plain
             gain, phase_deg = _divide_out(self._curves[row], frequencies_hz, shared_gain, shared_deg)
             self.scales[row] = gain[0] * channel.scale

@@ -7,7 +7,6 @@ learns the size of that wobble, lets it pass without losing the lock, and steers
 import math
 
 from pqedge import heap
-from pqedge import heap
 from pqedge.arrays import ON_MICROPYTHON, Array, floats, np, zeros
 
 LOWEST_HZ = 42.0  # a little beyond 42.5 to 69 Hz, so that noise at the ends of that range keeps the lock

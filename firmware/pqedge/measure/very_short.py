@@ -1,6 +1,6 @@
 """Holds 3 s values against the limits of IEEE 519, whose daily percentiles ten-minute means cannot give."""
 
-from pqedge import limits
+from pqedge import heap, limits
 from pqedge.arrays import Array, floats, np
 from pqedge.config import Config
 from pqedge.heap import seldom
@@ -39,6 +39,7 @@ class VeryShortLimits:
         config = self._config
         if nominal_v != self._nominal_v:
             self._look_up(nominal_v)
+        heap.make_room()
         over = np.zeros((len(config.channels), config.max_order), dtype=np.uint8)
         for channel, weights in self._weights.items():
             parts = short.subgroup_squares[channel].copy()
