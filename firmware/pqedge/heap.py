@@ -194,12 +194,6 @@ def collect() -> None:
     gc.collect()
 
 
-def make_room() -> None:
-    """For work that makes much garbage in one step. If MicroPython collected by itself, all after it would be slow."""
-    if is_short(True):
-        collect()
-
-
 def free_bytes() -> "int | None":
     """None where memory is no concern."""
     return gc.mem_free() if _ON_BOARD else None
@@ -226,5 +220,5 @@ def is_short(wary: bool) -> bool:
 def make_room() -> None:
     """For a step that makes more garbage than the reserve holds: call this before each part of it."""
     if is_short(True):
-        gc.collect()
+        collect()
     _fill_holes(_top)
