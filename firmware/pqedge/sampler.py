@@ -89,7 +89,8 @@ class Sampler:
         if self.tap and self.tap.holds(ticks_since(ticks, self._drained_ticks)):
             return False
         block = self._read()
-        self._analyser.wiring.may_wait = not self.drained and self._adc.buffer_ms < _STUCK_MS
+        if self._adc.buffer_ms < _STUCK_MS:
+            self._analyser.wiring.may_wait = not self.drained
         self.drained = block is None
         if block is not None:
             self._block_ticks = ticks

@@ -230,11 +230,13 @@ class Assessor:
             yield from self._close(start_ms, self._start_ms, True, 0.0)
         elif self._wants_rough:
             self._wants_rough = False
+            yield  # `add` may have forced the steps above, but what follows can wait for spare time
             yield from self._judge.find_rough()
         elif total.count >= self._refresh_count:
             wait = total.count if total.count < _SETTLED_CYCLES else min(3 * total.count, _LONGEST_REFRESH_CYCLES)
             self._refresh_count = total.count + wait
             self._refreshing = True
+            yield
             yield from self._solve(start_ms, total.end_ms, 0.0)
             self._refreshing = False
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from pqedge.shapes import WiringFault
-    from pqedge.wiring.diagnosis import Finding
+    from pqedge.wiring.diagnosis import Diagnosis, Finding
 
 _MOST_CYCLES_APART = 64  # the first looks come closer together, for the sake of short recordings
 _MOST_CYCLES_WAITED = 250
@@ -46,7 +46,9 @@ class WiringCheck:
         self._least_counts = _LEAST_COUNTS if integer else 0
         self.faults: list[WiringFault] = []
         self.inconsistent = self.doubtful = False
-        self.may_wait = False  # a board sets it while samples are waiting, since a look takes several cycles' time
+        # On a board, whether samples are waiting. A look takes several cycles' time, so it is then put off.
+        self.may_wait: bool | None = None
+        self._rules: type[Diagnosis] | None = None
         self._suspicions: dict[Finding, _Suspicion] = {}
         self._believed: list[Finding] = []
         self._past: list[Finding] = []
@@ -81,13 +83,20 @@ class WiringCheck:
         if flags & ~EVENT:
             return
         self._cycles_to_look -= 1
-        if self._cycles_to_look <= -_MOST_CYCLES_WAITED * self.may_wait:
-            self._cycles_to_look, self._cycles_apart = (
-                self._cycles_apart,
-                min(2 * self._cycles_apart, _MOST_CYCLES_APART),
-            )
-            if self._has_moved(cycle) or self._unsettled:
-                self._look(cycle, settled)
+        if self._cycles_to_look <= (-_MOST_CYCLES_WAITED if self.may_wait else 0):
+            self._take_turn(cycle, settled)
+
+    def _take_turn(self, cycle: Cycle, settled: bool) -> None:
+        if self._rules is None and (self._has_moved(cycle) or self._unsettled):
+            self._rules = heap.borrow("pqedge.wiring.diagnosis").Diagnosis
+            if self.may_wait is not None:  # loading the rules is enough for one cycle
+                self._cycles_to_look = 1
+                return
+        self._cycles_to_look = self._cycles_apart
+        self._cycles_apart = min(2 * self._cycles_apart, _MOST_CYCLES_APART)
+        rules, self._rules = self._rules, None
+        if rules:
+            self._look(rules(self._config, cycle, self._history), cycle, settled)
 
     @seldom
     def finish(self) -> None:
@@ -109,8 +118,8 @@ class WiringCheck:
         return True
 
     @seldom
-    def _look(self, cycle: Cycle, settled: bool) -> None:
-        diagnosis = heap.borrow("pqedge.wiring.diagnosis").Diagnosis(self._config, cycle, self._history)
+    def _look(self, diagnosis: "Diagnosis", cycle: Cycle, settled: bool) -> None:
+        heap.make_room()
         diagnosis.run(settled, self._least_counts)
         for finding in diagnosis.findings:
             if finding not in self._suspicions:
