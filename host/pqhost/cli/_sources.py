@@ -18,9 +18,9 @@ from pqhost.device.client import Client
 from pqhost.device.log_captures import log_captures
 from pqhost.engine.captures import Captures, of_recording
 from pqhost.inputs.documents import read_document
-from pqhost.inputs.phasors.table import is_phasor_table
+from pqhost.inputs.phasors.reader import is_phasor_table
 from pqhost.inputs.recordings import ReadOptions, Recording, open_recording
-from pqhost.inputs.recordings.formats import read_head
+from pqhost.inputs.recordings.head import read_head
 from pqhost.inputs.samples import read_samples
 from pqhost.inputs.wiring import Wiring
 from pqhost.model.log_subject import from_log

@@ -21,7 +21,8 @@ from pqhost.engine.phasors import from_table
 from pqhost.engine.regression import jackknife_radius
 from pqhost.engine.replay import replay_recording
 from pqhost.engine.replay.setup import check_span
-from pqhost.inputs.phasors.table import PhasorTable, is_phasor_table
+from pqhost.inputs.phasors.reader import is_phasor_table
+from pqhost.inputs.phasors.table import PhasorTable
 from pqhost.inputs.recordings import ReadOptions
 from pqhost.inputs.wiring import Wiring
 from pqhost.model.methods import AdmittanceResult, Scores, Validation

@@ -6,8 +6,8 @@ from typing import TypedDict
 
 from pqhost.base.errors import InputError
 from pqhost.engine.replay.setup import LEAST_RATE_HZ, prepare, survey_recording
+from pqhost.inputs.phasors.reader import is_phasor_table, read_phasor_table
 from pqhost.inputs.phasors.roles import with_roles
-from pqhost.inputs.phasors.table import is_phasor_table, read_phasor_table
 from pqhost.inputs.recordings import ChannelInfo, ReadOptions, open_recording
 from pqhost.inputs.survey import Survey
 from pqhost.inputs.wiring import Wiring, resolve

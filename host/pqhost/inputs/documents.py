@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pqhost.base.errors import InputError
-from pqhost.inputs.recordings.formats import read_head
+from pqhost.inputs.recordings.head import read_head
 
 SCHEMA = 1
 MAX_JSON_BYTES = 1 << 29

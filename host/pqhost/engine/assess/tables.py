@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from pqhost.base.errors import InputError
+from pqhost.inputs.phasors.reader import read_phasor_table
 from pqhost.inputs.phasors.roles import with_roles
-from pqhost.inputs.phasors.table import PhasorTable, read_phasor_table
+from pqhost.inputs.phasors.table import PhasorTable
 from pqhost.inputs.recordings import ChannelInfo, ReadOptions
 from pqhost.inputs.wiring import ChannelChange, Wiring, resolve
 from pqhost.model.result import Measurement

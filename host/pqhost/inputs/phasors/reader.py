@@ -8,10 +8,10 @@ import numpy as np
 
 from pqhost.base.errors import InputError
 from pqhost.base.output import from_csv_text
-from pqhost.inputs.phasors.columns import Columns, Value
 from pqhost.inputs.phasors.grid import ANGLE, PERCENT, RMS, Entries
 from pqhost.inputs.phasors.table import PhasorTable
 from pqhost.inputs.recordings import rows
+from pqhost.inputs.recordings.delimited.phasor_columns import Columns, Value
 from pqhost.inputs.recordings.delimited.rows import TextRows
 from pqhost.inputs.recordings.delimited.time_columns import TimeColumns
 from pqhost.inputs.recordings.delimited.workbook import open_layout
@@ -24,7 +24,8 @@ _HIGHEST_ORDER = 50
 _WAVEFORMS = (".cfg", ".cff", ".wav", ".npz", ".mat", ".h5", ".hdf5", ".tdms")
 
 
-def sniff(path: Path, options: ReadOptions) -> bool:
+def is_phasor_table(path: Path, options: ReadOptions) -> bool:
+    """Whether the file's headings are those of a phasor table. False for anything that cannot be read."""
     if path.suffix.lower() in (*_WAVEFORMS, ".dat"):
         return False
     try:
@@ -34,11 +35,12 @@ def sniff(path: Path, options: ReadOptions) -> bool:
         return False
 
 
-def read(path: Path, options: ReadOptions) -> PhasorTable:
+def read_phasor_table(path: Path, options: ReadOptions | None = None) -> PhasorTable:
+    """Read a long or wide table from CSV, TSV or xlsx."""
     if path.suffix.lower() in _WAVEFORMS:
         raise InputError(f"{path} is a waveform, not a phasor table. Use `pqedge replay`.")
     with np.errstate(all="ignore"), tempfile.TemporaryFile(prefix="pqedge-") as file:
-        return _Reader(path, options, Entries(file)).table()
+        return _Reader(path, options or ReadOptions(), Entries(file)).table()
 
 
 class _Reader:

@@ -12,7 +12,6 @@ import numpy as np
 
 from pqhost.base.output import csv_text, replacing
 from pqhost.inputs.phasors.roles import roles_of
-from pqhost.inputs.recordings.model import ReadOptions
 from pqhost.model.result import Measurement
 
 
@@ -27,20 +26,6 @@ class PhasorTable:
     units: list[str] = field(default_factory=list)  # per channel: "V", "A" or "", if the table was read from a file
     start_utc: datetime | None = None
     roles: dict[str, str] = field(default_factory=dict)  # by channel, if `replay --export` wrote the table
-
-
-def read_phasor_table(path: str | Path, options: ReadOptions | None = None) -> PhasorTable:
-    """Read a long or wide table from CSV, TSV or xlsx."""
-    from pqhost.inputs.phasors.reader import read
-
-    return read(Path(path), options or ReadOptions())
-
-
-def is_phasor_table(path: str | Path, options: ReadOptions | None = None) -> bool:
-    """Whether the file's headings are those of a phasor table. False for anything that cannot be read."""
-    from pqhost.inputs.phasors.reader import sniff
-
-    return sniff(Path(path), options or ReadOptions())
 
 
 class PhasorTableWriter:

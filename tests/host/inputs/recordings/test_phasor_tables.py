@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pqhost.base.errors import InputError
-from pqhost.inputs.phasors.table import read_phasor_table
+from pqhost.inputs.phasors.reader import read_phasor_table
 
 TIMES_S = 3 * np.arange(30)
 PHASORS = {("U", 1): (230, 0), ("U", 5): (6.9, 140), ("I", 1): (40, -20), ("I", 5): (8, -95)}

@@ -10,9 +10,9 @@ import numpy as np
 
 from pqhost.base.errors import InputError
 from pqhost.base.output import from_csv_text
-from pqhost.inputs.phasors.columns import Columns
 from pqhost.inputs.recordings.delimited import notes
 from pqhost.inputs.recordings.delimited.layout import Layout
+from pqhost.inputs.recordings.delimited.phasor_columns import Columns
 from pqhost.inputs.recordings.delimited.rows import TextRows
 from pqhost.inputs.recordings.delimited.time_columns import TimeColumns
 from pqhost.inputs.recordings.delimited.workbook import open_layout

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from pqhost.base.errors import InputError, import_extra
 from pqhost.inputs.recordings.delimited.layout import Layout
-from pqhost.inputs.recordings.formats import read_head
+from pqhost.inputs.recordings.head import read_head
 from pqhost.inputs.recordings.model import ReadOptions
 
 if TYPE_CHECKING:
