@@ -24,8 +24,9 @@ _HIGHEST_ORDER = 50
 _WAVEFORMS = (".cfg", ".cff", ".wav", ".npz", ".mat", ".h5", ".hdf5", ".tdms")
 
 
-def is_phasor_table(path: Path, options: ReadOptions) -> bool:
+def is_phasor_table(path: Path, options: ReadOptions | None = None) -> bool:
     """Whether the file's headings are those of a phasor table. False for anything that cannot be read."""
+    options = options or ReadOptions()
     if path.suffix.lower() in (*_WAVEFORMS, ".dat"):
         return False
     try:
