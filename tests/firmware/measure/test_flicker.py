@@ -143,10 +143,13 @@ def test_two_tones_ten_hertz_apart(highest_hz, float32, record_property):
     [(30, 0.913), *[pytest.param(*case, marks=soak) for case in ((-30, 0.913), (45, 1.060), (-45, 1.060))]],
 )
 def test_phase_jumps_two_minutes_apart(jump_deg, pst, float32, record_property):
-    """One jump in two minutes has the statistics of five in ten. It comes at a rising zero crossing."""
-    (values,) = flicker(
-        [lambda times_s, turns: np.sin(2 * np.pi * (turns + (times_s >= 80) * jump_deg / 360))], 120, rate_hz=6400
-    )
+    """One jump in two minutes has the statistics of five in ten."""
+
+    def jumping(times_s, turns):
+        # A jump that first shows in a sample lies half a sample before it, and belongs at a rising zero crossing.
+        return np.sin(2 * np.pi * (turns + 50 / 10000 / 2 + (times_s >= 80) * jump_deg / 360))
+
+    (values,) = flicker([jumping], 120)
     record_property("pst", values["pst"])
     assert values["pst"] == pytest.approx(pst, rel=0.05)
 
