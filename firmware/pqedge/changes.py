@@ -1,32 +1,59 @@
 """Checks new settings or a new calibration, and takes the least drastic way to put them in force."""
 
 from pqedge import restarts
+from pqedge.jsonstream import dumps
 from pqedge.settings import Settings, corrections, unmasked
 from pqedge.store import documents
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
+
     from pqedge.config import Config
     from pqedge.fields import Document
     from pqedge.state import State
 
+_STAGED = "settings-new"
+_LONGEST_WAIT_S = 2
 
-def change_settings(state: "State", document: "Document") -> None:
-    """Links and the name change at once, scales and limits by a rebuild in place, and sizes by a reboot."""
-    stored = state.readable_settings()
+
+def change_settings(state: "State", document: "Document") -> "Iterator[str]":
+    """Links and the name change at once, scales and limits by a rebuild in place, and sizes by a reboot.
+
+    The samples are read between its steps. Nothing changes before the last, so it may be abandoned.
+    """
+    yield from _catch_up(state)
+    stored, old = state.readable_settings(), state.settings
     document = unmasked(document, stored)
-    new, old = Settings(document), state.settings
+    same = old and isinstance(document, dict) and document.get("measurement") == stored["measurement"]
+    del stored
+    yield from _catch_up(state)
+    new = Settings(document, old.config if old and same else None)
     state.board.adc.check(new.config)
-    # A link's code would settle in the middle of the free heap.
-    if old and not state.is_safe and _size(new.config) == _size(old.config) and set(new.links) <= set(old.links):
-        if state.mode == "measuring" and stored["measurement"] == document["measurement"]:
-            _change_links(state, old, new, document)
-            return
-        _offer(state, documents.SETTINGS, document)
-        state.rebuild_due = True
-    else:
+    # A new link's code would settle in the middle of the free heap.
+    if not old or state.is_safe or _size(new.config) != _size(old.config) or not set(new.links) <= set(old.links):
         _offer(state, documents.SETTINGS, document)
         restarts.reboot(state)
+    elif not (same and state.mode == "measuring"):
+        _offer(state, documents.SETTINGS, document)
+    else:
+        yield from _catch_up(state)
+        text = dumps(document).encode()
+        del document
+        yield from _catch_up(state)
+        _on_flash(state, documents.discard, state.board.flash, _STAGED)
+        _on_flash(state, state.board.flash.append, _STAGED, text)
+        yield from _catch_up(state)
+        _change_links(state, old, new)
+
+
+def _catch_up(state: "State") -> "Iterator[str]":
+    """Wait until no samples do, if the monitor measures; but not for ever, since new settings may be the cure."""
+    until_s = state.clock.uptime_s + _LONGEST_WAIT_S
+    if state.sampler:
+        yield ""
+    while state.sampler and not state.sampler.drained and state.clock.uptime_s < until_s:
+        yield ""
 
 
 def change_calibration(state: "State", document: "Document | None") -> None:
@@ -53,13 +80,12 @@ def _size(config: "Config") -> "tuple[object, ...]":
     )
 
 
-def _change_links(state: "State", old: Settings, new: Settings, document: "Document") -> None:
-    new.config = old.config
+def _change_links(state: "State", old: Settings, new: Settings) -> None:
     state.close_links()
     try:
         state.settings = new
         state.open_links(True)
-        _save(state, documents.SETTINGS, document)
+        _on_flash(state, state.board.flash.rename, _STAGED, documents.SETTINGS)
     except Exception:
         state.close_links()
         state.settings = old
@@ -91,7 +117,11 @@ def _pin_calibration(state: "State") -> None:
 
 
 def _save(state: "State", name: str, document: "Document | None") -> None:
+    _on_flash(state, documents.save, state.board.flash, name, document)
+
+
+def _on_flash(state: "State", change: "Callable[..., None]", *arguments: object) -> None:
     try:
-        documents.save(state.board.flash, name, document)
+        change(*arguments)
     except OSError as error:
         raise state.flash_refusal(error)

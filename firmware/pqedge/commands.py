@@ -33,25 +33,35 @@ class Commands:
     def __init__(self, state: "State") -> None:
         self._state = state
         self._data = b""
+        self._is_changing = False  # the reply is then the outcome of a rebuild
 
     def answer(self, request: "list[bytes]") -> "Reply":
         """`request` holds its frames' payloads, and is emptied."""
         state = self._state
-        is_change = any(word in request[0] for word in _CHANGES)
-        while is_change and (state.trial or state.rebuild_due):
+        words = [word for word in _CHANGES if word in request[0]]
+        while words and (state.trial or state.rebuild_due):
             yield None
-        try:
-            reply = self._dispatch(request)
-        except MemoryError:
-            if not is_change:
-                raise
-            reply = None
-        if reply is None:  # a change may have the analyser's memory, since it mostly replaces that anyway
+        self._is_changing = False
+        # A change may have the analyser's memory if it needs it. A long calibration or test on a board would.
+        needs_room = bool(words) and words[0] != _CHANGES[0] and len(request) > 1
+        if not (needs_room and state.health.free_heap_bytes is not None):
+            try:
+                reply = self._dispatch(request)
+                if not words:
+                    request.clear()
+                yield from reply
+                needs_room = False
+            except MemoryError:
+                if not words:
+                    raise
+                needs_room = True
+        if needs_room:
             state.rebuild_due = not state.is_safe
             state.stop_measuring()
-            reply = self._dispatch(request)
+            yield from self._dispatch(request)
         request.clear()
-        yield from reply
+        if self._is_changing:
+            yield from self._outcome()
 
     def _dispatch(self, request: "list[bytes]") -> "Iterator[Piece]":
         text, _, self._data = b"".join(request).partition(b"\n")
@@ -67,13 +77,16 @@ class Commands:
             reply = handler(fields)
         finally:
             self._data = b""
-        return reply if hasattr(reply, "send") else pieces(reply)
+        if hasattr(reply, "send"):
+            return reply
+        return iter(()) if self._is_changing else pieces(reply)
 
     def _may_change(self) -> "State":
         state = self._state
         if state.trial:
             raise ValueError("the last change is still on trial; ask again")
         state.refusal = state.health.rolled_back = None
+        self._is_changing = True
         return state
 
     def _outcome(self) -> "Iterator[Piece]":
@@ -115,7 +128,11 @@ class Commands:
             analyser.assessor.restart()
 
     def do_get_settings(self, fields: Fields) -> object:
-        return masked(self._state.readable_settings())
+        state = self._state
+        has_no_password = state.settings and not (state.wifi or "mqtt" in state.settings.links)
+        if has_no_password and not state.trial and documents.SETTINGS in state.board.flash.names():
+            return self._read(documents.SETTINGS, 0)  # which spares a board the parsing
+        return masked(state.readable_settings())
 
     def _sampler(self) -> "Sampler":
         self._state.measuring()
@@ -132,16 +149,14 @@ class Commands:
         return dict(measurement, channels=channels, response=response)
 
     def do_set_settings(self, fields: Fields) -> object:
-        heap.borrow("pqedge.changes").change_settings(self._may_change(), fields.get("document"))
-        return self._outcome()
+        return heap.borrow("pqedge.changes").change_settings(self._may_change(), fields.get("document"))
 
     def do_get_calibration(self, fields: Fields) -> object:
         stored = documents.CALIBRATION in self._state.board.flash.names()
         return self._read(documents.CALIBRATION, 0) if stored else None
 
-    def do_set_calibration(self, fields: Fields) -> object:
+    def do_set_calibration(self, fields: Fields) -> None:
         heap.borrow("pqedge.changes").change_calibration(self._may_change(), fields.get("document", None))
-        return self._outcome()
 
     def do_set_time(self, fields: Fields) -> None:
         utc_ms = fields.get("utc_ms")
@@ -184,7 +199,7 @@ class Commands:
             if state.sampler:
                 state.sampler.tap = None
 
-    def do_begin_test(self, fields: Fields) -> object:
+    def do_begin_test(self, fields: Fields) -> None:
         state = self._may_change()
         if state.is_barred:
             state.measuring()
@@ -193,7 +208,6 @@ class Commands:
         if not test.samples:
             state.board.adc.check(test.config)
         state.next_test, state.rebuild_due = dumps(request).encode(), True
-        return self._outcome()
 
     def do_feed(self, fields: Fields) -> None:
         test = self._state.test

@@ -15,6 +15,7 @@ from pqedge.store import documents
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from pqedge.fields import Document
     from pqedge.state import State
 
 # A request and the garbage of one step must fit in what is left.
@@ -23,6 +24,7 @@ _LEAST_PIECE_BYTES = 8192
 _REBUILD_LOSS_BYTES = 8000
 _RESET_MS = 250  # from the last reply to the board's first tick
 _LONGEST_BOOT_MS = 60000
+_ERROR_HOLD_S = 600  # of the error that caused a reboot
 _TEST = "test.json"
 _TRIED = "tried"  # while this file exists, a boot is trying the waiting document
 _HANDOVER = "handover.json"
@@ -101,7 +103,7 @@ def roll_back(state: "State", why: str) -> None:
 
 @seldom
 def reboot(state: "State", rolled_back: "str | None" = None) -> None:
-    """End the main loop, and leave the next boot the time, and the test that is waiting."""
+    """End the main loop, and leave the next boot the time, the reason, and the test that is waiting."""
     state.stop()
     flash = state.board.flash
     if not state.health.internal_errors:
@@ -110,7 +112,8 @@ def reboot(state: "State", rolled_back: "str | None" = None) -> None:
         if state.next_test:
             documents.save(flash, documents.TRIAL + _TEST, json.loads(state.next_test))
         state.clock.update()
-        handover = {"utc_ms": state.clock.utc_ms(), "ticks": state.clock.ticks, "rolled_back": rolled_back}
+        handover: Document = {"utc_ms": state.clock.utc_ms(), "ticks": state.clock.ticks, "rolled_back": rolled_back}
+        handover["error"] = state.health.details.get("internal_error")
         documents.save(flash, _HANDOVER, handover)
     except OSError as error:
         state.health.report_flash(error)
@@ -123,6 +126,8 @@ def _take_handover(state: "State") -> None:
         if handover:
             board.flash.remove(_HANDOVER)
             state.health.rolled_back = handover["rolled_back"]
+            if handover["error"] and not handover["rolled_back"]:
+                state.health.report("internal_error", handover["error"], _ERROR_HOLD_S)
             if handover["utc_ms"] and board.warm_start and not clock.boot_utc_ms:
                 # A board's ticks begin again at its reset, and a stand-in's may run on.
                 away_ms = min(clock.ticks + _RESET_MS, ticks_since(clock.ticks, handover["ticks"]))

@@ -29,10 +29,12 @@ def link_module(name: str) -> "ModuleType":
 
 @seldom
 class Settings:
-    def __init__(self, document: "Document") -> None:
+    def __init__(self, document: "Document", config: "Config | None" = None) -> None:
+        """`config` is that of the document's measurement, if the caller has it already."""
         fields = _open(document, "settings")
         self.name: str = fields.text("name", "pqedge")
-        self.config = Config(fields.get("measurement"), "measurement")
+        measurement = fields.get("measurement")
+        self.config = config or Config(measurement, "measurement")
         self.links = {
             name: link_module(name).read_settings(Fields(document[name], name))
             for name in LINKS

@@ -283,3 +283,11 @@ def test_nothing_holds_the_old_analyser_while_the_new_is_built(monkeypatch, requ
     _fail_builds(monkeypatch, Hang, lambda _: held.append([part() for part in parts if gc.collect() >= 0]))
     rig.ask(request_, document=_doubled() if request_ == "set_settings" else CALIBRATION)
     assert held == [[None] * 4]
+
+
+def test_running_out_of_memory_while_measuring_reboots_and_says_why():
+    rig = Rig().run(0.1)
+    rig.monitor.analyser.feed = _no_memory
+    health = rig.run(0.1).ask("health")
+    assert (health["boot"], health["details"]) == (2, {"internal_error": "MemoryError()"})
+    assert _amperes(rig) == approx(20, rel=0.003)
