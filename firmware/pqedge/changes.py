@@ -1,6 +1,6 @@
 """Checks new settings or a new calibration, and takes the least drastic way to put them in force."""
 
-from pqedge import restarts
+from pqedge import heap, restarts
 from pqedge.jsonstream import dumps
 from pqedge.settings import Settings, corrections, unmasked
 from pqedge.store import documents
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from pqedge.state import State
 
 _STAGED = "settings-new"
-_LONGEST_WAIT_S = 2
 
 
 def change_settings(state: "State", document: "Document") -> "Iterator[str]":
@@ -22,12 +21,14 @@ def change_settings(state: "State", document: "Document") -> "Iterator[str]":
 
     The samples are read between its steps. Nothing changes before the last, so it may be abandoned.
     """
-    yield from _catch_up(state)
+    yield ""
+    heap.load_ahead("pqedge.settings")
+    yield ""
     stored, old = state.readable_settings(), state.settings
     document = unmasked(document, stored)
     same = old and isinstance(document, dict) and document.get("measurement") == stored["measurement"]
     del stored
-    yield from _catch_up(state)
+    yield ""
     new = Settings(document, old.config if old and same else None)
     state.board.adc.check(new.config)
     # A new link's code would settle in the middle of the free heap.
@@ -37,23 +38,14 @@ def change_settings(state: "State", document: "Document") -> "Iterator[str]":
     elif not (same and state.mode == "measuring"):
         _offer(state, documents.SETTINGS, document)
     else:
-        yield from _catch_up(state)
+        yield ""
         text = dumps(document).encode()
         del document
-        yield from _catch_up(state)
+        yield ""
         _on_flash(state, documents.discard, state.board.flash, _STAGED)
         _on_flash(state, state.board.flash.append, _STAGED, text)
-        yield from _catch_up(state)
+        yield ""
         _change_links(state, old, new)
-
-
-def _catch_up(state: "State") -> "Iterator[str]":
-    """Wait until no samples do, if the monitor measures; but not for ever, since new settings may be the cure."""
-    until_s = state.clock.uptime_s + _LONGEST_WAIT_S
-    if state.sampler:
-        yield ""
-    while state.sampler and not state.sampler.drained and state.clock.uptime_s < until_s:
-        yield ""
 
 
 def change_calibration(state: "State", document: "Document | None") -> None:

@@ -42,6 +42,9 @@ class Commands:
         while words and (state.trial or state.rebuild_due):
             yield None
         self._is_changing = False
+        yield ""  # a board reads its samples between one load of code and the next
+        heap.load_ahead("pqedge.fields")
+        yield ""
         # A change may have the analyser's memory if it needs it. A long calibration or test on a board would.
         needs_room = bool(words) and words[0] != _CHANGES[0] and len(request) > 1
         if not (needs_room and state.health.free_heap_bytes is not None):
@@ -101,8 +104,12 @@ class Commands:
     def do_info(self, fields: Fields) -> object:
         return self._state.identity()
 
-    def do_health(self, fields: Fields) -> "Document":
-        return self._state.health_report()
+    def do_health(self, fields: Fields) -> "Iterator[str]":
+        heap.load_ahead("pqedge.state")
+        yield ""
+        heap.load_ahead("pqedge.store.recorder")
+        yield ""
+        yield dumps(self._state.health_report())
 
     def do_progress(self, fields: Fields) -> object:
         analyser = self._state.measuring()

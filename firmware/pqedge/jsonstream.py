@@ -10,9 +10,9 @@ _NOT_FINITE = (json.dumps(float("nan")), json.dumps(float("inf")))  # each runti
 
 
 class Members:
-    """An object whose (key, value) pairs are made as they are written."""
+    """An object whose (key, value) pairs are made as they are written. None among them is a pause."""
 
-    def __init__(self, source: "Iterable[tuple[str, object]]") -> None:
+    def __init__(self, source: "Iterable[tuple[str, object] | None]") -> None:
         self.source = source
 
 
@@ -52,10 +52,11 @@ def pieces(value: object) -> "Iterator[str]":
     comma = ""
     if isinstance(value, Members):
         yield "{"
-        for key, member in value.source:
-            yield comma + json.dumps(key) + ":"
-            yield from pieces(member)
-            comma = ","
+        for pair in value.source:
+            yield comma + json.dumps(pair[0]) + ":" if pair else ""
+            if pair:
+                yield from pieces(pair[1])
+                comma = ","
         yield "}"
     elif isinstance(value, Items):
         yield "["

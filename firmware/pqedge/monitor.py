@@ -18,6 +18,7 @@ _ROOMY_MS = 2000
 _HEAP_EVERY_S = 10
 _ERROR_HOLD_S = 60
 _SERVE_EVERY_MS = 10  # half a block
+_MOST_STARVED_MS = 500  # after which a request goes on, even if the samples never let up
 _JUDGED_S = 3  # the end of a trial, in which samples must not be lost
 _PROVEN_S = 60  # a boot that has run this long has not failed
 
@@ -34,7 +35,7 @@ class Monitor(State):
         self._was_busy = self._was_served = self._was_rebuilt = False
         self._short_of_heap = self._block_first = self._chores_are_due = self._proven = False
         self._heap_is_due = True
-        self._busy_ms = self._served_ticks = 0
+        self._busy_ms = self._served_ticks = self._answered_ticks = 0
         if self_test_failure:
             self.health.report("self_test", self_test_failure)
         elif kernels.selected == "portable" and board.free_heap_bytes() is not None:
@@ -118,14 +119,23 @@ class Monitor(State):
     def _serve(self) -> bool:
         worked = False
         self._serving = "service"
-        while self.service.poll(self.clock.ticks):
+        while self._may_answer() and self.service.poll(self.clock.ticks):
             worked = True
             tap = self.sampler and self.sampler.tap
             if not (tap and tap.is_sending) or self.rebuild_due:
                 break
         worked |= self._poll_links()
         self._serving = None
-        return worked
+        return worked or self.rebuild_due
+
+    def _may_answer(self) -> bool:
+        """A step of a request may load code for a third of the sample buffer's time, so it starts with that empty."""
+        sampler = self.sampler
+        is_behind = sampler and not (sampler.drained or sampler.tap or self.board.adc.buffer_ms >= _ROOMY_MS)
+        if is_behind and ticks_since(self.clock.ticks, self._answered_ticks) < _MOST_STARVED_MS:
+            return False
+        self._answered_ticks = self.clock.ticks
+        return True
 
     def _poll_links(self) -> bool:
         at = 0

@@ -1,6 +1,6 @@
 """The replies to `status` and `readings`, made piece by piece as they are sent, so that none needs much memory."""
 
-from pqedge import orders, results
+from pqedge import heap, orders, results
 from pqedge.arrays import floats
 from pqedge.heap import seldom_module
 from pqedge.jsonstream import Items, Members
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
     from pqedge.analyser import Analyser
     from pqedge.arrays import Array
+    from pqedge.shapes import FeederPhase
     from pqedge.state import State
     from pqedge.store.energy import Energy
 
@@ -23,14 +24,21 @@ seldom_module(__name__)
 _SPECTRA = ("subgroups", "interharmonics")
 
 
-def members(state: "State", wanted: "Container[int] | None", packed: bool) -> "Iterator[Member]":
-    """Each part is the latest when its turn comes. An assessment carries its own times."""
+def members(state: "State", wanted: "Container[int] | None", packed: bool) -> "Iterator[Member | None]":
+    """Each part is the latest when its turn comes. An assessment carries its own times.
+
+    A board loads the code for each part from its flash, and reads its samples in the pauses between.
+    """
     yield "monitor", state.identity()
+    heap.load_ahead("pqedge.store.recorder")
+    yield None
     yield "health", state.health_report()
     analyser = state.analyser
     if analyser is None:
         return
     config = analyser.config
+    heap.load_ahead("pqedge.results")
+    yield None
     yield from results.overview(analyser).items()
     yield "origin_utc_ms", state.origin_utc_ms()
     yield "site", site.describe(config, analyser.events.nominal_v)
@@ -39,6 +47,8 @@ def members(state: "State", wanted: "Container[int] | None", packed: bool) -> "I
     latest = zip(config.phase_names, flicker.voltages, flicker.plt)
     yield "flicker", {name: {"pinst_max": each.pinst, "pst": each.pst, "plt": plt} for name, each, plt in latest}
     yield "admittance", analyser.admittance and analyser.admittance.result()
+    heap.load_ahead("pqedge.measure.response")
+    yield None
     yield "channels", Members(_channels(analyser, packed))
     yield "feeders", Members(_feeders(state, analyser, packed))
     yield "assessments", Items(_assessments(analyser, wanted))
@@ -52,24 +62,30 @@ def _with_harmonics(values: "Mapping[str, object]", columns: "dict[str, Array]",
 
 def _channels(analyser: "Analyser", packed: bool) -> "Iterator[Member]":
     for index, name in enumerate(analyser.config.channel_names):
+        heap.make_room()
         values = results.channel(analyser, index, False)
         yield name, _with_harmonics(values, results.channel_columns(analyser, index), packed)
 
 
 def _feeders(state: "State", analyser: "Analyser", packed: bool) -> "Iterator[Member]":
     for index, name in enumerate(analyser.config.feeder_names):
+        heap.make_room()
         values = results.feeder(analyser, index, False)
-        phases = [
-            (voltage, _with_harmonics(values["phases"][voltage], results.feeder_columns(analyser, index, at), packed))
-            for at, voltage in enumerate(analyser.config.phase_names)
-        ]
-        yield name, Members(dict(values, phases=Members(phases), **state.energy.total_wh(index)).items())
+        phases = Members(_phases(analyser, index, values["phases"], packed))
+        yield name, Members(dict(values, phases=phases, **state.energy.total_wh(index)).items())
+
+
+def _phases(analyser: "Analyser", index: int, totals: "dict[str, FeederPhase]", packed: bool) -> "Iterator[Member]":
+    for phase, voltage in enumerate(analyser.config.phase_names):
+        heap.make_room()
+        yield voltage, _with_harmonics(totals[voltage], results.feeder_columns(analyser, index, phase), packed)
 
 
 def _assessments(analyser: "Analyser", wanted: "Container[int] | None") -> "Iterator[object]":
     for phase in range(len(analyser.config.phase_names)):
         for order in range(2, analyser.config.assess_order + 1):
             if wanted is None or order in wanted:
+                heap.make_room()
                 yield analyser.assessor.running.assessment(phase, order, explain=False)
 
 

@@ -26,7 +26,7 @@ def json_pieces(record: "Record") -> "Iterator[str]":
 def _at_once(value: object) -> object:
     """A long list that a board kept over several steps would slow its collector, so each part is text at once."""
     if isinstance(value, Members):
-        return Members((name, Text(part)) for name, part in value.source)
+        return Members((name, Text(part)) for name, part in filter(None, value.source))
     return value if isinstance(value, Items) else Text(value)
 
 
