@@ -175,7 +175,7 @@ class Life:
         self._begin("bench mode")
         measurement = self.client.settings()["measurement"]
         self.client.begin_test(samples=True)
-        rate_hz, hz = measurement["rate_hz"], measurement["nominal_hz"]
+        rate_hz, hz = measurement["rate_hz"], measurement.get("nominal_hz", 50)
         wave = 10_000 * np.sin(2 * np.pi * hz * np.arange(rate_hz // 10) / rate_hz)
         self.client.feed(np.tile(wave[:, None], len(measurement["channels"])).astype(np.int16))
         self._require(self.client.progress()["now_ms"] == 100, "the samples that were sent were not analysed")
