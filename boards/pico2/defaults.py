@@ -19,7 +19,7 @@ def settings(adc: "Sampler", name: str) -> "dict[str, object]":
     measurement = {
         "rate_hz": 12800,
         "nominal_v": 230,
-        "assess_order": 25,
+        "assess_order": 13,
         "channels": channels + spare,
         "voltages": voltages,
         "feeders": [{"name": "F%d" % (index + 1), "channels": currents} for index, currents in enumerate(feeders)],
