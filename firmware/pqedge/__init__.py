@@ -3,4 +3,4 @@
 Nothing in this package is public API: programs use `pqhost`, the command line or the device's protocols.
 """
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
