@@ -24,6 +24,7 @@ from pqhost.model.truth import Truth
 from pqhost.simulate import Simulation
 
 _RATE_HZ, _REPEATS = 25600, 3
+_START_US = 1_800_000_000_000_000
 Figures = dict[str, Any]
 
 
@@ -60,10 +61,16 @@ def _peer(simulation: Simulation) -> Figures:
     for phase in range(3):
         system.add_phase(u_channel=buffers[phase], i_channel=buffers[3 + phase])
     system.enable_harmonic_calculation(num_harmonics=50)
+    # Replay always measures flicker. The peer's needs a channel of timestamps, in microseconds.
+    clock = AcqBuffer(dtype=np.int64)
+    times_us = _START_US + np.arange(len(values)) * 1_000_000 // _RATE_HZ
+    system.enable_nper_abs_time_sync(clock)
+    system.enable_fluctuation_calculation(nominal_voltage=230)
     began = time.process_time()
     for start in range(0, len(values), _RATE_HZ):
         for buffer, column in zip(buffers, values[start : start + _RATE_HZ].T, strict=True):
             buffer.put_data(column)
+        clock.put_data(times_us[start : start + _RATE_HZ])
         system.process()
     spent_s = time.process_time() - began
     subgroups = {}

@@ -143,7 +143,6 @@ class Cutter:
             self.tracker.search(samples, self.reference.least_rms)
         if self._fresh:
             self._fresh = False
-            heap.make_room()
             self._repeat(0, self._margin, self.tracker.period)
 
     def _make_room(self) -> None:

@@ -51,10 +51,8 @@ class Reference:
     def samples_to_search(self, frames: Array) -> Array:
         config = self._config
         if len(config.voltage_channels) > 1:
-            spreads = [
-                (at, float(np.std(floats(frames[:: 1 + len(frames) // _SPREAD_POINTS, at]))))
-                for at in config.voltage_channels
-            ]
+            step = 1 + len(frames) // _SPREAD_POINTS
+            spreads = [(at, float(np.std(floats(frames[::step, at])))) for at in config.voltage_channels]
             self._choose([spread * abs(config.channels[at].scale) for at, spread in spreads])
         return frames[:, self.channel]
 

@@ -41,7 +41,6 @@ _CALM_WOBBLE = 0.002
 def _fundamental(samples: Array, start: float, period: float) -> "tuple[float, float, float]":
     """The fundamental's angle, rms and purity in one period. The edges are soft, since they lie between samples."""
     heap.make_room()
-    heap.make_room()
     first = int(start)
     values = samples[first : int(start + period) + _EDGE_FRAMES + 1].copy()
     offsets = floats(np.arange(len(values)))
