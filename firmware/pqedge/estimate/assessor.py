@@ -301,12 +301,18 @@ class Assessor:
         enough = self._total.count >= LEAST_CYCLES and 2 * self.intake.flows.count >= LEAST_CYCLES
         judged = enough and self._has_currents and not self._withheld
         if judged:
-            yield from self._judge.assess(self._events.source if any(self._events.fundamental.sums) else None)
+            # On a board each of these first calls loads code for some 40 ms, so each has a step of its own.
+            from_events = self._events.source if any(self._events.fundamental.sums) else None
+            yield
+            work = self._judge.assess(from_events)
+            yield
+            yield from work
             if self._referenced:
                 self._watch.follow(self._judge.found, self._total)
-        yield from self._publisher.publish(
-            period, None if judged else WIRING_FAULT if self._withheld else TOO_SHORT, late
-        )
+                yield
+        work = self._publisher.publish(period, None if judged else WIRING_FAULT if self._withheld else TOO_SHORT, late)
+        yield
+        yield from work
         period.start_ms, period.end_ms = start_ms, end_ms
         self.running = period
         return judged

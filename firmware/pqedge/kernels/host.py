@@ -1,11 +1,13 @@
 """Kernels for CPython, where numpy can gather, multiply complex numbers and transform all lanes in one call."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import groupby, zip_longest
+from operator import itemgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from pqedge.arrays import Array, zeros
 from pqedge.kernels import flicker, portable
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
 # Rounding a position to 1/16384 of a point's spacing errs by under 1e-6 of the fundamental.
 _TABLE_STEPS_PER_POINT = 8192
 _POINT_NUMBERS = np.arange(POINTS, dtype=np.float64)
+_LEAST_RUN = 300  # elements; a shorter run is not worth a call of its own
+_MOST_FOLDED_LANES = 16  # a matrix adds up their segments faster than numpy's sum does
 _TERMS_AT_ONCE = 64  # their matrix of signs grows with the square
 
 
@@ -28,7 +32,10 @@ class Resampler(portable.Resampler):
     def __init__(self, table: Array, bias: Array, frames: int, integer: bool, points: Array) -> None:
         taps = table.shape[1]
         self.history = zeros((frames, len(bias)))
-        self._spans = sliding_window_view(self.history, taps, axis=0).transpose(0, 2, 1)
+        # The rows under the filter as one item, from each row on, since numpy gathers whole items fastest.
+        item, row_bytes = f"V{taps * self.history[0].nbytes}", self.history[0].nbytes
+        self._spans: Array = np.ndarray(frames - taps + 1, item, self.history, 0, (row_bytes,))
+        self._spans_shape = (POINTS, taps, len(bias))
         # A long filter is a slow one, and needs as much less resolution.
         self._phase_bits = max(6, (_TABLE_STEPS_PER_POINT * 8 // max(taps, 16)).bit_length() - 1)
         positions = np.arange(1 << self._phase_bits) * (PHASES / (1 << self._phase_bits))
@@ -42,7 +49,8 @@ class Resampler(portable.Resampler):
         phases = 1 << self._phase_bits
         positions = (_POINT_NUMBERS * (period / POINTS * phases) + (fraction * phases + 0.5)).astype(np.intp)
         weights = self._table.take(positions & (phases - 1), axis=0)
-        np.matmul(weights, self._spans[first:][positions >> self._phase_bits], out=self._stacked)
+        samples = np.ndarray(self._spans_shape, weights.dtype, self._spans[first:][positions >> self._phase_bits])
+        np.matmul(weights, samples, out=self._stacked)
         if self._bias is not None:
             self._points += self._bias
 
@@ -62,7 +70,8 @@ def fill_rows(target: Array, values: Array) -> "Steps":
 def add_scaled(total: Array, values: Array, factor: float) -> "Steps":
     if abs(factor) == 1:
         return [(np.add if factor == 1 else np.subtract, (total, values, total))]
-    return portable.add_scaled(total, values, factor)
+    scaled = np.empty_like(total)
+    return [(np.multiply, (values, total.dtype.type(factor), scaled)), (np.add, (total, scaled, total))]
 
 
 def add_outer(total: Array, left: Array, column: int, right: Array) -> "Steps":
@@ -70,29 +79,52 @@ def add_outer(total: Array, left: Array, column: int, right: Array) -> "Steps":
     return [(np.multiply, (left[:, column, None], right.reshape(-1), product)), *add_scaled(total, product, 1)]
 
 
+def _layers(terms: "Terms") -> "Iterator[Array]":
+    """The rows' first terms, then their second ones and so on, cut wherever a row is missing or the sign changes."""
+    by_row = [list(same) for _, same in groupby(sorted(terms, key=lambda term: (term[0], -term[3])), itemgetter(0))]
+    for layer in zip_longest(*by_row):
+        found = np.array([term for term in layer if term])
+        yield from np.split(found, np.flatnonzero((np.diff(found[:, 0]) != 1) | (np.diff(found[:, 3]) != 0)) + 1)
+
+
 @lru_cache(maxsize=256)
-def _gathered(terms: "Terms", dtype: np.dtype) -> list[tuple[slice, Array, Array, Array]]:
-    """For a few terms at a time: the total's rows, the left rows, the right rows, and the matrix of signs."""
-    groups, ordered = [], np.array(sorted(terms))
-    for first in range(0, len(terms), _TERMS_AT_ONCE):
-        rows, left, right, signs = ordered[first : first + _TERMS_AT_ONCE].T.copy()
-        matrix = np.zeros((rows[-1] - rows[0] + 1, len(rows)), dtype)
-        matrix[rows - rows[0], np.arange(len(rows))] = signs
-        groups.append((slice(rows[0], rows[-1] + 1), left, right, matrix))
-    return groups
+def _runs(terms: "Terms", least_rows: int) -> tuple[Array, list[tuple[slice, slice, Array | float]]]:
+    """The left and the right operands' rows, and for each run of their products: its place, its rows and its signs.
 
-
-def _add_products(total: Array, values: Array, left: Array, right: Array, weights: Array) -> None:
-    products = values.take(left, axis=0)
-    products *= values.take(right, axis=0)
-    total += weights.dot(products)
+    A long run has one sign. The other terms go through a matrix of signs, which costs more flops and fewer calls.
+    """
+    long = [run for run in _layers(terms) if len(run) >= least_rows]
+    rest = sorted((Counter(terms) - Counter(tuple(term) for run in long for term in run.tolist())).elements())
+    runs = long + [np.array(rest[first : first + _TERMS_AT_ONCE]) for first in range(0, len(rest), _TERMS_AT_ONCE)]
+    plan, start = [], 0
+    for number, run in enumerate(runs):
+        signs = np.zeros((run[-1, 0] + 1 - run[0, 0], len(run)))
+        signs[run[:, 0] - run[0, 0], np.arange(len(run))] = run[:, 3]
+        rows = slice(run[0, 0], run[-1, 0] + 1)
+        plan.append((slice(start, start + len(run)), rows, float(run[0, 3]) if number < len(long) else signs))
+        start += len(run)
+    return np.vstack(runs)[:, 1:3].T.copy(), plan
 
 
 def add_products(total: Array, values: Array, terms: "Terms", factor: float) -> "Steps":
-    return [
-        (_add_products, (total[rows], values, left, right, signs * factor))
-        for rows, left, right, signs in _gathered(tuple(terms), total.dtype)
-    ]
+    if not terms:
+        return []
+    places, plan = _runs(tuple(terms), -(-_LEAST_RUN // total.shape[1]))
+    left, right = operands = np.empty((2, len(terms), total.shape[1]), total.dtype)
+    steps = [(values.take, (places, 0, operands, "clip")), (np.multiply, (left, right, left))]
+    for run, rows, signs in plan:
+        if isinstance(signs, float):
+            steps += add_scaled(total[rows], left[run], signs * factor)
+        else:
+            mixed = np.empty_like(total[rows])
+            steps += [((signs * factor).astype(total.dtype).dot, (left[run], mixed))]
+            steps += add_scaled(total[rows], mixed, 1)
+    return steps
+
+
+def add_row_dots(total: Array, left: Array, right: Array) -> "Steps":
+    dots = np.empty_like(total)
+    return [(np.vecdot, (left[: len(total), : right.shape[1]], right, dots)), *add_scaled(total, dots, 1)]
 
 
 def mix_rows(target: Array, source: Array, terms: Sequence[tuple[int, int, float]]) -> "Steps":
@@ -103,9 +135,15 @@ def mix_rows(target: Array, source: Array, terms: Sequence[tuple[int, int, float
 
 
 def running_squares(points: Array, sums: Array) -> "Steps":
-    squares = np.empty_like(points)
-    earlier = (np.arange(POINTS) < np.arange(SEGMENTS + 1)[:, None] * (POINTS // SEGMENTS)).astype(points.dtype)
-    return [(np.square, (points, squares)), (np.dot, (earlier, squares, sums))]
+    squares, lanes = np.empty_like(points), points.shape[1]
+    segments, earlier = zeros((SEGMENTS, lanes)), np.tri(SEGMENTS + 1, SEGMENTS, -1, points.dtype)
+    steps = [(np.square, (points, squares))]
+    if lanes <= _MOST_FOLDED_LANES:
+        fold = np.tile(np.eye(lanes, dtype=points.dtype), (POINTS // SEGMENTS, 1))
+        steps += [(squares.reshape(SEGMENTS, -1).dot, (fold, segments))]
+    else:
+        steps += [(np.add.reduce, (squares.reshape(SEGMENTS, -1, lanes), 1, None, segments))]
+    return [*steps, (earlier.dot, (segments, sums))]
 
 
 def blend(later: Array, earlier: Array, weights: Array, advance: bool) -> "Steps":
@@ -140,17 +178,17 @@ def multiply(re: Array, im: Array, bins: Array, first: int, gain: Array) -> "Ste
     return steps + copy(re, values.real) + copy(im, values.imag)
 
 
-@lru_cache(maxsize=16)
-def _fourier_matrix(first_order: int, orders: int, dtype: np.dtype) -> Array:
-    angles = np.outer(_POINT_NUMBERS, np.arange(first_order, first_order + orders)) * (2 * np.pi / POINTS)
-    return np.array([np.cos(angles), -np.sin(angles)], dtype)
-
-
 def spectrum(bins: Array, points: Array, first_order: int) -> "Steps":
-    """For a fifth of the orders, a product of matrices is quicker than numpy's FFT."""
-    rows, orders = len(bins) // 2, bins.shape[1]
-    matrix = _fourier_matrix(first_order, orders, points.dtype)
-    return [(np.matmul, (points.T[:rows], matrix, bins.reshape(2, rows, orders)))]
+    rows, orders = len(bins) // 2, np.arange(first_order, first_order + bins.shape[1])
+    found = np.empty((rows, POINTS // 2 + 1), _complex_type(points))
+    # Where each of the bins lies among the real and imaginary parts. A negative order is a positive one's conjugate.
+    places = 2 * (np.arange(rows)[:, None] * found.shape[1] + abs(orders))
+    parts, mirrored = found.view(points.dtype).reshape(-1), bins[rows:, : max(0, -first_order)]
+    return [
+        (np.fft.rfft, (points.T[:rows], None, -1, None, found)),
+        (parts.take, (np.vstack([places, places + 1]), 0, bins, "clip")),
+        (np.negative, (mirrored, mirrored)),
+    ]
 
 
 def add_spectrum(bins: Array, points: Array, first_order: int, factor: float) -> "Steps":

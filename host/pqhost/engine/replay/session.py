@@ -51,8 +51,7 @@ class Session:
         self._trend = Aggregate(self.config)
         self._trend_ms = job["trend_ms"]
         # The steady THD is that of the mean phasors of calm cycles.
-        shape = (self.config.row_count, self.config.max_order)
-        self._calm_re, self._calm_im = zeros(shape), zeros(shape)
+        self._calm = zeros((2 * self.config.row_count, self.config.max_order))
         self._calm_cycles = 0
         self._calm_hz: list[float] = []
         self._analyser = Analyser(self.config, job["calibration"], self._listen)
@@ -76,7 +75,7 @@ class Session:
             # A tripped line rings down at a frequency of its own, and the first cycles of that are no dip yet.
             overview["frequency_hz"] = float(sorted(self._calm_hz)[self._calm_cycles // 2])
         channels = [results.channel(analyser, index) for index in range(len(config.channels))]
-        squares = self._calm_re * self._calm_re + self._calm_im * self._calm_im
+        squares = self._calm[: config.row_count] ** 2 + self._calm[config.row_count :] ** 2
         for row, channel in enumerate(channels):
             channel["thd_steady_pct"] = distortion_pct(squares[row])
         return {
@@ -89,8 +88,7 @@ class Session:
     def _listen(self, kind: str, item: "Any") -> None:
         if kind == "cycle":
             if not item.flags & ~CLIPPED:
-                self._calm_re += item.re
-                self._calm_im += item.im
+                self._calm += item.phasors
                 self._calm_cycles += 1
                 if self._calm_cycles <= _FAULT_RECORD_CYCLES:
                     self._calm_hz.append(item.frequency_hz)
