@@ -214,7 +214,7 @@ class Events:
         quiet, width = self._switching.quiet, self._switching.width
         uu, ii = quiet[QUIET_UU * width + column], quiet[QUIET_II * width + column]
         ui = complex(quiet[QUIET_UI * width + column], quiet[(QUIET_UI + 1) * width + column])
-        return max(uu + dot(z_ohm, 2 * ui + z_ohm * ii), _LEAST_BACKGROUND * abs(uu)) * self._switching.quiet_doubt
+        return max(uu + dot(z_ohm, 2 * ui + z_ohm * ii), _LEAST_BACKGROUND * abs(uu))
 
     def _moved(self, column: int) -> float:
         """|ΔI|²"""

@@ -89,12 +89,6 @@ class Switching:
     def interrupt(self) -> None:
         self._cycles, self._filled, self._since_event = -1, 0, _BLOCKS
 
-    @property
-    def quiet_doubt(self) -> float:
-        """A factor for the quiet means of squares, since a few samples may be small by chance."""
-        independent = self._updates - 0.6 * min(self._updates, _FIRST_UPDATES)
-        return 1 + 3 / independent
-
     def add(self) -> bool:
         if self._cycles < 0 or self._cycles == BLOCK_CYCLES:
             self._advance.run()

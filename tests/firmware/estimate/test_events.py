@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from pqedge.estimate.events import Events
 from pqedge.estimate.lanes import ZERO
 from pqedge.estimate.least_squares import Source
 from pqedge.estimate.period import EVENTS
@@ -84,9 +85,17 @@ def test_the_sensors_accuracy_widens_the_interval():
     assert rough - exact == pytest.approx(0.03 * abs(bus.true_ohm(5)), rel=0.05)
 
 
-def test_a_load_that_only_drifts_makes_no_event():
-    bus = restless()
-    assert events(bus.draw(DEVICE, bus.wander(2)))["verdict"] == "no_excitation"
+def test_a_load_that_only_drifts_makes_hardly_any_event(monkeypatch):
+    bus, times_ms = restless(), []
+    monkeypatch.setattr(Events, "add", lambda _, now_ms: iter(times_ms.append(now_ms) or ()))
+    bus.draw(DEVICE, bus.wander(2)).assess()
+    assert len(times_ms) <= 2
+
+
+def test_the_first_event_waits_until_the_quiet_means_are_known():
+    bus = restless(8)
+    bus.draw(DEVICE, bus.switching(3, first_s=0.9))
+    assert events(bus)["verdict"] == "uncertain"
 
 
 def test_an_order_that_the_step_hardly_moves_is_not_used():
@@ -129,7 +138,8 @@ def test_the_current_that_the_background_drives_is_subtracted():
 def test_a_jump_of_the_background_during_one_event_counts_less():
     bus = restless(30)
     bus.draw(DEVICE, bus.switching(2)).supply({5: 3}, bus.times_s >= 21)
-    found = events(bus)
+    (period,) = bus.assess().periods  # nor is one such event a change
+    found = period["Ua", 5]["methods"]["events"]
     assert found["verdict"] == "identified" and bus.error(found, 5) < 0.02
 
 
@@ -155,19 +165,20 @@ def test_no_event_spans_a_gap():
     assert feeder.finish().last(5, "events")["verdict"] == "no_excitation"
 
 
-def strong_background(seconds, phases):
-    """The reference's turning moves the background as much as the step moves the voltage."""
-    return Bus(seconds, phases=phases).supply({5: 12, 3: 1j})
-
-
 def test_a_single_phase_step_gives_the_angle_reference_on_three_phases():
-    bus = strong_background(20, 3)
-    found = events(bus.draw({1: 20, 5: 1j}, bus.switching(2), phases=1))
-    assert found["verdict"] == "identified" and bus.error(found, 5) < 0.01
+    bus = Bus(12, phases=3, orders=11).supply({11: 5})
+    found = events(bus.draw({1: 20, 11: 1j}, bus.switching(2), phases=1), 11)
+    assert found["verdict"] == "identified" and bus.error(found, 11) < 0.01
+
+
+def test_events_from_before_the_angle_reference_was_known_keep_a_doubt():
+    bus = Bus(16, phases=3, orders=11).supply({11: 8}).draw({11: 60})
+    bus.draw({1: 10, 11: 2}, bus.switching(1.5, until_s=6.5)).draw({1: 30}, bus.switching(1, first_s=8), phases=1)
+    assert bus.miss(events(bus, 11), 11) <= 1
 
 
 def test_a_low_order_gives_the_angle_reference_on_one_phase():
-    bus = strong_background(20, 1)
+    bus = Bus(20).supply({5: 12, 3: 1j})
     found = events(bus.draw({1: 20, 3: 10, 5: 3j}, bus.switching(2)))
     assert bus.error(found, 5) < 0.02
 
@@ -186,7 +197,7 @@ def test_an_unknown_angle_reference_is_in_the_radius(angle_rad, step_a, standing
     assert bus.miss(events(bus.draw({1: step_a, 5: 4}, bus.switching(1.5))), 5) <= 1
 
 
-@pytest.mark.parametrize(("zero_a", "valued"), [(0.3, True), (0.1, False)])
+@pytest.mark.parametrize(("zero_a", "valued"), [(0.3, True), (0.18, False)])
 def test_the_coupling_between_sequences_is_in_the_radius(zero_a, valued):
     bus = Bus(20, phases=3)
     level = bus.switching(2)

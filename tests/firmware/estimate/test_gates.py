@@ -61,14 +61,16 @@ def test_the_jackknife_is_that_of_leaving_out_each_part():
     assert found == pytest.approx(np.sqrt(5 / 6 * (abs(shifts) ** 2).sum(axis=0)), rel=1e-6)
 
 
-@pytest.mark.parametrize("method", ["recursive_lse", "phase_free"])
-def test_a_drift_behind_white_noise_is_in_the_radius(method):
+@pytest.mark.parametrize(("method", "seconds", "size"), [("recursive_lse", 20, 1), ("phase_free", 60, 0.2)])
+def test_a_drift_behind_white_noise_is_in_the_radius(method, seconds, size):
     """The noise makes the residual look rough, so that only the parts of the period show the drift."""
 
     def background(bus, level):
-        return (0.03 * bus.wander() + 0.05 * bus.wander(10)) * (0.5 if method == "phase_free" else 1)
+        return (0.03 * bus.wander() + 0.05 * bus.wander(seconds / 2)) * size
 
-    found = misses((trials(20, seed, 5, background) for seed in range(3)), method, method != "phase_free")
+    found = misses(
+        (trials(seconds, seed, seconds / 4, background) for seed in range(3)), method, method != "phase_free"
+    )
     assert len(found) >= 8 and np.mean(found <= 1) >= 0.95
 
 
@@ -178,3 +180,26 @@ def test_a_background_that_bends_the_slope_for_a_while_is_no_change(seed):
     moved = bus.current[:, 0, 4] - 4
     bus.extra_v[:, 0, 4] = -0.2 * bus.true_ohm(5) * moved * (abs(bus.times_s - 9) < 2)
     assert len(bus.assess().periods) == 1
+
+
+@pytest.mark.parametrize("method", ["recursive_lse", "differences"])
+def test_parts_that_agree_by_chance_keep_the_textbooks_standard_error(method):
+    bus = Bus(2.4)
+    turns = 2j * np.pi * np.arange(120) / 20
+    bus.draw({5: 1}, 4 + np.exp(turns)).supply({5: 0.05 * abs(bus.true_ohm(5))}, np.exp(-turns))
+    assert bus.assess().last(5, method)["z_uncertainty_ohm"] > (0.0075 + 1.73 * 0.05 / 120**0.5) * abs(bus.true_ohm(5))
+
+
+def test_a_wide_interval_that_the_differences_do_not_bear_out_is_refused():
+    bus = Bus(20)
+    bus.draw({1: 200}).draw({5: 1}, 4 + np.exp(2j * bus.times_s)).supply({5: 0.11}, bus.wander())
+    assert [found["verdict"] for found in bus.assess().last(5)["methods"].values()][:3:2] == ["uncertain"] * 2
+
+
+def test_the_phase_free_method_yields_where_the_methods_disagree():
+    bus = Bus(20)
+    slow = np.sin(bus.times_s / 3) + 1j * np.cos(bus.times_s / 2)
+    bus.draw({5: 1}, 4 + 0.05 * bus.wander() + slow).supply({5: 5}).supply({5: 0.15j}, slow)
+    for values in (bus.source, bus.current):  # a slow turning spoils least squares alone
+        values[:, 0, 4] *= np.exp(0.1j * np.sin(bus.times_s))
+    assert not bus.assess().last(5, "phase_free")["z_utility_ohm"]

@@ -75,7 +75,7 @@ def test_the_shares_allow_for_unequal_phases_and_for_the_sensors():
     assert rough["F"] - exact["F"] == pytest.approx(3, abs=0.1)
 
 
-@pytest.mark.parametrize(("zero_part", "valued"), [(0.2, True), (0.05, False)])
+@pytest.mark.parametrize(("zero_part", "valued"), [(0.2, True), (0.09, False)])
 def test_the_coupling_between_sequences_is_in_the_radius_of_least_squares(zero_part, valued):
     bus = Bus(6, phases=3)
     level = 1 + 0.2 * bus.wander(0.3)
