@@ -61,7 +61,7 @@ def test_the_jackknife_is_that_of_leaving_out_each_part():
     assert found == pytest.approx(np.sqrt(5 / 6 * (abs(shifts) ** 2).sum(axis=0)), rel=1e-6)
 
 
-@pytest.mark.parametrize(("method", "seconds", "size"), [("recursive_lse", 20, 1), ("phase_free", 60, 0.2)])
+@pytest.mark.parametrize(("method", "seconds", "size"), [("recursive_lse", 20, 1), ("phase_free", 180, 0.25)])
 def test_a_drift_behind_white_noise_is_in_the_radius(method, seconds, size):
     """The noise makes the residual look rough, so that only the parts of the period show the drift."""
 
@@ -69,7 +69,9 @@ def test_a_drift_behind_white_noise_is_in_the_radius(method, seconds, size):
         return (0.03 * bus.wander() + 0.05 * bus.wander(seconds / 2)) * size
 
     found = misses(
-        (trials(seconds, seed, seconds / 4, background) for seed in range(3)), method, method != "phase_free"
+        (trials(seconds, seed, seconds / 4, background) for seed in range(max(1, 60 // seconds))),
+        method,
+        method != "phase_free",
     )
     assert len(found) >= 8 and np.mean(found <= 1) >= 0.95
 

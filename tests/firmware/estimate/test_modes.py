@@ -78,6 +78,7 @@ def test_the_shares_allow_for_unequal_phases_and_for_the_sensors():
 @pytest.mark.parametrize(("zero_part", "valued"), [(0.2, True), (0.09, False)])
 def test_the_coupling_between_sequences_is_in_the_radius_of_least_squares(zero_part, valued):
     bus = Bus(6, phases=3)
+    bus.true_ohm = lambda order: 0.4 + 0.1j * order  # so resistive that no fit passes for the customer's
     level = 1 + 0.2 * bus.wander(0.3)
     bus.draw({5: 4}, level).current[:, :, 4] += 4 * zero_part * level[:, None]
     bus.extra_v[:, :, 4] = 0.012 * bus.true_ohm(5) * 4 * level[:, None]

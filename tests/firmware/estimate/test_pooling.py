@@ -78,11 +78,11 @@ def test_a_change_starts_the_pool_afresh(paced):
 def test_the_shares_of_a_period_that_ended_late_allow_for_it():
     bus = Bus(90).supply({5: 5}).draw({5: 4j})
     bus.supply({5: 0.003}, bus.wander()).draw(DEVICE, bus.switching(7))  # too seldom for the blocks to show a change
-    bus.factor[bus.times_s > 56] = 1.6
+    bus.factor[bus.times_s > 52.4] = 1.6
     first = bus.assess().periods[0]
-    voltage, current = bus.phasors()[bus.times_s < 56, :, 4].T
+    voltage, current = bus.phasors()[bus.times_s < 52.4, :, 4].T
     true_pct = -100 * np.mean(bus.true_ohm(5) * current * voltage.conj()).real / np.mean(abs(voltage) ** 2)
-    assert span(first)[1] == pytest.approx(56, abs=5)
+    assert span(first)[1] == pytest.approx(52.4, abs=5)
     assert (
         abs(first["Ua", 5]["responsibility_pct"]["F"] - true_pct)
         < first["Ua", 5]["responsibility_uncertainty_pct"]["F"]
