@@ -93,7 +93,7 @@ class Events:
         if (abs(sag) - 3 * doubt) * load_siemens > fundamental.LARGEST_DROP * self._switching.size**0.5:
             return iter(())
         self._score = sum([_score(*fundamental.misfit(equation, self.source), 0.5) for equation in equations])
-        self.fundamental.add(equations, load_siemens)
+        self.fundamental.add(equations, load_siemens, self.source)
         self.refer()
         self._switching.keep()
         self._load_step = (before - after) / (1 + self.source.z_ohm * (before + after) / 2)

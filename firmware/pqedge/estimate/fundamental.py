@@ -24,6 +24,8 @@ NAMEPLATE_DOUBT = 0.3  # a stated short-circuit impedance is a planning figure, 
 _SENSORS = 0.02  # of |Zf|: what no number of events averages out
 _OUTLIER = 9  # an equation that misses by three standard errors has half its weight
 _MEMORY_EVENTS = 64
+_LEAST_SPREAD_RAD = 0.05  # a current sensor's angle changes with the load by up to a third of this
+_ROUNDING = 1e-6  # of a float32 sum, which must not pass for information
 
 
 def joined(sums: "list[float]", equation: "Equation", weight: float = 1.0) -> "list[float]":
@@ -55,9 +57,9 @@ class Fundamental:
         self.sums = [0.0] * 6
         self.largest_siemens = self.equations = 0.0
 
-    def add(self, equations: "list[Equation]", load_siemens: float) -> None:
+    def add(self, equations: "list[Equation]", load_siemens: float, source: Source) -> None:
+        """`source` is the best estimate so far, against which an outlier shows."""
         self.largest_siemens = max(self.largest_siemens, load_siemens)
-        source = self.source()
         self.sums = [total * (1 - 1 / _MEMORY_EVENTS) for total in self.sums]
         self.equations = self.equations * (1 - 1 / _MEMORY_EVENTS) + len(equations)
         for equation in equations:
@@ -66,16 +68,34 @@ class Fundamental:
     def source(self, hint: "Equation | None" = None) -> Source:
         """`hint` is an equation from the harmonics, since steps of active power on one phase do not show X."""
         weakest_ohm = LARGEST_DROP / max(self.largest_siemens, 1e-9)
-        sums = stated(self.sums, self._nameplate or Source(0j, weakest_ohm, weakest_ohm))
-        rr, rx, xx, ry, xy, yy = joined(sums, hint) if hint else sums
-        # Each unknown's information once the other is eliminated. Rounding must not pass for any.
-        on_r, on_x = max(rr - rx / xx * rx, 1e-6 * rr), max(xx - rx / rr * rx, 1e-6 * xx)
-        r_ohm, x_ohm = (ry - rx / xx * xy) / on_r, (xy - rx / rr * ry) / on_x
-        # Equations that miss by more than their doubts widen the answer's.
-        spread = max((yy - r_ohm * ry - x_ohm * xy) / max(self.equations - 2, 1), 1.0)
-        on_r, on_x, z_ohm = on_r / spread, on_x / spread, complex(max(r_ohm, 0.0), max(x_ohm, 0.0))
+        known = stated([0.0] * 6, self._nameplate or Source(0j, weakest_ohm, weakest_ohm))
+        # Events that miss by more than their doubts count for that much less.
+        sums = _without_collinear(self.sums)
+        squares = _solved([one + other for one, other in zip(known, sums)])[3]
+        spread = max(squares / max(self.equations - 2, 1), 1.0)
+        known = joined(known, hint) if hint else known
+        z_ohm, on_r, on_x, _ = _solved([one + other / spread for one, other in zip(known, sums)])
+        z_ohm = complex(max(z_ohm.real, 0.0), max(z_ohm.imag, 0.0))
         z_ohm *= min(1.0, 2 * weakest_ohm / (abs(z_ohm) + 1e-30))
         return Source(z_ohm, on_r**-0.5 + _SENSORS * abs(z_ohm), on_x**-0.5 + _SENSORS * abs(z_ohm))
+
+
+def _without_collinear(sums: "list[float]") -> "list[float]":
+    """Steps that all lie nearly in one direction show R or X, but not both. Fade what they seem to say of the other."""
+    rr, rx, xx, ry, xy, yy = sums
+    if rr <= 0 or (across := xx - rx / rr * rx) <= 0:
+        return sums
+    lost = 1 - (across / (across + _LEAST_SPREAD_RAD**2 * rr)) ** 2
+    shown = xy - rx / rr * ry
+    return [rr, rx, xx - lost * across, ry, xy - lost * shown, yy - lost * shown / across * shown]
+
+
+def _solved(sums: "list[float]") -> "tuple[complex, float, float, float]":
+    """Zf, the information on R and on X once the other is eliminated, and the sum of squared misfits."""
+    rr, rx, xx, ry, xy, yy = sums
+    on_r, on_x = max(rr - rx / xx * rx, _ROUNDING * rr), max(xx - rx / rr * rx, _ROUNDING * xx)
+    r_ohm, x_ohm = (ry - rx / xx * xy) / on_r, (xy - rx / rr * ry) / on_x
+    return complex(r_ohm, x_ohm), on_r, on_x, yy - r_ohm * ry - x_ohm * xy
 
 
 def misfit(equation: "Equation", source: Source) -> "tuple[float, float]":

@@ -62,7 +62,7 @@ def test_an_impedance_that_drifts_is_followed():
         bus.factor *= factor
         feeder.feed(bus.phasors(), after_s=3600)
     entry = feeder.finish().last(5, "events")
-    assert bus.error(entry, 5, 1.2) < 0.05 and bus.miss(entry, 5, 1.2) < 1  # the mean of all is 8 % off
+    assert bus.error(entry, 5, 1.2) < 0.025 and bus.miss(entry, 5, 1.2) < 1  # the mean of all is 8 % off
 
 
 @pytest.mark.parametrize("paced", [False, True])
@@ -76,7 +76,7 @@ def test_a_change_starts_the_pool_afresh(paced):
 
 
 def test_the_shares_of_a_period_that_ended_late_allow_for_it():
-    bus = Bus(90).supply({5: 5}).draw({5: 4j})
+    bus = Bus(90).supply({5: 0.5}).draw({5: 4j})
     bus.supply({5: 0.003}, bus.wander()).draw(DEVICE, bus.switching(7))  # too seldom for the blocks to show a change
     bus.factor[bus.times_s > 52.4] = 1.6
     first = bus.assess().periods[0]
