@@ -24,7 +24,6 @@ _MOST_OVERLAYS = 2  # while building, since each leaves holes among the lasting 
 _RESERVE_BYTES = 6144  # for the garbage of one step, and the largest array beyond it
 _CELL_BYTES = 16
 _GAP_WORDS = 1500  # more than fits in a hole
-_PROBE_WORDS = 6  # more than fits in the gaps between floats
 _FILLING = array("f", bytes(64))
 # The addresses where the garbage begins, the reserve and the doubled reserve begin, and the heap ends.
 _top = _limit = _wary_limit = _end = 0
@@ -60,7 +59,7 @@ def overlay(number: int) -> "list[Any]":
             _age_overlays()
         if number in unseen:
             unseen.remove(number)
-        _overlays[number] = _older.pop(number, None) or borrow("pqedge.o%d" % number).moved
+        _overlays[number] = _older.pop(number) if number in _older else borrow("pqedge.o%d" % number).moved
     return _overlays[number]
 
 
@@ -179,7 +178,7 @@ def _chain_modules() -> object:
 def _fill_holes(below: int) -> None:
     """Every search for room starts at the lowest free cell, and only the smallest objects, such as floats, move that
     mark. While holes are left among the lasting objects, each large object costs a walk over the whole heap."""
-    last = below and id(_FILLING[0] + 1)
+    last = below and id(_FILLING[0])
     while last < below:
         address = id(sum(_FILLING))
         if address < last:  # the heap has no room beyond `below`, and MicroPython has collected
@@ -200,14 +199,14 @@ def free_bytes() -> "int | None":
 
 
 def is_short(wary: bool) -> bool:
-    """Whether it is time to collect. A new object's address shows how much is free at the top.
+    """Whether it is time to collect. A new float's address shows how much is free at the top.
 
     `wary` doubles the reserve: ahead of a heavy step, or after one whose freed buffers would hide the top.
     """
     global _reached
     if not _top:
         return False
-    address, before = id((None,) * _PROBE_WORDS), _reached
+    address, before = id(_FILLING[0]), _reached
     _reached = address
     if address < _top:
         if before > _top:  # memory ran out within a step, and MicroPython collected by itself

@@ -137,7 +137,7 @@ def mix_rows(target: Array, source: Array, terms: Sequence[tuple[int, int, float
 def running_squares(points: Array, sums: Array) -> "Steps":
     squares, lanes = np.empty_like(points), points.shape[1]
     segments, earlier = zeros((SEGMENTS, lanes)), np.tri(SEGMENTS + 1, SEGMENTS, -1, points.dtype)
-    steps = [(np.square, (points, squares))]
+    steps: Steps = [(np.square, (points, squares))]
     if lanes <= _MOST_FOLDED_LANES:
         fold = np.tile(np.eye(lanes, dtype=points.dtype), (POINTS // SEGMENTS, 1))
         steps += [(squares.reshape(SEGMENTS, -1).dot, (fold, segments))]

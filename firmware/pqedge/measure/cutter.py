@@ -72,18 +72,21 @@ class Cutter:
 
     def feed(self, block: Array) -> None:
         if not self._integer_input and block.itemsize == 2:
-            self._integer_input = True
-            self._limits = [(max(low, -32767), min(high, 32767)) for low, high in self._limits]
-            self._set_safe_peak()
-        taken, frames = 0, len(block)
-        while taken < frames:
-            count = min(frames - taken, self._room - self._filled)
-            peak = self._resampler.load(self._filled, block, taken, count)
+            self._clip_at_rails()
+        taken = 0
+        while taken < len(block):
+            count = min(len(block) - taken, self._room - self._filled)
+            if self._resampler.load(self._filled, block, taken, count) >= self._safe_peak:
+                self._suspect_end = self._filled + count
             taken += count
             self._filled += count
-            if peak >= self._safe_peak:
-                self._suspect_end = self._filled
             self._cut_cycles()
+
+    @seldom
+    def _clip_at_rails(self) -> None:
+        self._integer_input = True
+        self._limits = [(max(low, -32767), min(high, 32767)) for low, high in self._limits]
+        self._set_safe_peak()
 
     @seldom
     def skip(self, frames: int) -> None:
@@ -167,9 +170,10 @@ class Cutter:
     def end_ms(self) -> int:
         return self._laps_ms + self.to_ms(self._first_frame + self._start + self._length)
 
-    def clipped_channels(self) -> "list[int] | tuple[()]":
-        if self._suspect_end <= self._start:
-            return ()
+    def may_clip(self) -> bool:
+        return self._suspect_end > self._start
+
+    def clipped_channels(self) -> "list[int]":
         samples = self._history[self._start : self._start + self._length]
         lows, highs = np.min(samples, axis=0), np.max(samples, axis=0)
         return [lane for lane, (low, high) in enumerate(self._limits) if lows[lane] <= low or highs[lane] >= high]

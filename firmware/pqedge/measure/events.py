@@ -32,10 +32,6 @@ _FURTHER_STEP_MS = 200
 _ROUNDING = 1.00001  # a level that only repeats an extreme is no new one
 
 
-def _time_ms(meter: Meter, segment: int) -> int:
-    return meter.start_ms + ((meter.end_ms - meter.start_ms) * segment + _HALF) // SEGMENTS
-
-
 class EventDetector:
     """Each voltage's rms over one cycle from its own zero crossings, refreshed every half cycle.
 
@@ -107,17 +103,32 @@ class EventDetector:
                 self._align(meter)
         self._cycles_to_alignment -= 1 if meter.tracker.calm else _RESTLESS_PACE
 
-        overlapped, rapid = bool(self.open), self._rapid
-        sums, scales, bands = meter.squares, meter.square_scales, self._bands
-        for segment, phase, channel, place in self._crossings:
-            self._squares[phase] = square = sums[place] * scales[channel]
-            low, high = bands[phase]
-            if not low <= square <= high:
-                self._judge(phase, _time_ms(meter, segment))
-                overlapped = overlapped or bool(self.open)
-            if rapid and (overlapped or not rapid.keeps_steady(phase, square)):
-                rapid.add(phase, square, _time_ms(meter, segment), overlapped)
+        overlapped, at = bool(self.open), 0
+        while at < len(self._crossings):
+            overlapped = self._add_half_cycle(meter, self._crossings[at], overlapped)
+            at += 1
         return self._follow_open(meter) if overlapped else False
+
+    def _add_half_cycle(self, meter: Meter, crossing: "tuple[int, ...]", overlapped: bool) -> bool:
+        """Most values change nothing. This frame is small enough to spare a board's heap."""
+        phase = crossing[1]
+        self._squares[phase] = square = meter.squares[crossing[3]] * meter.square_scales[crossing[2]]
+        if overlapped or not self._bands[phase][0] <= square <= self._bands[phase][1]:
+            return self._weigh(meter, crossing, overlapped)
+        if not self._rapid or self._rapid.keeps_steady(phase, square):
+            return False
+        return self._weigh(meter, crossing, overlapped)
+
+    def _weigh(self, meter: Meter, crossing: "tuple[int, ...]", overlapped: bool) -> bool:
+        segment, phase = crossing[:2]
+        time_ms = meter.start_ms + ((meter.end_ms - meter.start_ms) * segment + _HALF) // SEGMENTS
+        square, (low, high) = self._squares[phase], self._bands[phase]
+        if not low <= square <= high:
+            self._judge(phase, time_ms)
+            overlapped = overlapped or bool(self.open)
+        if self._rapid:
+            self._rapid.add(phase, square, time_ms, overlapped)
+        return overlapped
 
     @seldom
     def _follow_open(self, meter: Meter) -> bool:

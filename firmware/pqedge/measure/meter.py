@@ -119,11 +119,7 @@ class Meter:
         self.end_ms = cutter.end_ms()
         cutter.resample()
 
-        flags = 0
-        for channel in cutter.clipped_channels():
-            self.clipped_cycles[channel] += 1
-            if channel in self._config.wired_channels:
-                flags = CLIPPED
+        flags = self._count_clipping() if cutter.may_clip() else 0
         self.transform.run()
         self.with_bins.run()
         self._finish.run()
@@ -136,6 +132,14 @@ class Meter:
         self._carried_flags = self.flags if first else flags
         self.has_phasors, self._first_of_run = not first, False
         self._on_cycle()
+
+    def _count_clipping(self) -> int:
+        flags = 0
+        for channel in self.cutter.clipped_channels():
+            self.clipped_cycles[channel] += 1
+            if channel in self._config.wired_channels:
+                flags = CLIPPED
+        return flags
 
     def _follow(self) -> None:
         """Steer by a live voltage's fundamental, and turn the phasors to the first phase voltage's."""

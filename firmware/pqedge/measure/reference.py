@@ -67,24 +67,28 @@ class Reference:
 
         Returns the first phase voltage's angle. If that is dead, it is the angle that it would have on a balanced bus.
         """
-        config, tracker = self._config, meter.tracker
         re, im = meter.fundamental(self.channel)
         angle_rad, volts = math.atan2(im, re), abs(complex(re, im))
-        if not (tracker.locked and self._low_v < volts < self._high_v):
+        if not (meter.tracker.locked and self._low_v < volts < self._high_v):
             self._check_mains(meter, volts)
-        tracker.follow(angle_rad if self._high_v else None, volts)
-
+        meter.tracker.follow(angle_rad if self._high_v else None, volts)
         self._cycles_to_choice -= 1
-        if self._cycles_to_choice <= 0 or not (tracker.locked and tracker.steady):
-            self._cycles_to_choice, self._high_v = _CYCLES_BETWEEN_CHOICES, 0.0
-            phasors = [complex(*meter.fundamental(channel)) for channel in config.voltage_channels]
-            if self._choose([abs(phasor) for phasor in phasors]):
-                phasor = phasors[self.phase]
-                angle_rad = math.atan2(phasor.imag, phasor.real)
-                tracker.change_signal(angle_rad, abs(phasor))
-        if self.phase:
-            return angle_rad + self.phase * _PHASE_RAD - config.line_to_line * _LINE_LEAD_RAD
-        if config.line_to_line:
-            re, im = meter.fundamental(config.voltage_rows[0])
-            return math.atan2(im, re)
+        if self._cycles_to_choice <= 0 or not (meter.tracker.locked and meter.tracker.steady):
+            angle_rad = self._choose_again(meter, angle_rad)
+        return self._first_phase_rad(meter, angle_rad) if self.phase or self._config.line_to_line else angle_rad
+
+    def _choose_again(self, meter: "Meter", angle_rad: float) -> float:
+        """Returns the angle of the voltage that is followed from now on."""
+        self._cycles_to_choice, self._high_v = _CYCLES_BETWEEN_CHOICES, 0.0
+        phasors = [complex(*meter.fundamental(channel)) for channel in self._config.voltage_channels]
+        if self._choose([abs(phasor) for phasor in phasors]):
+            phasor = phasors[self.phase]
+            angle_rad = math.atan2(phasor.imag, phasor.real)
+            meter.tracker.change_signal(angle_rad, abs(phasor))
         return angle_rad
+
+    def _first_phase_rad(self, meter: "Meter", angle_rad: float) -> float:
+        if self.phase:
+            return angle_rad + self.phase * _PHASE_RAD - self._config.line_to_line * _LINE_LEAD_RAD
+        re, im = meter.fundamental(self._config.voltage_rows[0])
+        return math.atan2(im, re)

@@ -154,24 +154,26 @@ class Tracker:
 
     def follow(self, angle_rad: "float | None", rms: float) -> None:
         """Take the fundamental of the window centred on the last cycle's start. None: there was no mains."""
-        last_angle_rad, last_rms, used = self._last_angle_rad, self._last_rms, self.period
-        self._last_angle_rad, self._last_rms = angle_rad, rms
-        self.stretch = None
+        used, self.stretch = self.period, None
         if angle_rad is None:
             self._wobble = 0.0
             self._miss()
-        elif last_angle_rad is not None:
-            last_slip, self.slip = self.slip, (angle_rad - last_angle_rad) / _TURN_RAD
-            # Two windows in a row reach over three cycles, with these weights.
-            span = 0.7 * self._last_period + 0.15 * (self._earlier_period + used)
-            if self.calm and -_CALM_SLIP < self.slip < _CALM_SLIP and _CALM_LOWEST < last_rms / rms < _CALM_HIGHEST:
-                self.period += _GAIN * (span / (1 + self.slip) - used)
-                self.stretch = span - self._nominal_period
-                self.calm = self._shortest <= self.period <= self._longest
-            else:
-                self.slip = _wrapped_turns(angle_rad - last_angle_rad)
-                self._weigh(span, abs(rms - last_rms) / rms, last_slip)
+        elif self._last_angle_rad is not None:
+            self._advance(angle_rad - self._last_angle_rad, rms)
+        self._last_angle_rad, self._last_rms = angle_rad, rms
         self._earlier_period, self._last_period = self._last_period, used
+
+    def _advance(self, advance_rad: float, rms: float) -> None:
+        last_slip, self.slip = self.slip, advance_rad / _TURN_RAD
+        # Two windows in a row reach over three cycles, with these weights.
+        span = 0.7 * self._last_period + 0.15 * (self._earlier_period + self.period)
+        if self.calm and -_CALM_SLIP < self.slip < _CALM_SLIP and _CALM_LOWEST < self._last_rms / rms < _CALM_HIGHEST:
+            self.period += _GAIN * (span / (1 + self.slip) - self.period)
+            self.stretch = span - self._nominal_period
+            self.calm = self._shortest <= self.period <= self._longest
+        else:
+            self.slip = _wrapped_turns(advance_rad)
+            self._weigh(span, abs(rms - self._last_rms) / rms, last_slip)
 
     def _weigh(self, span: float, step: float, last_slip: float) -> None:
         wobble = self._wobble

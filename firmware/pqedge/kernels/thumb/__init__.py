@@ -82,14 +82,14 @@ class Resampler:
         self._move = _job((0,))
 
     def load(self, at: int, block: Array, first: int, count: int) -> float:
-        target = self._address + at * self._row_bytes
+        at = self._address + at * self._row_bytes
         if block.strides == self._strides and block.shape[1] == self._lanes and not address(block) & 3:
-            self._copy(target, address(block) + first * self._row_bytes, count)
+            self._copy(at, address(block) + first * self._row_bytes, count)
         else:
-            self._spread(target, block, first, count)
+            self._spread(at, block, first, count)
         if self._integer:
-            return moves.peak_int16(target, count * self._lanes // LANES)
-        moves.peak_float(target, count * self._lanes, _peak)
+            return moves.peak_int16(at, count * self._lanes // LANES)
+        moves.peak_float(at, count * self._lanes, _peak)
         return _peak[0]
 
     def _copy(self, target: int, source: int, rows: int) -> None:
@@ -119,10 +119,12 @@ class Resampler:
 
     def run(self, first: int, fraction: float, period: float) -> None:
         # A float reaches machine code as its whole part. Both of these have 22 bits after the point.
-        position, step, samples = fraction * 4194304, period * 16384 + 0.5, self._address + first * self._row_bytes
-        for job in self._jobs:
-            self._kernel(job, samples, position, step)
-            samples += self._group_bytes
+        fraction, period = fraction * 4194304, period * 16384 + 0.5
+        first, group = self._address + first * self._row_bytes, 0
+        while group < len(self._jobs):
+            self._kernel(self._jobs[group], first, fraction, period)
+            first += self._group_bytes
+            group += 1
 
 
 def copy(target: Array, source: Array) -> "Steps":

@@ -17,7 +17,8 @@ _LITERAL_PARTS = (ast.Constant, ast.Tuple, ast.UnaryOp, ast.unaryop, ast.expr_co
 def split(trees: Trees) -> dict[str, str]:
     """Add the overlays to the trees. Returns the module that each came from."""
     program = Program(trees)
-    seldom, origins = program.seldom(), {}
+    seldom = program.seldom()
+    origins: dict[str, str] = {}
     for module, tree in sorted(trees.items()):
         rebound = {name for node in ast.walk(tree) if isinstance(node, ast.Global) for name in node.names}
         if module in program.borrowed | program.transient:
