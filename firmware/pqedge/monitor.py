@@ -82,12 +82,13 @@ class Monitor(State):
         self._block_first = worked and not self._block_first and self.board.adc.buffer_ms < _ROOMY_MS
         served = False
         if not self._block_first:
-            worked |= self._work()
             # Polling the ports costs as much as a slice of a solve, so amid other work it waits for its turn.
-            if self._was_served or not worked or ticks_since(self.clock.ticks, self._served_ticks) >= _SERVE_EVERY_MS:
-                self._was_served = served = self._serve()
-                self._served_ticks = self.clock.ticks
-                worked |= served
+            is_turn = self._was_served or ticks_since(self.clock.ticks, self._served_ticks) >= _SERVE_EVERY_MS
+            served = is_turn and self._serve()
+            worked |= self._work(served) or served
+            if not (worked or is_turn):
+                worked = served = self._serve()
+            self._was_served = served
         self._short_of_heap = worked and heap.is_short(served or bool(self.analyser and self.analyser.assessor.is_due))
         return worked
 
@@ -103,21 +104,26 @@ class Monitor(State):
             self.health.note_free_heap(self.board.free_heap_bytes())
         return True
 
-    def _work(self) -> bool:
-        drained = self.sampler is None or self.sampler.drained
+    def _work(self, has_served: bool) -> bool:
+        """The log, the chores and the solves: one slice of one of them, and none in a step that has served."""
+        drained = (self.sampler is None or self.sampler.drained) and not has_served
         worked = self.recorder.poll(drained)
         if self._chores_are_due and drained and not worked:
             worked = self._do_a_chore()
         # Solves take the time that is left over, unless the sample buffer is long enough to sit one out.
-        spare = (drained and not worked) or self.board.adc.buffer_ms >= _ROOMY_MS
+        # They also let a reply finish, since the two would keep pushing each other's code out of a board's heap.
+        spare = (drained and not worked and not self._is_replying()) or self.board.adc.buffer_ms >= _ROOMY_MS
         if self.analyser and spare and not self.recorder.packing:
             worked |= self.analyser.assessor.work()
         if self.clock.uptime_s != self._second:
             self._each_second()
         return worked
 
+    def _is_replying(self) -> bool:
+        return self.service.sending and not (self.sampler and self.sampler.tap)
+
     def _serve(self) -> bool:
-        worked = False
+        worked, self._served_ticks = False, self.clock.ticks
         self._serving = "service"
         while self._may_answer() and self.service.poll(self.clock.ticks):
             worked = True

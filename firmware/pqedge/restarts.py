@@ -25,6 +25,7 @@ _REBUILD_LOSS_BYTES = 8000
 _RESET_MS = 250  # from the last reply to the board's first tick
 _LONGEST_BOOT_MS = 60000
 _ERROR_HOLD_S = 600  # of the error that caused a reboot
+_LEAST_FREED_BYTES = 40000  # less than the smallest analyser takes
 _TEST = "test.json"
 _TRIED = "tried"  # while this file exists, a boot is trying the waiting document
 _HANDOVER = "handover.json"
@@ -179,6 +180,8 @@ def _build(state: "State") -> bool:
     health.clear("bad_settings")
     heap.building(True, board.feed_watchdog)
     try:
+        if health.free_heap_bytes and (board.free_heap_bytes() or 0) < health.free_heap_bytes + _LEAST_FREED_BYTES:
+            raise MemoryError  # something stale holds on to the old analyser
         if state.trial == documents.SETTINGS or state.settings is None:
             state.close_links()
             state.settings = None

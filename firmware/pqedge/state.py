@@ -207,6 +207,10 @@ class State:
                 self.evidence.save()
         except MemoryError:
             self.recorder.abandon()
+        if self.analyser and self.health.free_heap_bytes is not None:
+            # A board's collector takes any stale word for a pointer, and through the analyser each part holds all.
+            for name in list(self.analyser.__dict__):
+                setattr(self.analyser, name, None)
         self.analyser = self.sampler = self.evidence = self.config = self.test = None
         self.events, self.event_count = [], 0
         for fault in ("adc_stuck", "dead_channel", "no_mains", "wiring"):

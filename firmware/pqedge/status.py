@@ -3,7 +3,7 @@
 from pqedge import heap, orders, results
 from pqedge.arrays import floats
 from pqedge.heap import seldom_module
-from pqedge.jsonstream import Items, Members
+from pqedge.jsonstream import Items, Members, pieces
 from pqedge.measure.powers import feeder_powers
 from pqedge.store import site
 
@@ -89,17 +89,34 @@ def _assessments(analyser: "Analyser", wanted: "Container[int] | None") -> "Iter
                 yield analyser.assessor.running.assessment(phase, order, explain=False)
 
 
-def readings(analyser: "Analyser", energy: "Energy", span: str) -> "Members | None":
-    """All of one aggregate, taken at once, since the next one will overwrite it. Its spectra wait as arrays."""
-    values, config = getattr(analyser, span), analyser.config
-    if not values:
-        return None
-    parts: list[Member] = list(results.aggregate_overview(config, values).items())
-    channels = [_packed(results.aggregate_channel(config, values, at)) for at in range(len(config.channels))]
+def readings(analyser: "Analyser", energy: "Energy", span: str) -> "Iterator[str]":
+    """All of one aggregate, gathered before the next overwrites it. Its spectra wait as arrays."""
+    heap.load_ahead("pqedge.results")
+    yield ""
+    # A window is gone in a fifth of a second, so only the longer ones can be gathered with pauses.
+    for may_pause in (span != "window", span != "window", False):
+        values, config = getattr(analyser, span), analyser.config
+        if not values:
+            yield "null"
+            return
+        end_ms, channels = values.end_ms, []
+        feeders: list[object] = []
+        parts: list[Member] = list(results.aggregate_overview(config, values).items())
+        for at in range(len(config.channels) + len(config.feeder_names)):
+            heap.make_room()
+            if at < len(config.channels):
+                channels.append(_packed(results.aggregate_channel(config, values, at)))
+            else:
+                feeders.append(dict(feeder_powers(config, values, len(feeders)), **energy.total_wh(len(feeders))))
+            if may_pause:
+                yield ""
+                if getattr(analyser, span) is not values or values.end_ms != end_ms:
+                    break
+        else:
+            break
     parts.append(("channels", Members(zip(config.channel_names, map(_unpacked, channels)))))
-    feeders = [dict(feeder_powers(config, values, at), **energy.total_wh(at)) for at in range(len(config.feeder_names))]
     parts.append(("feeders", Members(zip(config.feeder_names, feeders))))
-    return Members(parts)
+    yield from pieces(Members(parts))
 
 
 def _packed(channel: "Mapping[str, object]") -> "dict[str, object]":

@@ -36,7 +36,7 @@ __all__ = ["Client", "DeviceError"]
 Document = dict[str, Any]
 _RESTART_PATIENCE_S = 30.0  # a board needs seconds to log what it has and build a new analyser
 _REBOOT_PATIENCE_S = 120.0  # a trial that fails takes two boots and the watchdog's time
-_REBOOT_POLL_S = 0.25
+_REBOOT_POLL_S = 1.0  # each request costs a board time, of which its first seconds have least
 _SAMPLE_TYPES = {2: "<i2", 4: "<f4", 8: "<f8"}
 
 

@@ -1,4 +1,5 @@
 import gc
+import json
 import tracemalloc
 
 import pytest
@@ -139,3 +140,17 @@ def test_samples_from_the_wire_stay_out_of_the_log():
     rig.ask("begin_test", timeout_s=2)
     assert rig.run(1).ask("info")["mode"] == "test" and not rig.flash.records()
     assert rig.run(4).ask("info")["mode"] == "measuring" and rig.flash.records()
+
+
+def test_readings_never_mix_two_aggregates():
+    rig = Rig().run(3.2)
+    rig.gains = [1, 2]
+    rig.run(2.7).send("readings", span="short")
+    for _ in range(4):  # into the midst of gathering the channels
+        rig.monitor.step()
+    rig.monitor.service.poll = lambda ticks: False
+    rig.run(0.4)
+    del rig.monitor.service.poll
+    rig.settle()
+    reply = json.loads(b"".join(frame[4] for frame in frames.Parser().feed(rig.service_port.outgoing)))
+    assert reply["end_s"] == pytest.approx(6, abs=0.1) and reply["channels"]["I"]["rms"] > 35

@@ -173,7 +173,7 @@ def test_a_power_cut_at_any_write_leaves_the_old_settings_or_the_new(new):
     assert old in outcomes and rig.ask("get_settings") == new
 
 
-@pytest.mark.parametrize("cramped_by", ["an error", "a leak"])
+@pytest.mark.parametrize("cramped_by", ["an error", "a leak", "the old analyser"])
 def test_a_cramped_heap_turns_calibration_and_bench_mode_into_reboots(monkeypatch, cramped_by):
     rig = Rig()
     rig.trial_s, builds = 0, []
@@ -183,7 +183,13 @@ def test_a_cramped_heap_turns_calibration_and_bench_mode_into_reboots(monkeypatc
         return builds.count(builds[-1]) > 1
 
     _fail_builds(monkeypatch, MemoryError, lambda config: is_rebuild(config) and cramped_by == "an error")
-    rig.free_heap_bytes = lambda: 20_000 if builds.count(builds[-1]) > 1 else 60_000
+
+    def free_heap_bytes():
+        if not builds or rig.monitor.running and rig.monitor.analyser is None:
+            return 60_000 if cramped_by == "the old analyser" else 300_000
+        return 20_000 if cramped_by == "a leak" and builds.count(builds[-1]) > 1 else 60_000
+
+    rig.free_heap_bytes = free_heap_bytes
     rig.reboot()
     assert rig.ask("set_calibration", document=CALIBRATION) == {"reboot": 2}
     assert _amperes(rig) == approx(20 / 1.1, rel=0.003)
