@@ -1,6 +1,7 @@
 """Decides what goes to the flash, and packs it a little at a time."""
 
 import binascii
+import sys
 
 from pqedge import heap
 from pqedge.heap import seldom
@@ -34,11 +35,30 @@ _MOST_POLLS = 2  # after which a little is packed even if the samples never let 
 # An ended event may wait for its waveform before it is logged, so its open copy stays this much longer.
 _LINGER_S = 2
 _MOST_WIRING_FAULTS = 8
+# What packing needs, each module after those that it imports. A board loads them for the occasion, at 30 to 60 ms
+# each, which in one step would overrun its sample buffer. Elsewhere they are always loaded.
+_CODE = (
+    "pqedge.store.coding",
+    "pqedge.store.layout",
+    "pqedge.measure.powers",
+    "pqedge.results",
+    "pqedge.store.encode",
+    "pqedge.store.site",
+    "pqedge.store.unfinished",
+)
+_MOST_POLLS_TO_LOAD = 12
 
 
 def _stage(duration_ms: int) -> int:
     """An open event is written again at each new stage: after 1 s, 10 s and a minute, and then every 5 minutes."""
     return (duration_ms >= 1000) + (duration_ms >= 10000) + (duration_ms > _LASTING_MS) + duration_ms // 300000
+
+
+def _missing_code() -> "str | None":
+    for name in _CODE:
+        if name not in sys.modules:
+            return name
+    return None
 
 
 class Recorder:
@@ -51,6 +71,7 @@ class Recorder:
     ) -> None:
         self.energy = Energy()
         self.packing: list[tuple[Record, encode.Packing]] = []
+        self._arrived: list[tuple[str, Any]] = []  # results that wait for that code
         self._log = log
         self._health = health
         self._clock = clock
@@ -94,10 +115,42 @@ class Recorder:
             self._about["monitor"]["name"], self._site = name, b""
 
     def add(self, kind: str, item: "Any") -> None:
-        if self._about and kind in _ADDERS:
+        if not (self._about and kind in _ADDERS):
+            return
+        if kind in ("interval", "period") and any(kind == earlier for earlier, _ in self._arrived):
+            self._take_arrived()  # the analyser is about to reuse the earlier one
+        self._arrived.append((kind, item))
+        if kind == "waveform":
+            item.held = True
+        if self._hurried or not _missing_code():
+            self._take_arrived()
+
+    def _take_arrived(self) -> None:
+        while self._arrived:
+            kind, item = self._arrived.pop(0)
+            if kind == "waveform":
+                item.held = False
             _ADDERS[kind](self, item)
 
+    def _prepare(self, drained: bool) -> bool:
+        """Load one module, or take the results that waited for it. False if neither is left to do."""
+        name = _missing_code()
+        if not (name or self._arrived):
+            return False
+        self._polls += 1
+        if drained or self._polls >= _MOST_POLLS_TO_LOAD:
+            self._polls = 0
+            if name:
+                __import__(name)
+            else:
+                self._take_arrived()
+        return True
+
     def poll(self, drained: bool) -> bool:
+        if self._arrived or self.packing or self._writer.waiting:
+            heap.load_ahead("pqedge.store.recorder")  # in each step, or a collection frees it all again
+            if self._prepare(drained):
+                return drained
         if self.packing:
             self._polls += 1
             if not drained and self._polls < _MOST_POLLS:
@@ -112,11 +165,13 @@ class Recorder:
     def hurry(self) -> None:
         """The analyser is about to finish, and may then write one period over the last. Pack each at once."""
         self._hurried = True
+        self._take_arrived()
         self._finish_packing()
 
     @seldom
     def flush(self) -> None:
         """The measurement has ended: write what is left, and let go of it."""
+        self._take_arrived()
         self._finish_packing()
         self._end()
         if self._open_on_flash:
@@ -127,6 +182,7 @@ class Recorder:
     @seldom
     def abandon(self) -> None:
         """After an internal error, give up what is only half packed."""
+        self._arrived = []
         while self.packing:
             self._writer.drop(self.packing.pop()[0])
         self._end()
