@@ -137,7 +137,6 @@ class Analyser:
         self.assessor.withhold(self.wiring.inconsistent)
         self._listener("wiring", faults)
 
-    @seldom
     def _end_run(self, lost_frames: int, lost: bool) -> None:
         self.meter.end_run(lost_frames)
         self.events.end_run()

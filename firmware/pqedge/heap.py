@@ -19,7 +19,7 @@ else:
 # The WebAssembly port cannot collect in the middle of a call.
 _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
 # A collection comes after this much garbage. The holes that it leaves among the modules are filled by later objects.
-_IMPORTING_BYTES, _BUILDING_BYTES = 24576, 8192
+_IMPORTING_BYTES, _BUILDING_BYTES = 32768, 14336
 _MOST_OVERLAYS = 2  # while building, since each leaves holes among the lasting objects
 _RESERVE_BYTES = 6144  # for the garbage of one step, and the largest array beyond it
 _CELL_BYTES = 16

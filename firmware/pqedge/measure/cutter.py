@@ -88,7 +88,6 @@ class Cutter:
         self._limits = [(max(low, -32767), min(high, 32767)) for low, high in self._limits]
         self._set_safe_peak()
 
-    @seldom
     def skip(self, frames: int) -> None:
         """End the run of samples, with its last whole cycle, and start another `frames` later."""
         if self._fresh and self._filled >= self._start + self.tracker.search_frames:
@@ -112,9 +111,10 @@ class Cutter:
         for row in range(0, count, step) if shift < 0 else range(count - step, -step, -step):
             heap.make_room()
             begin, end = max(0, row), min(count, row + step)
-            values = floats(self._history[first + begin : first + end]) * cubic[0]
+            rows = floats(self._history[first + begin : first + end + 3])
+            values = rows[:-3] * cubic[0]
             for tap in (1, 2, 3):
-                values += floats(self._history[first + begin + tap : first + end + tap]) * cubic[tap]
+                values += rows[tap : tap + end - begin] * cubic[tap]
             if self._history.itemsize == 2:
                 values = np.around(np.clip(values, -32768.0, 32767.0))
             self._history[at + begin : at + end] = values
@@ -136,17 +136,20 @@ class Cutter:
             self._fraction = end - length
         self._make_room()
 
-    @seldom
     def _search(self, frames: int) -> None:
         if self._resumes:  # a search would put a board that has just lost samples behind again
             self._resumes = False
             self.tracker.resume()
         else:
-            samples = self.reference.samples_to_search(self._history[self._start : self._start + frames])
-            self.tracker.search(samples, self.reference.least_rms)
+            self._find_mains(frames)
         if self._fresh:
             self._fresh = False
             self._repeat(0, self._margin, self.tracker.period)
+
+    @seldom
+    def _find_mains(self, frames: int) -> None:
+        samples = self.reference.samples_to_search(self._history[self._start : self._start + frames])
+        self.tracker.search(samples, self.reference.least_rms)
 
     def _make_room(self) -> None:
         spent = self._start - self._margin

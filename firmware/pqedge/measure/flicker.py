@@ -93,7 +93,6 @@ class Flickermeter:
         self._classify()
         self._run_cycles = 0
 
-    @seldom
     def _start(self) -> None:
         """Put the high-pass where this cycle's level would have left it, since by itself it needs half a minute."""
         self._states[:] = 0.0

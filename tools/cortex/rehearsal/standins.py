@@ -64,12 +64,13 @@ class time:
 
 class gc:
     mem_free, threshold, enable, disable = real_gc.mem_free, real_gc.threshold, real_gc.enable, real_gc.disable
+    call = None
 
     def collect() -> None:
-        # The collector starts from its caller's globals. On a board those are heap.py's, and here they are these.
-        globals()["caller"] = real_sys.modules.get("pqedge.heap")
+        # The collector starts from its caller's globals, which on a board are heap.py's. The order sets its cost.
+        gc.call = gc.call or eval("lambda function: function()", real_sys.modules["pqedge.heap"].__dict__)
         tell(mailbox.COLLECTING)
-        real_gc.collect()
+        gc.call(real_gc.collect)
         tell(mailbox.COLLECTED)
 
     def mem_alloc() -> int:
