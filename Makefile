@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint soak
 
 demo: $(VENV)/.user
-	@$(BIN)/pqedge demo
+	@$(BIN)/pqedge demo substation
 
 test: $(VENV)/.developer
 	$(BIN)/pytest -n auto --dist loadfile
