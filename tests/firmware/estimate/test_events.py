@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 from pqedge.estimate.events import Events
@@ -22,8 +24,8 @@ def restless(seconds=20, seed=0, volts=0.01, **options):
     return bus.supply({5: 5}).supply({5: volts}, bus.wander(0.05) + 30 * bus.wander(100))
 
 
-def events(bus, order=5, **settings):
-    return bus.assess(**settings).last(order, "events")
+def events(bus, order=5, **extra):
+    return bus.assess(**extra).last(order, "events")
 
 
 def pooled(impedances, c=0j, bias=0.0, noise=0.0):
@@ -68,6 +70,16 @@ def test_it_takes_three_events():
     assert events(bus.draw(DEVICE, bus.switching(3, until_s=7)))["verdict"] == "uncertain"
     bus = restless()
     assert bus.error(events(bus.draw(DEVICE, bus.switching(3, until_s=10))), 5) < 0.1
+
+
+@settings(max_examples=12)
+@given(st.floats(-2, 3), st.floats(-3, 3), st.sampled_from([1, 3]))
+def test_the_scale_of_volts_and_amperes_does_not_matter(float32, volt_decades, ampere_decades, phases):
+    bus = Bus(5, phases=phases).supply({5: 1})
+    phasors = bus.draw(DEVICE, bus.switching(0.5, first_s=2), phases=0).phasors()
+    phasors *= np.repeat([10**volt_decades, 10**ampere_decades], phases)[:, None]
+    found = Feeder(bus.settings()).feed(phasors).finish().last(5, "events")
+    assert bus.error(found, 5, 10 ** (volt_decades - ampere_decades)) < 0.01
 
 
 def test_the_verdict_follows_the_radius():
