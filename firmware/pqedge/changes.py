@@ -29,8 +29,13 @@ def change_settings(state: "State", document: "Document") -> "Iterator[str]":
     same = old and isinstance(document, dict) and document.get("measurement") == stored["measurement"]
     del stored
     yield ""
+    if not same:
+        heap.load_ahead("pqedge.config")
+        yield ""
     new = Settings(document, old.config if old and same else None)
+    yield ""
     state.board.adc.check(new.config)
+    yield ""
     # A new link's code would settle in the middle of the free heap.
     if not old or state.is_safe or _size(new.config) != _size(old.config) or not set(new.links) <= set(old.links):
         _offer(state, documents.SETTINGS, document)
