@@ -1,6 +1,7 @@
 """The options that name an MQTT broker, shared by `bridge` and `serve`."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 from urllib.parse import urlsplit
@@ -12,6 +13,7 @@ from pqhost.base.errors import InputError
 if TYPE_CHECKING:
     from pqhost.device.bridge import Broker
 
+Login = Callable[[str], "Broker"]  # takes the broker's address
 PrefixOption = Annotated[str, typer.Option(help="The topics' first levels.")]
 UsernameOption = Annotated[str | None, typer.Option(help="The broker's user. Its password is in PQEDGE_MQTT_PASSWORD.")]
 PasswordFileOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Read the broker's password from here.")]
@@ -35,19 +37,24 @@ def read_password(file: Path | None, variable: str) -> str | None:
     return file.read_text(encoding="utf-8-sig", errors="replace").rstrip("\r\n") if file else os.environ.get(variable)
 
 
-def make_broker(
-    address: str,
-    username: str | None,
-    password_file: Path | None,
-    tls: bool,
-    ca_file: Path | None,
-    cert_file: Path | None,
-    key_file: Path | None,
+def broker_login(
+    username: UsernameOption = None,
+    password_file: PasswordFileOption = None,
+    tls: TlsOption = False,
+    ca_file: CaFileOption = None,
+    cert_file: CertFileOption = None,
+    key_file: KeyFileOption = None,
+) -> Login:
+    return lambda address: _broker(address, username, password_file, tls, (ca_file, cert_file, key_file))
+
+
+def _broker(
+    address: str, username: str | None, password_file: Path | None, tls: bool, files: tuple[Path | None, ...]
 ) -> "Broker":
     from pqhost.device.bridge import Broker, tls_context
 
     if not (place := host_and_port(address)):
         raise InputError("--broker takes HOST or HOST:PORT. Give a user with --username, and encryption with --tls.")
-    context = tls_context(ca_file, cert_file, key_file) if tls or ca_file or cert_file else None
+    context = tls_context(*files) if tls or any(files[:2]) else None
     password = read_password(password_file, "PQEDGE_MQTT_PASSWORD")
     return Broker(place[0], place[1] or (8883 if context else 1883), username, password, context)

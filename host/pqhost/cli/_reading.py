@@ -28,15 +28,15 @@ AllowTruncatedOption = Annotated[bool, _option("--allow-truncated", None, "Read 
 
 
 def read_options(
-    encoding: str | None = None,
-    rate: float | None = None,
-    scale: list[str] | None = None,
-    time_unit: str | None = None,
-    decimal: str | None = None,
-    date_order: str | None = None,
-    missing: float | None = None,
-    sheet: str | None = None,
-    allow_truncated: bool = False,
+    encoding: EncodingOption = None,
+    rate: RateOption = None,
+    scale: ScaleOption = None,
+    time_unit: TimeUnitOption = None,
+    decimal: DecimalOption = None,
+    date_order: DateOrderOption = None,
+    missing: MissingOption = None,
+    sheet: SheetOption = None,
+    allow_truncated: AllowTruncatedOption = False,
 ) -> "ReadOptions":
     from pqhost.inputs.recordings import ReadOptions
 

@@ -3,47 +3,33 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from pqhost.cli._options import option
 
 _PANEL = "Wiring"
 
-VoltageOption = Annotated[
-    str | None,
-    typer.Option("--voltage", metavar="CH[,CH,CH]", help="The bus's voltage channels.", rich_help_panel=_PANEL),
-]
+VoltageOption = Annotated[str | None, option("--voltage", "CH[,CH,CH]", "The bus's voltage channels.", _PANEL)]
 FeederOption = Annotated[
     list[str] | None,
-    typer.Option(
+    option(
         "--feeder",
-        metavar="NAME=CH[,CH,CH]",
-        help="A feeder's currents, one for each voltage, positive into the feeder. Repeat it for each feeder.",
-        rich_help_panel=_PANEL,
+        "NAME=CH[,CH,CH]",
+        "A feeder's currents, one for each voltage, positive into the feeder. Repeat it for each feeder.",
+        _PANEL,
     ),
 ]
 IncomerOption = Annotated[
-    str | None,
-    typer.Option(
-        "--incomer",
-        metavar="CH[,CH,CH]",
-        help="The supply's currents, positive into the bus.",
-        rich_help_panel=_PANEL,
-    ),
+    str | None, option("--incomer", "CH[,CH,CH]", "The supply's currents, positive into the bus.", _PANEL)
 ]
 SiteOption = Annotated[
     Path | None,
-    typer.Option(
-        "--site",
-        metavar="FILE.toml",
-        help="A site file with the wiring, ratios and nominal values. Flags overrule it.",
-        rich_help_panel=_PANEL,
-    ),
+    option("--site", "FILE.toml", "A site file with the wiring, ratios and nominal values. Flags overrule it.", _PANEL),
 ]
 NominalVoltsOption = Annotated[
     float | None,
-    typer.Option(
+    option(
         "--nominal-volts",
-        metavar="V",
-        help="The nominal rms value of the voltage channels, for dips and swells. Default: from the signal.",
-        rich_help_panel=_PANEL,
+        "V",
+        "The nominal rms value of the voltage channels, for dips and swells. Default: from the signal.",
+        _PANEL,
     ),
 ]

@@ -1,11 +1,16 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pqhost.cli import _reading as reading
+from pqhost.cli._options import flag_group
+from pqhost.cli._reading import read_options
+
+if TYPE_CHECKING:
+    from pqhost.inputs.recordings import ReadOptions
 
 
+@flag_group("reading", read_options)
 def command(
     file: Annotated[Path, typer.Argument(help="A recording or a phasor table.", show_default=False)],
     voltage: Annotated[str, typer.Option(metavar="CH", help="The voltage at the load.", show_default=False)],
@@ -25,15 +30,8 @@ def command(
     ] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the matrices as PNG, SVG or PDF.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
-    encoding: reading.EncodingOption = None,
-    rate: reading.RateOption = None,
-    scale: reading.ScaleOption = None,
-    time_unit: reading.TimeUnitOption = None,
-    decimal: reading.DecimalOption = None,
-    date_order: reading.DateOrderOption = None,
-    missing: reading.MissingOption = None,
-    sheet: reading.SheetOption = None,
-    allow_truncated: reading.AllowTruncatedOption = False,
+    *,
+    reading: "ReadOptions",
 ) -> None:
     """Fit a load's coupled admittance: how its current at each order follows the voltage at every order."""
     from pqhost.base.output import print_json
@@ -49,7 +47,7 @@ def command(
         voltage,
         current,
         orders,
-        reading.read_options(encoding, rate, scale, time_unit, decimal, date_order, missing, sheet, allow_truncated),
+        reading,
         start_s=start,
         end_s=end,
         group=group,

@@ -1,14 +1,19 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pqhost.api import show
-from pqhost.cli import _reading as reading
 from pqhost.cli._methods import MethodOption
+from pqhost.cli._options import flag_group
+from pqhost.cli._reading import read_options
 from pqhost.cli._wiring import FeederOption, IncomerOption, NominalVoltsOption, SiteOption, VoltageOption
 
+if TYPE_CHECKING:
+    from pqhost.inputs.recordings import ReadOptions
 
+
+@flag_group("reading", read_options, without=("rate", "allow_truncated"))
 def command(
     table: Annotated[Path, typer.Argument(help="A table with time_s,channel,order,rms,angle_deg.", show_default=False)],
     voltage: VoltageOption = None,
@@ -23,13 +28,8 @@ def command(
     ] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the result as PNG, SVG or PDF.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
-    encoding: reading.EncodingOption = None,
-    scale: reading.ScaleOption = None,
-    time_unit: reading.TimeUnitOption = None,
-    decimal: reading.DecimalOption = None,
-    date_order: reading.DateOrderOption = None,
-    missing: reading.MissingOption = None,
-    sheet: reading.SheetOption = None,
+    *,
+    reading: "ReadOptions",
 ) -> None:
     """Run the estimators on a phasor table from any monitor, with or without voltage angles."""
     from pqhost.base.output import print_json
@@ -38,6 +38,5 @@ def command(
     from pqhost.views.picture import picture_at
 
     wiring = make_wiring(voltage, feeder, incomer, site, nominal_volts)
-    options = reading.read_options(encoding, None, scale, time_unit, decimal, date_order, missing, sheet)
-    result = assess_table(table, wiring, options, methods=method or (), plot=picture_at(plot), period_s=period)
+    result = assess_table(table, wiring, reading, methods=method or (), plot=picture_at(plot), period_s=period)
     (print_json if as_json else show)(result)

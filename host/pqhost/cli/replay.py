@@ -1,22 +1,27 @@
 import functools
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from pqhost.api import show
 from pqhost.base.errors import InputError
-from pqhost.cli import _reading as reading
 from pqhost.cli._methods import MethodOption
-from pqhost.cli._options import option
+from pqhost.cli._options import flag_group, option
+from pqhost.cli._reading import read_options
 from pqhost.cli._wiring import FeederOption, IncomerOption, NominalVoltsOption, SiteOption, VoltageOption
+
+if TYPE_CHECKING:
+    from pqhost.inputs.recordings import ReadOptions
 
 _FOLDER = "A folder of recordings"
 
 
+@flag_group("reading", read_options)
 def command(
     file: Annotated[
-        Path, typer.Argument(help="A COMTRADE, CSV, WAV or .npz recording, or a folder of them.", show_default=False)
+        Path, typer.Argument(help="A recording, such as COMTRADE, CSV, WAV or .mat, or a folder.", show_default=False)
     ],
     voltage: VoltageOption = None,
     feeder: FeederOption = None,
@@ -35,15 +40,8 @@ def command(
     ] = None,
     export: Annotated[Path | None, option("--export", "FILE.csv", "Write each cycle's phasors as a table.")] = None,
     as_json: Annotated[bool, option("--json", None, "Print one JSON document.")] = False,
-    encoding: reading.EncodingOption = None,
-    rate: reading.RateOption = None,
-    scale: reading.ScaleOption = None,
-    time_unit: reading.TimeUnitOption = None,
-    decimal: reading.DecimalOption = None,
-    date_order: reading.DateOrderOption = None,
-    missing: reading.MissingOption = None,
-    sheet: reading.SheetOption = None,
-    allow_truncated: reading.AllowTruncatedOption = False,
+    *,
+    reading: "ReadOptions",
     workers: Annotated[int | None, option("--workers", "N", "Processes to use. Default: all cores.", _FOLDER)] = None,
     scheduler: Annotated[str | None, option("--scheduler", "ADDRESS", "Use a running Dask cluster.", _FOLDER)] = None,
     state: Annotated[Path | None, option("--state", "DIR", "Where progress is kept, to resume.", _FOLDER)] = None,
@@ -60,9 +58,7 @@ def command(
     job = functools.partial(
         replay_recording,
         wiring=make_wiring(voltage, feeder, incomer, site, nominal_volts),
-        read_options=reading.read_options(
-            encoding, rate, scale, time_unit, decimal, date_order, missing, sheet, allow_truncated
-        ),
+        read_options=reading,
         start_s=start,
         end_s=end,
         runtime=runtime,
@@ -82,7 +78,7 @@ def command(
     (print_json if as_json else show)(result)
 
 
-def _refuse(flags: dict[str, object], why: str) -> None:
+def _refuse(flags: Mapping[str, object], why: str) -> None:
     for flag, value in flags.items():
         if value is not None:
             raise InputError(f"{flag} {why}, or leave {flag} out.")

@@ -1,18 +1,22 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pqhost.base.errors import InputError
-from pqhost.cli import _reading as reading
 from pqhost.cli._archive import ArchiveOption, MonitorOption, archived_log
-from pqhost.cli._options import option
+from pqhost.cli._options import flag_group, option
 from pqhost.cli._port import JsonOption, PortOption
+from pqhost.cli._reading import read_options
 from pqhost.cli._wiring import FeederOption, IncomerOption, NominalVoltsOption, SiteOption, VoltageOption
+
+if TYPE_CHECKING:
+    from pqhost.inputs.recordings import ReadOptions
 
 _PLOTS = "Only these plots: spectra, shares, history, trends, waveforms, phasors, events; or none."
 
 
+@flag_group("reading", read_options)
 def command(
     output: Annotated[
         Path | None,
@@ -45,15 +49,8 @@ def command(
     start: Annotated[float | None, typer.Option(metavar="S", help="Begin this far into a recording.")] = None,
     end: Annotated[float | None, typer.Option(metavar="S", help="Stop this far into a recording.")] = None,
     en50160: Annotated[int, typer.Option("--en50160", metavar="2010|2022", help="The edition of its limits.")] = 2010,
-    encoding: reading.EncodingOption = None,
-    rate: reading.RateOption = None,
-    scale: reading.ScaleOption = None,
-    time_unit: reading.TimeUnitOption = None,
-    decimal: reading.DecimalOption = None,
-    date_order: reading.DateOrderOption = None,
-    missing: reading.MissingOption = None,
-    sheet: reading.SheetOption = None,
-    allow_truncated: reading.AllowTruncatedOption = False,
+    *,
+    reading: "ReadOptions",
     as_json: JsonOption = False,
 ) -> None:
     """Write one HTML page: who causes the distortion, each feeder's emission, events and the standards' verdicts."""
@@ -95,10 +92,7 @@ def command(
             elif measured:
                 subject, captures = sources.of_document(source, span)
             else:
-                given = (encoding, rate, scale, time_unit, decimal, date_order, missing, sheet, allow_truncated)
-                subject, captures = sources.of_measurement(
-                    source, wiring, reading.read_options(*given), span, start, end
-                )
+                subject, captures = sources.of_measurement(source, wiring, reading, span, start, end)
             study = Study(replace(subject, name=title) if title else subject, options)
             page = html.render(study, captures, chosen) if output else ""
             findings = {**study.document(), "sha256": study.sha256} if as_json else {}

@@ -6,11 +6,12 @@ import typer
 from pqedge.link import topics
 from pqhost.base.errors import InputError, import_extra
 from pqhost.cli import _broker as mqtt
-from pqhost.cli._options import option
+from pqhost.cli._options import flag_group, option
 
 _PASSWORD = "PQEDGE_STATION_PASSWORD"
 
 
+@flag_group("login", mqtt.broker_login)
 def command(
     archive: Annotated[Path | None, option("--archive", "DIR", "The folder that keeps the records.")] = None,
     port: Annotated[list[str] | None, option("--port", "PORT", "A monitor's service port. Repeat it for each.")] = None,
@@ -25,12 +26,8 @@ def command(
         Path | None, option("--web-password-file", "FILE", f"The pages' password. It may be in {_PASSWORD} instead.")
     ] = None,
     prefix: mqtt.PrefixOption = topics.DEFAULT_PREFIX,
-    username: mqtt.UsernameOption = None,
-    password_file: mqtt.PasswordFileOption = None,
-    tls: mqtt.TlsOption = False,
-    ca_file: mqtt.CaFileOption = None,
-    cert_file: mqtt.CertFileOption = None,
-    key_file: mqtt.KeyFileOption = None,
+    *,
+    login: mqtt.Login,
 ) -> None:
     """Collect monitors' records into an archive, and serve pages, an API and metrics, until Ctrl-C."""
     import contextlib
@@ -55,7 +52,7 @@ def command(
             if not is_loopback(host)
             else f"{web_password_file} is empty. Write the password into it."
         )
-    source = mqtt.make_broker(broker, username, password_file, tls, ca_file, cert_file, key_file) if broker else None
+    source = login(broker) if broker else None
     topics.check_prefix(prefix, "--prefix")
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
         listener = stack.enter_context(service.listen(host, number))

@@ -2,12 +2,17 @@ import signal
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pqhost.base.errors import InputError
-from pqhost.cli import _reading, _wiring
+from pqhost.cli import _wiring
+from pqhost.cli._options import flag_group
+from pqhost.cli._reading import read_options
+
+if TYPE_CHECKING:
+    from pqhost.inputs.recordings import ReadOptions
 
 
 class Runtime(StrEnum):
@@ -15,6 +20,7 @@ class Runtime(StrEnum):
     micropython = "micropython"
 
 
+@flag_group("reading", read_options)
 def command(
     recording: Annotated[Path | None, typer.Option(metavar="FILE", help="Play this recording, in a loop.")] = None,
     scenario: Annotated[
@@ -40,15 +46,8 @@ def command(
     incomer: _wiring.IncomerOption = None,
     site: _wiring.SiteOption = None,
     nominal_volts: _wiring.NominalVoltsOption = None,
-    encoding: _reading.EncodingOption = None,
-    rate: _reading.RateOption = None,
-    scale: _reading.ScaleOption = None,
-    time_unit: _reading.TimeUnitOption = None,
-    decimal: _reading.DecimalOption = None,
-    date_order: _reading.DateOrderOption = None,
-    missing: _reading.MissingOption = None,
-    sheet: _reading.SheetOption = None,
-    allow_truncated: _reading.AllowTruncatedOption = False,
+    *,
+    reading: "ReadOptions",
 ) -> None:
     """Run a monitor with no hardware, in real time, until it is stopped."""
     import contextlib
@@ -68,8 +67,7 @@ def command(
         raise InputError(f"--speed is {speed:g}. Give 0.05 to 10000, where 1 is real time.")
     wiring = make_wiring(voltage, feeder, incomer, site, nominal_volts)
     if recording:
-        reading = (encoding, rate, scale, time_unit, decimal, date_order, missing, sheet, allow_truncated)
-        source = virtual_state.recording_source(recording, wiring, _reading.read_options(*reading))
+        source = virtual_state.recording_source(recording, wiring, reading)
     else:
         source = virtual_state.scenario_source(scenario or "three-feeders", wiring)
     for warning in source.warnings:
