@@ -39,6 +39,7 @@ def _ours(path: Path) -> Figures:
     began = time.process_time()
     result = pqhost.replay(path)
     spent_s = time.process_time() - began
+    assert result["standard"]["whole"]
     whole = result["standard"]["whole"]["channels"]
     found = [(entry["voltage"], entry["order"], entry["z_utility_ohm"]) for entry in result["assessments"]]
     return {

@@ -30,7 +30,7 @@ def decode(record: Record, site: "Document | None" = None) -> LogRecord:
     decoded = {}
     for key, value in members(record, site or json.loads(record.site)):
         if isinstance(value, Members | Items):
-            value = dict(value.source) if isinstance(value, Members) else list(value.source)
+            value = dict(filter(None, value.source)) if isinstance(value, Members) else list(value.source)
         decoded[key] = value
     return cast(LogRecord, decoded)
 
