@@ -19,12 +19,13 @@ if TYPE_CHECKING:
     from typing import Any
 
     from pqedge.estimate.period import Period
+    from pqedge.measure.response import Calibration
     from pqedge.shapes import WiringFault
 
 _LIVE_SUMMARY_CYCLES = 120
 
 
-def _ignore(*_: "Any") -> None:
+def _ignore(*_: object) -> None:
     pass
 
 
@@ -41,7 +42,7 @@ class Analyser:
     def __init__(
         self,
         config: Config,
-        calibration: "Any" = None,
+        calibration: "Calibration | None" = None,
         listener: "Callable[[str, Any], None] | None" = None,
         live: bool = False,
         paced: bool = False,

@@ -17,7 +17,6 @@ from pqedge.measure.windows import Windows
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
 
 _WINDOWS_PER_SHORT = 15
 _FREQUENCY_MS = 10000
@@ -28,7 +27,9 @@ _LEAST_PLT_S = 6000
 
 
 class Aggregation:
-    def __init__(self, config: Config, meter: Meter, listener: "Callable[[str, Any], None]", keep_whole: bool) -> None:
+    def __init__(
+        self, config: Config, meter: Meter, listener: "Callable[[str, object], None]", keep_whole: bool
+    ) -> None:
         self._config = config
         self._listener = listener
         self.flicker = Flickermeter(config, meter)

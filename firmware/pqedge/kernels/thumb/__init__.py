@@ -17,7 +17,6 @@ from pqedge.kernels.thumb.moves import address
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
-    from typing import Any
 
     from pqedge.kernels.portable import Steps, Terms
 
@@ -33,7 +32,7 @@ if not moves.entry(moves.copy):
     raise ImportError("this MicroPython lays its assembler functions out in an unknown way")
 
 
-def _job(words: "tuple[Any, ...]") -> "Any":
+def _job(words: "tuple[object, ...]") -> "array[int]":
     """MicroPython's collector takes any word for a pointer, so a job keeps the small tables that were made for it."""
     return array("i", map(address, words + (0,) * (_JOB_WORDS - len(words))))
 
@@ -168,7 +167,7 @@ def combine(target: Array, left: Array, right: Array, operation: int) -> "Steps"
     return [(elements.combine, target, left, right, target.size, address(right) + 4 * right.size, operation)]
 
 
-def _factor(value: float) -> "Any":
+def _factor(value: float) -> "array[float]":
     return _one if value == 1 else array("f", [value])
 
 
@@ -187,7 +186,7 @@ def add_row_dots(total: Array, left: Array, right: Array) -> "Steps":
     ]
 
 
-def pack_terms(terms: "Terms") -> "Any":
+def pack_terms(terms: "Terms") -> bytes:
     return bytes([part for row, left, right, sign in terms for part in (row, left, right, sign < 0)])
 
 
