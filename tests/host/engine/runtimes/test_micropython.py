@@ -82,7 +82,8 @@ def test_without_npm_it_says_what_to_install(tmp_path, monkeypatch):
 
 def test_first_uses_at_once_all_succeed(tmp_path):
     needs.program("npm")
-    code = "from pqhost.engine.runtimes.micropython import MicroPython; print(MicroPython().run('import ulab; print(6 * 7)'))"
+    code = "from pqhost.engine.runtimes.micropython import MicroPython\n"
+    code += "print(MicroPython().run('import ulab; print(6 * 7)'))"
     environment = {**os.environ, "XDG_CACHE_HOME": str(tmp_path)}
     users = [subprocess.Popen([sys.executable, "-c", code], env=environment, stdout=subprocess.PIPE) for _ in range(3)]
     assert [user.communicate()[0].strip() for user in users] == [b"42"] * 3

@@ -1,0 +1,48 @@
+"""What spares a board memory or time must give the values of the long way."""
+
+import numpy as np
+import pytest
+
+from pqedge.measure.tracker import Tracker
+from support.signals import Run, measure, polar, settings, tones, turns_at
+
+RATE_HZ = 12800
+
+
+@pytest.mark.parametrize(("gap_s", "searches"), [(0.1, 1), (0.6, 2)])
+def test_only_a_long_gap_needs_a_new_search(gap_s, searches, monkeypatch):
+    calls, search = [], Tracker.search
+    monkeypatch.setattr(Tracker, "search", lambda *arguments: (calls.append(1), search(*arguments)))
+    voltage, lost = tones(turns_at(49.3, RATE_HZ, 2), {1: 230, 5: 9}), round(gap_s * RATE_HZ)
+    run = Run(settings(RATE_HZ)).feed(voltage[:6000])
+    run.analyser.gap(lost)
+    window = run.feed(voltage[6000 + lost :]).finish().heard["window"][-1]
+    assert len(calls) == searches
+    assert window["frequency_hz"] == pytest.approx(49.3, abs=1e-3) and not window["flags"]
+    assert window["channels"]["U"]["subgroups"][4] == pytest.approx(9, rel=1e-3)
+
+
+def test_a_live_summary_gives_each_orders_power_and_angle():
+    turns = turns_at(50, RATE_HZ, 1)
+    voltage = tones(turns, {1: 230, 5: polar(10, 40), 23: polar(2, 10)})
+    current = tones(turns, {1: polar(20, -30), 5: polar(4, 160), 23: polar(1, 70)})
+    run = Run(settings(RATE_HZ, currents=["I"], assess_order=13), live=True).feed(voltage, current)
+    powers = run.feeder()["phases"]["U"]["harmonics"]
+    for order, expected in {1: polar(4600, 30), 5: polar(40, -120), 23: polar(2, -60)}.items():
+        assert complex(powers[str(order)]["p_w"], powers[str(order)]["q_var"]) == pytest.approx(expected, rel=1e-3)
+    assert run.channel("I")["harmonics"]["23"]["angle_deg"] == pytest.approx(70, abs=0.1)
+
+
+@pytest.mark.parametrize(("demand_a", "over"), [(None, 0), (63, 1)])
+def test_a_feeders_three_second_limits_follow_its_own_demand_current(demand_a, over):
+    """At Isc/IL of 36 and 317 the fifth may reach twice 7 % of 560 A, and twice 12 % of 63 A."""
+    values = settings(RATE_HZ, currents=["I"], nominal_v=230, isc_a=20000, il_a=560)
+    values["feeders"][0]["il_a"] = demand_a
+    turns = turns_at(50, RATE_HZ, 3.2)
+    run = measure(values, tones(turns, {1: 230}), tones(turns, {1: 60, 5: 20}))
+    assert run.whole()["channels"]["I"]["short_over_limit"][4] == over
+
+
+def test_cycles_keep_their_times_when_the_count_of_frames_starts_afresh():
+    cycles = measure(settings(RATE_HZ), tones(turns_at(50, RATE_HZ, 10), {1: 230})).heard["cycle"]
+    assert set(np.diff([cycle.end_ms for cycle in cycles])) == {20} and cycles[-1].end_ms == 10000
