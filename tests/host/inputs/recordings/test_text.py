@@ -272,6 +272,21 @@ def _wav(path, width):
     return path
 
 
+@pytest.mark.parametrize("size", [0, 4000, 0x7FFFF000, 0x80000000, 0xFFFFFFFF])
+@pytest.mark.parametrize("width", [2, 3])
+def test_a_wav_whose_sizes_were_never_filled_in_is_read_whole(size, width, tmp_path):
+    data = bytearray(_wav(tmp_path / "wave.wav", width).read_bytes())
+    data[4:8], data[40:44] = min(size + 36, 0xFFFFFFFF).to_bytes(4, "little"), size.to_bytes(4, "little")
+    values = _read(_write(tmp_path, bytes(data), "wave.wav"), scales={"ch1": "400V", "ch2": "20A"})[1]
+    assert values == pytest.approx(SAMPLES, abs=0.007)
+
+
+@pytest.mark.parametrize("trailer", [b"LIST\x64\0\0\0", b"ID3\x03", b""])
+def test_what_follows_a_wavs_samples_is_not_read_as_samples(trailer, tmp_path):
+    data = _wav(tmp_path / "wave.wav", 2).read_bytes() + trailer + bytes(100)
+    assert len(_read(_write(tmp_path, data, "wave.wav"), scales={"ch1": "400V", "ch2": "20A"})[1]) == len(SAMPLES)
+
+
 @pytest.mark.parametrize("width", [2, 3, 4, "float"])
 def test_wav_needs_its_scales(width, tmp_path, as_a_large_file):
     path = _wav(tmp_path / "wave.wav", width)
