@@ -65,6 +65,31 @@ FILES = {
     ),
     "table.h5": lambda path: _hdf5(path, {"rows": np.rec.fromarrays([T * 1e3, U, I], names="time_ms,U,I")}),
     "segments.tdms": _tdms,
+    "workspace.mat": lambda path: savemat(path, {"U": U, "I": I, "fs_kHz": 5, "spectrum": np.ones(4096)}),
+    "times_apart.mat": lambda path: savemat(path, {"Data1_U": U, "Data1_time_U": T, "Data1_I": I, "Data1_time_I": T}),
+    "counted.mat": lambda path: savemat(
+        path, {"data": np.column_stack([np.arange(len(T)), U, I]), "fs": RATE_HZ, "names": NAMES}
+    ),
+    "structs.mat": lambda path: savemat(
+        path,
+        {
+            "a": {"raw": np.rint(U * 100).astype("i2"), "scale": 0.01, "unit": "V", "fs": RATE_HZ},
+            "b": {"Data": I * 1e3, "YUnits": "mA", "YInc": 0.3, "XInc": 1 / RATE_HZ},
+        },
+    ),
+    "pandas.h5": lambda path: _hdf5(
+        path,
+        {
+            "df/axis1": np.arange(len(T)),
+            "df/block0_items": np.array([b"t", b"U", b"I"]),
+            "df/block0_values": np.column_stack([T, U, I]),
+        },
+    ),
+    "calibrated.h5": lambda path: _hdf5(
+        path,
+        {"voltage": np.rint(U * 100).astype("i2"), "current": I},
+        {"/": {"frequency": RATE_HZ}, "voltage": {"calibration_factor": 0.01}},
+    ),
 }
 
 
@@ -99,6 +124,32 @@ def test_a_missing_extra_is_named(name, module, tmp_path, monkeypatch):
 def test_an_array_of_another_length_is_named(tmp_path):
     savemat(tmp_path / "mixed.mat", {"U": U, "slow": I[::2], "fs": RATE_HZ})
     assert any("'slow'" in warning for warning in replay(tmp_path / "mixed.mat")["warnings"])
+
+
+@pytest.mark.parametrize("as_structs", [False, True])
+def test_simulinks_three_phase_matrices_are_wired(tmp_path, as_structs):
+    wave = np.sqrt(2) * np.sin(100 * np.pi * T[:, None] - np.radians([0, 120, 240]))
+    saved = {"Vabc": 230 * wave, "Iabc": 10 * wave, "tout": T}
+    if as_structs:
+        saved = {name: {"time": T, "signals": {"values": saved[name], "label": ""}} for name in ("Vabc", "Iabc")}
+    savemat(tmp_path / "model.mat", saved)
+    assert replay(tmp_path / "model.mat")["feeders"]["I_a"]["p_w"] == pytest.approx(6900, rel=1e-3)
+    assert replay(tmp_path / "model.mat", voltage="ch2", feeders={"F": "ch5"})["site"]["voltages"] == ["ch2"]
+
+
+def test_channels_with_different_times_are_refused(tmp_path):
+    savemat(tmp_path / "two.mat", {"a": {"t": T, "U": U}, "b": {"t": T + 0.005, "I": I}})
+    with pytest.raises(InputError, match="different times"):
+        replay(tmp_path / "two.mat")
+
+
+def test_a_logger_that_was_stopped_keeps_its_channels_and_its_start(tmp_path):
+    notes = {"wf_increment": 1 / RATE_HZ, "wf_start_time": np.datetime64("2021-03-04T05:06:07")}
+    with TdmsWriter(tmp_path / "cut.tdms") as writer:
+        writer.write_segment([ChannelObject("Bay", "U", U, notes), ChannelObject("Bay", "I", I[:-300], notes)])
+    result = replay(tmp_path / "cut.tdms")
+    assert list(result["feeders"]) == ["I"] and result["start_utc"].startswith("2021-03-04T05:06:07")
+    assert any("end at different times" in warning for warning in result["warnings"])
 
 
 @given(st.sampled_from(["vectors.mat", "datasets.h5", "segments.tdms"]), EDITS, st.integers(1, 40000))

@@ -79,6 +79,8 @@ def _hdf5(path: Path, group: "h5py.Group | None" = None, inherited: Mapping[str,
             yield from _hdf5(path, item, inherited)
         elif isinstance(item, h5py.Dataset) and item.shape is not None and not (item.external or item.is_virtual):
             place, notes = item.name.lstrip("/"), {**inherited, **_lower(item.attrs)}
+            if name.endswith("_values") and (items := name.removesuffix("values") + "items") in group:
+                notes["names"] = group[items][()]  # a block of a pandas frame
             if texts := _matlab_texts(item):
                 yield Variable(place, np.array(texts))
             elif item.dtype.names:  # a table, with a field for each column
