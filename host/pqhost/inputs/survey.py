@@ -48,9 +48,11 @@ class Survey:
     phasors: dict[str, complex] = field(default_factory=dict)  # primary rms fundamentals of the live channels
     means: dict[str, float] = field(default_factory=dict)
     biases: dict[str, float] = field(default_factory=dict)  # DC that keeps a steady mains wave from crossing zero
+    one_sided: set[str] = field(default_factory=set)  # channels that kept one sign throughout the first window
     longest_s: float = 0.0  # of the unbroken stretches seen, up to one window
     broken: bool = False  # samples were missing
     disturbed: bool = False  # a live voltage did not keep its level, as in a fault
+    surged: bool = False  # a live channel rose or fell many times over
     # One window of each channel, primary and less its mean: the whole wave, and the wave less its fundamental.
     excerpt: dict[str, np.ndarray] = field(default_factory=dict)
 
@@ -123,8 +125,11 @@ class _Surveyor:
         with np.errstate(all="ignore"):  # absurd values are simply not live
             wave = raw[: len(raw) // step * step].reshape(-1, step, raw.shape[1]).mean(axis=1, dtype=float)
             in_counts = np.all(raw[:256] == np.rint(raw[:256]), axis=0)
-            for name, mean in zip(self.names, wave.mean(axis=0) * self._scales + self._offsets, strict=True):
-                self.survey.means.setdefault(name, float(mean))
+            if not self.survey.means:
+                for name, values in zip(self.names, (wave * self._scales + self._offsets).T, strict=True):
+                    self.survey.means[name] = float(values.mean())
+                    if values.min() > 0 or values.max() < 0:
+                        self.survey.one_sided.add(name)
             size = round(_BRIEF_S * rate_hz)
             starts = np.arange(0, max(1, len(wave) - size + 1), max(1, size // 3))
             powers = np.array([wave[start : start + size].var(axis=0) for start in starts])
@@ -137,6 +142,7 @@ class _Surveyor:
                 if self.names[column] not in self.survey.live:
                     start = starts[powers[:, column].argmax()]
                     self._judge(_Stretch(wave[start : start + size], rate_hz, in_counts, bursts=bursts))
+            self.survey.surged |= any(self.names[column] in self.survey.live for column in np.flatnonzero(bursts))
             live_voltages = [column for column in self._voltages if self.names[column] in self.survey.live]
             self.survey.disturbed |= bool((powers.max(axis=0) > _UNSTEADY * powers.min(axis=0))[live_voltages].any())
 

@@ -199,3 +199,51 @@ def test_an_export_is_assessed_with_no_flags(path):
     assessed = assess(table)
     assert [assessed["site"][key] for key in ("feeders", "incomer")] == [{"=A, B": ["Mill"]}, ["Total"]]
     assert assessed["feeders"]["=A, B"]["p_w"] == approx(replayed["feeders"]["=A, B"]["p_w"], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "turn_deg"),
+    [
+        ("I{}HV", "I{}LV", 0),
+        ("I{}W1", "I{}W2", 0),
+        ("OS I{}", "US I{}", 30),
+        ("I{} AT", "I{} BT", 30),
+        ("I{}", "J{}", 174),
+    ],
+)
+def test_more_ways_to_record_both_sides_of_a_transformer(path, one, other, turn_deg):
+    bus = Bus().add_phases("Ua,Ub,Uc", 64000).add_phases(",".join(map(one.format, "ABC")), 100, -20)
+    bus.add_phases(",".join(map(other.format, "ABC")), 550, turn_deg - 20)
+    bus.units = dict.fromkeys(map(other.format, "ABC"), "A")
+    with pytest.raises(InputError, match="two sides of a transformer"):
+        replay(bus.write(path))
+
+
+def test_a_load_and_an_inverter_on_a_low_voltage_bus_are_two_feeders(path):
+    bus = Bus().add_phases("Ua,Ub,Uc", 230).add_phases("Ia,Ib,Ic", 100).add_phases("Ja,Jb,Jc", 30, 180)
+    assert len(replay(bus.write(path))["feeders"]) == 2
+
+
+def test_a_lines_single_vt_on_three_inputs_is_a_spare_voltage(path):
+    result = replay(three_phase().add_phases("Ua line,Ub line,Uc line", 0).add("Ua line", 230).write(path))
+    assert result["site"]["voltages"] == ["Ua", "Ub", "Uc"] and warned(result, "Not taken", "Ua line")
+
+
+def test_idle_inputs_are_no_feeder_where_only_a_current_shows_the_fault(path):
+    bus = Bus(1, 1000).add_phases("Ua,Ub,Uc", 6350).add_phases("Ia,Ib,Ic", 0).add_phases("Ja,Jb,Jc", 0).add("Ib", 9000)
+    bus.waves["Ib"] *= bus.during(0.5, 0.56)
+    assert list(replay(bus.write(path))["feeders"]) == ["Ia"]
+
+
+@pytest.mark.parametrize("recloses", [False, True])
+def test_a_slow_ring_down_does_not_set_the_frequency(path, recloses):
+    bus = Bus(1.5, 1600).add("U", 1e5)
+    dead = bus.during(0, 1.2) if recloses else bus.during(0.2, 9)
+    bus.waves["U"][dead] = (1.414e5 * np.exp(-bus.time_s / 9) * np.cos(2 * np.pi * 45 * bus.time_s))[dead]
+    assert replay(bus.write(path), nominal_volts=1e5)["frequency_hz"] == approx(50, abs=0.02)
+
+
+def test_a_biased_current_that_starts_idle_loses_its_bias_too(path):
+    bus = Bus(1).add("U", 230).add("I", 40)
+    bus.waves = {"U": bus.waves["U"] + 1020, "I": bus.waves["I"] * bus.during(0.5, 9) + 204}
+    assert replay(bus.write(path))["channels"]["I"]["rms"] == approx(40 / np.sqrt(2), rel=0.01)

@@ -12,11 +12,16 @@ _MOST_NAMED = 100
 
 def remove_biases(config: Measurement, survey: Survey) -> Iterator[str]:
     """A converter with one supply rail records the wave around half its range. Mains itself always crosses zero."""
-    biased = [channel for channel in config["channels"] if channel["name"] in survey.biases]
+    if any(name in survey.biases for name in config["voltages"]):  # then so is a current that starts idle
+        biases = {name: survey.means[name] for name in survey.one_sided} | survey.biases
+    else:  # a channel that is not wired may be a relay's own rms value, with a ripple
+        wired = {name for feeder in config["feeders"] for name in feeder["channels"]} | {*(config["incomer"] or ())}
+        biases = {name: bias for name, bias in survey.biases.items() if name in wired}
+    biased = [channel for channel in config["channels"] if channel["name"] in biases]
     for channel in biased:
-        channel["offset"] -= survey.biases[channel["name"]]
+        channel["offset"] -= biases[channel["name"]]
     if biased:
-        sizes = ", ".join(f"{quantity(survey.biases[each['name']], each['unit'])} on {each['name']}" for each in biased)
+        sizes = ", ".join(f"{quantity(biases[each['name']], each['unit'])} on {each['name']}" for each in biased)
         yield (
             f"The wave never crosses zero, so its DC was taken for the converter's bias and left out of rms and P: "
             f"{sizes}."

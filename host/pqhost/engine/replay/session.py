@@ -37,6 +37,22 @@ if TYPE_CHECKING:
 
 CYCLE_HEADER = "<Iqqd"  # flags, start_ms, end_ms, frequency_hz; then re and im as doubles
 _FAULT_RECORD_CYCLES = 3600  # a minute
+_SAME_HZ = 0.3
+
+
+def _network_hz(calm_hz: "list[float]", nominal_hz: float) -> float:
+    """A tripped line rings down at a frequency of its own, perhaps for most of the record before it counts as a dip.
+
+    The network holds the line at the record's start, or after a reclosure at its end: at the one nearer the nominal.
+    """
+    anchor_hz = min(calm_hz[0], calm_hz[-1], _median(calm_hz), key=lambda hz: abs(hz - nominal_hz))
+    if abs(anchor_hz - _median(calm_hz)) <= _SAME_HZ:
+        return _median(calm_hz)
+    return _median([hz for hz in calm_hz if abs(hz - anchor_hz) <= _SAME_HZ])
+
+
+def _median(values: "list[float]") -> float:
+    return float(sorted(values)[len(values) // 2])
 
 
 class Session:
@@ -72,8 +88,7 @@ class Session:
             self._emit("whole", results.aggregate(config, analyser.whole))
         overview = results.overview(analyser)
         if analyser.cycles_by_flag[-1] and 0 < self._calm_cycles <= _FAULT_RECORD_CYCLES:
-            # A tripped line rings down at a frequency of its own, and the first cycles of that are no dip yet.
-            overview["frequency_hz"] = float(sorted(self._calm_hz)[self._calm_cycles // 2])
+            overview["frequency_hz"] = _network_hz(self._calm_hz, config.nominal_hz)
         channels = [results.channel(analyser, index) for index in range(len(config.channels))]
         squares = self._calm[: config.row_count] ** 2 + self._calm[config.row_count :] ** 2
         for row, channel in enumerate(channels):

@@ -127,6 +127,10 @@ class _Guesser:
         live_lines, live_wyes = ([group for group in sets if self._live(*group)] for sets in (lines, wyes))
         if len(live_wyes) == len(live_lines) == 1 and self._one_bus(live_wyes[0], live_lines[0]):
             live_lines = []
+        # A line's three inputs may have only one VT on them, for synchronising.
+        if whole := [group for group in live_wyes if sum(map(self._live, group)) > 1]:
+            wyes = [group for group in wyes if group in whole or group not in live_wyes]
+            live_wyes = whole
         singles = self._loose(others, wyes)
         if singles and len(live_wyes + live_lines) == 1:  # a synchronising, memory or line-side voltage
             warnings.append(f"Not taken as the bus voltage: {', '.join(singles)}. To use it instead, give --voltage.")
@@ -186,7 +190,8 @@ class _Guesser:
             raise self._ambiguous(cause, voltages if whole else voltages[:1], [tuple(left[: 3 if whole else 1])])
         if left:
             warnings.append(f"Not taken as feeders: {', '.join(left)}. To count them, name the wiring with --feeder.")
-        if self._survey and self._survey.disturbed:  # a relay records its spare inputs too
+        # A relay records its spare inputs too.
+        if self._survey and (self._survey.disturbed or (self._survey.surged and len(voltages) > 1)):
             feeders = [group for group in feeders if self._live(*group)] or feeders
         self._refuse_two_sides(voltages, feeders)
         self._refuse_hidden_incomer(voltages, feeders, warnings)
@@ -223,7 +228,7 @@ class _Guesser:
     def _refuse_two_sides(self, voltages: Sequence[str], feeders: Sequence[tuple[str, ...]]) -> None:
         for one, other in itertools.combinations([group for group in feeders if self._live(*group)], 2):
             by_name = sides.on_other_levels(self._by_name[one[0]], self._by_name[other[0]])
-            if by_name or (self._survey and sides.pass_through_transformer(self._survey, one, other)):
+            if by_name or (self._survey and sides.pass_through_transformer(self._survey, voltages[0], one, other)):
                 cause = (
                     f"{one[0]} and {other[0]} seem to be on two sides of a transformer, and nothing says on which "
                     f"{voltages[0]} is measured. Wire only the currents of that side"
