@@ -3,6 +3,7 @@
 import rp2
 
 from boards.pico2.ring import STATE_MACHINE, Ring
+from pqedge import heap
 from pqedge.arrays import np
 from pqedge.fields import ConfigError
 from pqedge.hardware import Adc
@@ -15,8 +16,9 @@ if TYPE_CHECKING:
     from pqedge.arrays import Array
     from pqedge.config import Config
 
-# 200 ms, and the block that is being written. That bridges three flash erases, and more would crowd the heap.
-_RING_BLOCKS = 11
+# 300 ms and the block that is being written, or 200 ms where the heap is short: with 16 inputs, or on a Pico 2 W.
+_RING_BLOCKS, _SHORT_RING_BLOCKS = 16, 11
+_SHORT_HEAP_BYTES = 460_000
 _MOST_RING_BYTES = 92 * 1024
 _BLOCK_MS = 20
 
@@ -55,7 +57,8 @@ class Sampler(Adc):
         if (frames, channels) == self._shape:  # a restart must not need room in a full heap
             return
         self._shape, self._frames, self._block_bytes = (0, 0), frames, frames * self.frame_bytes
-        blocks = min(_RING_BLOCKS, self._most_ring_bytes // self._block_bytes)
+        short = self.inputs > 8 or 0 < heap.total_bytes() < _SHORT_HEAP_BYTES
+        blocks = min(_SHORT_RING_BLOCKS if short else _RING_BLOCKS, self._most_ring_bytes // self._block_bytes)
         if len(self._memory) != blocks * self._block_bytes:
             self._memory = bytearray(blocks * self._block_bytes)
         self._ring = Ring(self._memory, self._block_bytes, self.swap_bytes)

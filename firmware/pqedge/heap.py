@@ -193,6 +193,11 @@ def collect() -> None:
     gc.collect()
 
 
+def total_bytes() -> int:
+    """0 where memory is no concern."""
+    return gc.mem_free() + gc.mem_alloc() if _ON_BOARD else 0
+
+
 def free_bytes() -> "int | None":
     """None where memory is no concern."""
     return gc.mem_free() if _ON_BOARD else None

@@ -77,16 +77,16 @@ def test_the_stated_buffer_time_loses_nothing(pico, driver, chip):
 
 
 @pytest.mark.soak
-def test_the_installed_ring_bridges_200_ms(pico, driver, chip):
+def test_the_installed_ring_bridges_300_ms(pico, driver, chip):
     adc = driver.Ad7606()
     adc.start(config_for(adc, 12800))
-    pico.run_us(19_000 + 200_000)
-    taken = take_blocks(pico, adc, 11)
+    pico.run_us(19_000 + 300_000)
+    taken = take_blocks(pico, adc, 16)
     assert not any(lost for lost, _ in taken)
-    np.testing.assert_array_equal(np.concatenate([block for _, block in taken]), CODES[: 11 * 256])
+    np.testing.assert_array_equal(np.concatenate([block for _, block in taken]), CODES[: 16 * 256])
 
 
-@pytest.mark.parametrize(("rate_hz", "buffer_ms"), [(12800, 200), (15360, 199), (25600, 200)])
+@pytest.mark.parametrize(("rate_hz", "buffer_ms"), [(12800, 300), (15360, 299), (25600, 200)])
 def test_the_buffer_times_on_the_page(driver, chip, rate_hz, buffer_ms):
     adc = driver.Ad7606()
     adc.start(config_for(adc, rate_hz))
