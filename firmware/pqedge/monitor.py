@@ -120,7 +120,8 @@ class Monitor(State):
         return worked
 
     def _is_replying(self) -> bool:
-        return self.service.sending and not (self.sampler and self.sampler.tap)
+        overdue = self.analyser and self.analyser.assessor.is_overdue
+        return self.service.sending and not (overdue or (self.sampler and self.sampler.tap))
 
     def _serve(self) -> bool:
         worked, self._served_ticks = False, self.clock.ticks

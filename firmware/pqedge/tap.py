@@ -10,13 +10,13 @@ CHUNK_HEADER = "<iIB"  # of a captured block: frames lost before it or SEAM, its
 
 
 class Tap:
-    """While a block is on its way, the ADC's buffer waits for the port, until it is half full. Blocks are then left
+    """While a block is on its way, the ADC's buffer waits for the port, until it is about half full. Blocks are then left
     out until the buffer is empty again, so that the measurement loses nothing and the capture has few, long gaps."""
 
     def __init__(self, rate_hz: float, buffer_ms: int, frame_bytes: int) -> None:
-        self.lost = 0
+        self.lost = self._lost_if_dropped = 0
         self.is_sending = False
-        self._rate_hz, self._most_ms = int(rate_hz), buffer_ms // 2
+        self._rate_hz, self._most_ms = int(rate_hz), buffer_ms * 2 // 5
         self._frame_bytes = self._room = frame_bytes
         self._frames = 0  # taken since the buffer was last empty
         self._is_behind = False
@@ -30,9 +30,14 @@ class Tap:
         """Whether the next block must wait."""
         if self._is_behind or not self.is_sending:
             return False
-        if undrained_ms - self._frames * 1000 // self._rate_hz < self._most_ms:
+        # A block that is partly sent gets longer, since what is left of it would have to be copied.
+        most_ms = self._most_ms if self._header else self._most_ms * 5 // 4
+        if undrained_ms - self._frames * 1000 // self._rate_hz < most_ms:
             return True
         self._is_behind = True
+        if self._header:
+            self.lost, self.is_sending = self.lost + self._lost_if_dropped, False
+            return False
         try:
             self._unsent = memoryview(bytes(self._unsent or b""))  # the ADC is about to reuse the block
         except MemoryError:
@@ -47,7 +52,7 @@ class Tap:
             return
         self._unsent = memoryview(block.tobytes())  # ulab does not copy
         self._header = struct.pack(CHUNK_HEADER, self.lost or lost, len(self._unsent), block.itemsize)
-        self.lost, self.is_sending = 0, True
+        self.lost, self._lost_if_dropped, self.is_sending = 0, self.lost + len(block), True
         self._room = self._frame_bytes - len(self._header)
 
     def piece(self) -> "bytes | memoryview | None":

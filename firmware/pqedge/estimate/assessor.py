@@ -22,7 +22,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Generator, Iterator
 
-_LONGEST_BLOCK_CYCLES = 400  # while a solve is under way. Float32 sums of this many keep their digits
+# While a solve is under way. Float32 sums of this many keep their digits, and to finish it at once would stall a board.
+_OVERDUE_BLOCK_CYCLES, _LONGEST_BLOCK_CYCLES = 300, 1500
 # A solve takes a board about a second. It comes whenever a new period has doubled, and from this age on more rarely.
 _SETTLED_CYCLES, _LONGEST_REFRESH_CYCLES = 800, 6000
 _MOST_LEFT_OUT = 25  # blocks that may hold a change are left out, but at most one cycle in this many
@@ -132,6 +133,11 @@ class Assessor:
             self._complete_work()
             self._block_is_full = True
             self._begin(self._take_block(self._start_ms))
+
+    @property
+    def is_overdue(self) -> bool:
+        """Whether a solve has waited so long that it must go before other work."""
+        return self._block.count > _OVERDUE_BLOCK_CYCLES
 
     @property
     def is_due(self) -> bool:

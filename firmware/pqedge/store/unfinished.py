@@ -64,12 +64,16 @@ def write_waveform(
             if first:
                 documents.discard(flash, name)
                 data = record.pack(SITE, record.site) + data
+            # Each piece is written from where it lies, since a board may have no room to join them.
             for at in range(0, len(frames), rows):
-                piece = bytes(frames[at : at + rows].tobytes())
-                crc = binascii.crc32(piece, crc)
-                flash.append(name, data + piece + (check_bytes(crc) if at + rows >= len(frames) else b""))
-                data = piece = b""
+                flash.append(name, data)
                 yield
+                data = frames[at : at + rows].tobytes()
+                crc = binascii.crc32(data, crc)
+            flash.append(name, data)
+            yield
+            flash.append(name, check_bytes(crc))
+            yield
     finally:
         part.held = False
 
