@@ -10,8 +10,8 @@ CHUNK_HEADER = "<iIB"  # of a captured block: frames lost before it or SEAM, its
 
 
 class Tap:
-    """While a block is on its way, the ADC's buffer waits for the port, until it is about half full. Blocks are then left
-    out until the buffer is empty again, so that the measurement loses nothing and the capture has few, long gaps."""
+    """While a block is on its way, the ADC's buffer waits for the port, until it is about half full. Blocks are
+    then left out until it is empty again, so that the measurement loses nothing and the capture has few, long gaps."""
 
     def __init__(self, rate_hz: float, buffer_ms: int, frame_bytes: int) -> None:
         self.lost = self._lost_if_dropped = 0

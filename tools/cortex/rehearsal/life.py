@@ -23,7 +23,7 @@ _TICK_UTC_MS = 1_861_920_000_000  # a midnight, where every interval and period 
 _START_UP_S, _SERVICE_S, _DIP_AT_S, _TICK_AT_S = 20, 60, 3, 20
 _WORST_Z_ERROR_PCT = 1.0
 _WORST_RECORDED_Z_PCT, _WORST_RECORDED_VOLTAGE_PCT = 1.5, 1.0
-_STATUS_SPAN_S = 4  # `status` summarises about this many seconds
+_STATUS_SPANS_S = (2, 4, 6)  # `status` is a fading mean, so a value that moves lies among the means of these
 
 
 class Life:
@@ -192,12 +192,13 @@ class Life:
         self._pico.run_for(duration_s - 1 - self._signal.played_s)
         end_s = min(duration_s, self._signal.played_s)
         status = self.client.status(range(2, 14))
-        recent = pqhost.replay(path, start_s=max(0, end_s - _STATUS_SPAN_S), end_s=end_s)
+        recent = [pqhost.replay(path, start_s=max(0, end_s - span_s), end_s=end_s) for span_s in _STATUS_SPANS_S]
         self.figures["status"] = status
         self.figures["against_replay_pct"] = differences = {}
         for voltage in self.client.settings()["measurement"]["voltages"]:
             for key in ("rms", "thd_pct"):
-                pct = 100 * abs(status["channels"][voltage][key] / recent["channels"][voltage][key] - 1)
+                found, means = status["channels"][voltage][key], [each["channels"][voltage][key] for each in recent]
+                pct = 100 * abs(found / float(np.clip(found, min(means), max(means))) - 1)
                 differences[f"{voltage} {key}"] = round(pct, 3)
                 self._require(pct <= _WORST_RECORDED_VOLTAGE_PCT, f"{key} of {voltage} is {pct:.2f} % off replay's")
         replayed = _identified(cast(Result, pqhost.replay(path, end_s=end_s)))
