@@ -30,6 +30,9 @@ _IMPORTING_DEG = (-60, 80)
 # Where a load appears when each CT is one phase off. Beyond these it is nearer to one that exports.
 _ROTATED_DEG = ((100, 153), (-135, -93))
 _CAPACITOR_DEG = (-93, -80)  # a capacitor bank, or a rotated load whose power factor is about 0.85
+_GENERATOR_DEG = (153, 165)  # a generator that absorbs vars, or a rotated load whose power factor is 0.7 to 0.84
+_DISTORTING = 0.15  # of the fundamental at one order, which is several times what a generator may emit
+_LOSSLESS, _LOSSY = 0.1, 0.35  # a harmonic's power factor
 _BACKWARD_PF = 0.3  # nearer to zero, the sign of a phase's power says little
 _ABOVE_NOISE = 8  # times the larger of orders 4 and 6, of which loads draw little
 # As parts of the largest circuit's current. A light circuit is mostly cable or magnetising current.
@@ -219,22 +222,38 @@ class Diagnosis:
         if light and abs(abs(lag_deg) - 90) < _BALANCED_DEG:
             return False
         if _CAPACITOR_DEG[0] <= lag_deg < _CAPACITOR_DEG[1]:
-            return self._draws_harmonic_power(circuit)
+            return any(loss > _LOSSY for _, loss in self._harmonics(circuit))
+        if _GENERATOR_DEG[0] <= lag_deg < _GENERATOR_DEG[1]:
+            return any(size > _DISTORTING for size, _ in self._harmonics(circuit))
         return any(low < lag_deg < high for low, high in _ROTATED_DEG)
 
-    def _draws_harmonic_power(self, circuit: int) -> bool:
-        """Capacitors and their reactors are lossless at every order, and a load that is one phase off is not."""
-        for order in (5, 7):
-            values, size, power = self._order(order), 0.0, 0j
-            for voltage_row, row in zip(self._config.voltage_rows, self._circuits[circuit]):
-                voltage = self._row(voltage_row, values)
+    def _harmonics(self, circuit: int, order: "Sequence[int]" = (0, 1, 2)) -> "list[tuple[float, float]]":
+        """For those of orders 5 and 7 that are present: the current against the fundamental, and the power factor.
+
+        Capacitors and their reactors are lossless at every order, and a load that is one phase off is not.
+        """
+        found, first, rows = [], self._order(1), self._measured(circuit)[0]
+        for harmonic in (5, 7):
+            wired, size, power = self._order(harmonic), 0.0, 0j
+            # The mends so far hold for every order.
+            values = [
+                wired[at] if value == first[at] else -wired[at] for at, value in zip(self._channels, self._values)
+            ]
+            for voltage_row, at in zip(self._config.voltage_rows, order):
+                voltage, row = self._row(voltage_row, values), rows[at]
                 power += _power(voltage, values[row])
-                size += (
-                    abs(values[row]) / abs(self._values[row]) / 3 * (abs(voltage) > 1e-3 * abs(self._row(voltage_row)))
-                )
-            if size > 0.02 and abs(power.real) > 0.35 * abs(power):
-                return True
-        return False
+                if abs(voltage) > 1e-3 * abs(self._row(voltage_row)):
+                    size += abs(values[row]) / abs(self._values[row]) / 3
+            if size > 0.02:
+                found.append((size, abs(math.cos(math.radians(_angle_deg(power))))))
+        return found
+
+    def _is_bank(self, circuit: int, order: "Sequence[int]") -> bool:
+        """One phase off, a bank's fundamental is that of a load that lags by 30°, so the harmonics must tell."""
+        lag_deg = _angle_deg(sum(self._powers(circuit, order), 0j))
+        if len(order) < 3 or not _CAPACITOR_DEG[0] <= lag_deg < _CAPACITOR_DEG[1]:
+            return False
+        return 0 <= max([-1.0] + [loss for _, loss in self._harmonics(circuit, order)]) < _LOSSLESS
 
     def _check_rotation(self) -> None:
         """If most circuits are one phase off in the same way, it is the voltages that are."""
@@ -259,7 +278,7 @@ class Diagnosis:
         # Currents that sum to nothing flow between the phases, and none of them can be missing or reversed.
         closed = count == 3 and abs(sum(currents, 0j)) < 0.2 * sizes[-1]
         three_wire = count == 3 or self._config.line_to_line
-        if sizes[0] < _DEAD_CURRENT * sizes[1] and sizes[1] > 0.5 * sizes[-1] and three_wire and not (closed or light):
+        if sizes[0] < _DEAD_CURRENT * sizes[1] and sizes[1] > sizes[-1] / 4 and three_wire and not (closed or light):
             self._note(circuit, "dead_input", [row for row in rows if abs(self._values[row]) == sizes[0]])
             return
         if _spread_deg(powers) < _ASKEW_DEG:
@@ -276,7 +295,7 @@ class Diagnosis:
                     return
             orders = [order for order in _swaps(count) if _spread_deg(self._powers(circuit, order)) < _ALIKE_DEG]
             if orders:
-                best = max([(self._likeness(circuit, order), order) for order in orders])[1]
+                best = max([(self._is_bank(circuit, one), self._likeness(circuit, one), one) for one in orders])[2]
                 self._reorder(circuit, "swapped_currents", rows, best)
                 return
         backward, loaded = self._backward(circuit)

@@ -102,6 +102,27 @@ def test_every_single_mistake_is_named_and_its_mend_restores_the_bus(seed, conne
         assert kind == "dead_input" or np.array_equal(mended, list(right.values()))
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_capacitor_bank_is_not_taken_for_a_load_when_phases_are_mixed_up(seed):
+    right = bus(seed, G=polar(200, 89.5))
+    for values, kind, feeder, channels in single_mistakes(right):
+        if feeder in (None, "G") and kind != "rotated_currents":
+            assert [(*found[:2], set(found[2])) for found in faults(values)] == [(kind, feeder, channels)]
+
+
+@pytest.mark.parametrize("lag_deg", [35, 37, 43])
+def test_a_distorting_load_with_a_poor_power_factor_is_no_generator_when_rotated(lag_deg):
+    right = bus(7)
+    for at, name in enumerate(["Ga", "Gb", "Gc"]):
+        right[name] = np.array([polar(200, -lag_deg) * TURNS[at], polar(50, 70) * TURNS[at] ** 5])
+    assert faults(right) == []
+    assert faults(moved(right, ["Ga", "Gb", "Gc"], (1, 2, 0))) == [("rotated_currents", "G", ["Gc", "Ga", "Gb"])]
+
+
+def test_a_dead_input_is_named_on_an_unbalanced_feeder():
+    assert faults(bus(1, G=polar(np.array([0, 50, 130]), -12))) == [("dead_input", "G", ["Ga"])]
+
+
 RIGHT = {
     "idle": 0j,
     "light": polar(1.5, -30),
