@@ -5,7 +5,7 @@ from pqedge.heap import seldom_module
 seldom_module(__name__)
 
 # (highest bus voltage in V, each order in %, THD in %); the same in 2014 and 2022.
-_VOLTAGE_LIMITS = ((1e3, 5.0, 8.0), (69e3, 3.0, 5.0), (161e3, 1.5, 2.5), (1e9, 1.0, 1.5))
+_VOLTAGE_LIMITS = ((1e3, 5.0, 8.0), (69e3, 3.0, 5.0), (161e3, 1.5, 2.5), (float("inf"), 1.0, 1.5))
 # (Isc/IL below, odd orders of each band in % of IL, TDD in %), for buses up to 69 kV; the same in 2014 and 2022.
 _CURRENT_LIMITS = (
     (20, (4.0, 2.0, 1.5, 0.6, 0.3), 5.0),

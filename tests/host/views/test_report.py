@@ -135,6 +135,14 @@ def test_an_interruption_does_not_fail_the_voltage_of_a_short_recording(tmp_path
     assert "−10 % to +10 %, part of the time ≥ 95 % 100.00 % pass" in words and "1 interruption" in words
 
 
+@pytest.mark.parametrize("seconds", [0.5, 7])  # the longer has 3 s values, whose limits the firmware looks up
+def test_a_voltage_beyond_any_network_is_judged_as_high_voltage(tmp_path, seconds):
+    recording = Bus(seconds=seconds).add("U", 230).write(tmp_path / "bus.cfg")
+    found = run_json("report", recording, "--scale", "U=1e7")
+    assert found["compliance"]["en50160"]["verdict"] == "not_assessed"
+    assert found["compliance"]["ieee519"]["verdict"] == "pass"
+
+
 def test_a_whole_week_is_not_provisional_and_lists_what_was_not_assessed():
     words = _words(render(study(week()), plots=()))
     assert (

@@ -11,11 +11,13 @@ S_i, S_t  the customer's agreed power, and the capacity of the supply
 The levels are the indicative ones, taken from third parties and not from the report's own text.
 """
 
+import math
+
 from pqhost.engine.compliance import limits
 from pqhost.inputs.wiring.emission import ByOrder, EmissionTerms
 
 LEAST_ALLOCATION_PCT = 0.1
-_HIGHEST_V = {"LV": 1e3, "MV": 35e3, "HV": 1e9}  # between lines
+_HIGHEST_V = {"LV": 1e3, "MV": 35e3, "HV": math.inf}  # between lines
 _ODD = [order for order in range(17, 50, 2) if order % 3]
 _TRIPLEN, _EVEN = range(21, 46, 6), range(10, 51, 2)
 
