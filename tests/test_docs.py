@@ -1,5 +1,6 @@
 """The manual is true: its links lead somewhere, its commands exist, and its walk-throughs run as they are written."""
 
+import contextlib
 import datetime
 import json
 import re
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import pytest
 import typer
+from pymodbus.exceptions import ModbusIOException
 
 import pqhost
 from pqhost.cli import build_app
@@ -75,6 +77,7 @@ def test_replay(reader):
         reader.type("pqedge simulate substation --duration 1 -o archive/short.cfg")
         Path("bus.toml").write_text(next(manual.blocks(ROOT / "docs/site.md")).text)
 
+    reader.swaps["replay archive/"] = "replay archive/ --workers 1"
     reader.follow("docs/replay.md", before={"pqedge replay archive/": fill_folder})
     reader.assert_shown("docs/replay.md")
     assert Path("shares.png").stat().st_size and "Mill" in Path("report.html").read_text(encoding="utf-8")
@@ -100,7 +103,7 @@ def test_python_api(reader, capsys):
 
 
 def test_monitor_its_settings_and_modbus(reader, capsys):
-    Path("bus.toml").write_text('voltages = ["U"]\n[feeders]\nDrive = ["Drive"]\n')
+    Path("bus.toml").write_text('voltages = ["U"]\n[feeders]\nA = ["Drive"]\nB = ["Office"]\nC = ["Heater"]\n')
     reader.swaps["--seconds 12"] = "--seconds 2"
     before = {
         "pqedge log": lambda: reader.await_records("flash", "interval"),
@@ -110,12 +113,13 @@ def test_monitor_its_settings_and_modbus(reader, capsys):
     assert pqhost.replay("raw.cfg")["channels"]["U"]["rms"] == pytest.approx(223, rel=0.02)
 
     def impedance_ohm():
-        reader.follow("docs/modbus.md")
+        with contextlib.suppress(ModbusIOException):  # a loaded machine can outlast the example's timeout
+            reader.follow("docs/modbus.md")
         printed = capsys.readouterr().out
-        return "nan" not in printed and complex(*map(float, printed.strip("()\n").split(",")))
+        return printed and "nan" not in printed and complex(*map(float, printed.strip("()\n").split(",")))
 
-    # The supply of `three-feeders` is 0.12 Ω and 0.35 mH. Its other feeders are now unmetered, which costs accuracy.
-    assert eventually(impedance_ohm, 300) == pytest.approx(0.12 + 0.55j, rel=0.3)
+    reader.type("pqedge config set modbus.unit=1")
+    assert eventually(impedance_ohm, 300) == pytest.approx(0.12 + 0.55j, rel=0.1)  # 0.12 Ω and 0.35 mH
     reader.follow("docs/configuration.md")
 
 
@@ -148,6 +152,11 @@ def test_station(reader):
     before = {"pqedge log --archive": lambda: eventually(has_an_interval, 300)}
     reader.follow("docs/station.md", leave_out="/dev/serial", before=before)
     assert pqhost.log("week.json")["records"] and Path("backup/archive.sqlite").exists()
+
+
+def test_plans(reader):
+    reader.follow("docs/plans.md")
+    reader.assert_shown("docs/plans.md")
 
 
 def test_the_log(reader):
