@@ -213,11 +213,8 @@ def is_short(wary: bool) -> bool:
         return False
     address, before = id(_FILLING[0]), _reached
     _reached = address
-    if address < _top:
-        if before > _top:  # memory ran out within a step, and MicroPython collected by itself
-            _age_overlays()
-        if _overlays:  # such work makes large objects, while a cycle's small ones may as well use the holes
-            _fill_holes(_top)
+    if address < _top < before:  # memory ran out within a step, and MicroPython collected by itself
+        _age_overlays()
     return address > (_wary_limit if wary else _limit)
 
 

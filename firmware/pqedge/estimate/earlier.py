@@ -7,12 +7,10 @@ while the load is steady, so it is indicative at best.
 from pqedge.arrays import cells, zeros
 from pqedge.estimate.pool import aged_ohm
 from pqedge.estimate.verdicts import INDICATIVE, NO_EXCITATION, UNCERTAIN, WIDEST_INDICATIVE, Estimate
-from pqedge.heap import seldom
 
 VALUES = 4  # for each column: R, X, the radius, and the age in hours
 
 
-@seldom
 class Earlier:
     def __init__(self, columns: int) -> None:
         self.values = zeros(columns * VALUES)

@@ -82,7 +82,6 @@ class Events:
     def estimate(self, column: int) -> Estimate:
         return self.pool.estimate(column, self.source)
 
-    @seldom
     def add(self, now_ms: int) -> "Iterator[None]":
         """Take the event that `switching` has just found. Its ends are read at once, and the rest is done in slices."""
         before, after = self._switching.loads_siemens()

@@ -11,7 +11,6 @@ F    the load's admittance I/U, in S
 
 from pqedge.config import Config
 from pqedge.estimate.least_squares import Source
-from pqedge.heap import seldom
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -47,7 +46,6 @@ def nameplate(config: Config) -> "Source | None":
     return Source(z_ohm, NAMEPLATE_DOUBT * abs(z_ohm) / 2, NAMEPLATE_DOUBT * abs(z_ohm))
 
 
-@seldom
 class Fundamental:
     def __init__(self, config: Config) -> None:
         self._nameplate = nameplate(config)

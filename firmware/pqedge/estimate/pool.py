@@ -17,7 +17,6 @@ from pqedge.arrays import cells, zeros
 from pqedge.estimate.column import dot
 from pqedge.estimate.least_squares import Source
 from pqedge.estimate.verdicts import LOAD_SIDE, NO_EXCITATION, UNCERTAIN, Estimate
-from pqedge.heap import seldom
 
 # A column's sums. A complex one takes two places. Those before _AA grow with the weights, and the rest with their
 # squares. _AGE is Σa·t, for an event that is t hours old.
@@ -53,7 +52,6 @@ def aged_ohm(radius_ohm: float, size_ohm: float, age_h: float) -> float:
     return (radius_ohm * radius_ohm + (_STANDARD_ERRORS * _DRIFT * size_ohm) ** 2 * age_h) ** 0.5
 
 
-@seldom
 class Pool:
     def __init__(self, columns: int) -> None:
         self.columns = columns

@@ -7,7 +7,6 @@ end is dated one second before the bus is steady again. A dip or swell in that s
 
 from pqedge.arrays import cells, np, zeros
 from pqedge.config import Config
-from pqedge.heap import seldom
 from pqedge.measure.event import Event
 
 TYPE_CHECKING = False
@@ -114,7 +113,6 @@ class RapidChanges:
         if phase.distance_v > event.delta_max_v:
             event.delta_max_v, event.extreme_v = phase.distance_v, volts
 
-    @seldom
     def _try_to_settle(self, time_ms: int) -> None:
         steady_change_v = 0.0
         for phase in self._phases:
