@@ -159,6 +159,11 @@ def test_plans(reader):
     reader.assert_shown("docs/plans.md")
 
 
+def test_admittance(reader):
+    reader.follow("docs/papers.md", leave_out="pqedge papers")  # tests/host/papers runs those
+    reader.assert_shown("docs/papers.md")
+
+
 def test_the_log(reader):
     shutil.copytree(ROOT / "tests/samples/flash/v2", "tests/samples/flash/v2")
     reader.follow("docs/storage.md")
