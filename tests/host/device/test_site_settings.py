@@ -134,7 +134,9 @@ def test_nameplates(text, factor):
     assert read_ratio(text, "ratio").factor == approx(factor)
 
 
-@pytest.mark.parametrize("text", ["11/110", "11/0.11 kV", "100/333 mV", "11,000/110", "400/0", "400", "400-800/5"])
+@pytest.mark.parametrize(
+    "text", ["11/110", "11/0.11 kV", "100/333 mV", "11,000/110", "400/0", "400", "400-800/5", "333 mV / 100 A"]
+)
 def test_a_nameplate_that_could_mean_two_things_is_refused(text):
     with pytest.raises(ConfigError, match="ratio is"):
         read_ratio(text, "ratio")

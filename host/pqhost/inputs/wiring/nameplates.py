@@ -38,6 +38,8 @@ def read_ratio(text: object, where: str, may_step_up: bool = False) -> Ratio:
     # "11/0.11 kV" has one prefix for both sides and "100/333 mV" has not, so neither is guessed at.
     if bool(primary_unit) != bool(secondary_unit) and any(parts[at] for at in (1, 4, 7, 10)):
         raise ConfigError(f'{where} is {text!r}; give each side its unit, as in "11 kV / 110 V" or "100 A / 333 mV"')
+    if (primary_unit, secondary_unit) == ("V", "A"):  # data sheets often give a current sensor's output first
+        raise ConfigError(f'{where} is {text!r}, volts for amperes; put the measured side first: "100 A / 333 mV"')
     if primary < secondary and not (may_step_up or primary_unit and secondary_unit):
         raise ConfigError(f'{where} is {text!r}, a step up; put the primary first, with its unit: "11 kV / 110 V"')
     return Ratio(primary / secondary, (primary_unit, secondary_unit) == ("A", "V"))
