@@ -166,6 +166,6 @@ def test_sites_from_easy_to_hopeless(seeds, float32):
     identified = len(errors) / len(seeds) / len(ORDERS)
     print(f"identified {identified:.1%}, worst {max(errors):.1%}, {np.mean(held):.1%} of {len(held)} intervals hold")
     print(f"{sum(error >= 0.1 for error in errors)} are 10 % wrong, {strays} at other orders, {splits} false splits")
-    assert identified >= 0.3
+    assert identified >= 0.55
     assert max(errors) < 0.1
     assert np.mean(held) >= 0.95
