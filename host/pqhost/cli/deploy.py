@@ -17,6 +17,9 @@ def command(
     drop_waveforms: Annotated[
         bool, typer.Option("--drop-waveforms", help="Delete the events' waveforms, to make room on a full flash.")
     ] = False,
+    trim_log: Annotated[
+        bool, typer.Option("--trim-log", help="Delete the log's oldest records, if the firmware needs their room.")
+    ] = False,
 ) -> None:
     """Check a board, put the firmware on it, and wait until it runs. Its log, settings and calibration are kept."""
     import shutil
@@ -45,7 +48,7 @@ def command(
             say(f"Wrote the bundle for {board} to {to}.")
         else:
             port = port or find_port()
-            install(Path(scratch), board, port, say, drop_waveforms)
+            install(Path(scratch), board, port, say, drop_waveforms, trim_log)
             say("Copied and verified. Waiting for the monitor to start.")
             monitor, health = await_monitor(port)
             warnings = health_warnings(health)

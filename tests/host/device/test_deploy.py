@@ -274,6 +274,27 @@ def test_a_full_flash_gives_up_its_waveforms_only_when_asked(tmp_path):
     assert [path.name for path in (folder / "data").iterdir()] == ["log-0000000001"]
 
 
+def test_a_log_that_leaves_no_room_loses_only_its_oldest_files_and_only_when_asked(tmp_path, small_bundle):
+    logs = [tmp_path / f"data/log-{first:010}" for first in (1, 100, 200)]
+    logs[0].parent.mkdir()
+    for log in logs:
+        log.write_bytes(bytes(20_000))
+    before, pico = _files(tmp_path), Pico(tmp_path, "image.free_blocks = 1")
+    with pico.plugged_in() as port:
+        assert "--trim-log" in str(small_bundle("--port", port, "--drop-waveforms").exception)
+        assert _files(tmp_path) == before
+        done = small_bundle("--port", port, "--trim-log")
+    assert done.exit_code == 0 and "Deleted log-0000000100" in done.output
+    assert list(logs[0].parent.iterdir()) == logs[2:]
+
+
+def test_the_newest_file_of_the_log_is_never_given_up(tmp_path):
+    source, folder = _write(tmp_path / "bundle", *SMALL_BUNDLE), _write(tmp_path / "board", "data/log-0000000001")
+    (folder / "data/log-0000000001").write_bytes(bytes(60_000))
+    with Pico(folder, "image.free_blocks = 1").plugged_in() as port, pytest.raises(DeviceError, match="Remove files"):
+        install(source, "pico2_ad7606", port, print, trim_log=True)
+
+
 def test_a_pico_2_w_with_a_later_ulab_takes_the_eight_input_board(tmp_path):
     source, folder = _write(tmp_path / "bundle", *SMALL_BUNDLE), _write(tmp_path / "board", "main.py")
     with Pico(folder, "image.heap, image.blocks, image.ulab = 440_000, 640, '6.12.1-2D'").plugged_in() as port:

@@ -53,12 +53,14 @@ def digest(path):
 """
 
 
-def install(bundle: Path, name: str, port: str, say: Callable[[str], None], drop_waveforms: bool = False) -> None:
+def install(
+    bundle: Path, name: str, port: str, say: Callable[[str], None], drop_waveforms: bool = False, trim_log: bool = False
+) -> None:
     """`name` is the board that the bundle is for. It ends by rebooting the board."""
     errors = import_extra("mpremote.transport", "deploy")
     for tries_left in (1, 0):
         try:
-            return _install_once(bundle, name, port, say, drop_waveforms)
+            return _install_once(bundle, name, port, say, drop_waveforms, trim_log)
         except (errors.TransportError, OSError) as error:
             if not tries_left:
                 raise DeviceError(
@@ -72,17 +74,22 @@ def install(bundle: Path, name: str, port: str, say: Callable[[str], None], drop
     return None
 
 
-def _install_once(bundle: Path, name: str, port: str, say: Callable[[str], None], drop_waveforms: bool = False) -> None:
+def _install_once(
+    bundle: Path, name: str, port: str, say: Callable[[str], None], drop_waveforms: bool, trim_log: bool
+) -> None:
     board = console.reach_repl(port, say)
     try:
         try:
-            requirements.check(board.exec(requirements.PROBE), name, bundle, drop_waveforms)
+            oldest = requirements.check(board.exec(requirements.PROBE), name, bundle, drop_waveforms, trim_log)
         except DeviceError:
             board.exec_raw_no_follow(_RESET)  # so that a monitor that was running goes on
             raise
         board.exec(_TOOLS)
         if drop_waveforms:
             board.exec(_DROP_WAVEFORMS)
+        for log_file in oldest:
+            board.exec(f"remove('data/{log_file}')")
+            say(f"Deleted {log_file}, the log's oldest file, to make room.")
         _copy(board, bundle, say)
         if board.exec(_HAS_ROMFS).strip() == b"True":
             _close(board)

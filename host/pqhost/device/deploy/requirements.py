@@ -2,10 +2,10 @@
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from pqedge.store.log import WAVE_PREFIX
+from pqedge.store.log import PREFIX, WAVE_PREFIX
 from pqhost.device.connection import DeviceError
 from pqhost.device.deploy.bundle import FOLDERS
 
@@ -16,6 +16,7 @@ _LEAST_ULAB = (6, 5)
 _LEAST_HEAP_BYTES, _LEAST_HEAP_BYTES_FOR_16_INPUTS = 400_000, 460_000
 _LEAST_VOLUME_BYTES = 2560 << 10  # the firmware, a full log and the waveforms
 _BLOCK_BYTES, _INLINE_BYTES, _SPARE_BLOCKS = 4096, 512, 4
+_FOLDER_PAIR_BYTES, _ENTRY_BYTES = 2048, 16
 _IMAGE = "Flash RPI_PICO2 or RPI_PICO2_W from github.com/v923z/micropython-builder, as docs/install.md describes."
 
 PROBE = f"""
@@ -47,6 +48,8 @@ try:
     found["room_bytes"] = volume[1] * volume[3] + {_BLOCK_BYTES} * sum(map(blocks, {FOLDERS}))
     waves = ["data/" + name for name in os.listdir("data") if name.startswith({WAVE_PREFIX!r})]
     found["waveform_bytes"] = {_BLOCK_BYTES} * sum(map(blocks, waves))
+    logs = [name for name in os.listdir("data") if name.startswith({PREFIX!r}) and name[{len(PREFIX)}:].isdigit()]
+    found["log_file_bytes"] = {{name: {_BLOCK_BYTES} * blocks("data/" + name) for name in logs}}
 except Exception:
     pass
 print(json.dumps(found))
@@ -67,14 +70,17 @@ class Image:
     volume_bytes: int = 0
     room_bytes: int = 0  # free once the old firmware is gone
     waveform_bytes: int = 0
+    log_file_bytes: dict[str, int] = field(default_factory=dict)
 
 
-def check(probed: bytes, board: str, bundle: Path, drop_waveforms: bool) -> None:
+def check(probed: bytes, board: str, bundle: Path, drop_waveforms: bool, trim_log: bool) -> list[str]:
+    """Refuses an unfit board. Returns the names of the log's files that must go, to make room."""
     image = Image(**json.loads(probed))
     if lack := _processor_lack(image) or _ulab_lack(image):
         raise DeviceError(f"{lack} {_IMAGE} The board is unchanged.")
-    if lack := _room_lack(image, board, bundle, drop_waveforms):
+    if lack := _size_lack(image, board):
         raise DeviceError(f"{lack} The board is unchanged.")
+    return _log_files_in_the_way(image, bundle, drop_waveforms, trim_log)
 
 
 def _processor_lack(image: Image) -> str | None:
@@ -106,12 +112,16 @@ def _ulab_lack(image: Image) -> str | None:
 
 
 def _blocks(path: Path) -> int:
-    """littlefs keeps a small file inside its folder's pair of blocks."""
+    """littlefs keeps names and small files in their folder's pair of blocks, and adds a pair as each half fills."""
+    if path.is_dir():
+        small_bytes = sum(entry.stat().st_size for entry in path.iterdir() if entry.is_file() and not _blocks(entry))
+        name_bytes = sum(len(entry.name) + _ENTRY_BYTES for entry in path.iterdir())
+        return 2 * (1 + (small_bytes + name_bytes) // _FOLDER_PAIR_BYTES)
     size = path.stat().st_size
-    return 2 if path.is_dir() else 0 if size <= _INLINE_BYTES else size // _BLOCK_BYTES + 1
+    return 0 if size <= _INLINE_BYTES else size // _BLOCK_BYTES + 1
 
 
-def _room_lack(image: Image, board: str, bundle: Path, drop_waveforms: bool) -> str | None:
+def _size_lack(image: Image, board: str) -> str | None:
     sixteen = board == "pico2_ad7606x2"
     heap_bytes = _LEAST_HEAP_BYTES_FOR_16_INPUTS if sixteen else _LEAST_HEAP_BYTES
     if image.heap_bytes < heap_bytes:
@@ -122,11 +132,24 @@ def _room_lack(image: Image, board: str, bundle: Path, drop_waveforms: bool) -> 
     if image.volume_bytes < _LEAST_VOLUME_BYTES:
         sizes = f"{image.volume_bytes / 2**20:.2g} MB, and the firmware with its log needs 2.5"
         return f"The board's file system holds {sizes}. {_IMAGE}"
-    needed_bytes = _BLOCK_BYTES * (_SPARE_BLOCKS + sum(map(_blocks, bundle.rglob("*"))))
-    if image.room_bytes + drop_waveforms * image.waveform_bytes < needed_bytes:
-        remedy = "Remove files that are not pqedge's, with `mpremote fs rm`."
-        if image.room_bytes + image.waveform_bytes >= needed_bytes:
-            remedy = "Save the waveforms that you need with `pqedge log --waveform`, and add --drop-waveforms."
-        sizes = f"{image.room_bytes // 1000} kB, and the firmware takes {needed_bytes // 1000}"
-        return f"The board's file system has room for {sizes}. {remedy}"
     return None
+
+
+def _log_files_in_the_way(image: Image, bundle: Path, drop_waveforms: bool, trim_log: bool) -> list[str]:
+    needed_bytes = _BLOCK_BYTES * (_SPARE_BLOCKS + sum(map(_blocks, bundle.rglob("*"))))
+    room_bytes = image.room_bytes + drop_waveforms * image.waveform_bytes
+    oldest, short_bytes = [], needed_bytes - room_bytes
+    for name in sorted(image.log_file_bytes)[:-1]:  # the newest carries on the numbering and the energy totals
+        if short_bytes > 0:
+            oldest.append(name)
+            short_bytes -= image.log_file_bytes[name]
+    if short_bytes <= 0 and (trim_log or not oldest):
+        return oldest
+    if image.room_bytes + image.waveform_bytes >= needed_bytes:
+        remedy = "Save the waveforms that you need with `pqedge log --waveform`, and add --drop-waveforms."
+    elif short_bytes <= 0:
+        remedy = "Save the log with `pqedge log -o before.json`, and add --trim-log, which deletes its oldest records."
+    else:
+        remedy = "Remove files that are not pqedge's, with `mpremote fs rm`."
+    sizes = f"{room_bytes // 1000} kB, and the firmware takes {needed_bytes // 1000}"
+    raise DeviceError(f"The board's file system has room for {sizes}. {remedy} The board is unchanged.")
