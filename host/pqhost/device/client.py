@@ -218,7 +218,8 @@ class Client:
             yield Block(samples, lost)
             if frames_left <= 0:
                 break
-        self.info()  # any request ends the stream
+        with contextlib.suppress(DeviceError):  # every sample has arrived, so the capture is whole regardless
+            self.info()  # any request ends the stream
 
     def _captured(self, channels: int) -> Iterator[tuple[np.ndarray, int]]:
         stream = self._connection.stream({"do": "capture"}, patience_s=5.0)

@@ -127,3 +127,19 @@ def test_a_capture_that_is_cut_short_keeps_what_has_arrived(monkeypatch, tmp_pat
     assert not captured.complete and bool(captured.error) == unplug and captured.frames > 0.8 * 12800
     replayed = pqhost.replay(tmp_path / "raw.cfg")
     assert replayed["channels"]["I"]["harmonics"]["1"]["rms"] == approx(20, rel=0.003)
+
+
+def test_a_capture_is_whole_once_its_last_sample_has_arrived(monkeypatch, tmp_path):
+    cable = UsbCable(monkeypatch, Rig())
+    client, arrived = Client("usb"), []
+    capture = client.capture
+
+    def until_unplugged(seconds):
+        for block in capture(seconds):
+            arrived.append(len(block.samples) + block.lost_before)
+            cable.unplugged = sum(arrived) == 2560
+            yield block
+
+    monkeypatch.setattr(client, "capture", until_unplugged)
+    captured = save_samples(client, tmp_path / "raw.cfg", 0.2)
+    assert cable.unplugged and (captured.frames, captured.complete, captured.error) == (2560, True, None)
