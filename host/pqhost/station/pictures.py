@@ -67,7 +67,7 @@ def trend(name: str, found: Trend, order: int, feeders_complete: bool) -> bytes:
             if name == "voltage":
                 low, high = (np.array(found["values"][end][key], float) for end in ("rms_min", "rms_max"))
                 axes.fill_between(times, low, high, color=ink, alpha=0.15, linewidth=0)
-        locator = dates.AutoDateLocator(minticks=3, maxticks=6)
+        locator = dates.AutoDateLocator(minticks=2, maxticks=6)  # with 3, some spans have no step that fits
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         _legend_below(axes, {} if name == "frequency" else legend)
