@@ -16,6 +16,7 @@ from pqhost.inputs.recordings.timeline import longest_ordinary_step
 
 STAMP_WRAP = 2.0**32
 _FEWEST_ROWS_A_WRAP = 32
+_ROWS_NEAR = 64
 
 
 def stamp_steps(stamps: np.ndarray) -> np.ndarray:
@@ -32,6 +33,14 @@ def _apparent_step_s(values: np.ndarray, row: int, before_s: float, after_s: flo
     slopes = (steps[-3] / before_s + steps[-1] / after_s) / 2
     weights = 1 / (np.diff(steps[:-2], 2, axis=0).var(axis=0) + 1e-6 * steps.var(axis=0) + 1e-30)  # noise counts little
     return float(weights @ (steps[-2] * slopes) / (weights @ slopes**2 or np.nan))
+
+
+def _waves_break(values: np.ndarray, row: int) -> bool:
+    """Whether any channel bends far more sharply before this row than anywhere near it."""
+    first = max(0, row - _ROWS_NEAR)
+    bends = abs(np.diff(np.nan_to_num(values[first : row + _ROWS_NEAR].astype(float)), 2, axis=0))
+    here = np.isin(np.arange(len(bends)) + first, (row - 2, row - 1))
+    return bool((bends[here].max(axis=0, initial=0) > 3 * bends[~here].max(axis=0, initial=0) + 1).any())
 
 
 class TableClock:
@@ -109,10 +118,9 @@ class TableClock:
             edges = [0, *(self._firsts[segment] - row for segment in segments[1:]), len(counted)]
             for segment, (first, end) in zip(segments, itertools.pairwise(edges), strict=True):
                 jumps = self._jumps(segment, stamped_s[first:end], counted[first:end])
-                step_s = 1 / self.parts[segment][0]
                 # Stamps that start again from 0 have only wrapped, if the waves run on.
                 for at in [at for at in jumps if stamped_s[first + at] < 0 and counted[first + at] == 1]:
-                    if abs(_apparent_step_s(chunk.values, first + at, step_s, step_s) - step_s) < step_s / 2:
+                    if not _waves_break(chunk.values, first + at):
                         del jumps[at]
                 if row + first == self._firsts[segment] and segment > 0:
                     jumps |= self._change_of_rate(segment, stamped_s[first], chunk.values, first)
