@@ -247,3 +247,34 @@ def test_a_biased_current_that_starts_idle_loses_its_bias_too(path):
     bus = Bus(1).add("U", 230).add("I", 40)
     bus.waves = {"U": bus.waves["U"] + 1020, "I": bus.waves["I"] * bus.during(0.5, 9) + 204}
     assert replay(bus.write(path))["channels"]["I"]["rms"] == approx(40 / np.sqrt(2), rel=0.01)
+
+
+@pytest.mark.parametrize(("rate_hz", "wrap_us"), [(1000, 65536), (6400, 20000), (15360, 32768)])
+def test_stamps_that_wrap_on_the_crest_of_a_noisy_wave_lose_nothing(path, rate_hz, wrap_us):
+    Bus(2, rate_hz).add("U", 230).add("I", 10).write(path, full_scale={"U": 1e4, "I": 4000})
+    records = np.fromfile(path.with_suffix(".dat"), "<u4").reshape(-1, 3)
+    records[:, 1] %= wrap_us
+    records.tofile(path.with_suffix(".dat"))
+    assert replay(path)["coverage"]["lost_samples"] == 0
+
+
+@pytest.mark.parametrize(
+    "level",
+    [
+        lambda time_s: np.clip((time_s - 0.2) / 0.3, 0.1, 1),
+        lambda time_s: np.minimum(1, (1 + time_s // 0.1) / 5),
+        lambda time_s: 1 - np.exp(-time_s / 0.1) * np.cos(15 * time_s),
+    ],
+    ids=["pause", "steps", "overshoot"],
+)
+def test_an_uneven_start_up_leaves_the_settled_voltage_as_nominal(path, level):
+    bus = Bus(1.5, 3200).add("U", 100)
+    bus.waves["U"] *= level(bus.time_s)
+    site = replay(bus.write(path))["site"]
+    assert site["nominal_v"] == approx(100, rel=0.005) and not site["nominal_v_declared"]
+
+
+def test_an_earth_fault_that_raises_a_phase_for_good_is_a_swell(path):
+    bus = Bus(1, 3200).add("U", 6350)
+    bus.waves["U"][bus.during(0.2, 9)] *= np.sqrt(3)
+    assert [event["kind"] for event in replay(bus.write(path))["events"]] == ["swell"]

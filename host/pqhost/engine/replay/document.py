@@ -65,6 +65,7 @@ def assemble(recording: "Recording", setup: Setup, span: Span, summary: "Summary
         assessments=items.assessments,
         curves=impedance_curves(items.assessments, config.nominal_hz),
     )
+    result["site"]["nominal_v_declared"] = not setup.nominal_v_assumed
     result["standard"] = items.standard
     if summary["admittance"]:
         result["admittance"] = summary["admittance"]

@@ -12,6 +12,7 @@ from pqedge.config import MAX_CHANNELS
 from pqhost.base.errors import InputError
 from pqhost.base.wording import plain
 from pqhost.engine.replay import omissions
+from pqhost.engine.replay.start_up import settle_nominal
 from pqhost.inputs.recordings.recording import IS_TREND
 from pqhost.inputs.sidecar import apply_sidecar, sidecar_path
 from pqhost.inputs.survey import Survey, take_survey
@@ -44,6 +45,7 @@ class Setup:
     warnings: list[str]
     paths: list[Path]  # every file that was read
     live: set[str]  # the channels on which the first look found the mains frequency
+    nominal_v_assumed: bool
 
 
 def check_span(start_s: float | None, end_s: float | None) -> None:
@@ -98,10 +100,13 @@ def prepare(
     warnings += omissions.remove_biases(config, survey)
     warnings += omissions.probes_in_volts(inputs, [*config["voltages"], *wiring.currents], survey)
     warnings += omissions.unmeasured(inputs, [inputs[index].name for index in indices], survey)
+    assumed = not config.get("nominal_v")
+    if not wired_only:
+        warnings += settle_nominal(recording, config, indices, start_s or 0, (start_s or 0) + span_s(recording, span))
     recording.warnings[:] = told  # these looks must leave no word of channels that the run leaves out
     names = [channel["name"] for channel in config["channels"]]
     calibration = calibration and {name: values for name, values in calibration.items() if name in names}
-    return Setup(config, indices, calibration or None, warnings, paths, survey.live)
+    return Setup(config, indices, calibration or None, warnings, paths, survey.live, assumed)
 
 
 def survey_recording(recording: "Recording", inputs: Sequence[Input], wiring: Wiring, span: Span) -> Survey:
