@@ -143,6 +143,8 @@ def unmetered_warnings(result: Mapping[str, Any]) -> Iterator[str]:
     groups = [site["incomer"], *site["feeders"].values()]
     if not site["incomer"] or len(groups) < 2 or result["wiring_faults"]:
         return
+    if site["connection"] == "line_to_line":  # two CTs are those of phases A and C
+        groups = [[group[0], None, group[1]] if len(group) == 2 else group for group in groups]
     for names in zip(*groups, strict=False):
         firsts = [(result["channels"].get(name) or {}).get("harmonics", {}).get("1") or {} for name in names]
         if any(first.get("rms") is None or first.get("angle_deg") is None for first in firsts):

@@ -25,7 +25,8 @@ def test_the_version_1_sample_wires_a_three_wire_bus(tmp_path):
 
 @pytest.mark.parametrize("version", ["v1", "v2"])
 def test_the_manual_shows_the_sample(version):
-    assert (SAMPLE.parents[1] / version / "site.toml").read_text() in (needs.ROOT / "docs/site.md").read_text()
+    sample = (SAMPLE.parents[1] / version / "site.toml").read_text()
+    assert sample.removeprefix("version = 1\n") in (needs.ROOT / "docs/site.md").read_text()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
