@@ -290,6 +290,9 @@ class Diagnosis:
                 if _spread_deg(_flipped(powers, [at])) < (_BALANCED_DEG if wary else _ALIKE_DEG):
                     self._values = _flipped(self._values, [rows[at]])
                     others = self._likeness(circuit) < (-0.6 if count == 3 else 0)
+                    lag_deg = _angle_deg(sum(self._powers(circuit), 0j))
+                    if count == 2 and abs(abs(lag_deg) - 90) < 5:
+                        others = lag_deg > 0  # a bank or a reactor, and banks are far more common
                     self._values = _flipped(self._values, [rows[at]])
                     self._invert(circuit, "reversed_ct", [row for row in rows if (row == rows[at]) != others])
                     return

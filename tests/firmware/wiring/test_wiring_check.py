@@ -119,6 +119,13 @@ def test_a_distorting_load_with_a_poor_power_factor_is_no_generator_when_rotated
     assert faults(moved(right, ["Ga", "Gb", "Gc"], (1, 2, 0))) == [("rotated_currents", "G", ["Gc", "Ga", "Gb"])]
 
 
+@pytest.mark.parametrize("name", ["Ga", "Gc"])
+def test_the_reversed_one_of_a_banks_two_cts_is_named(name):
+    values, wiring = bus(1, True, G=polar(200, 89.5)), site()
+    wiring["feeders"]["G"] = ["Ga", None, "Gc"]
+    assert faults(values | {name: -values[name]}, wiring, connection="line_to_line") == [("reversed_ct", "G", [name])]
+
+
 def test_a_dead_input_is_named_on_an_unbalanced_feeder():
     assert faults(bus(1, G=polar(np.array([0, 50, 130]), -12))) == [("dead_input", "G", ["Ga"])]
 
