@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from pqedge.arrays import Array
     from pqedge.config import Config
 
-# 300 ms and the block that is being written, or 200 ms where the heap is short: with 16 inputs, or on a Pico 2 W.
+# 300 ms and the block that is being written, or 200 ms where the heap is short: with wide frames, or on a Pico 2 W.
 _RING_BLOCKS, _SHORT_RING_BLOCKS = 16, 11
 _SHORT_HEAP_BYTES = 460_000
 _MOST_RING_BYTES = 92 * 1024
@@ -57,7 +57,7 @@ class Sampler(Adc):
         if (frames, channels) == self._shape:  # a restart must not need room in a full heap
             return
         self._shape, self._frames, self._block_bytes = (0, 0), frames, frames * self.frame_bytes
-        short = self.inputs > 8 or 0 < heap.total_bytes() < _SHORT_HEAP_BYTES
+        short = self.frame_bytes > 16 or 0 < heap.total_bytes() < _SHORT_HEAP_BYTES
         blocks = min(_SHORT_RING_BLOCKS if short else _RING_BLOCKS, self._most_ring_bytes // self._block_bytes)
         if len(self._memory) != blocks * self._block_bytes:
             self._memory = bytearray(blocks * self._block_bytes)
