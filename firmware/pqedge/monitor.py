@@ -164,7 +164,8 @@ class Monitor(State):
             elif serving:
                 self.health.report("link_failed", "%s: %r" % (serving, error), _ERROR_HOLD_S)
         except MemoryError:
-            pass  # the host hears nothing, and asks again
+            if serving == "service":
+                self.service.drop_reply()  # the host hears nothing more, and asks again
         if not serving:
             self._restart_after(error)
 
