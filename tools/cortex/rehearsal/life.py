@@ -197,8 +197,9 @@ class Life:
         self.figures["against_replay_pct"] = differences = {}
         for voltage in self.client.settings()["measurement"]["voltages"]:
             for key in ("rms", "thd_pct"):
-                found, means = status["channels"][voltage][key], [each["channels"][voltage][key] for each in recent]
-                pct = 100 * abs(found / float(np.clip(found, min(means), max(means))) - 1)
+                # A value that is not known fails the comparison.
+                found, *means = np.array([each["channels"][voltage][key] for each in (status, *recent)], float)
+                pct = float(100 * abs(found / np.clip(found, min(means), max(means)) - 1))
                 differences[f"{voltage} {key}"] = round(pct, 3)
                 self._require(pct <= _WORST_RECORDED_VOLTAGE_PCT, f"{key} of {voltage} is {pct:.2f} % off replay's")
         replayed = _identified(cast(Result, pqhost.replay(path, end_s=end_s)))
