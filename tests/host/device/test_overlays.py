@@ -80,3 +80,23 @@ def test_only_what_seldom_runs_leaves_the_heap(shrunk):
     assert resident.count("overlay(") == 3  # Child's constructor, `max` and `pieces`
     # One assigns a global, one is also called often, and one is kept to be called later.
     assert not any(f"def {name}(" in overlay for name in ("bump", "shared", "callback"))
+
+
+def test_an_endless_generator_stays_in_the_heap_though_only_seldom_code_starts_it():
+    source = f"""
+from pqedge.heap import seldom
+
+class Loop:
+    @seldom
+    def __init__(self, x):
+        self.steps = self._forever({BULK})
+
+    def _forever(self, x):
+        while True:
+            yield self._step(x)
+
+    def _step(self, x):
+        return {BULK}
+"""
+    resident = shrink({"part": source, "pqedge.heap": "", "pqedge": ""})["part"].source
+    assert resident.count("overlay(") == 1 and "while True" in resident and "def _step(" in resident

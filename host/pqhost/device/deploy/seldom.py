@@ -97,7 +97,7 @@ class Program:
     def seldom(self) -> set[Function]:
         whole = self.borrowed | self.transient
         found = {f for f in self.functions if f.module in whole or is_marked(f.node) or is_marked(f.owner)}
-        waiting = {function: self.uses(function) for function in self.functions if function not in found}
+        waiting = {f: self.uses(f) for f in self.functions if f not in found and not _is_endless(f.node)}
         while more := [
             function
             for function, uses in waiting.items()
@@ -110,6 +110,13 @@ class Program:
 
 def is_marked(node: ast.AST) -> bool:
     return any(ast.unparse(decorator) == MARK for decorator in getattr(node, "decorator_list", ()))
+
+
+def _is_endless(function: ast.FunctionDef) -> bool:
+    """Such a generator is started once, and then runs for ever."""
+    loops = [node for node in function.body if isinstance(node, ast.While) and ast.unparse(node.test) == "True"]
+    inside = {type(node) for loop in loops for node in ast.walk(loop)}
+    return ast.Yield in inside and not inside & {ast.Break, ast.Return}
 
 
 def _classes(tree: ast.Module) -> list[ast.ClassDef]:
