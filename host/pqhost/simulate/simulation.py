@@ -20,6 +20,7 @@ from pqhost.simulate.waveforms import Waveforms
 _EDGE_BAND_HZ_MS = 585  # the band that a switching edge needs, times its width
 _SIDEBANDS_HZ = 200
 _HEADROOM = 1.2
+_LEAST_NEUTRAL = 0.1  # of a phase's range, for a neutral that carries next to nothing
 _STRETCH_S = 0.5
 _LEAST_STRETCH = 4000  # analog samples; fewer would spend the time in Python
 _MAX_VALUES_AT_ONCE = 4e7
@@ -95,13 +96,22 @@ class Simulation:
         return FrontEnd(self.scenario.adc, self._full_scales, signal, self._highest_hz, self.scenario.seed)
 
 
+def _ranged_frequencies_hz(network: Network) -> np.ndarray:
+    """The mains frequencies that the ranges allow for. A wide span moves some order onto a bank's resonance."""
+    scenario, mains = network.scenario, network.sources.mains
+    if scenario.version == 1:  # its samples must never change
+        return np.linspace(0.85, 1.15, 13) * scenario.nominal_hz
+    return np.linspace(0.95 * mains.lowest_hz, 1.05 * mains.highest_hz, 13)
+
+
 def _full_scales(network: Network) -> dict[str, float]:
     """Peak ranges that hold every order at its largest, in any switching state and in the highest swell."""
     scenario = network.scenario
     bounds = network.sources.bounds()
-    frequency_hz = np.linspace(0.85, 1.15, 13)[:, None] * scenario.nominal_hz
-    s = 2j * np.pi * network.sources.orders * frequency_hz
-    volts, amps = 0.0, np.zeros(len(scenario.feeders))
+    orders = network.sources.orders
+    s = 2j * np.pi * orders * _ranged_frequencies_hz(network)[:, None]
+    volts, amps, neutral_amps = 0.0, np.zeros(len(scenario.feeders)), 0.0
+    neutral_bounds = network.sources.neutral_bounds(events=bool(scenario.events))
     branches = network.branch_admittances(s)
     for state in set(network.extreme_states()):
         impedances = matrices.modes(network.impedance(state.r_ohm, state.l_h, s))
@@ -114,6 +124,9 @@ def _full_scales(network: Network) -> dict[str, float]:
         largest = np.zeros((len(amps), *s.shape))
         largest[network.passive_rows] = np.abs(admittances).sum(axis=2).max(axis=1)
         amps = np.maximum(amps, (bounds[1:, None] + largest * voltage).sum(axis=-1).max(axis=-1, initial=0))
+        # Phases 120° apart add up to no more than the largest of them, but the triplen orders are in phase.
+        to_neutral = np.abs(admittances.sum(axis=(0, 1))).max(axis=0) * np.where(orders % 3, 1, 3)
+        neutral_amps = max(neutral_amps, (neutral_bounds + to_neutral * voltage).sum(axis=-1).max())
     swell = max([100, *(max(event.level_pct) for event in scenario.events)]) / 100
     supply = scenario.supply
     swell *= max([supply.volts, *(step.volts or 0 for step in supply.steps)]) / supply.volts
@@ -125,5 +138,5 @@ def _full_scales(network: Network) -> dict[str, float]:
             ranges |= dict.fromkeys(scenario.current_names(feeder.name), bound)
     ranges |= dict.fromkeys(scenario.incomer_names, amps.sum())
     if scenario.neutral:
-        ranges[NEUTRAL_NAME] = 3 * amps.sum()
+        ranges[NEUTRAL_NAME] = max(neutral_amps, _LEAST_NEUTRAL * amps.sum())
     return {name: float(factor * bound or 1.0) for name, bound in ranges.items()}

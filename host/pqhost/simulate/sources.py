@@ -75,6 +75,14 @@ class _Emitter:
         bound[:, self._harmonics] *= 1 + PEAK_DEVIATION * motion_pct / 100
         return bound * (1 + self.gate.switch.inrush_pct / 100) if self.gate else bound
 
+    def neutral_bound(self, events: bool) -> np.ndarray:
+        """The same for the sum of the phases, as (orders). An event or a phase's own swing can leave one alone."""
+        bound = self.bound()
+        together = np.abs((bound * np.exp(1j * np.angle(self.nominal))).sum(axis=0))
+        if events or self._spec.phase_swing_pct:
+            together = np.maximum(together, bound.max(axis=0))
+        return 0 * together if self._delta else together
+
     def size(self, times: np.ndarray, pattern: np.ndarray) -> np.ndarray | float:
         """A number, (times) or (phases, times)."""
         size: np.ndarray | float = 1.0
@@ -192,6 +200,11 @@ class Sources:
         for row, emitter in self._emitters:
             bounds[row] += emitter.bound()
         return bounds.max(axis=1)
+
+    def neutral_bounds(self, events: bool) -> np.ndarray:
+        """The largest rms that the feeders' sources return by the neutral, as (orders)."""
+        bounds = [emitter.neutral_bound(events) for row, emitter in self._emitters if row]
+        return sum(bounds, np.zeros(len(self.orders)))
 
     def _waveforms(self, times: np.ndarray) -> np.ndarray:
         carriers, pattern = _carriers(self.orders, self.mains.angle(times)), self._pattern.values(times)[0]

@@ -169,12 +169,12 @@ class Mains:
         self._supply = supply = scenario.supply
         self._start_hz = last_hz = supply.frequency_hz or scenario.nominal_hz
         self._changes = []  # (time, change in Hz)
-        self.highest_hz = last_hz + supply.wander_hz
         for step in supply.steps:
             if step.frequency_hz:
                 self._changes.append((step.at_s, step.frequency_hz - last_hz))
                 last_hz = step.frequency_hz
-                self.highest_hz = max(self.highest_hz, last_hz + supply.wander_hz)
+        steady_hz = [self._start_hz, *(step.frequency_hz for step in supply.steps if step.frequency_hz)]
+        self.lowest_hz, self.highest_hz = min(steady_hz) - supply.wander_hz, max(steady_hz) + supply.wander_hz
 
     def frequency_hz(self, times: np.ndarray) -> np.ndarray:
         frequency_hz = self._start_hz + self._supply.wander_hz * np.sin(2 * np.pi * times / self._supply.wander_s)

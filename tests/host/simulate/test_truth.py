@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from pqedge.config import Config
 from pqhost.simulate import Simulation, load_scenario, make_scenario
 from support.simulated import IDEAL_ADC, primary
 
@@ -57,7 +58,8 @@ def test_an_unmetered_load_is_part_of_the_supply_unless_an_incomer_shows_it(inco
     assert impedance(fifth) == pytest.approx(1 if incomer else 0.8)
     expected = {"F": 125, "unmetered": -25, "utility": 0} if incomer else {"F": 100, "utility": 0}
     assert fifth["responsibility_pct"] == pytest.approx(expected, abs=1e-9)
-    assert run.config()["feeders_complete"] is incomer
+    config = Config(run.config())
+    assert config.feeders_complete is incomer and not config.all_feeders_wired
 
 
 def test_a_period_ends_when_the_impedance_steps():
