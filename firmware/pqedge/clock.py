@@ -1,6 +1,6 @@
 """Time since the boot, exact across the wraps of the board's ticks, and UTC once it is known."""
 
-from pqedge.hardware import ticks_since
+from pqedge.hardware import TICKS_MASK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,19 +19,19 @@ class Clock:
         self.uptime_s = 0
         self._ms = 0
         self.boot_utc_ms = 0  # 0 while the time is not known
-        self._board = board
+        self._board, self._read_ticks = board, board.ticks_ms
         self.follow_rtc()
 
-    def update(self) -> bool:
-        """True when a new second has begun."""
-        ticks = self._board.ticks_ms()
-        self._ms += ticks_since(ticks, self.ticks)
+    def update(self) -> int:
+        """Returns the milliseconds since the last call."""
+        ticks = self._read_ticks()
+        passed_ms = (ticks - self.ticks) & TICKS_MASK
         self.ticks = ticks
-        if self._ms < 1000:
-            return False
-        self.uptime_s += self._ms // 1000
-        self._ms %= 1000
-        return True
+        self._ms += passed_ms
+        if self._ms >= 1000:
+            self.uptime_s += self._ms // 1000
+            self._ms %= 1000
+        return passed_ms
 
     def uptime_ms(self) -> int:
         return self.uptime_s * 1000 + self._ms

@@ -30,132 +30,28 @@ class Monitor(State):
     ) -> None:
         super().__init__(board)
         self.service = Service(board.service_port, Commands(self).answer, self.health)
-        self._steps = self._guarded_steps()
-        self._serving: str | None = None  # "service" or a link's name, while it is polled
-        self._was_busy = self._was_served = self._was_rebuilt = False
-        self._short_of_heap = self._block_first = self._chores_are_due = self._proven = False
-        self._heap_is_due = True
-        self._busy_ms = self._served_ticks = self._answered_ticks = 0
+        self._proven = False
         if self_test_failure:
             self.health.report("self_test", self_test_failure)
         elif kernels.selected == "portable" and board.free_heap_bytes() is not None:
             self.health.report("slow_kernels", kernels.fault or "this image has no Thumb assembler, or no float32")
+        self._loop = _Loop(self)
+        self._steps = self._loop.steps()
         restarts.at_boot(self, boot_failure)
         self.clock.update()
-        self._second = self.clock.uptime_s
+        self._loop.second = self.clock.uptime_s
         self.service.active_ticks = self.clock.ticks  # a test's time runs from now
 
     @property
     def sending(self) -> bool:
-        return self.service.sending
+        return self.service.is_sending()
 
     def step(self) -> bool:
         """Do a little of everything that is due. False if there was nothing to do."""
         return next(self._steps)
 
-    def _guarded_steps(self) -> "Iterator[bool]":
-        """The loop's one guard. MicroPython puts the frame of a function with a handler on the heap, at every call,
-        but a generator's only once. For the same reason, what runs at every step has few locals and no `for`."""
-        while True:
-            try:
-                self._step()
-            except Exception as error:
-                self._was_busy = True
-                self._recover_from(error)
-            yield self._was_busy
-
-    def _step(self) -> None:
-        ticks = self.clock.ticks
-        self.clock.update()
-        if self._was_busy and not self._was_rebuilt:
-            self._busy_ms += ticks_since(self.clock.ticks, ticks)
-        self._was_rebuilt = self.rebuild_due
-        if self.rebuild_due:
-            restarts.rebuild(self)
-            self._short_of_heap, self._was_busy = False, True
-        else:
-            self._was_busy = self._collect() if self._short_of_heap else self._poll()
-
-    def _poll(self) -> bool:
-        worked = self.sampler is not None and self.sampler.poll(False)
-        # After the first block that was waiting, look for a second before anything else.
-        self._block_first = worked and not self._block_first and self.board.adc.buffer_ms < _ROOMY_MS
-        served = False
-        if not self._block_first:
-            # Polling the ports costs as much as a slice of a solve, so amid other work it waits for its turn.
-            is_turn = self._was_served or ticks_since(self.clock.ticks, self._served_ticks) >= _SERVE_EVERY_MS
-            served = is_turn and self._serve()
-            worked |= self._work(served) or served
-            if not (worked or is_turn):
-                worked = served = self._serve()
-            self._was_served = served
-        self._short_of_heap = worked and heap.is_short(served or bool(self.analyser and self.analyser.assessor.is_due))
-        return worked
-
-    def _collect(self) -> bool:
-        """A collection takes as long as a block lasts. If the next block is near, it waits for that and goes first."""
-        if self.sampler and self.sampler.block_is_near():
-            self._short_of_heap = not self.sampler.poll(True)
-            return not self._short_of_heap
-        heap.collect()
-        self._short_of_heap = False
-        if self._heap_is_due:  # counting it walks the whole heap
-            self._heap_is_due = False
-            self.health.note_free_heap(self.board.free_heap_bytes())
-        return True
-
-    def _work(self, has_served: bool) -> bool:
-        """The log, the chores and the solves: one slice of one of them, and none in a step that has served."""
-        drained = (self.sampler is None or self.sampler.drained) and not has_served
-        worked = self.recorder.poll(drained)
-        if self._chores_are_due and drained and not worked:
-            worked = self._do_a_chore()
-        # Solves take the time that is left over, unless the sample buffer is long enough to sit one out.
-        # They also let a reply finish, since the two would keep pushing each other's code out of a board's heap.
-        spare = (drained and not worked and not self._is_replying()) or self.board.adc.buffer_ms >= _ROOMY_MS
-        if self.analyser and spare and not self.recorder.packing:
-            worked |= self.analyser.assessor.work()
-        if self.clock.uptime_s != self._second:
-            self._each_second()
-        return worked
-
-    def _is_replying(self) -> bool:
-        overdue = self.analyser and self.analyser.assessor.is_overdue
-        return self.service.sending and not (overdue or (self.sampler and self.sampler.tap))
-
-    def _serve(self) -> bool:
-        worked, self._served_ticks = False, self.clock.ticks
-        self._serving = "service"
-        while self._may_answer() and self.service.poll(self.clock.ticks):
-            worked = True
-            tap = self.sampler and self.sampler.tap
-            if not (tap and tap.is_sending) or self.rebuild_due:
-                break
-        worked |= self._poll_links()
-        self._serving = None
-        return worked or self.rebuild_due
-
-    def _may_answer(self) -> bool:
-        """A step of a request may load code for a third of the sample buffer's time, so it starts with that empty."""
-        sampler = self.sampler
-        is_behind = sampler and not (sampler.drained or sampler.tap or self.board.adc.buffer_ms >= _ROOMY_MS)
-        if is_behind and ticks_since(self.clock.ticks, self._answered_ticks) < _MOST_STARVED_MS:
-            return False
-        self._answered_ticks = self.clock.ticks
-        return True
-
-    def _poll_links(self) -> bool:
-        at = 0
-        while at < len(self.links):
-            self._serving, link = self.links[at]
-            if link.poll():
-                return True  # one at a time keeps the step short
-            at += 1
-        return False
-
-    def _recover_from(self, error: Exception) -> None:
+    def recover_from(self, error: Exception, serving: "str | None") -> None:
         """What goes wrong in a request costs only that request, and in a link only that link's turn."""
-        serving, self._serving = self._serving, None
         if isinstance(error, MemoryError):
             heap.collect()
         try:
@@ -183,27 +79,22 @@ class Monitor(State):
         else:
             self.rebuild_due = self.running
 
-    def _each_second(self) -> None:
-        clock = self.clock
-        if clock.uptime_s // 3600 != self._second // 3600:
+    def each_second(self, last_s: int, busy_ms: int) -> None:
+        """`busy_ms` is how long the loop has worked since the last call, which came at the uptime `last_s`."""
+        clock, health = self.clock, self.health
+        if clock.uptime_s // 3600 != last_s // 3600:
             clock.follow_rtc()
-        self.health.each_second(min(100, self._busy_ms // (10 * (clock.uptime_s - self._second))))
-        self._heap_is_due |= clock.uptime_s // _HEAP_EVERY_S != self._second // _HEAP_EVERY_S
-        self._second, self._busy_ms = clock.uptime_s, 0
+        health.each_second(min(100, busy_ms // (10 * (clock.uptime_s - last_s))))
         self.board.feed_watchdog()
         if self.test and ticks_since(clock.ticks, self.service.active_ticks) > self.test.timeout_s * 1000:
             self.rebuild_due = True
         if self.sampler:
             self.sampler.each_second()
         if self.trial and clock.uptime_s <= self.trial_end_s - _JUDGED_S:
-            self.early_overruns = self.health.overruns
-        if self._chores_are_due:  # the samples have not let up for a whole second
-            self._do_a_chore()
-        self._chores_are_due = True
+            self.early_overruns = health.overruns
 
-    def _do_a_chore(self) -> bool:
+    def do_a_chore(self) -> bool:
         """These stall on the flash, so they wait until the sample buffer is empty, and come one a second."""
-        self._chores_are_due = False
         uptime_s = self.clock.uptime_s
         if not self.running or self.rebuild_due:
             return False
@@ -217,3 +108,139 @@ class Monitor(State):
         else:
             return False
         return True
+
+
+class _Loop:
+    """Decides what each step does. It keeps no part of the analyser, since a rebuild needs that memory.
+
+    It is a small class with no property, because MicroPython scans all of an object's attributes to find a method,
+    and all of its class's to set an attribute if one is a property. Its methods have few locals and no `for`, which
+    keeps their frames off the heap.
+    """
+
+    @seldom
+    def __init__(self, monitor: Monitor) -> None:
+        self.second = self._busy_ms = self._served_ticks = self._answered_ticks = self._heap_due_s = 0
+        self._monitor, self._clock = monitor, monitor.clock
+        self._serving: str | None = None  # "service" or a link's name, while it is polled
+        self._short_of_heap = self._block_first = self._was_served = self._chores_are_due = False
+
+    def steps(self) -> "Iterator[bool]":
+        """The loop's one guard. A frame with a handler goes on the heap: a generator's once, a function's each time."""
+        monitor, update_clock, poll = self._monitor, self._clock.update, self._poll
+        worked = False
+        while True:
+            try:
+                passed_ms = update_clock()
+                if worked:
+                    self._busy_ms += passed_ms
+                if monitor.rebuild_due:
+                    restarts.rebuild(monitor)
+                    update_clock()  # so that the rebuild does not count as load
+                    self._short_of_heap, worked = False, True
+                else:
+                    worked = self._collect() if self._short_of_heap else poll()
+            except Exception as error:
+                serving, self._serving, worked = self._serving, None, True
+                monitor.recover_from(error, serving)
+            yield worked
+
+    def _poll(self) -> bool:
+        sampler = self._monitor.sampler
+        worked = sampler is not None and sampler.poll(False)
+        # After the first block that was waiting, look for a second before anything else.
+        self._block_first = worked and not self._block_first and self._monitor.board.adc.buffer_ms < _ROOMY_MS
+        served = False
+        if not self._block_first:
+            drained = sampler is None or sampler.drained
+            # Polling the ports costs as much as a slice of a solve, so amid other work it waits for its turn.
+            is_turn = self._was_served or ticks_since(self._clock.ticks, self._served_ticks) >= _SERVE_EVERY_MS
+            served = is_turn and self._serve(drained)
+            worked |= self._work(drained and not served) or served
+            if not (worked or is_turn):
+                worked = served = self._serve(drained)
+            self._was_served = served
+        if worked and heap.is_short(True):
+            self._short_of_heap = served or self._heavy_cycle_is_due() or heap.is_short(False)
+        return worked
+
+    def _heavy_cycle_is_due(self) -> bool:
+        analyser = self._monitor.analyser
+        return analyser is not None and analyser.assessor.is_due
+
+    def _collect(self) -> bool:
+        """A collection takes as long as a block lasts. If the next block is near, it waits for that and goes first."""
+        monitor = self._monitor
+        if monitor.sampler and monitor.sampler.block_is_near():
+            self._short_of_heap = not monitor.sampler.poll(True)
+            return not self._short_of_heap
+        heap.collect()
+        self._short_of_heap = False
+        if self.second >= self._heap_due_s:  # counting it walks the whole heap
+            self._heap_due_s = self.second + _HEAP_EVERY_S
+            monitor.health.note_free_heap(monitor.board.free_heap_bytes())
+        return True
+
+    def _work(self, has_time: bool) -> bool:
+        """The log, the chores and the solves: one slice of one of them."""
+        monitor = self._monitor
+        worked = monitor.recorder.poll(has_time)
+        if self._chores_are_due and has_time and not worked:
+            self._chores_are_due = False
+            worked = monitor.do_a_chore()
+        # Solves take the time that is left over, unless the sample buffer is long enough to sit one out.
+        spare = (has_time and not worked and not self._is_replying()) or monitor.board.adc.buffer_ms >= _ROOMY_MS
+        if spare and monitor.analyser and not monitor.recorder.packing:
+            worked |= monitor.analyser.assessor.work()
+        if self._clock.uptime_s != self.second:
+            self._each_second()
+        return worked
+
+    def _is_replying(self) -> bool:
+        """Solves let a reply finish, since the two would keep pushing each other's code out of a board's heap."""
+        monitor = self._monitor
+        if not monitor.service.is_sending() or (monitor.sampler and monitor.sampler.tap):
+            return False
+        return not (monitor.analyser and monitor.analyser.assessor.is_overdue)
+
+    def _each_second(self) -> None:
+        last_s, busy_ms = self.second, self._busy_ms
+        self.second, self._busy_ms = self._clock.uptime_s, 0
+        self._monitor.each_second(last_s, busy_ms)
+        if self._chores_are_due:  # the samples have not let up for a whole second
+            self._monitor.do_a_chore()
+        self._chores_are_due = True
+
+    def _serve(self, drained: bool) -> bool:
+        monitor, worked = self._monitor, False
+        self._served_ticks = self._clock.ticks
+        if drained or self._may_answer_while_behind():
+            self._answered_ticks, self._serving = self._served_ticks, "service"
+            worked = monitor.service.poll(self._served_ticks)
+            if worked:
+                self._send_captured_block()
+        worked |= self._poll_links()
+        self._serving = None
+        return worked or monitor.rebuild_due
+
+    def _may_answer_while_behind(self) -> bool:
+        """A step of a request may load code for a third of the sample buffer's time, so it starts with that empty."""
+        monitor = self._monitor
+        if monitor.board.adc.buffer_ms >= _ROOMY_MS or (monitor.sampler and monitor.sampler.tap):
+            return True
+        return ticks_since(self._clock.ticks, self._answered_ticks) >= _MOST_STARVED_MS
+
+    def _send_captured_block(self) -> None:
+        monitor = self._monitor
+        while monitor.sampler and monitor.sampler.tap and monitor.sampler.tap.is_sending:
+            if monitor.rebuild_due or not monitor.service.poll(self._served_ticks):
+                break
+
+    def _poll_links(self) -> bool:
+        links, at = self._monitor.links, 0
+        while at < len(links):
+            self._serving, link = links[at]
+            if link.poll():
+                return True  # one at a time keeps the step short
+            at += 1
+        return False

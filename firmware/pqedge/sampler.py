@@ -31,7 +31,7 @@ class Sampler:
         self.origin_ms = clock.uptime_ms()  # when the analyser's time began
         self.drained = True
         self.tap: Tap | None = None  # while a capture runs
-        self._adc = adc
+        self._adc, self._read = adc, adc.read
         self._analyser = analyser
         self._config = config
         self._clock = clock
@@ -85,30 +85,23 @@ class Sampler:
 
     def poll(self, collect_first: bool) -> bool:
         """Analyse one block, if there is one."""
-        ticks = self._clock.ticks
-        if self.tap and self.tap.holds(ticks_since(ticks, self._drained_ticks)):
+        if self.tap and self.tap.holds(ticks_since(self._clock.ticks, self._drained_ticks)):
             return False
-        block = self._read()
-        if self._adc.buffer_ms < _STUCK_MS:
-            self._analyser.wiring.may_wait = not self.drained
-        self.drained = block is None
-        if block is not None:
-            self._block_ticks = ticks
-            if collect_first:
-                heap.collect()
-            self._take(block, self._adc.lost)
-            return True
-        self._note_drained(ticks)
-        return False
-
-    def _read(self) -> "Array | None":
         try:
-            return self._adc.read()
+            block = self._read()
         except OSError:
-            return None
+            block = None
+        if block is None:
+            self._note_drained()
+            return False
+        if collect_first:
+            heap.collect()
+        self._take(block, self._adc.lost)
+        return True
 
-    def _note_drained(self, ticks: int) -> None:
-        self._drained_ticks = ticks
+    def _note_drained(self) -> None:
+        self.drained = True
+        self._drained_ticks = ticks = self._clock.ticks
         if self.tap:
             self.tap.drained()
         silent_ms = ticks_since(ticks, self._block_ticks)
@@ -121,6 +114,9 @@ class Sampler:
             self._keep_time()
 
     def _take(self, block: "Array", lost: int) -> None:
+        if self._adc.buffer_ms < _STUCK_MS:
+            self._analyser.wiring.may_wait = not self.drained
+        self.drained, self._block_ticks = False, self._clock.ticks
         if lost:
             self._analyser.gap(max(lost, 0))
             if lost != SEAM:

@@ -47,8 +47,7 @@ class Service:
         self._unframed: bytes | memoryview = b""
         self._unsent: bytes | memoryview = b""
 
-    @property
-    def sending(self) -> bool:
+    def is_sending(self) -> bool:
         return bool(self._unsent or self._reply)
 
     def poll(self, ticks: int) -> bool:
