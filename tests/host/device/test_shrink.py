@@ -59,3 +59,7 @@ def test_a_module_keeps_its_meaning(source):
     exec(source, before)
     exec(shrink({"module": source})["module"].source, after)
     assert after["result"] == before["result"]
+
+
+def test_a_double_assignment_gains_no_brackets_which_would_make_garbage_on_a_board():
+    assert shrink({"module": "a, b = b + 1, (a, 2)"})["module"].source == "a, b = b + 1, (a, 2)"

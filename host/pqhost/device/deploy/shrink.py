@@ -30,7 +30,7 @@ def shrink(sources: dict[str, str]) -> dict[str, Shrunk]:
     _drop_unused_imports(trees)
     names.share(trees, origins)
     return {
-        name: Shrunk(ast.unparse(ast.fix_missing_locations(_filled(tree))), origins.get(name, name))
+        name: Shrunk(ast.unparse(ast.fix_missing_locations(_with_bare_tuples(_filled(tree)))), origins.get(name, name))
         for name, tree in trees.items()
     }
 
@@ -39,6 +39,15 @@ def _filled(tree: ast.Module) -> ast.Module:
     for node in ast.walk(tree):
         if getattr(node, "body", None) == []:
             node.body = [ast.Pass()]  # type: ignore[attr-defined]
+    return tree
+
+
+def _with_bare_tuples(tree: ast.Module) -> ast.Module:
+    """MicroPython makes no tuple for `a, b = c, d`, unless the right side has the brackets that `unparse` adds."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Tuple):
+            if isinstance(node.value, ast.Tuple) and node.value.elts:
+                node.value = ast.Name(ast.unparse(node.value)[1:-1], ast.Load())
     return tree
 
 
