@@ -150,19 +150,21 @@ class _Loop:
         worked = sampler is not None and sampler.poll(False)
         # After the first block that was waiting, look for a second before anything else.
         self._block_first = worked and not self._block_first and self._monitor.board.adc.buffer_ms < _ROOMY_MS
-        served = False
         if not self._block_first:
-            drained = sampler is None or sampler.drained
-            # Polling the ports costs as much as a slice of a solve, so amid other work it waits for its turn.
-            is_turn = self._was_served or ticks_since(self._clock.ticks, self._served_ticks) >= _SERVE_EVERY_MS
-            served = is_turn and self._serve(drained)
-            worked |= self._work(drained and not served) or served
-            if not (worked or is_turn):
-                worked = served = self._serve(drained)
-            self._was_served = served
+            worked |= self._do_the_rest(sampler is None or sampler.drained)
         if worked and heap.is_short(True):
-            self._short_of_heap = served or self._heavy_cycle_is_due() or heap.is_short(False)
+            self._short_of_heap = self._was_served or self._heavy_cycle_is_due() or heap.is_short(False)
         return worked
+
+    def _do_the_rest(self, drained: bool) -> bool:
+        """Polling the ports costs as much as a slice of a solve, so amid other work it waits for its turn."""
+        is_turn = self._was_served or ticks_since(self._clock.ticks, self._served_ticks) >= _SERVE_EVERY_MS
+        self._was_served = is_turn and self._serve(drained)
+        if self._work(drained and not self._was_served):
+            return True
+        if not is_turn:
+            self._was_served = self._serve(drained)
+        return self._was_served
 
     def _heavy_cycle_is_due(self) -> bool:
         analyser = self._monitor.analyser
