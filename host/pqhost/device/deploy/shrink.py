@@ -44,10 +44,9 @@ def _filled(tree: ast.Module) -> ast.Module:
 
 def _with_bare_tuples(tree: ast.Module) -> ast.Module:
     """MicroPython makes no tuple for `a, b = c, d`, unless the right side has the brackets that `unparse` adds."""
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Tuple):
-            if isinstance(node.value, ast.Tuple) and node.value.elts:
-                node.value = ast.Name(ast.unparse(node.value)[1:-1], ast.Load())
+    for node in [node for node in ast.walk(tree) if isinstance(node, ast.Assign)]:
+        if isinstance(node.targets[0], ast.Tuple) and isinstance(node.value, ast.Tuple) and node.value.elts:
+            node.value = ast.Name(ast.unparse(node.value)[1:-1], ast.Load())
     return tree
 
 
