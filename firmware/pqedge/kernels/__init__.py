@@ -32,6 +32,8 @@ if TYPE_CHECKING:
         mix_rows,
         multiply,
         pack_terms,
+        pick_columns,
+        refer,
         rotate_rows,
         round_rows,
         running_squares,

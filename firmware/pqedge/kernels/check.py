@@ -46,6 +46,8 @@ def _results(kernels: "ModuleType", lanes: int) -> "Iterator[tuple[str, Array]]"
         ("spectrum", bins, (bins, points, -1)),
         ("multiply", phasors, (re, im, bins, 2, _pattern(3, 14, 0.4))),
         ("take_columns", mixed, (mixed, bins, 3)),
+        ("pick_columns", mixed, (mixed, bins[:2], (8, 0, 3, 3, 1))),
+        ("refer", left, (left[1], bins[:4], 2)),
         ("add_row_dots", column, (column[:3], total, _pattern(3, 5, 0.8))),
         ("turn", phasors, (phasors, floats([0.6, -0.8]))),
         ("add_scaled", re, (re, im, -0.3)),

@@ -200,6 +200,10 @@ def take_columns(target: Array, source: Array, first: int) -> "Steps":
     return copy(target, source[: len(target), first : first + target.shape[1]])
 
 
+def pick_columns(target: Array, source: Array, places: Sequence[int]) -> "Steps":
+    return [(source.take, (np.array(list(places)), 1, target, "clip"))]
+
+
 def weigh_flicker(
     points: Array, lanes: list[int], sections: Array, kept: float, states: Array, latest: Array
 ) -> "Steps":

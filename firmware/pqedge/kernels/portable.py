@@ -5,8 +5,8 @@ the real parts, and then as many rows for the imaginary parts.
 """
 
 from pqedge import heap
-from pqedge.arrays import ON_MICROPYTHON, Array, floats, np, zeros
-from pqedge.kernels.sizes import DIVIDE, EXCEEDS, GREATER, LESSER, MULTIPLY, PHASES, POINTS, SEGMENTS
+from pqedge.arrays import ON_MICROPYTHON, Array, cells, floats, np, zeros
+from pqedge.kernels.sizes import DIVIDE, EXCEEDS, GREATER, LESSER, MULTIPLY, NO_VOLTAGE_V, PHASES, POINTS, SEGMENTS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,6 +32,8 @@ KERNELS = (
     "mix_rows",
     "multiply",
     "pack_terms",
+    "pick_columns",
+    "refer",
     "rotate_rows",
     "round_rows",
     "running_squares",
@@ -147,6 +149,27 @@ def take_rows(target: Array, points: Array) -> None:
 def take_columns(target: Array, source: Array, first: int) -> None:
     """As many columns of the source as the target has, from this one on."""
     target[:] = source[: len(target), first : first + target.shape[1]]
+
+
+@kernel
+def pick_columns(target: Array, source: Array, places: "Sequence[int]") -> None:
+    """Column k of the target = column places[k] of the source."""
+    for at, place in enumerate(places):
+        target[:, at] = source[:, place]
+
+
+def _refer(found: "Any", values: "Sequence[float]", column: int, width: int) -> None:
+    voltage, unit, load = complex(values[column], values[column + 2 * width]), 1 + 0j, 0j
+    if abs(voltage) >= NO_VOLTAGE_V:
+        unit, load = abs(voltage) / voltage, complex(values[column + width], values[column + 3 * width]) / voltage
+    step = abs(load - complex(found[2], found[3]))
+    found[0], found[1], found[2], found[3], found[4] = unit.real, unit.imag, load.real, load.imag, step * step
+
+
+def refer(found: Array, phasors: Array, column: int) -> "Steps":
+    """From a column of two signals U and I: the unit that turns U real, and F = I/U, as two values each. The fifth is
+    |F − the F that was there|². Without a voltage the unit is 1 and F is 0."""
+    return [(_refer, (cells(found), cells(phasors), column, phasors.shape[1]))]
 
 
 @kernel

@@ -80,6 +80,11 @@ def _calls(rows, columns, lanes=8):
             lambda module, re, im, bins, gain: module.multiply(re, im, bins, 3, gain),
         ),
         "take_columns": ([phasors, (rows, 56)], lambda module, *values: module.take_columns(*values, rows % 7)),
+        "pick_columns": (
+            [phasors, (rows, 300)],
+            lambda module, *values: module.pick_columns(*values, [k * 149 % 300 for k in range(columns)]),
+        ),
+        "refer": ([5, (4, columns)], lambda module, *values: module.refer(*values, rows % columns)),
         "copy": ([(rows + 1, columns)], lambda module, values: module.copy(values[:-1], values[1:])),
         "clear": ([phasors], lambda module, values: module.clear(values)),
         "fill_rows": ([phasors, rows], lambda module, *values: module.fill_rows(*values)),
@@ -131,6 +136,15 @@ def test_any_size_gives_what_the_portable_kernel_does(tuned, name, rows, columns
         module.Program(steps(module, *found)).run()
         for array, reference in zip(found, expected, strict=True):
             _assert_close(array, reference)
+
+
+@pytest.mark.parametrize(("volts", "expected"), [(1, [0.6, -0.8, 0, 2, 10]), (1e-7, [1, 0, 0, 0, 2])])
+def test_the_reference_is_the_voltages_angle_if_there_is_a_voltage(tuned, volts, expected):
+    phasors = np.float32([[3 * volts], [-8], [4 * volts], [6]])
+    for module in (tuned, portable):
+        found = np.float32([0, 0, 1, -1, 0])
+        module.Program(module.refer(found, phasors, 0)).run()
+        assert found == pytest.approx(expected)
 
 
 def test_rounding_to_counts_saturates(tuned):

@@ -11,7 +11,7 @@ from array import array
 
 from pqedge.arrays import Array, floats, np, zeros
 from pqedge.kernels.sizes import PHASES, POINTS, SEGMENTS
-from pqedge.kernels.thumb import elements, fft, moves, quality, resampling, vectors
+from pqedge.kernels.thumb import elements, fft, moves, picks, quality, resampling, vectors
 from pqedge.kernels.thumb.moves import address
 
 TYPE_CHECKING = False
@@ -146,6 +146,16 @@ def take_rows(target: Array, points: Array) -> "Steps":
 def take_columns(target: Array, source: Array, first: int) -> "Steps":
     rows, columns = target.shape
     return [(moves.copy, target, address(source) + 4 * first, columns, rows - 1, 4 * (source.shape[1] - columns))]
+
+
+def pick_columns(target: Array, source: Array, places: "Sequence[int]") -> "Steps":
+    offsets = array("H", [4 * place for place in places])
+    end = address(offsets) + 2 * len(offsets)
+    return [(picks.pick_columns, target, source, offsets, end, len(target), 4 * source.shape[1])]
+
+
+def refer(found: Array, phasors: Array, column: int) -> "Steps":
+    return [(picks.refer, found) + tuple([address(phasors[row]) + 4 * column for row in range(4)])]
 
 
 def round_rows(target: Array, points: Array) -> "Steps":
