@@ -190,7 +190,8 @@ class Study:
             )
         if standard == IEC61000_3_6:
             failed += [f"{row.feeder}: order {row.order}" for row in self.emissions if row.verdict == FAIL]
-            verdicts += [row.verdict for row in self.emissions]
+            # The document is about emission. A bus within its planning levels does not show any feeder to comply.
+            verdicts = [each for each in verdicts if each == FAIL] + [row.verdict for row in self.emissions]
             judged = {row.feeder for row in self.emissions if row.verdict != NOT_ASSESSED}
             open_items += [f"emission of {name}" for name in self.settings.feeders if tables and name not in judged]
         return {

@@ -109,6 +109,15 @@ def test_the_emission_and_the_bus_without_it(old):
     assert found.verdict("iec61000-3-6")["failed"] == ["Mill: order 5"]
 
 
+def test_planning_levels_alone_are_no_pass():
+    quiet = partial(_circuit, mill_v=0.3, background_v=1.0)
+    found = study([record for number in range(COUNT) for record in quiet(600 * number)])
+    assert found.tables["iec61000-3-6"][0].verdict == "pass"
+    verdict = found.verdict("iec61000-3-6")
+    assert verdict["verdict"] == "not_assessed" and "emission of Mill" in verdict["not_assessed"]
+    assert _study((COUNT, quiet)).verdict("iec61000-3-6")["verdict"] == "pass"
+
+
 def test_an_emission_counts_only_while_it_raises_the_voltage():
     lowering, raising = partial(_circuit, mill_v=-5, background_v=9), partial(_circuit, mill_v=3)
     row = _fifth(_study((95, lowering), (5, raising), reference_ohm={5: 0.1}))
