@@ -162,7 +162,7 @@ class _Surveyor:
         for column in self._voltages:
             if not (frequency_hz := _strongest_hz(wave[:, column], stretch.rate_hz)) > 0:
                 continue
-            phasors, parts, _ = _fit_sine(wave[:, [column]], frequency_hz / stretch.rate_hz)
+            phasors, parts, _ = fit_sine(wave[:, [column]], frequency_hz / stretch.rate_hz)
             if not self._is_sine(stretch, column, abs(phasors[0]), parts[0]):
                 continue
             if MAINS_HZ[0] <= frequency_hz <= MAINS_HZ[1]:
@@ -186,7 +186,7 @@ class _Surveyor:
             self._largest_v = max(self._largest_v, mains[strongest][1])
         if self._mains_hz is None or self._reference is None:
             return
-        phasors, parts, sines = _fit_sine(wave, self._mains_hz / stretch.rate_hz)
+        phasors, parts, sines = fit_sine(wave, self._mains_hz / stretch.rate_hz)
         turn = np.exp(-1j * np.angle(phasors[self._reference] * self._scales[self._reference])) / math.sqrt(2)
         live = [column for column in mains if mains[column][1] >= _PICK_UP * self._largest_v]
         live += [
@@ -224,7 +224,7 @@ def _strongest_hz(wave: np.ndarray, rate_hz: float) -> float:
     return float(peak + np.clip((above - below) / (4 * top - 2 * below - 2 * above), -0.5, 0.5)) * rate_hz / size
 
 
-def _fit_sine(waves: np.ndarray, cycles_per_sample: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def fit_sine(waves: np.ndarray, cycles_per_sample: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each column's peak phasor at one frequency, the part of the column's power that it explains, and its wave."""
     angle = 2 * np.pi * cycles_per_sample * np.arange(len(waves))
     basis = np.column_stack([np.cos(angle), -np.sin(angle)])

@@ -278,3 +278,34 @@ def test_an_earth_fault_that_raises_a_phase_for_good_is_a_swell(path):
     bus = Bus(1, 3200).add("U", 6350)
     bus.waves["U"][bus.during(0.2, 9)] *= np.sqrt(3)
     assert [event["kind"] for event in replay(bus.write(path))["events"]] == ["swell"]
+
+
+@pytest.mark.parametrize(("seconds", "first_part", "rise_s"), [(40, 0.02, 35), (12, 0.6, 11.5)])
+def test_a_creeping_start_up_is_a_dip_below_the_settled_voltage(path, seconds, first_part, rise_s):
+    bus = Bus(seconds, 800).add("U", 100)
+    bus.waves["U"] *= np.interp(bus.time_s, [0, rise_s], [first_part, 1])
+    result = replay(bus.write(path))
+    assert result["site"]["nominal_v"] == approx(100, rel=0.005) and warned(result, "starts up")
+
+
+@pytest.mark.parametrize("fault_s", [0, 0.04, 0.06])
+def test_a_ring_down_with_no_calm_cycle_does_not_set_the_frequency(path, fault_s):
+    bus = Bus(1, 1600, 49.9).add_phases("Ua,Ub,Uc", 1e5, 0, {5: 0.02})
+    ringing = Bus(1, 1600, 45).add_phases("Ua,Ub,Uc", 0.85e5)
+    bus.waves["Ua"][bus.during(fault_s, 9)] *= 0.3
+    for name, wave in ringing.waves.items():
+        bus.waves[name] = np.where(bus.during(fault_s + 0.06, 9), wave * np.exp(-bus.time_s / 0.8), bus.waves[name])
+    result = replay(bus.write(path))
+    assert result["frequency_hz"] == approx(49.9, abs=0.05) and warned(result, "first three cycles", "rings down")
+
+
+@pytest.mark.parametrize("rate_hz", [800, 4000])
+@pytest.mark.parametrize(("on_s", "cycles"), [(0.1, 4), (0.207, 3.5), (0.33, 4)])
+def test_a_line_that_is_switched_onto_a_fault_is_measured(path, rate_hz, on_s, cycles):
+    bus = Bus(0.6, rate_hz).add_phases("Ua,Ub,Uc", 6350).add_phases("Ia,Ib,Ic", 5000, -80)
+    bus.waves = {name: wave * bus.during(on_s, on_s + cycles / 50) for name, wave in bus.waves.items()}
+    bus.waves["Ua"] *= 0.2
+    result = replay(bus.write(path))
+    assert result["source"]["start_s"] == approx(on_s, abs=0.002) and warned(result, "only a few cycles")
+    assert result["frequency_hz"] == approx(50, abs=0.05)
+    assert result["events"][-1]["start_s"] == approx(on_s + cycles / 50, abs=0.03)

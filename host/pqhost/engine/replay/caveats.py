@@ -12,7 +12,6 @@ from pqhost.model.result import Result
 _ABOVE_NOISE = 4
 _NOTABLE_DC = 0.1  # of the rms, which it then raises by 0.5 %
 _MAINS_V = (20, 1.2e6)
-_NETWORK_BAND = 0.02  # EN 50160 allows even an island no more, most of the time
 
 
 def withhold_idle(result: Result, live: Collection[str]) -> list[str]:
@@ -67,9 +66,5 @@ def caveats(result: Result, config: Config, idle: Collection[str]) -> Iterator[s
             "the signal. Give --nominal-volts to use the declared voltage."
         )
     unsteady = result["events"] or any("not tracked" in warning for warning in result["warnings"])
-    if result["events"] and result["coverage"]["flagged"] == result["coverage"]["cycles"]:
-        yield "No cycle is undisturbed, so the frequency may be that of a tripped line as it rings down."
-    elif result["events"] and abs((result["frequency_hz"] or 0) / config.nominal_hz - 1) > _NETWORK_BAND:
-        yield "The frequency is far from the nominal, so it may be that of a tripped line or motor as it rings down."
     if unsteady and result["coverage"]["flagged"] > 0.05 * result["coverage"]["cycles"]:
         yield "The rms, THD and powers cover the disturbed cycles too. For steady values, choose --start and --end."

@@ -7,7 +7,8 @@ from pqedge.config import Config
 from pqedge.shapes import Assessment, Event
 from pqhost.engine.impedance_curves import impedance_curves
 from pqhost.engine.replay.caveats import caveats, withhold_idle
-from pqhost.engine.replay.setup import Setup, Span
+from pqhost.engine.replay.few_cycles import correct_frequency
+from pqhost.engine.replay.setup import Setup
 from pqhost.model.building import build_result, describe_site
 from pqhost.model.result import Result, Source, Standard
 
@@ -44,8 +45,8 @@ class Items:
             (self.events if key == "events" else self.assessments).append(item)
 
 
-def assemble(recording: "Recording", setup: Setup, span: Span, summary: "Summary", items: Items) -> Result:
-    config, overview, start_s = Config(setup.config), summary["overview"], span[0] or 0.0
+def assemble(recording: "Recording", setup: Setup, summary: "Summary", items: Items) -> Result:
+    config, overview, start_s = Config(setup.config), summary["overview"], setup.span[0] or 0.0
     overview["warnings"][:0] = [*recording.warnings, *setup.warnings]
     source: Source = {
         "path": str(recording.paths[0]),
@@ -70,6 +71,7 @@ def assemble(recording: "Recording", setup: Setup, span: Span, summary: "Summary
     if summary["admittance"]:
         result["admittance"] = summary["admittance"]
     result["warnings"] += caveats(result, config, withhold_idle(result, setup.live))
+    result["warnings"] += correct_frequency(setup.outline, result)
     if items.dropped_events:
         result["warnings"].append(
             f"Only the first {MAX_EVENTS} events are listed; {items.dropped_events} more follow. See --start."

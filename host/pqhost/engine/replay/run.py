@@ -61,11 +61,11 @@ def replay_recording(
     on_cycle: Callable[[Config, Cycle], None] | None = None,
     on_progress: Callable[[float], None] | None = None,
 ) -> Result:
-    """`on_cycle` hears of every cycle, timed from `start_s`; `on_progress` hears what fraction is done."""
+    """`on_cycle` hears of every cycle, timed from the result's start; `on_progress` hears what fraction is done."""
     check_request(runtime, start_s, end_s)
-    span = (start_s, end_s)
     recording = open_recording(Path(path), read_options or ReadOptions())
-    setup = prepare(recording, wiring, *span)
+    setup = prepare(recording, wiring, start_s, end_s)
+    span = start_s, end_s = setup.span
     inputs = [*setup.paths, *filter(None, [wiring.site_path])]
     _check_outputs(export, plot, inputs)
     config = Config(setup.config)
@@ -87,7 +87,7 @@ def replay_recording(
         _stream(recording, setup, span, session, on_progress)
         summary = session.finish()
         _require_cycles(summary["overview"])
-        result = assemble(recording, setup, span, summary, items)
+        result = assemble(recording, setup, summary, items)
         if methods:
             from pqhost.engine.methods.choice import apply
 

@@ -12,6 +12,8 @@ from pqedge.config import MAX_CHANNELS
 from pqhost.base.errors import InputError
 from pqhost.base.wording import plain
 from pqhost.engine.replay import omissions
+from pqhost.engine.replay.few_cycles import switch_on_s
+from pqhost.engine.replay.outline import Outline
 from pqhost.engine.replay.start_up import settle_nominal
 from pqhost.inputs.recordings.recording import IS_TREND
 from pqhost.inputs.sidecar import apply_sidecar, sidecar_path
@@ -46,6 +48,8 @@ class Setup:
     paths: list[Path]  # every file that was read
     live: set[str]  # the channels on which the first look found the mains frequency
     nominal_v_assumed: bool
+    span: Span  # to be measured
+    outline: Outline
 
 
 def check_span(start_s: float | None, end_s: float | None) -> None:
@@ -101,12 +105,16 @@ def prepare(
     warnings += omissions.probes_in_volts(inputs, [*config["voltages"], *wiring.currents], survey)
     warnings += omissions.unmeasured(inputs, [inputs[index].name for index in indices], survey)
     assumed = not config.get("nominal_v")
+    outline = Outline(recording, config, indices, start_s or 0, (start_s or 0) + span_s(recording, span))
+    if not wired_only and survey.disturbed and (on_s := switch_on_s(outline)):
+        outline.start_s, span = on_s, (on_s, end_s)
+        warnings.append(f"The voltage is there for only a few cycles, from {on_s:.3f} s, so the result begins there.")
     if not wired_only:
-        warnings += settle_nominal(recording, config, indices, start_s or 0, (start_s or 0) + span_s(recording, span))
+        warnings += settle_nominal(outline, config)
     recording.warnings[:] = told  # these looks must leave no word of channels that the run leaves out
     names = [channel["name"] for channel in config["channels"]]
     calibration = calibration and {name: values for name, values in calibration.items() if name in names}
-    return Setup(config, indices, calibration or None, warnings, paths, survey.live, assumed)
+    return Setup(config, indices, calibration or None, warnings, paths, survey.live, assumed, span, outline)
 
 
 def survey_recording(recording: "Recording", inputs: Sequence[Input], wiring: Wiring, span: Span) -> Survey:

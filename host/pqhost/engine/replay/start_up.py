@@ -1,56 +1,44 @@
 """The nominal voltage of a record that begins with a start-up.
 
-The firmware cannot look ahead, so it assumes the level at which the voltage first stops rising. A start-up that
-pauses, steps or overshoots defeats that, but a short file shows where the voltage settles.
+The firmware assumes the level at which the voltage first stops rising. A start-up that pauses, steps, overshoots or
+creeps defeats that, but the file shows where the voltage settles.
 """
-
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pqhost.base.errors import InputError
 from pqhost.base.wording import quantity
+from pqhost.engine.replay.outline import DEAD, Outline
 from pqhost.model.result import Measurement
 
-if TYPE_CHECKING:
-    from pqhost.inputs.recordings import Recording
-
-_LONGEST_S = 30  # in a longer record, the firmware has time to correct itself
+_LONGEST_S = 120  # a large generator is excited within this
 _END_S = 0.2
-_LOW_START = 0.5  # of the final level; an earth fault raises a phase by √3 at most
-_DEAD = 0.05
+_PIECE_S = 10  # read at once
+# Parts of the final level. An earth fault raises a phase by √3 at most, and does so at once.
+_LOW_START, _LOW_GRADUAL_START = 0.5, 0.75
+_GRADUAL_STEP = 0.05  # in one cycle
 _SETTLED = 0.02
 _RISING = 1.002  # in one cycle
 
 
-def settle_nominal(
-    recording: "Recording", config: Measurement, indices: list[int], start_s: float, end_s: float
-) -> list[str]:
+def settle_nominal(outline: Outline, config: Measurement) -> list[str]:
     """Set `nominal_v` where the firmware would assume a wrong one, and return the warning that says so."""
-    if config.get("nominal_v") or not 2 * _END_S < end_s - start_s <= _LONGEST_S:
+    start_s, end_s = outline.start_s, min(outline.end_s, outline.start_s + _LONGEST_S)
+    if config.get("nominal_v") or end_s - start_s <= 2 * _END_S:
         return []
-    wired = [
-        (at, each) for at, each in zip(indices, config["channels"], strict=True) if each["name"] in config["voltages"]
-    ]
-    size = round(recording.rate_hz / config["nominal_hz"])
 
-    def levels(first_s: float, last_s: float) -> np.ndarray:
-        """The AC rms of all phases together in each cycle."""
-        blocks = [block.samples for block in recording.blocks([at for at, _ in wired], first_s, last_s)]
-        waves = np.concatenate([np.empty((0, len(wired))), *blocks]) * [each["scale"] for _, each in wired]
-        cycles = waves[: len(waves) // size * size].reshape(-1, size, len(wired))
-        return np.sqrt(cycles.var(axis=1).mean(axis=1))
+    def levels(first_s: float, length_s: float) -> np.ndarray:
+        return outline.levels(outline.waves(first_s, min(end_s, first_s + length_s)))
 
-    try:
-        first, last = levels(start_s, start_s + _END_S), levels(end_s - _END_S, end_s)
-    except InputError:  # an end lies in a gap, or is damaged; the run itself will say so
-        return []
+    first, last = levels(start_s, _END_S), levels(end_s - _END_S, _END_S)
     if not len(first) or len(last) < 3:
         return []
     final_v = float(last.mean())
-    if first[0] >= _LOW_START * final_v or np.ptp(last) > 2 * _SETTLED * final_v:
+    if first[0] >= _LOW_GRADUAL_START * final_v or np.ptp(last) > 2 * _SETTLED * final_v:
         return []
-    live = (whole := levels(start_s, end_s))[whole > _DEAD * final_v]
+    whole = np.concatenate([levels(first_s, _PIECE_S) for first_s in np.arange(start_s, end_s, _PIECE_S).tolist()])
+    live = whole[whole > DEAD * final_v]
+    if len(live) < 2 or (first[0] >= _LOW_START * final_v and np.diff(live).max() > _GRADUAL_STEP * final_v):
+        return []
     if abs(live[np.argmax(live[1:] < _RISING * live[:-1])] / final_v - 1) < _SETTLED:
         return []
     config["nominal_v"] = final_v
