@@ -10,7 +10,7 @@ from pqedge.estimate.intake import Intake
 from pqedge.estimate.jackknife import Jackknife
 from pqedge.estimate.judge import LEAST_CYCLES, Judge
 from pqedge.estimate.lanes import mode_count
-from pqedge.estimate.moments import Moments
+from pqedge.estimate.moments import Total
 from pqedge.estimate.period import Period, party_names
 from pqedge.estimate.publisher import Publisher
 from pqedge.estimate.slots import BLOCK_CYCLES, CONFIRMING_BLOCKS
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 # While a solve is under way. Float32 sums of this many keep their digits, and to finish it at once would stall a board.
 _OVERDUE_BLOCK_CYCLES, _LONGEST_BLOCK_CYCLES = 300, 1500
+_DUE_CYCLES = 3  # before a block is full
 # A solve takes a board about a second. It comes whenever a new period has doubled, and from this age on more rarely.
 _SETTLED_CYCLES, _LONGEST_REFRESH_CYCLES = 800, 6000
 _MOST_LEFT_OUT = 25  # blocks that may hold a change are left out, but at most one cycle in this many
@@ -35,8 +36,11 @@ class Assessor:
     """`on_period` hears of each finished period, and `running` is the latest result.
 
     A `paced` assessor solves only in the slices that `work` gives it. Meanwhile its block grows longer. It also
-    rewrites its one Period order by order, since a board may find no room for a new one, and assesses the even orders
-    above 4 by switching events alone. `scratch` is an array that `add` and `work` may overwrite.
+    rewrites its one compact Period order by order, since a board may find no room for a new one, and assesses the
+    even orders above 4 by switching events alone. `scratch` is an array that `add` and `work` may overwrite.
+
+    While `is_due`, the next cycles may find a full block and have to take it in at once. While `is_overdue`, a solve
+    has waited so long that it must go before other work.
     """
 
     def __init__(
@@ -50,11 +54,11 @@ class Assessor:
         self._config, self._on_period, self._referenced, self._paced = config, on_period, referenced, paced
         self._period_ms = int(config.period_s * 1000)
         self._has_currents = bool(party_names(config))
-        self.intake = intake = Intake(config, scratch, paced)
+        self._seeks_events = referenced and self._has_currents
+        self.intake = intake = Intake(config, scratch, paced, self._complete_event)
         self._block = intake.block
-        self._total = Moments(self._block.layout)
-        self._total.follow(self._block)
-        self._jackknife = Jackknife(self._block)
+        self._total = Total(self._block)
+        self._jackknife = Jackknife(self._total)
         self._events, self._earlier = (
             Events(config, intake.switching),
             Earlier(mode_count(config) * config.assess_order),
@@ -63,11 +67,12 @@ class Assessor:
         self._publisher = Publisher(config, intake, self._judge.found, self._events, self._earlier)
         self._watch = Watch(intake.orders, len(intake.places))
         self._end_ms = self._aged_ms = self._change_ms = self._left_out = 0
-        self._refresh_count: float = 0
+        self._refresh_count = 0
+        self.is_due = self.is_overdue = False
         self._withheld = self._wants_rough = self._block_is_full = self._refreshing = self._closing = False
         self._work: Iterator[None] | None = None
         self._event_work: Iterator[None] | None = None
-        self.running = Period(config, 0, 0)
+        self.running = Period(config, 0, 0, paced)
         self.restart()
 
     def restart(self) -> None:
@@ -91,7 +96,7 @@ class Assessor:
         if not active:
             self.close_period()
         self._end_solve()
-        self._withheld = active
+        self._withheld, self._seeks_events = active, self._referenced and self._has_currents and not active
         self.forget()
         self.intake.switching.restart()
         self._drop_sums()
@@ -111,6 +116,26 @@ class Assessor:
         return True
 
     def add(self, cycle: Cycle) -> None:
+        start_ms, end_ms, first_ms = cycle.start_ms, cycle.end_ms, self._start_ms
+        if (
+            self._block_is_full
+            or self._events.change_ms is not None
+            or first_ms is None
+            or end_ms - first_ms > self._period_ms
+        ):
+            self._make_way(cycle)
+        if cycle.flags or (start_ms != self._end_ms and 2 * (start_ms - self._end_ms) > end_ms - start_ms + 2):
+            self.intake.interrupt()
+        self._end_ms = end_ms
+        if not cycle.flags and self.intake.add(cycle, self._seeks_events and end_ms - start_ms <= _LONGEST_STEP_MS):
+            self._event_work = self._take_event(self._events.add(end_ms))
+            if not self._paced:
+                self._complete_event()
+        if self._block.count > BLOCK_CYCLES - _DUE_CYCLES:
+            self._attend_to_block()
+
+    def _make_way(self, cycle: Cycle) -> None:
+        """End the block or the period, where this cycle cannot join it."""
         while self._block_is_full and self._work_on_period():
             pass
         if self._events.change_ms is not None and not self._closing:
@@ -119,30 +144,14 @@ class Assessor:
             self.close_period()
         if self._start_ms is None:
             self._start_ms = cycle.start_ms
-        length_ms = cycle.end_ms - cycle.start_ms
-        if cycle.flags or 2 * (cycle.start_ms - self._end_ms) > length_ms + 2:
-            self.intake.interrupt()
-        self._end_ms = cycle.end_ms
-        steps = self._referenced and self._has_currents and not self._withheld and length_ms <= _LONGEST_STEP_MS
-        if not cycle.flags and self.intake.add(cycle, steps):
-            self._complete_event()
-            self._event_work = self._take_event(self._events.add(cycle.end_ms))
-            if not self._paced:
-                self._complete_event()
-        if self._block.count >= (_LONGEST_BLOCK_CYCLES if self._work else BLOCK_CYCLES):
+
+    def _attend_to_block(self) -> None:
+        count = self._block.count
+        self.is_due, self.is_overdue = not self._work, count > _OVERDUE_BLOCK_CYCLES
+        if count >= (_LONGEST_BLOCK_CYCLES if self._work else BLOCK_CYCLES):
             self._complete_work()
-            self._block_is_full = True
-            self._begin(self._take_block(self._start_ms))
-
-    @property
-    def is_overdue(self) -> bool:
-        """Whether a solve has waited so long that it must go before other work."""
-        return self._block.count > _OVERDUE_BLOCK_CYCLES
-
-    @property
-    def is_due(self) -> bool:
-        """Whether the next cycles may find a full block, and have to take it in at once."""
-        return self._block_is_full or (self._block.count > BLOCK_CYCLES - 3 and not self._work)
+            self._block_is_full = self.is_due = True
+            self._begin(self._take_block(self._start_ms or 0))
 
     def work(self) -> bool:
         """Do one slice of an event or of a solve. False if there was none to do."""
@@ -211,6 +220,7 @@ class Assessor:
         if self._start_ms is not None:
             self._block.close()
             self._commit_block()
+            self.is_due = self.is_overdue = False
             self._closing, self.intake.counts_flows = True, False
             late = (self._end_ms - end_ms) / max(self._end_ms - self._start_ms, 1)
             self._begin(self._close(self._start_ms, end_ms, changed, late))
@@ -230,7 +240,7 @@ class Assessor:
         else:
             self._left_out += 1
             block.clear()
-        self._block_is_full = False
+        self._block_is_full = self.is_due = self.is_overdue = False
         if watch.confirmed:
             self._start_ms, self._closing = max(start_ms, self._change_ms), True
             yield from self._close(start_ms, self._start_ms, True, 0.0)
@@ -262,20 +272,20 @@ class Assessor:
 
     def _commit_block(self) -> None:
         if self._block.count:
-            self._total.merge(self._block)
-            self._jackknife.add()
+            self._jackknife.add(self._block.count)
+            self._total.merge()
             self._block.clear()
 
     def _drop_sums(self) -> None:
         self._wants_rough, self._block_is_full, self._refreshing = self._has_currents, False, False
-        self._work = None
+        self._work, self.is_due, self.is_overdue = None, False, False
         self._block.clear()
         self.intake.interrupt()
         self.intake.oriented = False
         self._clear_total()
         if not self._paced:  # a listener may hold the last one
             self.running = Period(self._config, self.running.start_ms, self.running.end_ms)
-        self.running.estimates.refuse_all(WIRING_FAULT if self._withheld else TOO_SHORT)
+        self.running.refuse_all(WIRING_FAULT if self._withheld else TOO_SHORT)
 
     def _clear_total(self, unchanged: bool = False) -> None:
         """Where the impedance is `unchanged`, the watch goes on, and the last result is good for a while."""

@@ -4,7 +4,20 @@ The solves work on these and not on arrays. Few orders are excited, and a solve'
 shatter a board's heap, while floats fit in any hole.
 """
 
-from pqedge.estimate.moments import ACTIVE, F_IM, F_RE, I_IM, I_RE, I_SQUARED, U_IM, U_RE, V_SQUARED, Moments
+from pqedge.estimate.moments import (
+    ACTIVE,
+    CENTRED,
+    F_IM,
+    F_RE,
+    I_IM,
+    I_RE,
+    I_SQUARED,
+    STEPS,
+    U_IM,
+    U_RE,
+    V_SQUARED,
+    Moments,
+)
 
 TINY = 1e-30
 
@@ -24,10 +37,10 @@ def pair(sums: "list[float]", row: int) -> complex:
 class Column:
     def __init__(self, moments: Moments, index: int, order: int = 1) -> None:
         self.index, self.order, self.count = index, order, moments.count
-        self._layout = layout = moments.layout
+        self._layout = moments.layout
         self.mean = mean = moments.rows[:, index].tolist()  # the means come first
-        self.centred: list[float] = mean[layout.variables : -layout.steps]
-        self.steps: list[float] = mean[-layout.steps :]
+        self.centred: list[float] = mean[CENTRED:STEPS]
+        self.steps: list[float] = mean[STEPS:]
         self.voltage, self.current = complex(mean[U_RE], mean[U_IM]), complex(mean[I_RE], mean[I_IM])
         self.load_siemens = complex(mean[F_RE], mean[F_IM])
 

@@ -19,6 +19,7 @@ The sums in pool.py outlast periods and gaps. Page's cumulative sum of the event
 
 import math
 
+from pqedge.arrays import Array, np
 from pqedge.config import Config
 from pqedge.estimate import fundamental
 from pqedge.estimate.column import conjugate, dot
@@ -94,9 +95,9 @@ class Events:
         self._score = sum([_score(*fundamental.misfit(equation, self.source), 0.5) for equation in equations])
         self.fundamental.add(equations, load_siemens, self.source)
         self.refer()
-        self._switching.keep()
+        moved = self._switching.keep()
         self._load_step = (before - after) / (1 + self.source.z_ohm * (before + after) / 2)
-        return self._add_orders(now_ms)
+        return self._add_orders(moved, now_ms)
 
     def _equations(self, before: complex, after: complex) -> "list[Equation]":
         switching, z_ohm = self._switching, self.source.z_ohm
@@ -132,24 +133,13 @@ class Events:
                     best = (0.0, 1.0, x_ohm, doubt)
         return best
 
-    def _add_orders(self, now_ms: int) -> "Iterator[None]":
-        orders, lanes = self._orders, range(self._switching.lanes.count)
-        below = [self._moved(lane * orders) for lane in lanes]
-        floor, own = _LEAST_OF_FUNDAMENTAL**2 * max(below), [self._moved(lane * orders + 1) for lane in lanes]
-        for order in range(2, orders + 1):
-            yield
-            above = [self._moved(lane * orders + order) for lane in lanes] if order < orders else below
-            if max(own) > floor:
-                low, high = max(below), max(above)
-                leakage = _ABOVE_LEAKAGE**2 * min(low, high)
-                if order == 2:
-                    leakage = max(_LEAST_SECOND**2 * low, _LEAST_OF_NEIGHBOUR**2 * high * (orders > 2))
-                else:
-                    leakage = max(leakage, _LEAST_OF_NEIGHBOUR**2 * max(low, high))
-                if max(own) > leakage:
-                    for mode in range(len(self._modes)):
-                        self._add_mode(mode, order, own)
-            below, own = own, above
+    def _add_orders(self, moved: Array, now_ms: int) -> "Iterator[None]":
+        """`moved` is |ΔI|², with a row for each lane."""
+        yield
+        for order in _clear_orders(np.max(moved, axis=0).tolist()):
+            for mode in range(len(self._modes)):
+                yield
+                self._add_mode(mode, order, moved[:, order - 1].tolist())
         self._watch(now_ms)
 
     def _add_mode(self, mode: int, order: int, moved: "list[float]") -> None:
@@ -215,9 +205,20 @@ class Events:
         ui = complex(quiet[QUIET_UI * width + column], quiet[(QUIET_UI + 1) * width + column])
         return max(uu + dot(z_ohm, 2 * ui + z_ohm * ii), _LEAST_BACKGROUND * abs(uu))
 
-    def _moved(self, column: int) -> float:
-        """|ΔI|²"""
-        return abs(phasor(self._switching.step, I_RE, column)) ** 2
+
+def _clear_orders(moved: "list[float]") -> "list[int]":
+    """The orders that a step moves by more than leakage can, from each order's largest |ΔI|²."""
+    floor, found = _LEAST_OF_FUNDAMENTAL**2 * moved[0], []
+    for at in range(1, len(moved)):
+        if moved[at] > floor:
+            below, above = moved[at - 1], moved[at + 1 if at + 1 < len(moved) else at - 1]
+            if at == 1:
+                leakage = max(_LEAST_SECOND**2 * below, _LEAST_OF_NEIGHBOUR**2 * above * (len(moved) > 2))
+            else:
+                leakage = max(_ABOVE_LEAKAGE**2 * min(below, above), _LEAST_OF_NEIGHBOUR**2 * max(below, above))
+            if moved[at] > leakage:
+                found.append(at + 1)
+    return found
 
 
 def _score(misfit: float, signal: float, dimensions: float) -> float:

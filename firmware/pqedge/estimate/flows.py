@@ -2,13 +2,13 @@
 
 For each feeder, and last for the supply's total, it keeps the means of
 
-    U·conj(I)   |I|²   U·conj(I₀)   I·conj(I₀)
+    |I|²   I·conj(I₀)   U·conj(I)   U·conj(I₀)
 
 U    the phase's voltage at one order, in V
 I    the party's current in that phase, in A
 I₀   its zero sequence: the mean over the phases. One phase has none
 
-None of them needs an angle reference.
+None of them needs an angle reference. Where the total is the feeders' sum, so are its last two, which are not kept.
 """
 
 from pqedge import kernels
@@ -19,8 +19,6 @@ from pqedge.heap import seldom
 from pqedge.measure.cycle import Cycle
 from pqedge.measure.sums import carve
 
-# A party's rows for one phase. A complex product takes two.
-POWER, SQUARE, ZERO_POWER, WITH_ZERO = 0, 2, 3, 5
 # Neighbouring cycles' windows overlap, so after a period's first cycles ten in 31 are enough. That odd ratio keeps in
 # step with no load that pulses every few cycles. They thin out again whenever the sums have so many terms that float32
 # would lose 0.1 %.
@@ -28,49 +26,69 @@ _FIRST_CYCLES, _MOST_CYCLES, _TAKEN, _OF = 600, 40000, 10, 31
 
 
 class Flows:
+    """`sums` has a column for each order from 2. Its first rows are each phase's |U|², and a complex product takes two.
+
+    The first `metered` parties have CTs of their own, and `total` is the one that stands for the supply's current.
+    """
+
     def __init__(self, config: Config, scratch: "Array | None") -> None:
-        self._config = config
-        self._phases = phases = len(config.voltage_rows)
-        self._currents = [[[row] for row in rows] for rows in config.feeder_rows]
-        if config.incomer_rows or len(self._currents) > 1:
-            self._currents.append(total_rows(config))
-        self.total = len(self._currents) - 1  # the party that stands for the supply's whole current
-        self._rows = 7 if phases > 1 else 3
-        self._signals = phases + (phases > 1)
-        self.sums = zeros((phases * (1 + self._rows * len(self._currents)), config.assess_order))
-        self._operands = carve([(2 * (phases + self._signals * len(self._currents)), config.assess_order)], scratch)[1]
+        self._config, self.phases = config, len(config.voltage_rows)
+        feeders = len(config.feeder_rows)
+        self.metered = feeders + bool(config.incomer_rows)
+        self.total = feeders if config.incomer_rows or feeders > 1 else feeders - 1
+        self.sums = zeros((self.power_row(self.metered, 0), config.assess_order - 1))
+        added = (self.total + 1) * (self.phases > 1) + (self.total + 1 - self.metered) * self.phases
+        self._operands = carve([(2 * (config.row_count + added), config.assess_order - 1)], scratch)[1]
         self._cells = cells(self.sums)
-        self._clear = kernels.Program(kernels.clear(self.sums))
         self.clear()
 
+    def current_row(self, party: int, phase: int) -> int:
+        """That of |I|², which I·conj(I₀) follows."""
+        return self.phases + (party * self.phases + phase) * (3 if self.phases > 1 else 1)
+
+    def power_row(self, party: int, phase: int) -> int:
+        """That of U·conj(I), which U·conj(I₀) follows."""
+        return self.current_row(self.total + 1, 0) + (party * self.phases + phase) * (4 if self.phases > 1 else 2)
+
     def clear(self) -> None:
-        self._clear.run()
+        kernels.Program(kernels.clear(self.sums)).run()
         self.count = 0
         self._stride = self._due = _TAKEN  # in tenths of a cycle
 
     @seldom
     def prepare(self, cycle: Cycle) -> None:
-        """An operand takes two rows, for its real and its imaginary part. The voltages come first."""
-        config, phases = self._config, self._phases
-        signals = [[(row, 1.0)] for row in config.voltage_rows]
-        products = [(phase, 2 * phase + part, 2 * phase + part, 1) for phase in range(phases) for part in (0, 1)]
-        for party, currents in enumerate(self._currents):
-            zero = 2 * (len(signals) + phases)
-            for phase, rows in enumerate(currents):
-                first, voltage, current = self._first_row(party, phase), 2 * phase, 2 * len(signals)
-                signals.append([(row, 1.0) for row in rows])
-                products += _product(first + POWER, voltage, current) + _product(first + SQUARE, current, current)[:2]
-                if phases > 1:
-                    products += _product(first + ZERO_POWER, voltage, zero) + _product(first + WITH_ZERO, current, zero)
-            if phases > 1:
-                signals.append([(row, 1 / phases) for rows in currents for row in rows])
-        terms = [
-            (2 * at + part, config.row_count * part + row, weight)
-            for at, added in enumerate(signals)
-            for row, weight in added
-            for part in (0, 1)
-        ]
-        steps = kernels.mix_rows(self._operands, cycle.phasors, terms)
+        """An operand is two rows, its real and its imaginary part. The cycle's come first, and then sums of them."""
+        config, phases, count = self._config, self.phases, self._config.row_count
+        added: list[list[tuple[int, float]]] = []
+
+        def operand(rows: "list[int]", weight: float = 1.0) -> "tuple[int, int]":
+            if len(rows) == 1:
+                return rows[0], count + rows[0]
+            added.append([(row, weight) for row in rows])
+            return 2 * (count + len(added) - 1), 2 * (count + len(added)) - 1
+
+        voltages = [operand([row]) for row in config.voltage_rows]
+        products = [term for phase, voltage in enumerate(voltages) for term in _product(phase, voltage, voltage)[:2]]
+        for party in range(self.total + 1):
+            is_feeder = party < len(config.feeder_rows)
+            currents = [[row] for row in config.feeder_rows[party]] if is_feeder else total_rows(config)
+            zero = operand(sum(currents, []), 1 / phases) if phases > 1 else None
+            for phase, voltage in enumerate(voltages):
+                current, row = operand(currents[phase]), self.current_row(party, phase)
+                products += _product(row, current, current)[:2] + _product(row + 1, current, zero)
+                if party < self.metered:
+                    row = self.power_row(party, phase)
+                    products += _product(row, voltage, current) + _product(row + 2, voltage, zero)
+        copied = self._operands[: 2 * count]
+        steps = kernels.take_columns(copied, cycle.phasors, 1)
+        if added:
+            terms = [
+                (2 * at + part, count * part + row, weight)
+                for at, rows in enumerate(added)
+                for row, weight in rows
+                for part in (0, 1)
+            ]
+            steps += kernels.mix_rows(self._operands[2 * count :], copied, terms)
         self._add = kernels.Program(steps + kernels.add_products(self.sums, self._operands, products, 1))
 
     def add(self) -> None:
@@ -85,31 +103,17 @@ class Flows:
             self.count, self._stride = kept, self._stride * _OF // _TAKEN
         self._due += self._stride
 
-    def squared_v(self, phase: int, order: int) -> float:
-        return self._mean(phase, order)
+    def mean(self, row: int, order: int) -> float:
+        return self._cells[row * (self._config.assess_order - 1) + order - 2] / (self.count or 1)
 
-    def squared_a(self, party: int, phase: int, order: int) -> float:
-        return self._mean(self._first_row(party, phase) + SQUARE, order)
-
-    def zero_squared_a(self, party: int, order: int) -> float:
-        """The mean of |I₀|², which is that of I·conj(I₀) over the phases."""
-        phases = self._phases
-        return sum([self.product(party, phase, order, WITH_ZERO).real for phase in range(phases)]) / phases
-
-    def product(self, party: int, phase: int, order: int, row: int) -> complex:
-        if row >= self._rows:
-            return 0j
-        row += self._first_row(party, phase)
-        return complex(self._mean(row, order), self._mean(row + 1, order))
-
-    def _first_row(self, party: int, phase: int) -> int:
-        return self._phases + (party * self._phases + phase) * self._rows
-
-    def _mean(self, row: int, order: int) -> float:
-        return self._cells[row * self._config.assess_order + order - 1] / (self.count or 1)
+    def means(self, order: int) -> "list[float]":
+        """Of all the rows."""
+        return (self.sums[:, order - 2] / (self.count or 1)).tolist()
 
 
-def _product(row: int, left: int, right: int) -> "list[tuple[int, int, int, int]]":
-    """left·conj(right): two terms for its real part, and two for its imaginary part."""
-    real = [(row, left, right, 1), (row, left + 1, right + 1, 1)]
-    return real + [(row + 1, left + 1, right, 1), (row + 1, left, right + 1, -1)]
+def _product(row: int, left: "tuple[int, int]", right: "tuple[int, int] | None") -> "list[tuple[int, int, int, int]]":
+    """left·conj(right), if there is a right: two terms for its real part, and two for its imaginary part."""
+    if right is None:
+        return []
+    real = [(row, left[0], right[0], 1), (row, left[1], right[1], 1)]
+    return real + [(row + 1, left[1], right[0], 1), (row + 1, left[0], right[1], -1)]

@@ -41,15 +41,14 @@ _WEAKEST_SUPPLY = 4  # short-circuit current over load current
 def excitation(moments: Moments, first: int, orders: bytes) -> "Generator[None, None, bytearray]":
     """For each order of the mode whose columns start at `first`: whether its current moves of itself."""
     width, end, count = moments.layout.columns, first + len(orders), moments.count
-    spreads = moments.centred[II, first:end]
-    levels = (moments.mean[I_RE, first:end] ** 2 + moments.mean[I_IM, first:end] ** 2) * count
-    largest, typical = float(np.max(spreads)), float(np.median(spreads))
-    load = float(np.max(moments.mean[I_RE] ** 2 + moments.mean[I_IM] ** 2)) * count
-    centred, steps, found = cells(moments.centred), cells(moments.steps), bytearray(len(orders))
+    spreads, re, im = moments.centred()[II, first:end], moments.rows[I_RE], moments.rows[I_IM]
+    levels = (re * re + im * im) * count
+    largest, typical, load = float(np.max(spreads)), float(np.median(spreads)), float(np.max(levels))
+    centred, steps, found = cells(moments.centred()), cells(moments.steps()), bytearray(len(orders))
     for at in range(first + 1, end):
         if at % 8 == 0:
             yield
-        spread, level = float(centred[at]), float(levels[at - first])
+        spread, level = float(centred[at]), float(levels[at])
         neighbour = 0.0
         for other in range(at - 1, min(at + 2, end), 2):
             if abs(orders[other - first] - orders[at - first]) == 1:
@@ -75,13 +74,13 @@ def excitation(moments: Moments, first: int, orders: bytes) -> "Generator[None, 
 
 def other_mode(moments: Moments, index: int, orders: int) -> float:
     """The variance of the other mode's current at this order, over this mode's."""
-    spreads, width = cells(moments.centred), moments.layout.columns
+    spreads, width = cells(moments.centred()), moments.layout.columns
     return abs(spreads[(index + orders) % width]) / max(spreads[index], TINY) if width > orders else 0.0
 
 
 def noise(moments: Moments, first: int, orders: int) -> float:
     """What the current's noise adds to each order's sum of squared differences, judging by the quietest order."""
-    return _QUIETEST_TO_MEAN * float(np.min(moments.steps[II, first : first + orders]))
+    return _QUIETEST_TO_MEAN * float(np.min(moments.steps()[II, first : first + orders]))
 
 
 def moves(column: Column, fit: Fit) -> bool:

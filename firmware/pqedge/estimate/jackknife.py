@@ -4,77 +4,113 @@ Cycles are correlated, so the textbook's standard errors are far too small. With
 
     s² = (k − 1)/k · Σ|Z₍ⱼ₎ − Z|²        Z₍ⱼ₎ − Z = mⱼ / (Σ|i|² without part j)
 
-where mⱼ is part j's term of Σ(u + Z·i)·conj(i), in V·A, whose whole is 0 at the least-squares Z.
+where mⱼ is part j's term of Σ(u + Z·i)·conj(i), in V·A, whose whole is 0 at the least-squares Z. A part's sums are the
+difference between what the period's were at its two ends, so only those are kept.
 """
 
+from pqedge import kernels
+from pqedge.arrays import cells, zeros
 from pqedge.estimate.column import TINY, Column, conjugate, dot, pair
 from pqedge.estimate.least_squares import Fit, ReferredFit, with_turning
-from pqedge.estimate.moments import F_RE, I_F_RE, II, PHASOR_VARIABLES, UI, UU, Block, Layout, Moments
+from pqedge.estimate.moments import F_IM, F_RE, I_F_RE, I_IM, I_RE, II, U_IM, U_RE, UI, UU, Moments
+from pqedge.heap import seldom
 
-_PARTS = 6  # each costs a board 3 kB. Eight would narrow the interval by 5 %, and four widen it by 12 %
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_PARTS = 6  # each costs a board 1.7 kB. Eight would narrow the interval by 5 %, and four widen it by 12 %
 _ROUNDING = 1e-5  # of a float32 sum, after a subtraction
+# A mark's rows are those that a slope needs: the means of U and I, the first centred sums, and the first of the steps.
+_CENTRED, _STEPS, _ROWS = F_RE, F_RE + UU, F_RE + UU + UI + 2
 
 
 class Jackknife:
-    """Keeps a period in parts of about equal length, with only the sums that a slope needs."""
+    """Cuts the period that `total` holds into parts of about equal length."""
 
-    def __init__(self, block: Block) -> None:
-        layout = Layout(block.layout.scratch, block.layout.rough, PHASOR_VARIABLES, UU, UI + 2)
-        self._block, self._parts = block, [Moments(layout) for _ in range(_PARTS)]
-        self._parts[-1].follow(block)  # the last part is the one that grows
-        self._first = _PARTS
+    def __init__(self, total: Moments) -> None:
+        self._total = total
+        # For the end of each part but the last, the total's rows, count and mean F. Spare rows follow.
+        self._rows = [zeros((_ROWS, total.layout.columns)) for _ in range(_PARTS - 1)]
+        self.clear()
 
     def clear(self) -> None:
-        self._first = _PARTS  # of the parts that are in use
+        self._counts: list[int] = []
+        self._loads_siemens: list[complex] = []
+        self._longest = 0  # the total's count up to which the last part may simply grow
 
-    def add(self) -> None:
-        """Take in the block, which is closed."""
-        parts = self._parts
-        if self._first:
-            self._first -= 1
-            free = self._first
-        else:
-            count, free = min((parts[at].count + parts[at + 1].count, at + 1) for at in range(_PARTS - 1))
-            if parts[-1].count + self._block.count <= count:
-                parts[-1].merge(self._block)
-                return
-            parts[free - 1].merge(parts[free])
-        if free < _PARTS - 1:
-            parts.insert(_PARTS - 2, parts.pop(free))
-            parts[-2].clear()
-            parts[-2].merge(parts[-1])
-        parts[-1].clear()
-        parts[-1].merge(self._block)
+    def add(self, cycles: int) -> None:
+        """Call this before a block of so many cycles joins the total."""
+        if self._total.count and self._total.count + cycles > self._longest:
+            self._make_room()
+            self._mark()
 
-    def drift_v(self, index: int, z_ohm: complex) -> float:
+    def _make_room(self) -> None:
+        """Join the two neighbours that are shortest together, if all the parts are in use."""
+        if len(self._counts) == _PARTS - 1:
+            ends = [0] + self._counts + [self._total.count]
+            at = min([(ends[at + 2] - ends[at], at) for at in range(_PARTS - 1)])[1]
+            del self._counts[at], self._loads_siemens[at]
+            self._rows.append(self._rows.pop(at))
+
+    def _mark(self) -> None:
+        total, counts = self._total, self._counts
+        rows, means, columns = self._rows[len(counts)], cells(total.rows), total.layout.columns
+        steps = kernels.copy(rows[:_CENTRED], total.rows[:F_RE])
+        steps += kernels.copy(rows[_CENTRED:_STEPS], total.centred()[:UU])
+        kernels.Program(steps + kernels.copy(rows[_STEPS:], total.steps()[: UI + 2])).run()
+        counts.append(total.count)
+        self._loads_siemens.append(complex(means[F_RE * columns], means[F_IM * columns]))
+        if len(counts) == _PARTS - 1:  # the last part grows until it is as long as the shortest two together
+            self._longest = total.count + min([end - start for start, end in zip([0] + counts, counts[1:])])
+
+    @seldom
+    def drift_v(self, total: Column, z_ohm: complex) -> float:
         """The rms by which the background's size differs from part to part."""
-        sizes_v, count = [], 0.0
-        for part in self._parts[self._first :]:
-            u_re, i_re, u_im, i_im = part.rows[:F_RE, index].tolist()
-            sizes_v.append((abs(complex(u_re, u_im) + z_ohm * complex(i_re, i_im)), part.count))
-            count += part.count
-        mean_v = sum([size_v * cycles for size_v, cycles in sizes_v]) / count
-        return (sum([(size_v - mean_v) ** 2 * cycles for size_v, cycles in sizes_v]) / count) ** 0.5
+        mean_v, sizes_v, before, before_v = total.voltage + z_ohm * total.current, [], 0, 0j
+        for rows, count in zip(self._rows, self._counts):
+            u, i = _off_mean(rows[:_CENTRED, total.index].tolist(), total)
+            so_far_v = (u + z_ohm * i) * count
+            sizes_v.append((abs(mean_v + (so_far_v - before_v) / (count - before)), count - before))
+            before, before_v = count, so_far_v
+        sizes_v.append((abs(mean_v - before_v / (total.count - before)), total.count - before))
+        size_v = sum([part_v * cycles for part_v, cycles in sizes_v]) / total.count
+        return (sum([(part_v - size_v) ** 2 * cycles for part_v, cycles in sizes_v]) / total.count) ** 0.5
 
+    @seldom
     def errors_ohm(self, total: Column, levels: ReferredFit, steps: Fit) -> "tuple[float, float]":
         """Of the fit to the levels, and of the one to the differences."""
         z_ohm, turn, ii = levels.fit.z_ohm, levels.turn, levels.plain.ii
-        background, parts = 1j * (total.voltage + z_ohm * total.current), self._parts[self._first :]
+        background = 1j * (total.voltage + z_ohm * total.current)
         of_levels = of_steps = 0.0
-        for moments in parts:
-            part = Column(moments, total.index)
-            u, i = part.voltage - total.voltage, part.current - total.current
-            turning = (turn * (part.load_siemens - total.load_siemens)).imag
-            weight = part.count * total.count / max(total.count - part.count, 1)
-            # Within the part, less the reference's turning, and then between its mean and the rest's.
-            misfit = pair(part.centred, UI) + z_ohm * part.centred[II]
-            misfit -= background * conjugate(with_turning(part.centred, I_F_RE, turn))
-            misfit += (u + z_ohm * i - background * turning) * conjugate(i) * weight
-            of_levels += _squared_shift(misfit, ii, part.centred[II] + weight * dot(i, i))
-            of_steps += _squared_shift(pair(part.steps, UI) + steps.z_ohm * part.steps[II], steps.ii, part.steps[II])
-        factor = (len(parts) - 1) / len(parts)
+        before = (0, 0j, 0j, 0j, 0.0, 0j, 0.0)
+        for at in range(len(self._counts) + 1):
+            if at < len(self._counts):
+                sums, count = self._rows[at][:, total.index].tolist(), self._counts[at]
+                (u, i), load = _off_mean(sums, total), self._loads_siemens[at] - total.load_siemens
+                centred, stepped = sums[_CENTRED:], sums[_STEPS:]
+            else:
+                count, u, i, load, centred, stepped = total.count, 0j, 0j, 0j, total.centred, total.steps
+            # The sums up to here, about the whole period's means and less the reference's turning.
+            left_v, moved_a = (u + z_ohm * i - background * (turn * load).imag) * count, i * count
+            misfit = pair(centred, UI) + z_ohm * centred[II] + left_v * conjugate(i)
+            misfit -= background * conjugate(with_turning(centred, I_F_RE, turn))
+            step_misfit = pair(stepped, UI) + steps.z_ohm * stepped[II]
+            so_far = (count, left_v, moved_a, misfit, centred[II] + dot(moved_a, i), step_misfit, stepped[II])
+            part: list[Any] = [a - b for a, b in zip(so_far, before)]
+            before = so_far
+            cycles, left_v, moved_a, misfit, spread, step_misfit, step_spread = part
+            shift_a = moved_a / max(total.count - cycles, 1)  # without the part, the means move too
+            of_levels += _squared_shift(misfit + left_v * conjugate(shift_a), ii, spread + dot(moved_a, shift_a))
+            of_steps += _squared_shift(step_misfit, steps.ii, step_spread)
+        factor = len(self._counts) / (len(self._counts) + 1)
         # Where the turning made most of the current's movement, less of it is left to fit.
         return (of_levels * factor * max(ii / levels.fit.ii, 1.0)) ** 0.5, (of_steps * factor) ** 0.5
+
+
+def _off_mean(means: "list[float]", total: Column) -> "tuple[complex, complex]":
+    """How far U and I lie from the whole period's."""
+    return complex(means[U_RE], means[U_IM]) - total.voltage, complex(means[I_RE], means[I_IM]) - total.current
 
 
 def _squared_shift(misfit: complex, whole: float, part: float) -> float:

@@ -114,7 +114,7 @@ class Judge:
             if self._referenced:
                 roughness = Fit(column, column.centred).roughness(Fit(column, column.steps))
                 independent = min(independent, _independent(column, roughness))
-            drift = lambda z_ohm, index=index: self._jackknife.drift_v(index, z_ohm)  # noqa: E731
+            drift = lambda z_ohm, column=column: self._jackknife.drift_v(column, z_ohm)  # noqa: E731
             free, rough_ohm = yield from phase_free.estimate(column, independent, drift)
             self.found.store(PHASE_FREE, index, free)
             if rough_ohm:

@@ -24,6 +24,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
+    from pqedge.kernels.portable import Steps
+
 U_RE, I_RE, U_IM, I_IM = range(4)  # the rows of `values`
 POSITIVE, ZERO = 0, 1  # the modes. Each is also the number of its first lane
 OTHER = 2
@@ -32,7 +34,7 @@ OTHER = 2
 COUPLING = 0.015
 # A lane that moves less than this part of another may show little else than that coupling.
 LEAST_OF_LANES = 0.1
-_NO_VOLTAGE_V = 1e-6  # a table may lack the fundamental
+LOAD, LOAD_STEP = 2, 4  # where `fundamental` has the two parts of F, and the square of its change since the last cycle
 
 _ALPHA, _BETA = (1 / 3, -1 / 6, -1 / 6), (0, 12**-0.5, -(12**-0.5))
 _WEIGHTS = {1: ((1,),), 2: ((0.5, -0.5), (0.5, 0.5)), 3: (_ALPHA, (1 / 3, 1 / 3, 1 / 3), _ALPHA)}
@@ -57,28 +59,23 @@ def phasor(values: "Sequence[float]", row: int, column: int) -> complex:
 
 
 class Lanes:
-    """After `take`, `values` has a column for each lane and order, until the scratch array is used again.
+    """After the steps of `taking`, `values` has a column for each lane and order, until the scratch is used again.
 
-    `reference` is the column of the fundamental that gives the angle, and `load_siemens` its F.
+    `reference` is the column of the fundamental that gives the angle, and `fundamental` what kernels.refer finds there.
     """
 
     def __init__(self, config: Config, scratch: "Array | None") -> None:
         self._config = config
         self.count, self.orders = count, orders = len(config.voltage_rows), config.assess_order
-        self._arrays = carve([(4 * count, orders), (4 * count + 5, orders)], scratch)
-        self.values = self._arrays[2][: 4 * count].reshape((4, count * orders))
-        self._cells, self.size = cells(self.values), len(self._arrays[0])
+        self._rows = carve([(8 * count + 5, orders)], scratch)[1]  # the lanes, five rows to work in, and the phases
+        self.values, self.size = self._rows[: 4 * count].reshape((4, count * orders)), self._rows.size
         self._signs = floats([-1 if order % 3 == 2 else 1 for order in range(1, orders + 1)])
-        self._unit = zeros(2)
-        self._unit_cells = cells(self._unit)
-        self._turn = kernels.Program(kernels.turn(self._arrays[2][: 4 * count], self._unit))
-        self.reference, self.load_siemens = 0, 0j
+        self.reference, self.fundamental = 0, zeros(5)
 
     @seldom
-    def prepare(self, cycle: Cycle) -> None:
-        config, count = self._config, self.count
-        _, phases, rows = self._arrays
-        sources = [[row] for row in config.voltage_rows] + total_rows(config)
+    def taking(self, cycle: Cycle) -> "Steps":
+        config, count, rows = self._config, self.count, self._rows
+        phases, sources = rows[-4 * count :], [[row] for row in config.voltage_rows] + total_rows(config)
         terms = [
             (2 * count * part + at, config.row_count * part + row, 1.0)
             for part in (0, 1)
@@ -91,35 +88,19 @@ class Lanes:
         if count == 3:  # four more rows hold j·β, which each order adds to α with the sign in the last row
             twists = [(3 * row + lane, 12 + row, 16, 1 - lane) for row in range(4) for lane in (POSITIVE, OTHER)]
             steps += kernels.copy(rows[16], self._signs) + kernels.add_products(rows[:12], rows, twists, 1)
-        self._mix = kernels.Program(steps)
+        steps += kernels.refer(self.fundamental, self.values, self.reference)
+        # A Cycle is turned to the first phase, which that phase's own load moves.
+        return steps + kernels.turn(rows[: 4 * count], self.fundamental[:LOAD]) if count > 1 else steps
 
     @seldom
     def orient(self) -> bool:
-        """Follow the present cycle's fundamental voltage, whatever its rotation. True if that changed the lanes."""
-        self._mix.run()
-        fundamentals = range(0, self.count * self.orders, self.orders)
-        volts = [abs(phasor(self._cells, U_RE, at)) for at in fundamentals]
+        """Follow the fundamental voltage that `values` holds, whatever its rotation. True if that moved `reference`."""
+        volts = [abs(phasor(cells(self.values), U_RE, at)) for at in range(0, self.count * self.orders, self.orders)]
         largest, before = volts.index(max(volts)), self.reference
         if largest == OTHER:
             self._signs *= -1
         self.reference = self.orders if largest == ZERO and not self._config.line_to_line else 0
-        return largest == OTHER or self.reference != before
-
-    def take(self) -> None:
-        self._mix.run()
-        voltage = self._fundamental(U_RE)
-        size_v = abs(voltage)
-        if size_v < _NO_VOLTAGE_V:
-            self.load_siemens = 0j
-            return
-        self.load_siemens = self._fundamental(I_RE) / voltage
-        if self.count > 1:  # a Cycle is turned to the first phase, which that phase's own load moves
-            unit = size_v / voltage
-            self._unit_cells[0], self._unit_cells[1] = unit.real, unit.imag
-            self._turn.run()
-
-    def _fundamental(self, row: int) -> complex:
-        return phasor(self._cells, row, self.reference)
+        return self.reference != before
 
 
 def _lane_terms(count: int) -> "list[tuple[int, int, float]]":

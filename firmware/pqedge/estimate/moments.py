@@ -16,8 +16,13 @@ V   U + Z·I for a rough Z. It moves far less than U, which saves the digits of 
 
 from pqedge import kernels
 from pqedge.arrays import Array, cells, zeros
+from pqedge.heap import seldom
 from pqedge.kernels.sizes import MULTIPLY
 from pqedge.measure.sums import carve
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from pqedge.kernels.portable import Steps
 
 # The variables. The last four need no angle reference: |V|², the two parts of V·conj(I), and |I|².
 U_RE, I_RE, U_IM, I_IM, F_RE, F_IM, V_SQUARED, ACTIVE, REACTIVE, I_SQUARED = range(10)
@@ -27,6 +32,9 @@ II, UI, I_F_RE, I_F_IM, UU, U_F_RE, U_F_IM, FF = 0, 1, 3, 5, 7, 8, 10, 12
 PHASOR_SUMS = 15
 # After them come the products of these pairs of the last four variables.
 POWER_PAIRS = tuple((left, right) for left in range(4) for right in range(left, 4))
+# The rows of some Moments: the means, and then the first of each kind of sums.
+CENTRED, STEPS = VARIABLES, VARIABLES + PHASOR_SUMS + len(POWER_PAIRS)
+ROWS = STEPS + PHASOR_SUMS
 _CLOSE_ENOUGH = 0.002  # of |Z|: a smaller change of the rough Z would save no digit
 
 
@@ -86,20 +94,14 @@ def shifted_sums(sums: "list[float]", change_ohm: complex) -> "tuple[float, ...]
 
 
 class Layout:
-    """How many rows of each kind some Moments keep, and what they share: `scratch` rows, and the `rough` Z."""
+    """What the Moments of one period share: `scratch` rows, and the `rough` Z, with rows for R, X and |Z|²."""
 
-    def __init__(self, scratch: Array, rough: Array, variables: int, centred: int, steps: int) -> None:
-        self.scratch, self.rough, self.columns = scratch, rough, scratch.shape[1]
-        self.variables, self.centred, self.steps = variables, centred, steps
-        self.terms = kernels.pack_terms(sum_terms(centred))
+    def __init__(self, columns: int, scratch: "Array | None" = None) -> None:
+        self.columns, self.rough = columns, zeros((3, columns))
+        self.scratch = carve([(VARIABLES + 3, columns)], scratch)[1]
+        self.terms = kernels.pack_terms(sum_terms(STEPS - CENTRED))
         self.factors = zeros(2)  # for steps that are built once, and run with different weights
         self.factor_cells = cells(self.factors)
-
-
-def full_layout(columns: int, scratch: "Array | None" = None) -> Layout:
-    """The rough Z has rows for R, X and |Z|²."""
-    rows = carve([(VARIABLES + 3, columns)], scratch)[1]
-    return Layout(rows, zeros((3, columns)), VARIABLES, PHASOR_SUMS + len(POWER_PAIRS), PHASOR_SUMS)
 
 
 class Moments:
@@ -107,85 +109,88 @@ class Moments:
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self.count: float = 0
-        self.start_ms = self.end_ms = 0
-        self.rows = zeros((layout.variables + layout.centred + layout.steps, layout.columns))
-        self._merges: tuple[Moments, kernels.Program] | None = None
+        self.count = self.start_ms = self.end_ms = 0
+        self.rows = zeros((ROWS, layout.columns))
 
-    @property
     def mean(self) -> Array:
-        return self.rows[: self.layout.variables]
+        return self.rows[:CENTRED]
 
-    @property
     def centred(self) -> Array:
-        return self.rows[self.layout.variables : -self.layout.steps]
+        return self.rows[CENTRED:STEPS]
 
-    @property
     def steps(self) -> Array:
-        return self.rows[-self.layout.steps :]
+        return self.rows[STEPS:]
+
+
+class Total(Moments):
+    """All that `block` has held each time that `merge` was called."""
+
+    @seldom
+    def __init__(self, block: "Block") -> None:
+        """The distance d is first scaled to move the mean, and then again to √(n·m/(n + m))·d."""
+        super().__init__(block.layout)
+        layout, add_scaled, mean = self.layout, kernels.add_scaled, self.mean()
+        distance = layout.scratch[:VARIABLES]
+        steps = kernels.copy(distance, block.mean()) + add_scaled(distance, mean, -1)
+        steps += kernels.combine(distance, distance, layout.factors[:1], MULTIPLY) + add_scaled(mean, distance, 1)
+        steps += kernels.combine(distance, distance, layout.factors[1:], MULTIPLY)
+        steps += kernels.add_products(self.centred(), distance, layout.terms, 1)
+        self._merge = kernels.Program(steps + add_scaled(self.rows[CENTRED:], block.rows[CENTRED:], 1))
+        self._block = block
 
     def clear(self) -> None:
         self.count = 0
         kernels.Program(kernels.clear(self.rows)).run()
 
-    def follow(self, later: "Moments") -> None:
-        """Keep the steps that merge this object, because it will come again and again."""
-        self._merges = later, self._merging(later)
-
-    def merge(self, later: "Moments") -> None:
-        """Take in the cycles of `later`, which may keep more rows than this does."""
-        if not later.count:
-            return
+    def merge(self) -> None:
+        """Take in the block, which is closed and not empty."""
+        block, factors = self._block, self.layout.factor_cells
         if not self.count:
-            self.start_ms = later.start_ms
-        part, factors = later.count / (self.count + later.count), self.layout.factor_cells
+            self.start_ms = block.start_ms
+        part = block.count / (self.count + block.count)
         factors[0], factors[1] = part, (self.count / part) ** 0.5
-        (self._merges[1] if self._merges and self._merges[0] is later else self._merging(later)).run()
-        self.count += later.count
-        self.end_ms = later.end_ms
-
-    def _merging(self, later: "Moments") -> "kernels.Program":
-        """The distance d is first scaled to move the mean, and then again to √(n·m/(n + m))·d."""
-        layout, add_scaled, mean, centred = self.layout, kernels.add_scaled, self.mean, self.centred
-        distance = layout.scratch[: layout.variables]
-        steps = kernels.copy(distance, later.mean[: layout.variables]) + add_scaled(distance, mean, -1)
-        steps += kernels.combine(distance, distance, layout.factors[:1], MULTIPLY) + add_scaled(mean, distance, 1)
-        steps += kernels.combine(distance, distance, layout.factors[1:], MULTIPLY)
-        steps += kernels.add_products(centred, distance, layout.terms, 1)
-        steps += add_scaled(centred, later.centred[: layout.centred], 1)
-        return kernels.Program(steps + add_scaled(self.steps, later.steps[: layout.steps], 1))
+        self._merge.run()
+        self.count += block.count
+        self.end_ms = block.end_ms
 
 
 class Block(Moments):
-    """Write a cycle's phasors to `values` and call `add`. The sums are Moments only after `close`."""
+    """`add` takes a cycle's phasors from `values`, after the steps `fetching`. The sums are Moments only after `close`.
 
-    def __init__(self, layout: Layout) -> None:
+    Clear `follows` if the next cycle does not come straight after the last.
+    """
+
+    @seldom
+    def __init__(self, layout: Layout, fetching: "Steps | None" = None) -> None:
         super().__init__(layout)
-        self.values = layout.scratch[:VARIABLES]
+        self.values, self.follows = layout.scratch[:VARIABLES], False
         self._origin, self._previous = zeros((VARIABLES, layout.columns)), zeros((PHASOR_VARIABLES, layout.columns))
-        self._prepare()
-        self.follows = False  # whether the next cycle comes straight after the last
-
-    def _prepare(self) -> None:
-        layout, values, previous, mean, origin = self.layout, self.values, self._previous, self.mean, self._origin
+        values, previous, mean, origin, fetching = (
+            self.values,
+            self._previous,
+            self.mean(),
+            self._origin,
+            fetching or [],
+        )
         operands, add_scaled, add_products = layout.scratch, kernels.add_scaled, kernels.add_products
         phasors, powers = values[:PHASOR_VARIABLES], values[PHASOR_VARIABLES:]
         # The products of U and I, shifted to those of V as in `shifted_means`.
         r, x, squared = range(VARIABLES, VARIABLES + 3)
         shift = [(0, r, ACTIVE, 1), (0, x, REACTIVE, 1)] * 2
         shift += [(0, squared, I_SQUARED, 1), (1, r, I_SQUARED, 1), (2, x, I_SQUARED, 1)]
-        steps = kernels.clear(powers) + add_products(powers, values, inner_terms(3, 1, 0), 1)
+        steps = fetching + kernels.clear(powers) + add_products(powers, values, inner_terms(3, 1, 0), 1)
         steps += kernels.copy(operands[VARIABLES:], layout.rough) + add_products(powers[:3], operands, shift, 1)
-        steps += add_scaled(previous, phasors, -1) + add_products(self.steps, previous, sum_terms(PHASOR_SUMS), 1)
-        steps += kernels.copy(previous, phasors)
-        self._after_gap = kernels.Program(kernels.copy(previous, phasors))
-        self._add_first = kernels.Program(steps + kernels.copy(origin, values))
-        steps += add_scaled(values, origin, -1) + add_scaled(mean, values, 1)
-        self._add_later = kernels.Program(steps + add_products(self.centred, values, layout.terms, 1))
+        steps += add_scaled(previous, phasors, -1) + add_products(self.steps(), previous, sum_terms(PHASOR_SUMS), 1)
+        steps += kernels.copy(previous, phasors) + add_scaled(values, origin, -1) + add_scaled(mean, values, 1)
+        self._add = kernels.Program(steps + add_products(self.centred(), values, layout.terms, 1))
+        self._after_gap = kernels.Program(fetching + kernels.copy(previous, phasors))
+        # The first cycle was summed about zero, and now becomes the origin.
+        self._after_first = kernels.Program(kernels.copy(origin, mean) + kernels.clear(self.rows[:STEPS]))
         # With s the sum of n values about the origin, the sums about the mean are less by s·sᵀ/n.
         scale = kernels.combine(mean, mean, layout.factors[:1], MULTIPLY)
-        steps = scale + add_products(self.centred, mean, layout.terms, -1) + scale + add_scaled(mean, origin, 1)
-        self._close, self._clear = kernels.Program(steps), kernels.Program(kernels.clear(self.rows))
+        steps = scale + add_products(self.centred(), mean, layout.terms, -1) + scale + add_scaled(mean, origin, 1)
+        self._close = kernels.Program(steps)
+        self._clear = kernels.Program(kernels.clear(self.rows) + kernels.clear(origin))
 
     def clear(self) -> None:
         self.count = 0
@@ -194,9 +199,11 @@ class Block(Moments):
     def add(self) -> None:
         if not self.follows:
             self._after_gap.run()
-        (self._add_later if self.count else self._add_first).run()
+            self.follows = True
+        self._add.run()
+        if not self.count:
+            self._after_first.run()
         self.count += 1
-        self.follows = True
 
     def set_rough(self, index: int, z_ohm: complex, total: Moments) -> None:
         """Restate a column for a new rough Z, in this open block and in the total that it will join."""
@@ -204,8 +211,8 @@ class Block(Moments):
         change_ohm = z_ohm - complex(rough[index], rough[width + index])
         if abs(change_ohm) < _CLOSE_ENOUGH * abs(z_ohm):
             return
-        for rows in (self._origin, self.rows, total.rows):
-            target, first = cells(rows), VARIABLES + PHASOR_SUMS
+        for rows in (self._origin, self.rows, total.rows) if self.count else (total.rows,):
+            target, first = cells(rows), CENTRED + PHASOR_SUMS
             shifted = list(enumerate(shifted_means(rows[V_SQUARED:VARIABLES, index].tolist(), change_ohm), V_SQUARED))
             if rows is not self._origin:
                 sums = rows[first : first + len(POWER_PAIRS), index].tolist()

@@ -1,8 +1,10 @@
 """A period's results, as the monitor publishes them. `Period.assessment` builds them for results and the log alike."""
 
 import math
+import struct
+from array import array
 
-from pqedge.arrays import cells, zeros
+from pqedge.arrays import zeros
 from pqedge.config import Config
 from pqedge.estimate import verdicts
 from pqedge.estimate.lanes import POSITIVE, ZERO, mode_count
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
 METHODS = ("recursive_lse", "phase_free", "differences", "events", "earlier_periods")
 HEADLINE, LEAST_SQUARES, PHASE_FREE, DIFFERENCES, EVENTS, EARLIER = range(6)
 SEQUENCES = ("positive", "zero")
+_LARGEST_HALF = 65000.0  # of a float of 16 bits
 
 
 def party_names(config: Config) -> "list[str]":
@@ -23,53 +26,84 @@ def party_names(config: Config) -> "list[str]":
 
 
 class Estimates:
-    """A table of estimates, with a column for each mode and order from 1."""
+    """A table of estimates."""
 
     def __init__(self, rows: int, columns: int) -> None:
         self.columns = columns
-        self.verdicts, self.values = bytearray(rows * columns), zeros(3 * rows * columns)
+        self.verdicts, size = bytearray(rows * columns), zeros(1).itemsize
+        self._values = array("f" if size == 4 else "d", bytes(3 * size * rows * columns))
 
     def refuse_all(self, verdict: int) -> None:
-        for at in range(len(self.verdicts)):
-            self.verdicts[at] = verdict
+        self.verdicts[:] = bytes((verdict,)) * len(self.verdicts)
 
     def store(self, row: int, column: int, estimate: Estimate) -> None:
-        values, at = cells(self.values), row * self.columns + column
+        values, at = self._values, row * self.columns + column
         self.verdicts[at] = estimate.verdict
         values[3 * at], values[3 * at + 1] = estimate.z_ohm.real, estimate.z_ohm.imag
         values[3 * at + 2] = min(estimate.radius_ohm, 1e30)
 
     def get(self, row: int, column: int) -> Estimate:
-        values, at = cells(self.values), row * self.columns + column
+        values, at = self._values, row * self.columns + column
         return Estimate(complex(values[3 * at], values[3 * at + 1]), values[3 * at + 2], self.verdicts[at])
 
 
 class Period:
-    """The impedances belong to an order and a mode, and the shares to an order and a phase."""
+    """The impedances belong to an order and a mode, and the shares to an order and a phase.
 
-    def __init__(self, config: Config, start_ms: int, end_ms: int) -> None:
-        self._config = config
+    A `compact` one has each method's own estimate only for the leading mode, which is all that an assessment shows.
+    It keeps volts and shares in 16 bits, and so to 0.05 % of their size.
+    """
+
+    def __init__(self, config: Config, start_ms: int, end_ms: int, compact: bool = False) -> None:
+        self._config, self._compact = config, compact
         self.start_ms, self.end_ms = start_ms, end_ms
-        self.modes, orders = mode_count(config), config.assess_order
-        self.estimates = Estimates(len(METHODS) + 1, self.modes * orders)
-        self.estimates.refuse_all(TOO_SHORT)
-        self.leading = bytearray(orders)  # each order's mode with most of the current
+        self.modes, orders = mode_count(config), config.assess_order - 1
+        self._headlines = Estimates(self.modes, orders)
+        self._methods = Estimates(len(METHODS) * (1 if compact else self.modes), orders)
+        self.refuse_all(TOO_SHORT)
+        self.leading = bytearray(orders + 1)  # each order's mode with most of the current
         # For each phase and order, the voltage and then what Shares.figures gives.
-        self._width = 5 + 2 * len(party_names(config)) + len(config.feeder_names)
-        self._figures = [zeros(orders * self._width) for _ in config.phase_names]
+        self._width = 4 + 2 * len(party_names(config)) + len(config.feeder_names)
+        self._bytes = self._width * (2 if compact else 8)
+        self._figures = bytearray(len(config.phase_names) * orders * self._bytes)
+
+    def refuse_all(self, verdict: int) -> None:
+        self._headlines.refuse_all(verdict)
+        self._methods.refuse_all(verdict)
+
+    def store(self, order: int, leading: int, modes: "list[list[Estimate]]") -> None:
+        """Each mode has its headline, and then the estimates of the METHODS."""
+        self.leading[order - 1] = leading
+        for mode, rows in enumerate(modes):
+            self._headlines.store(mode, order - 2, rows[HEADLINE])
+            if mode == leading or not self._compact:
+                for row, found in enumerate(rows[1:], self._first_method(mode)):
+                    self._methods.store(row, order - 2, found)
 
     def store_figures(self, phase: int, order: int, figures: "list[float]") -> None:
-        values = cells(self._figures[phase])
-        for at, value in enumerate(figures, (order - 1) * self._width):
-            values[at] = value
+        if self._compact and not -_LARGEST_HALF < min(figures) <= max(figures) < _LARGEST_HALF:
+            figures = [min(max(value, -_LARGEST_HALF), _LARGEST_HALF) for value in figures]
+        struct.pack_into(self._format(len(figures)), self._figures, self._offset(phase, order), *figures)
 
     def estimate(self, row: int, mode: int, order: int) -> Estimate:
-        return self.estimates.get(row, mode * self._config.assess_order + order - 1)
+        if row == HEADLINE:
+            return self._headlines.get(mode, order - 2)
+        return self._methods.get(self._first_method(mode) + row - 1, order - 2)
+
+    def _first_method(self, mode: int) -> int:
+        return 0 if self._compact else mode * len(METHODS)
+
+    def _format(self, count: int) -> str:
+        return "<%d%s" % (count, "e" if self._compact else "d")
+
+    def _offset(self, phase: int, order: int) -> int:
+        return (phase * self._headlines.columns + order - 2) * self._bytes
 
     def assessment(self, phase: int, order: int, explain: bool = True, methods: bool = True) -> "Assessment":
         config, mode = self._config, self.leading[order - 1]
         headline = _method(self.estimate(HEADLINE, mode, order))
-        figures = self._figures[phase][(order - 1) * self._width : order * self._width].tolist()
+        count = self._width if headline["z_utility_ohm"] else 1
+        figures = struct.unpack_from(self._format(count), self._figures, self._offset(phase, order))
         entry: Assessment = {
             "verdict": headline["verdict"],
             "z_utility_ohm": headline["z_utility_ohm"],
@@ -91,11 +125,12 @@ class Period:
         }
         if headline["z_utility_ohm"]:
             parties = party_names(config) + ["utility"]
-            end = 3 + 2 * len(parties)
+            middle, end = 2 + len(parties), 2 + 2 * len(parties)
+            shares_pct, radii_pct = figures[3:middle], figures[middle:end]
             entry["background_v"], entry["emission_v"] = figures[1:3]
-            entry["responsibility_pct"] = dict(zip(parties, figures[3:end:2]))
-            entry["responsibility_uncertainty_pct"] = dict(zip(parties, figures[4:end:2]))
-            entry["shares_verdict"] = shares_verdict(max(figures[4:end:2]))
+            entry["responsibility_pct"] = dict(zip(parties, shares_pct + (100 - sum(shares_pct),)))
+            entry["responsibility_uncertainty_pct"] = dict(zip(parties, radii_pct))
+            entry["shares_verdict"] = shares_verdict(max(radii_pct))
             entry["feeder_emission_v"] = dict(zip(config.feeder_names, figures[end:]))
         if methods:
             entry["methods"] = {name: _method(self.estimate(row, mode, order)) for row, name in enumerate(METHODS, 1)}

@@ -41,15 +41,12 @@ class Publisher:
             headlines = [rows[HEADLINE] for rows in modes]
             shares = Shares(config, flows, order, headlines, late) if headlines[leading].valued else None
             for phase in range(len(config.phase_names)):
-                figures = [flows.squared_v(phase, order) ** 0.5]
+                figures = [flows.mean(phase, order) ** 0.5]
                 if shares:
                     yield
                     figures += shares.figures(phase)
                 period.store_figures(phase, order, figures)
-            period.leading[order - 1] = leading
-            for column, rows in zip(columns, modes):
-                for row, found in enumerate(rows):
-                    period.estimates.store(row, column, found)
+            period.store(order, leading, modes)
 
     def remember(self, period: Period) -> "Iterator[None]":
         """At a period's end, keep its own estimates, and drop the evidence that they show to be outdated."""
@@ -57,8 +54,8 @@ class Publisher:
         valued = [(at, column) for at, column in enumerate(self._places) if self._found.verdicts[at] <= INDICATIVE]
         for at, column in valued:
             own, earlier = self._found.get(HEADLINE, at), self._earlier.estimate(column)
-            if own.passes and self._found.get(DIFFERENCES, at).valued and period.estimates.get(EVENTS, column).valued:
-                against_events += 1 if period.estimates.verdicts[column] == UNCERTAIN else -1
+            if own.passes and self._found.get(DIFFERENCES, at).valued and self._by_events(column).valued:
+                against_events += 1 if self._headline(period, column).verdict == UNCERTAIN else -1
             against_earlier += earlier.valued and own.contradicts(earlier)
             yield
         if against_events > 1:
@@ -66,20 +63,34 @@ class Publisher:
         if against_earlier:
             self._earlier.clear()
         for at, column in valued:
-            own, headline = self._found.get(HEADLINE, at), period.estimates.get(HEADLINE, column)
+            own, headline = self._found.get(HEADLINE, at), self._headline(period, column)
             if headline.valued and not own.contradicts(headline):
                 self._earlier.offer(column, own)
             yield
 
+    def _headline(self, period: Period, column: int) -> Estimate:
+        mode, below = divmod(column, self._config.assess_order)
+        return period.estimate(HEADLINE, mode, below + 1)
+
+    def _by_events(self, column: int) -> Estimate:
+        found = self._events.estimate(column)
+        if found.passes or found.radius_ohm:
+            found.radius_ohm += abs(found.z_ohm) * self._config.sensor_error_pct / 100
+            found.refuse(found.wider_than(WIDEST_INDICATIVE), UNCERTAIN)
+            found.refuse(found.wider_than(WIDEST_IDENTIFIED), INDICATIVE)
+        return found
+
     def _rows(self, column: int, late: float) -> "list[Estimate]":
         at = self._places.find(bytes((column,)))
-        rows = [self._found.get(row, at) if at >= 0 else Estimate(verdict=NO_EXCITATION) for row in range(EVENTS)]
+        if at < 0 or all(
+            self._found.verdicts[row * self._found.columns + at] == NO_EXCITATION for row in range(EVENTS)
+        ):
+            rows = [Estimate(verdict=NO_EXCITATION)] * EVENTS
+        else:
+            rows = [self._found.get(row, at) for row in range(EVENTS)]
         for method in rows if late else ():  # the period's own sums hold both impedances
             method.verdict = UNCERTAIN if method.valued else method.verdict
-        events, earlier = self._events.estimate(column), self._earlier.estimate(column)
-        events.radius_ohm += abs(events.z_ohm) * self._config.sensor_error_pct / 100
-        events.refuse(events.wider_than(WIDEST_INDICATIVE), UNCERTAIN)
-        events.refuse(events.wider_than(WIDEST_IDENTIFIED), INDICATIVE)
+        events, earlier = self._by_events(column), self._earlier.estimate(column)
         own = headline = rows[HEADLINE]
         if events.valued and own.valued and own.contradicts(events):
             # A background that follows the load slowly misleads a fit to the levels, but not the differences.

@@ -12,8 +12,8 @@ The background is that of the total current, and the utility's share is what the
 """
 
 from pqedge.config import Config
-from pqedge.estimate.column import TINY, dot
-from pqedge.estimate.flows import POWER, WITH_ZERO, ZERO_POWER, Flows
+from pqedge.estimate.column import TINY, dot, pair
+from pqedge.estimate.flows import Flows
 from pqedge.estimate.lanes import COUPLING, POSITIVE, ZERO
 from pqedge.estimate.verdicts import Estimate
 from pqedge.heap import seldom_module
@@ -27,11 +27,14 @@ _GUESS = {ZERO: (2.2, 2.0), POSITIVE: (0.7, 0.6)}
 
 def leading_mode(config: Config, flows: Flows, order: int) -> int:
     """The mode that carries most of the total current."""
-    phases = len(config.voltage_rows)
-    whole = sum([flows.squared_a(flows.total, phase, order) for phase in range(phases)])
-    return (
-        ZERO if not config.line_to_line and 2 * phases * flows.zero_squared_a(flows.total, order) > whole else POSITIVE
-    )
+    if config.line_to_line or flows.phases == 1:
+        return POSITIVE
+    whole = zero = 0.0
+    for phase in range(flows.phases):
+        row = flows.current_row(flows.total, phase)
+        whole += flows.mean(row, order)
+        zero += flows.mean(row + 1, order)  # over the phases, I·conj(I₀) has the mean |I₀|²
+    return ZERO if 2 * zero > whole else POSITIVE
 
 
 class Shares:
@@ -41,7 +44,7 @@ class Shares:
     """
 
     def __init__(self, config: Config, flows: Flows, order: int, modes: "list[Estimate]", doubt: float) -> None:
-        self._config, self._flows, self._order = config, flows, order
+        self._config, self._flows, self._means = config, flows, flows.means(order)
         self._z_ohm, self._radius_ohm = [0j, 0j], [0.0, 0.0]
         for mode, found in enumerate(modes):
             z_ohm, radius_ohm = found.z_ohm, found.radius_ohm
@@ -49,47 +52,62 @@ class Shares:
                 known, (factor, spread) = modes[1 - mode], _GUESS[mode]
                 z_ohm, radius_ohm = factor * known.z_ohm, spread * abs(known.z_ohm) + factor * known.radius_ohm
             self._z_ohm[mode], self._radius_ohm[mode] = z_ohm, radius_ohm + doubt * abs(z_ohm)
+        self._emitted = [self._squared_emissions(party) for party in range(flows.total + 1)]
+        self._coupled_v = [self._coupling_v(party) for party in list(range(len(config.feeder_rows))) + [flows.total]]
+        if config.incomer_rows:
+            self._coupled_v.insert(-1, max(self._coupled_v))
 
     def figures(self, phase: int) -> "list[float]":
-        """The background and the total emission; each party's share and its radius; and each feeder's emission."""
-        config, flows = self._config, self._flows
-        squared_v, feeders = flows.squared_v(phase, self._order), range(len(config.feeder_rows))
-        total, drawn = self._powers(flows.total, phase), [self._powers(feeder, phase) for feeder in feeders]
-        if config.incomer_rows:
-            drawn.append([total[mode] - sum([powers[mode] for powers in drawn]) for mode in (POSITIVE, ZERO)])
-        emitted = self._emitted(flows.total, phase)
-        figures = [max(squared_v + 2 * self._along(total) + emitted, 0.0) ** 0.5, emitted**0.5]
-        scale, sensors = 100 / max(squared_v, TINY), config.sensor_error_pct / 100
-        # Unequal phases put a little of every phase's current into this one's voltage, however small that is.
-        coupled_v = [self._coupled_v(party) for party in list(feeders) + [flows.total]]
-        if config.incomer_rows:
-            coupled_v.insert(-1, max(coupled_v))
-        for powers, volts in zip(drawn + [total], coupled_v):
-            share = -self._along(powers) * scale
-            radius = (self._radius_ohm[0] * abs(powers[0]) + self._radius_ohm[1] * abs(powers[1])) * scale
-            radius += volts * (100 * scale) ** 0.5
+        """The background and the total emission; the share of each party but the utility; the radius of each share,
+        with the utility's last; and each feeder's emission."""
+        config, (z_ohm, zero_ohm), (radius_ohm, zero_radius_ohm) = self._config, self._z_ohm, self._radius_ohm
+        squared_v, sensors, shares, radii = self._means[phase], config.sensor_error_pct / 100, [], []
+        scale = 100 / max(squared_v, TINY)
+        points_per_v, powers = (100 * scale) ** 0.5, self._powers(phase)
+        for at, (power, zero) in enumerate(powers):
+            along = dot(z_ohm, power) + dot(zero_ohm, zero)  # Re mean(D·conj U)
+            shares.append(-along * scale)
+            radius = (radius_ohm * abs(power) + zero_radius_ohm * abs(zero)) * scale
             # The impedance's radius has the total current's sensors. One feeder's own may err the other way.
-            figures += [100 - share if powers is total else share, radius + sensors * (100 + abs(share))]
-        return figures + [self._emitted(feeder, phase) ** 0.5 for feeder in feeders]
+            radii.append(radius + self._coupled_v[at] * points_per_v + sensors * (100 + abs(shares[at])))
+        emitted = self._emitted[-1][phase]
+        totals = [max(squared_v + 2 * along + emitted, 0.0) ** 0.5, emitted**0.5]
+        emissions = [squares[phase] ** 0.5 for squares in self._emitted[: len(config.feeder_rows)]]
+        return totals + shares[:-1] + radii + emissions
 
-    def _coupled_v(self, party: int) -> float:
-        phases = len(self._config.voltage_rows)
-        squared_a = sum([self._flows.squared_a(party, phase, self._order) for phase in range(phases)]) / phases
-        return COUPLING * abs(self._z_ohm[0]) * squared_a**0.5 if phases > 1 else 0.0
+    def _powers(self, phase: int) -> "list[tuple[complex, complex]]":
+        """The means of U·conj(I − I₀) and of U·conj(I₀), for each party and last for the total."""
+        flows, means, found = self._flows, self._means, []
+        for party in range(flows.metered):
+            row = flows.power_row(party, phase)
+            zero = pair(means, row + 2) if flows.phases > 1 else 0j
+            found.append((pair(means, row) - zero, zero))
+        power = zero = 0j
+        for feeder in found[: len(self._config.feeder_rows)]:
+            power, zero = power + feeder[0], zero + feeder[1]
+        if self._config.incomer_rows:
+            found.insert(-1, (found[-1][0] - power, found[-1][1] - zero))
+        else:
+            found.append((power, zero))
+        return found
 
-    def _powers(self, party: int, phase: int) -> "list[complex]":
-        """The means of U·conj(I − I₀) and of U·conj(I₀)."""
-        zero = self._flows.product(party, phase, self._order, ZERO_POWER)
-        return [self._flows.product(party, phase, self._order, POWER) - zero, zero]
+    def _coupling_v(self, party: int) -> float:
+        """Unequal phases put a little of every phase's current into each one's voltage, however small that is."""
+        flows = self._flows
+        if flows.phases == 1:
+            return 0.0
+        squared_a = sum(self._means[flows.current_row(party, 0) : flows.current_row(party + 1, 0) : 3]) / flows.phases
+        return COUPLING * abs(self._z_ohm[0]) * squared_a**0.5
 
-    def _along(self, powers: "list[complex]") -> float:
-        """Re mean(D·conj U)"""
-        return dot(self._z_ohm[0], powers[0]) + dot(self._z_ohm[1], powers[1])
-
-    def _emitted(self, party: int, phase: int) -> float:
-        """mean|D|², with D written as Z₁·I + (Z₀ − Z₁)·I₀."""
-        flows, order, z_ohm = self._flows, self._order, self._z_ohm[0]
-        extra_ohm = self._z_ohm[1] - z_ohm
-        squared = dot(z_ohm, z_ohm) * flows.squared_a(party, phase, order)
-        squared += 2 * dot(z_ohm * flows.product(party, phase, order, WITH_ZERO), extra_ohm)
-        return max(squared + dot(extra_ohm, extra_ohm) * flows.zero_squared_a(party, order), 0.0)
+    def _squared_emissions(self, party: int) -> "list[float]":
+        """mean|D|² in each phase, with D written as Z₁·I + (Z₀ − Z₁)·I₀."""
+        flows, z_ohm = self._flows, self._z_ohm[0]
+        means = self._means[flows.current_row(party, 0) : flows.current_row(party + 1, 0)]
+        squared_ohm, extra_ohm = dot(z_ohm, z_ohm), self._z_ohm[1] - z_ohm
+        if flows.phases == 1:
+            return [squared_ohm * means[0]]
+        of_zero = dot(extra_ohm, extra_ohm) * sum(means[1::3]) / flows.phases
+        return [
+            max(squared_ohm * means[row] + 2 * dot(z_ohm * pair(means, row + 1), extra_ohm) + of_zero, 0.0)
+            for row in range(0, len(means), 3)
+        ]

@@ -14,12 +14,19 @@ Between events it keeps, for each lane and order, the quiet means of |ΔI|², Δ
 import math
 
 from pqedge import kernels
-from pqedge.arrays import Array, cells, zeros
+from pqedge.arrays import Array, cells, np, zeros
 from pqedge.estimate.column import conjugate
-from pqedge.estimate.lanes import I_RE, Lanes, phasor
+from pqedge.estimate.lanes import I_IM, I_RE, Lanes
 from pqedge.estimate.moments import inner_terms
-from pqedge.kernels.sizes import DIVIDE, GREATER, LESSER, MULTIPLY
+from pqedge.heap import seldom
+from pqedge.kernels.sizes import DIVIDE, GREATER, LESSER, MULTIPLY, NO_VOLTAGE_V
 from pqedge.measure.sums import carve
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from pqedge.kernels.portable import Steps
 
 QUIET_II, QUIET_UI, QUIET_UU = 0, 1, 3  # the rows of `quiet`
 BLOCK_CYCLES, _BLOCKS = 4, 5  # Δ spans 16 cycles, and leaves 11 of them for the step and its transient
@@ -37,117 +44,134 @@ _QUIET_MEMORY = 200  # updates, or about a minute
 _FIRST_UPDATES = 40  # come at every block, and overlap. Later ones come at every fourth
 _FEWEST_UPDATES = 12
 _LARGEST_UPDATE = 16  # times the mean of |ΔU|², or one jump of the background would hide a change of impedance
-_NO_VOLTAGE_V = 1e-6
+_KEPT = 3  # the block that a kept Δ replaces. It holds the end of the step, so no other Δ could start from it
 
 
 class Switching:
-    """When `add` reports an event, `size` is its d, and `before` and `after` hold its two ends.
+    """A block is `advance`, the steps of `adding` for each of its cycles, and `end_block`.
 
-    `keep` saves it as `step`, which is Δ, and `level`, which is the later end.
+    When that reports an event, `size` is its d, and `before` and `after` hold its two ends. `keep` saves it as `step`,
+    which is Δ, and `level`, which is the later end. They stay among the blocks and move along with them, so
+    `finish_event` is called when they are about to go, three blocks later.
 
     `source_ohm` is the supply's impedance at the fundamental, as far as it is known.
     """
 
-    def __init__(self, lanes: Lanes, scratch: "Array | None") -> None:
-        self.lanes = lanes
+    @seldom
+    def __init__(self, lanes: Lanes, scratch: "Array | None", finish_event: "Callable[[], None]") -> None:
+        self.lanes, self._finish_event = lanes, finish_event
         self.width = width = lanes.count * lanes.orders
         self._ring = ring = zeros((4 * _BLOCKS, width))
-        self._kept, self._quiet, self._unit, self._gain = zeros((8, width)), zeros((4, width)), zeros(2), zeros(3)
-        oldest, newest = ring[:4], ring[-4:]
-        self.before, self.after = cells(oldest), cells(newest)
-        self.step, self.level, self.quiet = cells(self._kept[:4]), cells(self._kept[4:]), cells(self._quiet)
-        self._add = kernels.Program(kernels.add_scaled(newest, lanes.values, 1 / BLOCK_CYCLES))
-        self._advance = kernels.Program(kernels.copy(ring[:-4], ring[4:]) + kernels.clear(newest))
-        self._keep = kernels.Program(self._subtract(self._kept[:4]) + kernels.copy(self._kept[4:], newest))
-        self._work = carve([(4, width), (4, width), (1, width)], scratch)
-        self._update = kernels.Program(self._update_steps(*self._work[1:]))
-        self._loads = [[0j] * lanes.count for _ in range(_BLOCKS)]  # each lane's F in each block
-        self.source_ohm, self.size = 0j, 0.0
+        self._blocks = [cells(ring[4 * at : 4 * at + 4]) for at in range(_BLOCKS)]
+        self.before, self.after = self.step, self.level = self._blocks[0], self._blocks[-1]
+        # For each block, the real parts of the lanes' F and then the imaginary ones. A last row has d.
+        self._loads = loads = zeros((_BLOCKS + 1, 2 * lanes.count))
+        self._quiet, self._factors = zeros((4, width)), zeros(5)  # a unit, and then those of `_update_steps`
+        self.quiet, self._load_cells, self._factor_cells = cells(self._quiet), cells(loads), cells(self._factors)
+        steps = kernels.copy(ring[:-4], ring[4:]) + kernels.clear(ring[-4:])
+        self._advance = kernels.Program(steps + kernels.copy(loads[:-2], loads[1:-1]))
+        self._keep = kernels.Program(self._subtract(ring[4 * _KEPT : 4 * _KEPT + 4]))
+        self._work, step, products, part = carve([(4, width), (4, width), (1, width)], scratch)
+        self._update = kernels.Program(self._update_steps(step, products, part))
+        self.source_ohm, self.size, self._kept_at = 0j, 0.0, -1
         self.restart()
 
-    def _subtract(self, step: Array) -> "list[object]":
+    @seldom
+    def adding(self) -> "Steps":
+        return kernels.add_scaled(self._ring[-4:], self.lanes.values, 1 / BLOCK_CYCLES)
+
+    @seldom
+    def prepare(self) -> None:
+        """Set up the steps that find a block's F and d, for the lanes' present reference."""
+        lanes, width, loads = self.lanes, self.width, self._loads
+        newest, load, last = self._ring[-4:].reshape((1, 4 * width)), loads[-2:-1], loads[-1:]
+        places = [row * width + at for row in (I_RE, I_IM) for at in range(0, width, lanes.orders)]
+        steps = kernels.pick_columns(load, newest, places)
+        steps += kernels.combine(load, load, newest[0][lanes.reference : lanes.reference + 1], DIVIDE)
+        change = self._work[: load.size].reshape(load.shape)
+        steps += kernels.copy(change, load) + kernels.add_scaled(change, loads[:1], -1) + kernels.clear(last)
+        self._measure = kernels.Program(steps + kernels.add_row_dots(last[0][-1:], change, change))
+
+    def _subtract(self, step: Array) -> "Steps":
         steps = kernels.copy(step, self._ring[:4])
-        steps += kernels.turn(step.reshape((4 * self.lanes.count, self.lanes.orders)), self._unit)
+        steps += kernels.turn(step.reshape((4 * self.lanes.count, self.lanes.orders)), self._factors[:2])
         return steps + kernels.add_scaled(step, self._ring[-4:], -1)
 
-    def _update_steps(self, step: Array, products: Array, part: Array) -> "list[object]":
+    def _update_steps(self, step: Array, products: Array, part: Array) -> "Steps":
         """quiet += gain·(part·products − quiet), where `part` is 1 unless |ΔU|² exceeds its limit."""
-        gain, limit, least = self._gain[:1], self._gain[1:2], self._gain[2:]
+        gain, limit, least = self._factors[2:3], self._factors[3:4], self._factors[4:]
         squares, combine = products[QUIET_UU:], kernels.combine
         steps = self._subtract(step) + kernels.clear(products)
         steps += kernels.add_products(products, step, inner_terms(QUIET_II, QUIET_UI, QUIET_UU), 1)
         steps += combine(part, self._quiet[QUIET_UU:], limit, MULTIPLY) + combine(part, part, least, GREATER)
         steps += combine(part, part, squares, LESSER) + combine(part, part, squares, DIVIDE)
         steps += combine(products, products, part, MULTIPLY) + kernels.add_scaled(products, self._quiet, -1)
-        return steps + combine(products, products, gain, MULTIPLY) + kernels.add_scaled(self._quiet, products, 1)
+        return steps + kernels.add_outer(self._quiet.reshape((1, products.size)), gain.reshape((1, 1)), 0, products)
 
     def restart(self) -> None:
-        self._blocks = self._updates = 0
+        self._count = self._updates = 0
         self._usual = self._least_usual = self._recent = 0.0
         self.interrupt()
 
     def interrupt(self) -> None:
-        self._cycles, self._filled, self._since_event = -1, 0, _BLOCKS
+        self._filled, self._since_event = 0, _BLOCKS
 
-    def add(self) -> bool:
-        if self._cycles < 0 or self._cycles == BLOCK_CYCLES:
-            self._advance.run()
-            self._cycles = 0
-        self._add.run()
-        self._cycles += 1
-        return self._cycles == BLOCK_CYCLES and self._end_block()
+    def advance(self) -> None:
+        if self._kept_at >= 0:
+            if not self._kept_at:
+                self._finish_event()
+            self._kept_at -= 1
+            self.step, self.level = self._blocks[self._kept_at], self._blocks[self._kept_at + 1]
+        self._advance.run()
 
-    def loads_siemens(self) -> "tuple[complex, complex]":
-        """The reference lane's F, before the step and after it."""
-        lane = self.lanes.reference // self.lanes.orders
-        return self._loads[0][lane], self._loads[-1][lane]
-
-    def keep(self) -> None:
-        self._aim()
-        self._keep.run()
-
-    def _end_block(self) -> bool:
-        volts = self.after[self.lanes.reference]
-        if volts < _NO_VOLTAGE_V:
+    def end_block(self) -> bool:
+        if self.after[self.lanes.reference] < NO_VOLTAGE_V:
             self.interrupt()
             return False
-        loads, lane = self._loads.pop(0), self.lanes.count
-        while lane:
-            lane -= 1
-            loads[lane] = phasor(self.after, I_RE, lane * self.lanes.orders) / volts
-        self._loads.append(loads)
-        self._filled = min(self._filled + 1, _BLOCKS)
-        return self._filled == _BLOCKS and self._is_event()
-
-    def _is_event(self) -> bool:
-        size, usual = self._distance(0, 4), self._usual
+        self._measure.run()
+        if self._filled < _BLOCKS - 1:
+            self._filled += 1
+            return False
+        size, usual = self._load_cells[-1], self._usual
         self._follow_usual(size)
         self._since_event += 1
         self._recent *= _FADING
         if size < _QUIET * self._usual:
-            if self._updates < _FIRST_UPDATES or self._blocks % (_BLOCKS - 1) == 0:
+            if (self._updates < _FIRST_UPDATES or self._count % (_BLOCKS - 1) == 0) and self._kept_at:
                 self._update_quiet()
             return False
-        if size < _EVENT * usual or self._since_event < _BLOCKS - 1 or size < _LEAST_OF_RECENT * self._recent:
+        if self._since_event < _BLOCKS - 1 or size < _EVENT * usual or size < _LEAST_OF_RECENT * self._recent:
             return False
         if self._distance(1, 3) < max(self._distance(0, 2), self._distance(2, 4)):
             return False
         self._since_event, self._recent, self.size = 0, max(size, self._recent), size
         return self._updates >= _FEWEST_UPDATES
 
+    def loads_siemens(self) -> "tuple[complex, complex]":
+        """The reference lane's F, before the step and after it."""
+        loads, count = self._load_cells, self.lanes.count
+        first = self.lanes.reference // self.lanes.orders
+        last = first + 2 * count * (_BLOCKS - 1)
+        return complex(loads[first], loads[first + count]), complex(loads[last], loads[last + count])
+
+    def keep(self) -> Array:
+        """Returns |ΔI|², with a row for each lane."""
+        self._aim()
+        self._keep.run()
+        self._kept_at, self.step, self.level = _KEPT, self._blocks[_KEPT], self.after
+        re, im = self._ring[4 * _KEPT + I_RE], self._ring[4 * _KEPT + I_IM]
+        return (re * re + im * im).reshape((self.lanes.count, self.lanes.orders))
+
     def _distance(self, first: int, second: int) -> float:
-        lane, total = self.lanes.count, 0.0
-        while lane:  # a range would make this function's frame too large for MicroPython's stack
-            lane -= 1
-            total += abs(self._loads[first][lane] - self._loads[second][lane]) ** 2
-        return total
+        change = self._loads[first] - self._loads[second]
+        return float(np.dot(change, change))
 
     def _follow_usual(self, size: float) -> None:
-        self._blocks += 1
-        if self._blocks == 1:
+        self._count += 1
+        if self._count == 1:
             self._usual = size
-        self._usual *= (_PACE + _FIRST_PACE / self._blocks) ** (_PERCENTILE if size > self._usual else _PERCENTILE - 1)
-        if self._blocks % _BLOCKS == 1:
+        self._usual *= (_PACE + _FIRST_PACE / self._count) ** (_PERCENTILE if size > self._usual else _PERCENTILE - 1)
+        if self._count % _BLOCKS == 1:
             self._least_usual = (_SMALLEST_STEP * abs(self.loads_siemens()[1])) ** 2 / _EVENT + 1e-24
         self._usual = max(self._usual, self._least_usual)
 
@@ -155,14 +179,14 @@ class Switching:
         """Load turns the bus voltage against the source by arg(1 + Z·F). Turn the earlier block as the later one is."""
         before, after = self.loads_siemens()
         turn = (1 + self.source_ohm * after) * conjugate(1 + self.source_ohm * before)
-        angle_rad, unit = math.atan2(turn.imag, turn.real), cells(self._unit)
+        angle_rad, unit = math.atan2(turn.imag, turn.real), self._factor_cells
         unit[0], unit[1] = math.cos(angle_rad), math.sin(angle_rad)
 
     def _update_quiet(self) -> None:
         self._updates += 1
-        gain, volts = cells(self._gain), self.after[self.lanes.reference]
-        gain[0], gain[1] = 1 / min(self._updates, _QUIET_MEMORY), _LARGEST_UPDATE
+        factors, volts = self._factor_cells, self.after[self.lanes.reference]
+        factors[2], factors[3] = 1 / min(self._updates, _QUIET_MEMORY), _LARGEST_UPDATE
         # The limit must not hold a mean at zero, nor apply before there is a mean.
-        gain[2] = volts * volts * (1e-12 if self._updates > _FEWEST_UPDATES else 1)
+        factors[4] = volts * volts * (1e-12 if self._updates > _FEWEST_UPDATES else 1)
         self._aim()
         self._update.run()

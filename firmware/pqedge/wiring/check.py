@@ -64,12 +64,14 @@ class WiringCheck:
         self._in_circuits = floats([int(row in currents) for row in rows])
         self._watched = floats([int(row in currents or row in config.voltage_channels) for row in rows])
 
-    @property
     def looks_next(self) -> bool:
         """Whether the next cycle's phasors may be read."""
         return self._cycles_to_look <= 1
 
     def add(self, cycle: Cycle) -> None:
+        if self._cycles_to_look > 1 and not cycle.flags and self._event_since_ms is None:
+            self._cycles_to_look -= 1
+            return
         flags, settled = cycle.flags & ~CLIPPED, True
         if flags & EVENT:
             self._disturbed = True

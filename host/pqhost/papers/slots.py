@@ -24,7 +24,7 @@ class Found:
 def find(voltage: np.ndarray, current: np.ndarray) -> list[Found]:
     """The arrays have a row for each sample, and a column for each independent run."""
     lanes = [slots.Slots() for _ in range(voltage.shape[1])]
-    block = moments.Block(moments.full_layout(len(lanes)))
+    block = moments.Block(moments.Layout(len(lanes)))
     for u, i in zip(voltage, current, strict=True):
         block.values[: moments.F_RE] = u.real, i.real, u.imag, i.imag
         block.add()

@@ -40,15 +40,16 @@ def test_the_jackknife_is_that_of_leaving_out_each_part():
     rng = np.random.default_rng(1)
     current, noise = np.cumsum(rng.normal(size=(2, 120, 2)) @ [1, 1j], axis=1)
     voltage = 0.1 * noise - (1 + 2j) * current
-    block = moments.Block(moments.full_layout(1))
-    total, jackknife = moments.Moments(block.layout), Jackknife(block)
+    block = moments.Block(moments.Layout(1))
+    total = moments.Total(block)
+    jackknife = Jackknife(total)
     for u, i in zip(voltage, current, strict=True):
         block.values[: moments.V_SQUARED, 0] = u.real, i.real, u.imag, i.imag, 0, 0
         block.add()
         if block.count == 20:
             block.close()
-            total.merge(block)
-            jackknife.add()
+            jackknife.add(block.count)
+            total.merge()
             block.clear()
     column = Column(total, 0)
     found = jackknife.errors_ohm(column, ReferredFit(column, column.centred, None), Fit(column, column.steps))

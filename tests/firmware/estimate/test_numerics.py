@@ -28,14 +28,14 @@ def phase_free(voltage, current):
 def test_merged_blocks_give_the_least_squares_slope(seed, block_length, decades):
     rng = np.random.default_rng(seed)
     voltage, current = (rng.normal(size=(2, 90, 3, 2)) @ [1, 1j] + 5) * 10**decades
-    block = moments.Block(moments.full_layout(3))
-    total = moments.Moments(block.layout)
+    block = moments.Block(moments.Layout(3))
+    total = moments.Total(block)
     for count, (u, i) in enumerate(zip(voltage, current, strict=True), 1):
         block.values[: moments.F_RE] = u.real, i.real, u.imag, i.imag
         block.add()
         if block.count == block_length or count == len(voltage):
             block.close()
-            total.merge(block)
+            total.merge()
             block.clear()
     for index in range(3):
         column, slope = Column(total, index), np.polyfit(current[:, index], voltage[:, index], 1)[0]

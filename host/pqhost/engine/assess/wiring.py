@@ -19,7 +19,7 @@ def check_wiring(phasors: Phasors) -> tuple[list[WiringFault], np.ndarray]:
     check, cycle = WiringCheck(config, lambda faults: None), Cycle(config.row_count, _HIGHEST_ORDER)
     complete = np.isfinite(phasors.values[:, config.wired_channels, 0]).all(axis=1)
     for row in np.flatnonzero(complete).tolist():
-        if check.looks_next:
+        if check.looks_next():
             values = np.nan_to_num(phasors.values[row, :, : len(orders)])
             cycle.re[:, orders - 1], cycle.im[:, orders - 1] = values.real, values.imag
         cycle.start_ms = round(1000 * (phasors.times_s[row] - phasors.times_s[0]))
