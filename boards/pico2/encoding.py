@@ -1,7 +1,10 @@
 # ruff: noqa: F821
 # mypy: ignore-errors
-"""Base64 into a buffer that is used again. binascii makes a new object each time, and a board cannot collect those
-as fast as a capture would make them."""
+"""The ports' work on every byte, in Thumb assembler.
+
+Base64 goes into a buffer that is used again. binascii makes a new object each time, and a board cannot collect those
+as fast as a capture would make them.
+"""
 
 import micropython
 
@@ -38,3 +41,26 @@ def encode_groups(r0, r1, r2, r3):
     add(r1, 3)
     sub(r2, 1)
     bne(group)
+
+
+@micropython.asm_thumb
+def modbus_crc(r0, r1):
+    """r0: the data. r1: how many bytes."""
+    movw(r2, 0xFFFF)
+    movw(r3, 0xA001)
+    b(test)
+    label(byte)
+    ldrb(r4, [r0, 0])
+    add(r0, 1)
+    eor(r2, r4)
+    mov(r4, 8)
+    label(bit)
+    lsr(r2, r2, 1)
+    it(cs)
+    eor(r2, r3)
+    sub(r4, 1)
+    bne(bit)
+    label(test)
+    sub(r1, 1)
+    bpl(byte)
+    mov(r0, r2)

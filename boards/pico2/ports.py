@@ -7,7 +7,7 @@ import sys
 import machine
 import micropython
 
-from boards.pico2.encoding import ALPHABET, encode_groups
+from boards.pico2.encoding import ALPHABET, encode_groups, modbus_crc
 from pqedge.hardware import Port
 from pqedge.link.frames import MAX_LINE_BYTES
 
@@ -137,9 +137,12 @@ class UartPort(Port):
             rxbuf=self._BUFFER_BYTES,
         )
 
+    def crc16(self, data: "bytes | bytearray") -> int:
+        return modbus_crc(data, len(data))
+
     def readinto(self, buffer: "bytearray | memoryview") -> int:
-        count = min(self._uart.any(), len(buffer))  # asked for more, the UART waits for it
-        return count and self._uart.readinto(buffer, count)
+        count = self._uart.any()  # asked for more, the UART waits for it
+        return count and self._uart.readinto(buffer, min(count, len(buffer)))
 
     def write(self, data: "bytes | bytearray | memoryview") -> int:
         return self._uart.write(data[: self._BUFFER_BYTES // 2]) if self._uart.txdone() else 0

@@ -11,6 +11,8 @@ from pqedge.store import documents
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
     from pqedge.clock import Clock
     from pqedge.estimate.assessor import Assessor
     from pqedge.hardware import Flash
@@ -34,7 +36,7 @@ class Evidence:
         self._clock = clock
         self._assessor = assessor
         self._wait_s = _FIRST_WAIT_S
-        self._is_staged = False
+        self._steps: Iterator[None] | None = None
         self._calibration_crc = 0
         self.due_s = clock.uptime_s + self._wait_s
         try:
@@ -43,24 +45,28 @@ class Evidence:
             pass
 
     def save(self) -> None:
-        self._is_staged = False
-        self.save_a_step()
-        if self._is_staged:
-            self.save_a_step()
+        self._steps = None
+        for _ in self._saving():
+            pass
 
     def save_a_step(self) -> None:
-        """Writing and renaming take a step each, so that the samples are read between the flash's stalls."""
-        was_staged, self._is_staged = self._is_staged, False
+        """Packing, writing and renaming take a step each, so that the samples are read between them."""
+        self._steps = self._steps or self._saving()
+        for _ in self._steps:
+            return
+        self._steps = None
+
+    def _saving(self) -> "Iterator[None]":
         try:
-            if was_staged:
-                self._flash.rename(_STAGED, NAME)
-            else:
-                documents.discard(self._flash, _STAGED)
-                data = self._assessor.save()
-                data.extend(struct.pack(_TAIL, _VERSION, self._clock.utc_ms() or 0, self._calibration_crc))
-                self._flash.append(_STAGED, data)
-                self._is_staged = True
-                return
+            documents.discard(self._flash, _STAGED)
+            yield
+            data = self._assessor.save()
+            data.extend(struct.pack(_TAIL, _VERSION, self._clock.utc_ms() or 0, self._calibration_crc))
+            yield
+            self._flash.append(_STAGED, data)
+            del data
+            yield
+            self._flash.rename(_STAGED, NAME)
         except (OSError, MemoryError):
             pass
         self._wait_s = min(2 * self._wait_s, _LONGEST_WAIT_S)

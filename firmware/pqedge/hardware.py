@@ -52,7 +52,7 @@ class Adc:
 
 
 class Port:
-    """A byte stream. A service port may also have a `to_line`, which then replaces that of link/frames.py."""
+    """A byte stream. It may have a faster `to_line` than link/frames.py, or a faster `crc16` than link/modbus.py."""
 
     def readinto(self, buffer: bytearray) -> int:
         """Move bytes that have arrived into `buffer`, and return how many: 0 if there are none."""

@@ -19,6 +19,7 @@ _HEAP_EVERY_S = 10
 _ERROR_HOLD_S = 60
 _SERVE_EVERY_MS = 10  # half a block
 _MOST_STARVED_MS = 500  # after which a request goes on, even if the samples never let up
+_MOST_CHORE_WAIT_S = 5  # the same for a chore
 _JUDGED_S = 3  # the end of a trial, in which samples must not be lost
 _PROVEN_S = 60  # a boot that has run this long has not failed
 
@@ -94,7 +95,7 @@ class Monitor(State):
             self.early_overruns = health.overruns
 
     def do_a_chore(self) -> bool:
-        """These stall on the flash, so they wait until the sample buffer is empty, and come one a second."""
+        """These stall on the flash, so they wait until the sample buffer is empty, and come one a step."""
         uptime_s = self.clock.uptime_s
         if not self.running or self.rebuild_due:
             return False
@@ -120,10 +121,12 @@ class _Loop:
 
     @seldom
     def __init__(self, monitor: Monitor) -> None:
-        self.second = self._busy_ms = self._served_ticks = self._answered_ticks = self._heap_due_s = 0
+        self.second = self._busy_ms = self._served_ticks = self._answered_ticks = self._heap_due_s = (
+            self._chores_due_s
+        ) = 0
         self._monitor, self._clock = monitor, monitor.clock
         self._serving: str | None = None  # "service" or a link's name, while it is polled
-        self._short_of_heap = self._block_first = self._was_served = self._chores_are_due = False
+        self._short_of_heap = self._block_first = self._was_served = False
 
     def steps(self) -> "Iterator[bool]":
         """The loop's one guard. A frame with a handler goes on the heap: a generator's once, a function's each time."""
@@ -147,14 +150,22 @@ class _Loop:
 
     def _poll(self) -> bool:
         sampler = self._monitor.sampler
-        worked = sampler is not None and sampler.poll(False)
-        # After the first block that was waiting, look for a second before anything else.
-        self._block_first = worked and not self._block_first and self._monitor.board.adc.buffer_ms < _ROOMY_MS
+        if sampler and sampler.poll():
+            # After the first block that was waiting, look for a second before anything else, unless it is captured.
+            self._block_first = not (self._block_first or sampler.tap or self._monitor.board.adc.buffer_ms >= _ROOMY_MS)
+            worked = True
+        else:
+            worked = self._block_first = False
         if not self._block_first:
             worked |= self._do_the_rest(sampler is None or sampler.drained)
         if worked and heap.is_short(True):
-            self._short_of_heap = self._was_served or self._heavy_cycle_is_due() or heap.is_short(False)
+            self._short_of_heap = self._long_step_is_near() or heap.is_short(False)
         return worked
+
+    def _long_step_is_near(self) -> bool:
+        """Such a step needs a larger reserve, or a collection comes on top of it."""
+        monitor = self._monitor
+        return self._was_served or monitor.recorder.is_busy() or self._heavy_cycle_is_due()
 
     def _do_the_rest(self, drained: bool) -> bool:
         """Polling the ports costs as much as a slice of a solve, so amid other work it waits for its turn."""
@@ -171,11 +182,10 @@ class _Loop:
         return analyser is not None and analyser.assessor.is_due
 
     def _collect(self) -> bool:
-        """A collection takes as long as a block lasts. If the next block is near, it waits for that and goes first."""
+        """A collection lasts two blocks, so those that are waiting go first while there is room for their garbage."""
         monitor = self._monitor
-        if monitor.sampler and monitor.sampler.block_is_near():
-            self._short_of_heap = not monitor.sampler.poll(True)
-            return not self._short_of_heap
+        if monitor.sampler and not (heap.is_short(False) or self._heavy_cycle_is_due()) and monitor.sampler.poll():
+            return True
         heap.collect()
         self._short_of_heap = False
         if self.second >= self._heap_due_s:  # counting it walks the whole heap
@@ -187,9 +197,8 @@ class _Loop:
         """The log, the chores and the solves: one slice of one of them."""
         monitor = self._monitor
         worked = monitor.recorder.poll(has_time)
-        if self._chores_are_due and has_time and not worked:
-            self._chores_are_due = False
-            worked = monitor.do_a_chore()
+        if self.second >= self._chores_due_s + (0 if has_time else _MOST_CHORE_WAIT_S) and not worked:
+            worked = self._do_a_chore()
         # Solves take the time that is left over, unless the sample buffer is long enough to sit one out.
         spare = (has_time and not worked and not self._is_replying()) or monitor.board.adc.buffer_ms >= _ROOMY_MS
         if spare and monitor.analyser and not monitor.recorder.packing:
@@ -201,48 +210,50 @@ class _Loop:
     def _is_replying(self) -> bool:
         """Solves let a reply finish, since the two would keep pushing each other's code out of a board's heap."""
         monitor = self._monitor
-        if not monitor.service.is_sending() or (monitor.sampler and monitor.sampler.tap):
-            return False
-        return not (monitor.analyser and monitor.analyser.assessor.is_overdue)
+        return monitor.service.is_sending() and not (monitor.analyser and monitor.analyser.assessor.is_overdue)
 
     def _each_second(self) -> None:
         last_s, busy_ms = self.second, self._busy_ms
         self.second, self._busy_ms = self._clock.uptime_s, 0
         self._monitor.each_second(last_s, busy_ms)
-        if self._chores_are_due:  # the samples have not let up for a whole second
-            self._monitor.do_a_chore()
-        self._chores_are_due = True
+
+    def _do_a_chore(self) -> bool:
+        self._chores_due_s = self.second + 1
+        if not self._monitor.do_a_chore():
+            return False
+        self._chores_due_s = self.second  # it may have a next step
+        return True
 
     def _serve(self, drained: bool) -> bool:
+        """A step of a request or a link may load code for a third of the sample buffer's time, so it starts with that
+        empty."""
         monitor, worked = self._monitor, False
-        self._served_ticks = self._clock.ticks
-        if drained or self._may_answer_while_behind():
-            self._answered_ticks, self._serving = self._served_ticks, "service"
+        self._served_ticks, self._serving = self._clock.ticks, "service"
+        has_time = drained or self._has_waited_enough()
+        if has_time:
+            self._answered_ticks = self._served_ticks
             worked = monitor.service.poll(self._served_ticks)
-            if worked:
-                self._send_captured_block()
-        worked |= self._poll_links()
+        if monitor.sampler and monitor.sampler.tap:
+            worked |= self._send_captured_block()
+        worked |= self._poll_links(has_time)
         self._serving = None
         return worked or monitor.rebuild_due
 
-    def _may_answer_while_behind(self) -> bool:
-        """A step of a request may load code for a third of the sample buffer's time, so it starts with that empty."""
-        monitor = self._monitor
-        if monitor.board.adc.buffer_ms >= _ROOMY_MS or (monitor.sampler and monitor.sampler.tap):
-            return True
-        return ticks_since(self._clock.ticks, self._answered_ticks) >= _MOST_STARVED_MS
+    def _has_waited_enough(self) -> bool:
+        waited_ms = ticks_since(self._clock.ticks, self._answered_ticks)
+        return waited_ms >= _MOST_STARVED_MS or self._monitor.board.adc.buffer_ms >= _ROOMY_MS
 
-    def _send_captured_block(self) -> None:
-        monitor = self._monitor
-        while monitor.sampler and monitor.sampler.tap and monitor.sampler.tap.is_sending:
-            if monitor.rebuild_due or not monitor.service.poll(self._served_ticks):
-                break
+    def _send_captured_block(self) -> bool:
+        sampler, worked = self._monitor.sampler, False
+        while sampler and sampler.tap and sampler.tap.is_sending and self._monitor.service.send(self._served_ticks):
+            worked = True
+        return worked
 
-    def _poll_links(self) -> bool:
+    def _poll_links(self, has_time: bool) -> bool:
         links, at = self._monitor.links, 0
         while at < len(links):
             self._serving, link = links[at]
-            if link.poll():
+            if (has_time or link.is_urgent) and link.poll():
                 return True  # one at a time keeps the step short
             at += 1
         return False

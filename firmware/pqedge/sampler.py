@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 _STUCK_MS = 1000
 _DRIFT_MS = 100
-_EARLY_MS = 14  # in the 20 ms from one block to the next
 _FROZEN_S = 3
 _NO_MAINS_S = 2
 _NOISE_COUNTS = 3
@@ -80,10 +79,7 @@ class Sampler:
         silent = [index for index in config.wired_channels if self._silent_s[index] == _FROZEN_S]
         return [config.channel_names[index] for index in silent if index != config.neutral_row]
 
-    def block_is_near(self) -> bool:
-        return _EARLY_MS < ticks_since(self._clock.ticks, self._block_ticks) < _DRIFT_MS // 2
-
-    def poll(self, collect_first: bool) -> bool:
+    def poll(self) -> bool:
         """Analyse one block, if there is one."""
         if self.tap and self.tap.holds(ticks_since(self._clock.ticks, self._drained_ticks)):
             return False
@@ -94,8 +90,6 @@ class Sampler:
         if block is None:
             self._note_drained()
             return False
-        if collect_first:
-            heap.collect()
         self._take(block, self._adc.lost)
         return True
 

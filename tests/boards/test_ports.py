@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from pqedge.link import frames
+from pqedge.link import frames, modbus
 from support import thumb
 
 POLLIN, POLLOUT = 1, 4
@@ -160,3 +160,9 @@ def test_the_uart_reads_only_what_has_come_and_sends_a_whole_reply_without_a_pau
     assert [port.readinto(buffer), port.readinto(buffer), bytes(buffer)] == [4, 2, b"efcd"]
     assert port.write(bytes(255)) == 255  # the longest reply, of 125 registers
     assert port.write(bytes(255)) == 0
+
+
+def test_the_uarts_checksum_is_that_of_modbus(ports):
+    port = open_uart(ports)[1]
+    assert port.crc16(bytearray(b"123456789")) == 0x4B37  # the check value of CRC-16/MODBUS
+    assert port.crc16(bytearray(range(256))) == modbus.crc16(bytes(range(256)))

@@ -57,12 +57,14 @@ def find_request(burst: bytes, unit: int) -> "bytes | None":
 
 
 class Link:
+    is_urgent = True  # a master waits only so long
+
     def __init__(self, monitor: "View", settings: "tuple[int, int, str]") -> None:
         self._unit, baud, parity = settings
         port = monitor.board.modbus_port(baud, parity)
         if port is None:
             raise ConfigError("modbus is set, but this board has no line for it; set it to null")
-        self._port = port
+        self._port, self._crc16 = port, getattr(port, "crc16", crc16)
         self._monitor = monitor
         # 3.5 characters of 11 bits, and at least 1.75 ms, rounded up with one more for the ticks' own rounding.
         self._silence_ms = max(38500 // baud, 1) + 2
@@ -120,4 +122,4 @@ class Link:
             frame = bytes((self._unit, function | _EXCEPTION, result))
         else:
             frame = bytes((self._unit, function, len(result))) + result
-        self._reply = self._unsent = frame + struct.pack("<H", crc16(frame))
+        self._reply = self._unsent = frame + struct.pack("<H", self._crc16(frame))

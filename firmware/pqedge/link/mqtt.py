@@ -48,6 +48,8 @@ read_settings = Settings
 
 
 class Link:
+    is_urgent = False
+
     def __init__(self, monitor: "View", settings: Settings) -> None:
         self._network = monitor.board.network(monitor.wifi)
         if self._network is None:

@@ -55,11 +55,17 @@ class Service:
         count = self._port.readinto(self._input)
         if count:
             self._take_input(count, ticks)
+        if self._reply is None and not self._unsent:
+            return count > 0
+        return self.send(ticks) or count > 0
+
+    def send(self, ticks: int) -> bool:
+        """Go on with the reply, without listening for the next request."""
         worked = False
         if not self._unsent:
             self._moved_ticks = ticks
             worked = self._reply is not None and self._advance(self._reply)
-        return (bool(self._unsent) and self._write(ticks)) or worked or count > 0
+        return (bool(self._unsent) and self._write(ticks)) or worked
 
     @seldom
     def fail(self, error: Exception) -> None:

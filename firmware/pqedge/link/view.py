@@ -35,6 +35,8 @@ class View(Protocol):
 
 
 class Link(Protocol):
+    is_urgent: bool  # whether it is polled even while samples are waiting. Its polls must then all be short
+
     def poll(self) -> bool:
         """Do a little work without waiting. False if there was none."""
 

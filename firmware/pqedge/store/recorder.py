@@ -146,6 +146,9 @@ class Recorder:
                 self._take_arrived()
         return True
 
+    def is_busy(self) -> bool:
+        return bool(self._arrived or self.packing or self._writer.waiting)
+
     def poll(self, drained: bool) -> bool:
         if self._arrived or self.packing or self._writer.waiting:
             heap.load_ahead("pqedge.store.recorder")  # in each step, or a collection frees it all again
