@@ -8,22 +8,22 @@ The thresholds are empirical, from simulated sites with and without a change.
 """
 
 from pqedge.arrays import cells
-from pqedge.estimate.column import Column, dot
+from pqedge.estimate.column import TINY, Column, dot
 from pqedge.estimate.least_squares import LEAST_COHERENCE, Fit, ReferredFit, Source, stand_in_ohm, turn_for
-from pqedge.estimate.moments import II, PHASOR_VARIABLES, UI, UU, VARIABLES, Moments
+from pqedge.estimate.moments import CENTRED, F_IM, F_RE, I_IM, I_RE, II, U_IM, U_RE, UI, UU, Moments
 from pqedge.estimate.period import DIFFERENCES, HEADLINE, Estimates
-from pqedge.estimate.slots import CONFIRMING_BLOCKS, STANDARD_ERRORS, BlockFit, Slot, Slots
+from pqedge.estimate.slots import CONFIRMING_BLOCKS, LEAST_BLOCK_COHERENCE, STANDARD_ERRORS, BlockFit, Slot, Slots
 from pqedge.heap import seldom
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Iterator, Sequence
 
 _WATCHED = 3  # orders, so that two can outvote one
 _FIRST_ORDERS = (3, 5, 7)  # watched until the period has a result
 _FIRST_COHERENCE = 0.99  # with which two blocks' slope stands in for that result
 _HOPEFUL_COHERENCE = 0.8  # before the angles are referred to the source
-_CALM_BLOCKS = 5
+_CALM_BLOCKS = 15  # while a glance finds nothing, one block in so many still gets a full look
 _SMALLEST_CHANGE = 0.08  # of |Z|
 _SMALLEST_JUMP = 0.03  # of |Z·I|
 _SUDDEN = 4  # times the usual jump
@@ -43,7 +43,6 @@ class _Sentry:
         self.away: Slot | None = None
         self.run = 0  # blocks since the impedance may have changed
         self.confirming = 0  # those of them that leave no doubt
-        self.moved_on = False  # whether the last block was taken as one before any change
         self._waited, self._had_slot, self._jumped = 0, True, False
         self._usual_jump_v: float | None = None
         if so_far:
@@ -52,19 +51,34 @@ class _Sentry:
         # U, I and F of the last block before the run. A new sentry's first block may already follow a change.
         self._before = (so_far.voltage, so_far.current, so_far.load_siemens) if so_far else None
 
-    def rests(self, block: Moments) -> bool:
-        """Whether there is nothing to watch yet, and this block is far too incoherent to change that."""
-        if self.known_ohm:
-            return False
-        sums, width = cells(block.rows), block.layout.columns
-        at = VARIABLES * width + self.column
-        shared = abs(complex(sums[at + UI * width], sums[at + (UI + 1) * width]))
-        return not shared > (_HOPEFUL_COHERENCE * abs(sums[at + II * width] * sums[at + UU * width])) ** 0.5
+    def is_calm(self, sums: "Sequence[float]", width: int, count: int) -> bool:
+        """A glance at the cells of a block's rows, without the reference's turning. A calm block needs no full look.
 
-    def keep_up(self, block: Moments) -> None:
-        """Take this block as one before any change, without a look at it."""
-        u_re, i_re, u_im, i_im, f_re, f_im = block.rows[:PHASOR_VARIABLES, self.column].tolist()
-        self._before = complex(u_re, u_im), complex(i_re, i_im), complex(f_re, f_im)
+        It is calm if its slope and its jump are within half of what would raise a suspicion. Where there is nothing to
+        watch yet, it is calm if it is far too incoherent to change that.
+        """
+        at, z_ohm, usual_v = CENTRED * width + self.column, self.known_ohm, self._usual_jump_v
+        ii, uu = sums[at + II * width], sums[at + UU * width]
+        ui = complex(sums[at + UI * width], sums[at + (UI + 1) * width])
+        coherence = (abs(ui) / ii) * (abs(ui) / uu) if ii > 0 and uu > 0 else 0.0
+        if not z_ohm:
+            return not coherence > _HOPEFUL_COHERENCE
+        if self.run or usual_v is None or not self._before or (coherence > LEAST_BLOCK_COHERENCE) != self._had_slot:
+            return False
+        off = abs(ui / z_ohm + ii)  # the slope's relative error, times ii
+        if self._had_slot and 2 * off > _SMALLEST_CHANGE * ii:
+            return False
+        at, size_ohm = self.column, abs(z_ohm)
+        voltage = complex(sums[at + U_RE * width], sums[at + U_IM * width])
+        current = complex(sums[at + I_RE * width], sums[at + I_IM * width])
+        within = uu * (1 - coherence) + (size_ohm * off) ** 2 / max(ii, TINY)
+        jump_v = abs(voltage - self._before[0] + z_ohm * (current - self._before[1])) + abs(within / count) ** 0.5
+        if 2 * jump_v < _SUDDEN * usual_v:
+            self._usual_jump_v = usual_v + (jump_v - usual_v) / _JUMP_MEMORY_BLOCKS
+        elif not 2 * jump_v < _SMALLEST_JUMP * size_ohm * abs(current):
+            return False
+        self._before = voltage, current, complex(sums[F_RE * width], sums[F_IM * width])
+        return True
 
     def add(self, column: Column, source: "Source | None") -> None:
         fit = BlockFit(column, source)
@@ -103,8 +117,7 @@ class _Sentry:
                     self.away, self.confirming = slot, 1
                 self.confirming += self._evidence(fit, column, source, moved_v, current)
         # The first block with no slope may have lost it to a change within it.
-        self.moved_on = not self.run and bool(slot or not self._had_slot or not self._before)
-        if self.moved_on:
+        if not self.run and (slot or not self._had_slot or not self._before):
             self._before = means
         self._had_slot = slot is not None
 
@@ -180,17 +193,16 @@ class Watch:
                 self._sentries.append(sentry)
 
     def add(self, block: Moments, source: "Source | None") -> "Iterator[None]":
-        """The best-known order sees every block. While it suspects nothing, the others see only some."""
         self._blocks += 1
-        for sentry in self._sentries:
-            first = self._sentries[0]
-            calm = first.known_ohm and sentry.known_ohm and not (first.run or sentry.run)
-            if calm and sentry is not first and self._blocks % _CALM_BLOCKS:
-                if first.moved_on:
-                    sentry.keep_up(block)
-            elif not sentry.rests(block):
+        sums, width, suspects = cells(block.rows), block.layout.columns, False
+        for at, sentry in enumerate(self._sentries):
+            is_due = sentry.known_ohm and (self._blocks + at) % _CALM_BLOCKS == 0
+            if is_due or not sentry.is_calm(sums, width, block.count):
                 sentry.add(Column(block, sentry.column, self._orders[sentry.column % len(self._orders)]), source)
+                suspects = suspects or sentry.run > 0
                 yield
-        if sentries := [sentry for sentry in self._sentries if sentry.known_ohm]:  # half of them decide
+        self.run, self.confirmed = 0, False
+        if suspects:  # half of them decide
+            sentries = [sentry for sentry in self._sentries if sentry.known_ohm]
             self.run = sorted(sentry.run for sentry in sentries)[len(sentries) // 2]
             self.confirmed = 2 * sum(sentry.confirming >= CONFIRMING_BLOCKS for sentry in sentries) >= len(sentries)

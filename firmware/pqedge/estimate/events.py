@@ -19,7 +19,7 @@ The sums in pool.py outlast periods and gaps. Page's cumulative sum of the event
 
 import math
 
-from pqedge.arrays import Array, np
+from pqedge.arrays import Array, cells, np
 from pqedge.config import Config
 from pqedge.estimate import fundamental
 from pqedge.estimate.column import conjugate, dot
@@ -136,10 +136,12 @@ class Events:
     def _add_orders(self, moved: Array, now_ms: int) -> "Iterator[None]":
         """`moved` is |ΔI|², with a row for each lane."""
         yield
+        squares = cells(moved)
         for order in _clear_orders(np.max(moved, axis=0).tolist()):
+            yield
+            of_lanes = [squares[at] for at in range(order - 1, len(squares), self._orders)]
             for mode in range(len(self._modes)):
-                yield
-                self._add_mode(mode, order, moved[:, order - 1].tolist())
+                self._add_mode(mode, order, of_lanes)
         self._watch(now_ms)
 
     def _add_mode(self, mode: int, order: int, moved: "list[float]") -> None:
@@ -148,8 +150,8 @@ class Events:
         a, b, c, bias, noise = 0.0, 0j, 0j, 0.0, 0.0
         for lane in self._modes[mode]:
             column, ii = lane * self._orders + order - 1, moved[lane]
-            quiet_ii, others = quiet[QUIET_II * width + column], max(sum(moved) - ii, 0.0)
-            if ii <= _CLEAR * quiet_ii or ii <= LEAST_OF_LANES**2 * others:
+            quiet_ii = quiet[QUIET_II * width + column]
+            if ii <= _CLEAR * quiet_ii or ii <= LEAST_OF_LANES**2 * (others := max(sum(moved) - ii, 0.0)):
                 continue
             known = known or self.estimate(mode * self._orders + order - 1)
             trusted = known.passes and not known.wider_than(WIDEST_INDICATIVE)

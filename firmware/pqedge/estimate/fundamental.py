@@ -22,7 +22,7 @@ LARGEST_DROP = 0.2  # of the voltage, under the largest load. No public supply i
 NAMEPLATE_DOUBT = 0.3  # a stated short-circuit impedance is a planning figure, for another state of the network
 _SENSORS = 0.02  # of |Zf|: what no number of events averages out
 _OUTLIER = 9  # an equation that misses by three standard errors has half its weight
-_MEMORY_EVENTS = 64
+_KEPT = 1 - 1 / 64  # of the sums at each event
 _LEAST_SPREAD_RAD = 0.05  # a current sensor's angle changes with the load by up to a third of this
 _ROUNDING = 1e-6  # of a float32 sum, which must not pass for information
 
@@ -30,13 +30,16 @@ _ROUNDING = 1e-6  # of a float32 sum, which must not pass for information
 def joined(sums: "list[float]", equation: "Equation", weight: float = 1.0) -> "list[float]":
     """The normal sums Σr·r, Σr·x, Σx·x, Σr·y, Σx·y and Σy·y, with one more equation."""
     r, x, y, doubt = equation
-    r, x, y = r / doubt, x / doubt, y / doubt
-    return [total + weight * term for total, term in zip(sums, (r * r, r * x, x * x, r * y, x * y, y * y))]
+    rr, rx, xx, ry, xy, yy = sums
+    scale = weight**0.5 / doubt
+    r, x, y = r * scale, x * scale, y * scale
+    return [rr + r * r, rx + r * x, xx + x * x, ry + r * y, xy + x * y, yy + y * y]
 
 
-def stated(sums: "list[float]", source: Source) -> "list[float]":
-    sums = joined(sums, (1, 0, source.z_ohm.real, source.r_doubt_ohm))
-    return joined(sums, (0, 1, source.z_ohm.imag, source.x_doubt_ohm))
+def stated(source: Source) -> "list[float]":
+    """The sums of the two equations R = Re Zf and X = Im Zf."""
+    r_ohm, x_ohm, on_r, on_x = source.z_ohm.real, source.z_ohm.imag, source.r_doubt_ohm**-2, source.x_doubt_ohm**-2
+    return [on_r, 0.0, on_x, on_r * r_ohm, on_x * x_ohm, on_r * r_ohm * r_ohm + on_x * x_ohm * x_ohm]
 
 
 def nameplate(config: Config) -> "Source | None":
@@ -58,15 +61,15 @@ class Fundamental:
     def add(self, equations: "list[Equation]", load_siemens: float, source: Source) -> None:
         """`source` is the best estimate so far, against which an outlier shows."""
         self.largest_siemens = max(self.largest_siemens, load_siemens)
-        self.sums = [total * (1 - 1 / _MEMORY_EVENTS) for total in self.sums]
-        self.equations = self.equations * (1 - 1 / _MEMORY_EVENTS) + len(equations)
+        self.sums = [total * _KEPT for total in self.sums]
+        self.equations = self.equations * _KEPT + len(equations)
         for equation in equations:
             self.sums = joined(self.sums, equation, 1 / (1 + misfit(equation, source)[0] / _OUTLIER))
 
     def source(self, hint: "Equation | None" = None) -> Source:
         """`hint` is an equation from the harmonics, since steps of active power on one phase do not show X."""
         weakest_ohm = LARGEST_DROP / max(self.largest_siemens, 1e-9)
-        known = stated([0.0] * 6, self._nameplate or Source(0j, weakest_ohm, weakest_ohm))
+        known = stated(self._nameplate or Source(0j, weakest_ohm, weakest_ohm))
         # Events that miss by more than their doubts count for that much less.
         sums = _without_collinear(self.sums)
         squares = _solved([one + other for one, other in zip(known, sums)])[3]

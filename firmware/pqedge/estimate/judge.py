@@ -135,7 +135,7 @@ class Judge:
             noise = gates.noise(self._total, index - index % orders, orders)
             differences = _by_differences(column, steps, step_error_ohm, load_siemens, noise)
             if squares.passes and squares.contradicts(differences):
-                _allow_for_following(steps.fit, squares, free, differences)
+                _allow_for_following(column, steps, squares, free, differences)
             if not gates.moves(column, levels.fit):
                 squares.verdict = free.verdict = differences.verdict = NO_EXCITATION
         allowance = stray * _STRAY_ORDERS / column.order + self._config.sensor_error_pct / 100
@@ -203,16 +203,19 @@ def _by_differences(
     return Estimate(fit.z_ohm, _STANDARD_ERRORS * error_ohm + bias_ohm)
 
 
-def _allow_for_following(steps: Fit, squares: Estimate, free: Estimate, differences: Estimate) -> None:
+def _allow_for_following(
+    column: Column, steps: ReferredFit, squares: Estimate, free: Estimate, differences: Estimate
+) -> None:
     """Two coherent slopes that differ show a background that follows the load's slow part, with some slope b.
 
     If that part makes f of the differences, their Z is off by f·b, and lies (1 − f)·b from the levels'. They leave
-    f·(1 − f)·|b|² of |Z|² unexplained, which gives f·|b|.
+    f·(1 − f)·|b|² of |Z|² unexplained, which gives f·|b|. The angle reference may also rest on the levels' X/h.
     """
     squares.refuse(True, UNCERTAIN)
     free.refuse(free.contradicts(differences), UNCERTAIN)
     apart_ohm = abs(squares.z_ohm - differences.z_ohm)
-    differences.radius_ohm += min(steps.unexplained * steps.size_ohm**2 / apart_ohm, apart_ohm)
+    differences.radius_ohm += min(steps.fit.unexplained * steps.fit.size_ohm**2 / apart_ohm, apart_ohm)
+    differences.radius_ohm += abs(steps.by_x) * apart_ohm / column.order
 
 
 def _narrower(squares: Estimate, free: Estimate) -> Estimate:

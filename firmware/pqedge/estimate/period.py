@@ -38,9 +38,11 @@ class Estimates:
 
     def store(self, row: int, column: int, estimate: Estimate) -> None:
         values, at = self._values, row * self.columns + column
-        self.verdicts[at] = estimate.verdict
-        values[3 * at], values[3 * at + 1] = estimate.z_ohm.real, estimate.z_ohm.imag
-        values[3 * at + 2] = min(estimate.radius_ohm, 1e30)
+        self.verdicts[at], values[3 * at + 2] = estimate.verdict, min(estimate.radius_ohm, 1e30)
+        if estimate.z_ohm:
+            values[3 * at], values[3 * at + 1] = estimate.z_ohm.real, estimate.z_ohm.imag
+        else:  # as most are, and a board would make two new floats for it
+            values[3 * at] = values[3 * at + 1] = 0.0
 
     def get(self, row: int, column: int) -> Estimate:
         values, at = self._values, row * self.columns + column
@@ -63,8 +65,9 @@ class Period:
         self.refuse_all(TOO_SHORT)
         self.leading = bytearray(orders + 1)  # each order's mode with most of the current
         # For each phase and order, the voltage and then what Shares.figures gives.
-        self._width = 4 + 2 * len(party_names(config)) + len(config.feeder_names)
-        self._bytes = self._width * (2 if compact else 8)
+        width, code = 4 + 2 * len(party_names(config)) + len(config.feeder_names), "e" if compact else "d"
+        self._voltage_format, self._format = "<" + code, "<%d%s" % (width, code)
+        self._bytes = struct.calcsize(self._format)
         self._figures = bytearray(len(config.phase_names) * orders * self._bytes)
 
     def refuse_all(self, verdict: int) -> None:
@@ -83,7 +86,8 @@ class Period:
     def store_figures(self, phase: int, order: int, figures: "list[float]") -> None:
         if self._compact and not -_LARGEST_HALF < min(figures) <= max(figures) < _LARGEST_HALF:
             figures = [min(max(value, -_LARGEST_HALF), _LARGEST_HALF) for value in figures]
-        struct.pack_into(self._format(len(figures)), self._figures, self._offset(phase, order), *figures)
+        layout = self._format if len(figures) > 1 else self._voltage_format
+        struct.pack_into(layout, self._figures, self._offset(phase, order), *figures)
 
     def estimate(self, row: int, mode: int, order: int) -> Estimate:
         if row == HEADLINE:
@@ -93,17 +97,14 @@ class Period:
     def _first_method(self, mode: int) -> int:
         return 0 if self._compact else mode * len(METHODS)
 
-    def _format(self, count: int) -> str:
-        return "<%d%s" % (count, "e" if self._compact else "d")
-
     def _offset(self, phase: int, order: int) -> int:
         return (phase * self._headlines.columns + order - 2) * self._bytes
 
     def assessment(self, phase: int, order: int, explain: bool = True, methods: bool = True) -> "Assessment":
         config, mode = self._config, self.leading[order - 1]
         headline = _method(self.estimate(HEADLINE, mode, order))
-        count = self._width if headline["z_utility_ohm"] else 1
-        figures = struct.unpack_from(self._format(count), self._figures, self._offset(phase, order))
+        layout = self._format if headline["z_utility_ohm"] else self._voltage_format
+        figures = struct.unpack_from(layout, self._figures, self._offset(phase, order))
         entry: Assessment = {
             "verdict": headline["verdict"],
             "z_utility_ohm": headline["z_utility_ohm"],

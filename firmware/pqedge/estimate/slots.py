@@ -15,7 +15,7 @@ BLOCK_CYCLES = 20
 CONFIRMING_BLOCKS = 3  # two blocks can agree by chance
 STANDARD_ERRORS = 3  # within which two slopes agree
 _SLOTS = 4  # the paper's three impedances, and one for a stray block
-_LEAST_COHERENCE = 0.9  # the paper's threshold for its correlation
+LEAST_BLOCK_COHERENCE = 0.9  # the paper's threshold for its correlation
 _LARGEST_ERROR, _SMALLEST_ERROR = 0.1, 0.002  # the second is the meter's own
 _LEAST_MOVEMENT = 0.002  # of the mean current
 _MOST_ROUGHNESS, _LEAST_FREEDOM = 3.9, 0.1  # they keep ν finite and positive
@@ -35,7 +35,7 @@ class BlockFit:
         freedom = max(_LEAST_FREEDOM, min(count - 2, roughness * count / (4 - roughness) - 2))
         self.error = (max(fit.unexplained, 1e-6) / freedom) ** 0.5
         moves = fit.ii > count * _LEAST_MOVEMENT**2 * dot(column.current, column.current)
-        self.usable = moves and self.coherence >= _LEAST_COHERENCE and self.error <= _LARGEST_ERROR
+        self.usable = moves and self.coherence >= LEAST_BLOCK_COHERENCE and self.error <= _LARGEST_ERROR
 
 
 class Slot:

@@ -42,7 +42,7 @@ class Agreement:
         if self._settled:
             self.source = from_events
         elif self.source:
-            self._sums = stated(self._sums, self.source)
+            self._sums = stated(self.source)
 
     @property
     def sure(self) -> bool:

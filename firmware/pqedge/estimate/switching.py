@@ -14,7 +14,7 @@ Between events it keeps, for each lane and order, the quiet means of |ΔI|², Δ
 import math
 
 from pqedge import kernels
-from pqedge.arrays import Array, cells, np, zeros
+from pqedge.arrays import Array, cells, zeros
 from pqedge.estimate.column import conjugate
 from pqedge.estimate.lanes import I_IM, I_RE, Lanes
 from pqedge.estimate.moments import inner_terms
@@ -64,12 +64,14 @@ class Switching:
         self._ring = ring = zeros((4 * _BLOCKS, width))
         self._blocks = [cells(ring[4 * at : 4 * at + 4]) for at in range(_BLOCKS)]
         self.before, self.after = self.step, self.level = self._blocks[0], self._blocks[-1]
-        # For each block, the real parts of the lanes' F and then the imaginary ones. A last row has d.
-        self._loads = loads = zeros((_BLOCKS + 1, 2 * lanes.count))
+        # For each block, the real parts of the lanes' F and then the imaginary ones.
+        self._loads = loads = zeros((_BLOCKS, 2 * lanes.count))
+        self._sizes = sizes = zeros(4)  # d across two blocks, for the middle three, and then across all
         self._quiet, self._factors = zeros((4, width)), zeros(5)  # a unit, and then those of `_update_steps`
         self.quiet, self._load_cells, self._factor_cells = cells(self._quiet), cells(loads), cells(self._factors)
-        steps = kernels.copy(ring[:-4], ring[4:]) + kernels.clear(ring[-4:])
-        self._advance = kernels.Program(steps + kernels.copy(loads[:-2], loads[1:-1]))
+        self._size_cells = cells(sizes)
+        steps = kernels.copy(ring[:-4], ring[4:]) + kernels.clear(ring[-4:]) + kernels.copy(loads[:-1], loads[1:])
+        self._advance = kernels.Program(steps + kernels.copy(sizes[:2], sizes[1:3]) + kernels.clear(sizes[2:]))
         self._keep = kernels.Program(self._subtract(ring[4 * _KEPT : 4 * _KEPT + 4]))
         self._work, step, products, part = carve([(4, width), (4, width), (1, width)], scratch)
         self._update = kernels.Program(self._update_steps(step, products, part))
@@ -84,13 +86,13 @@ class Switching:
     def prepare(self) -> None:
         """Set up the steps that find a block's F and d, for the lanes' present reference."""
         lanes, width, loads = self.lanes, self.width, self._loads
-        newest, load, last = self._ring[-4:].reshape((1, 4 * width)), loads[-2:-1], loads[-1:]
+        newest, load = self._ring[-4:].reshape((1, 4 * width)), loads[-1:]
         places = [row * width + at for row in (I_RE, I_IM) for at in range(0, width, lanes.orders)]
         steps = kernels.pick_columns(load, newest, places)
         steps += kernels.combine(load, load, newest[0][lanes.reference : lanes.reference + 1], DIVIDE)
-        change = self._work[: load.size].reshape(load.shape)
-        steps += kernels.copy(change, load) + kernels.add_scaled(change, loads[:1], -1) + kernels.clear(last)
-        self._measure = kernels.Program(steps + kernels.add_row_dots(last[0][-1:], change, change))
+        changes = self._work[: 2 * load.size].reshape((2, load.size))
+        steps += kernels.mix_rows(changes, loads, ((0, 4, 1), (0, 2, -1), (1, 4, 1), (1, 0, -1)))
+        self._measure = kernels.Program(steps + kernels.add_row_dots(self._sizes[2:], changes, changes))
 
     def _subtract(self, step: Array) -> "Steps":
         steps = kernels.copy(step, self._ring[:4])
@@ -132,7 +134,8 @@ class Switching:
         if self._filled < _BLOCKS - 1:
             self._filled += 1
             return False
-        size, usual = self._load_cells[-1], self._usual
+        sizes, usual = self._size_cells, self._usual
+        size = sizes[3]
         self._follow_usual(size)
         self._since_event += 1
         self._recent *= _FADING
@@ -142,7 +145,7 @@ class Switching:
             return False
         if self._since_event < _BLOCKS - 1 or size < _EVENT * usual or size < _LEAST_OF_RECENT * self._recent:
             return False
-        if self._distance(1, 3) < max(self._distance(0, 2), self._distance(2, 4)):
+        if sizes[1] < sizes[0] or sizes[1] < sizes[2]:
             return False
         self._since_event, self._recent, self.size = 0, max(size, self._recent), size
         return self._updates >= _FEWEST_UPDATES
@@ -161,10 +164,6 @@ class Switching:
         self._kept_at, self.step, self.level = _KEPT, self._blocks[_KEPT], self.after
         re, im = self._ring[4 * _KEPT + I_RE], self._ring[4 * _KEPT + I_IM]
         return (re * re + im * im).reshape((self.lanes.count, self.lanes.orders))
-
-    def _distance(self, first: int, second: int) -> float:
-        change = self._loads[first] - self._loads[second]
-        return float(np.dot(change, change))
 
     def _follow_usual(self, size: float) -> None:
         self._count += 1

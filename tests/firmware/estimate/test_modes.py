@@ -130,6 +130,7 @@ def test_a_paced_assessor_gives_the_same_and_has_the_higher_even_orders_from_eve
     for phase in range(3):
         for order in (2, 7, 9, 11):
             bus.draw({order: 3}, 1 + 0.2 * bus.wander(0.3), phase)
+    bus.draw({2: 3}, phases=0)  # a zero sequence with no angle of its own would pass for the fundamental's sideband
     bus.draw({1: 10, 6: 20}, bus.switching(1.5), phases=1)
     paced, plain = (Feeder(bus.settings(), paced=paced).feed(bus.phasors()).finish() for paced in (True, False))
     for order in (2, 6, 9, 11):
