@@ -10,4 +10,9 @@ hardware = board.create()
 
 from pqedge import boot  # noqa: E402
 
-boot.run(hardware)
+
+class Main:
+    """A collection starts from the locals of the class body that is running, and this sets its way from there."""
+
+    route = heap.route
+    boot.run(hardware)

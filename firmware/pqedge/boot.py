@@ -41,7 +41,7 @@ def start(board: "Board") -> "Monitor | None":
     _note(board, "\n")
     board.start_watchdog()
     for part in _PARTS:
-        __import__("pqedge." + part)
+        __import__("pqedge." + part, None, None, ["*"])
         board.feed_watchdog()
     from pqedge import selftest
     from pqedge.monitor import Monitor

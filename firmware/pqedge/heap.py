@@ -8,7 +8,7 @@ from array import array
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable
+    from collections.abc import Callable
     from typing import Any, TypeVar
 
     Code = TypeVar("Code", bound=Callable[..., object])
@@ -22,19 +22,23 @@ _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
 _IMPORTING_BYTES, _BUILDING_BYTES = 32768, 14336
 _MOST_OVERLAYS = 2  # while building, since each leaves holes among the lasting objects
 _RESERVE_BYTES = 6144  # for the garbage of one step, and the largest array beyond it
-_CELL_BYTES = 16
+_LINK_ITEMS = 8
+OVERLAY_SUFFIX = "_seldom"
 _GAP_WORDS = 1500  # more than fits in a hole
 _FILLING = array("f", bytes(64))
 # The addresses where the garbage begins, the reserve and the doubled reserve begin, and the heap ends.
 _top = _limit = _wary_limit = _end = 0
 _reached = 0  # by the garbage, when that was last looked at
-_anchors: object = None
 _keep_alive: "Callable[[], None] | None" = None
-# The overlays that were used since the last collection, and those that were last used in the stretch before it.
-_overlays: "dict[int, list[Any]]" = {}
-_older: "dict[int, list[Any]]" = {}
-unseen: "list[int]" = []  # the overlays of the imported modules that were never loaded; `deploy` adds the appends
-_transient: "list[str]" = []  # the modules that go when the overlays have gone
+# By module: the overlays and transient modules used since the last collection, and those last used before it.
+_overlays: "dict[str, Any]" = {}
+_older: "dict[str, Any]" = {}
+_transient: "list[str]" = []  # the modules being loaded that have called `seldom_module`
+# The collector has room for 64 objects that wait their turn. Led down through the imports, or from part to part of the
+# analyser, it runs out of that and walks the whole heap a second time. So it is led along a chain of the modules,
+# each after its imports, and then along one of what `mark_early` was given. It takes a list from its end.
+route: "list[Any]" = [[None], [None]]
+_MARKED, _MODULES = range(2)
 
 
 def seldom(code: "Code") -> "Code":
@@ -52,47 +56,92 @@ def seldom_module(name: str) -> None:
         _transient.append(name)
 
 
-def overlay(number: int) -> "list[Any]":
-    """The functions of an overlay, for the stand-ins that `deploy` leaves, and last the modules that they import."""
-    if number not in _overlays:
-        if not _top and len(_overlays) >= _MOST_OVERLAYS:
-            _age_overlays()
-        if number in unseen:
-            unseen.remove(number)
-        _overlays[number] = _older.pop(number) if number in _older else borrow("pqedge.o%d" % number).moved
-    return _overlays[number]
+def load_ahead(*modules: str) -> None:
+    """Load these modules' seldom code now, while no samples pile up. `deploy` drops the names of those with none."""
+    for name in modules if _ON_BOARD else ():
+        _fetch(name)
 
 
-def load_ahead(*modules: "int | str") -> None:
-    """Load these modules' seldom code now, while no samples pile up. `deploy` puts overlays' numbers for the names."""
-    for number in modules:
-        if isinstance(number, int):
-            overlay(number)
+def is_ready(may_load: bool, *modules: str) -> bool:
+    """Whether these modules' seldom code was all loaded. It is kept longer, and one missing part may be loaded."""
+    missing = None
+    for name in modules if _ON_BOARD else ():
+        if not (_recall(name) or missing):
+            missing = name
+    if missing and may_load:
+        _fetch(missing)
+    return missing is None
+
+
+def _fetch(name: str) -> None:
+    if name in sys.modules:
+        overlay(name)
+    else:
+        _import(name, None, None, True)
 
 
 def borrow(name: str) -> "Any":
     """Import a whole module that is seldom needed. On a board its code is freed again once nothing refers to it."""
+    return _load(name, "")
+
+
+def overlay(module: str) -> "Any":
+    """The functions that `deploy` has moved out of a module, by the name of their class, or "" for none."""
+    if not _recall(module):
+        if not _top and len(_overlays) >= _MOST_OVERLAYS:
+            _age_overlays()
+        _overlays[module] = _load(module, OVERLAY_SUFFIX).moved
+    return _overlays[module]
+
+
+class Overlaid:
+    """`deploy` gives this base to a class whose seldom methods it has moved."""
+
+    def __init__(self, *arguments: object, **named: object) -> None:
+        overlay(self.__module__)[type(self).__name__].__init__(self, *arguments, **named)
+
+    def __getattr__(self, name: str) -> "Any":
+        method = getattr(overlay(self.__module__)[type(self).__name__], name)
+        return lambda *arguments, **named: method(self, *arguments, **named)
+
+
+def _recall(name: str) -> bool:
+    if name in _older:
+        _overlays[name] = _older.pop(name)
+    return name in _overlays
+
+
+def _load(name: str, suffix: str) -> "Any":
+    if not _ON_BOARD:
+        return __import__(name + suffix, None, None, ["*"])
     if _keep_alive:
         _keep_alive()
     _fill_holes(_top)
-    module = __import__(name, None, None, ["*"])
-    if _ON_BOARD:
-        _forget(name)
+    return loader.load(name, suffix)
+
+
+def _import(name: str, scope: object = None, _: object = None, wanted: object = None, level: int = 0) -> object:
+    """A board's `__import__`. It also spares each import statement six searches through all of the names."""
+    if wanted and name in sys.modules:
+        return sys.modules[name]
+    if not (wanted and (name.startswith("pqedge.") or name.startswith("boards."))):  # noqa: PIE810
+        return loader.standard_import(name, scope, None, wanted, level)
+    if _recall(name):
+        return _overlays[name]
+    module = _load(name, "")
+    if name in _transient:
+        _transient.remove(name)
+        _overlays[name] = module
+    else:
+        sys.modules[name] = module
+        _add_to_route(_MODULES, module)
     return module
-
-
-def _forget(name: str) -> None:
-    package, _, child = name.rpartition(".")
-    del sys.modules[name]
-    delattr(sys.modules[package], child)
 
 
 def _age_overlays() -> None:
     _older.clear()
     _older.update(_overlays)
     _overlays.clear()
-    while _transient and not _older:
-        _forget(_transient.pop())
 
 
 def _release_overlays() -> None:
@@ -105,22 +154,15 @@ def building(active: bool, keep_alive: "Callable[[], None] | None" = None) -> No
 
     At power-up, for the imports, there is no `keep_alive` yet. Later it is called as each part's code is loaded.
     """
-    global _top, _limit, _wary_limit, _end, _anchors, _keep_alive
+    global _top, _limit, _wary_limit, _end, _keep_alive
     if not _ON_BOARD:
         return
     _top, _keep_alive = 0, keep_alive or _keep_alive
-    _end = _end or _find_end()
-    gc.threshold(_BUILDING_BYTES if _anchors else _IMPORTING_BYTES)
-    # A module's names last from its first load on. Added later, they would cut the free heap into pieces.
-    while unseen:
-        for name in overlay(unseen[-1])[-1]:
-            __import__(name)
-        _overlays.clear()
+    if not _end:
+        _end = _find_end()
+        borrow("pqedge.names")
+    gc.threshold(_BUILDING_BYTES if _keep_alive else _IMPORTING_BYTES)
     _release_overlays()
-    if keep_alive and not _anchors:
-        _anchors = _chain_modules()
-        _release_overlays()
-        gc.threshold(_BUILDING_BYTES)
     gc.collect()
     if not active:
         gc.threshold(-1)
@@ -137,42 +179,24 @@ def _find_end() -> int:
     return gap + gc.mem_free()
 
 
-@seldom
-def _chain_modules() -> object:
-    """Chain the modules so that the collector, which starts from this one's globals, meets each after its imports.
+def _add_to_route(leg: int, item: object) -> None:
+    link = route[leg]
+    while link[0]:
+        link = link[0]
+    if len(link) == _LINK_ITEMS:
+        link[0] = [None, item]
+    else:
+        link.insert(1, item)
 
-    It has room for 64 objects that wait their turn. Led down through the imports it runs out of that, and then walks
-    the whole heap a second time. So it does in MicroPython's table of names, unless it has met some of them before.
-    """
-    import uctypes
 
-    addresses: list[int] = []  # of the names that may begin an object; the collector takes any word for a pointer
-    order: list[object] = []
-    seen = {"__main__"}
+def mark_early(item: object) -> None:
+    """Put a lasting object that points to dozens of others on the collector's route, until `forget_marks`."""
+    if _keep_alive:
+        _add_to_route(_MARKED, item)
 
-    def note(names: "Iterable[str]") -> None:
-        for name in names:
-            address = uctypes.addressof(name)
-            if not address % _CELL_BYTES and address not in addresses:
-                addresses.append(address)
 
-    def visit(name: "Any") -> None:
-        if name in sys.modules and name not in seen:
-            seen.add(name)
-            note(sys.modules[name].__dict__)
-            for value in sys.modules[name].__dict__.values():
-                note(value.__dict__ if isinstance(value, type) and hasattr(value, "__dict__") else ())
-                home = getattr(value, "__globals__", None)
-                visit(home["__name__"] if home else getattr(value, "__module__", getattr(value, "__name__", None)))
-            order.append(sys.modules[name])
-
-    for name in sorted(sys.modules, key=lambda name: -name.count(".")):
-        visit(name)
-    gc.collect()  # so that the chain does not lie among this function's garbage
-    chain: object = array("i", addresses)
-    while order:
-        chain = (chain, order.pop())
-    return chain
+def forget_marks() -> None:
+    route[_MARKED] = [None]
 
 
 def _fill_holes(below: int) -> None:
@@ -223,3 +247,12 @@ def make_room() -> None:
     if is_short(True):
         collect()
     _fill_holes(_top)
+
+
+if _ON_BOARD:
+    import builtins
+
+    from pqedge import loader
+
+    route[_MODULES].extend((sys.modules[__name__], loader, sys, gc))
+    builtins.__import__ = _import  # type: ignore[assignment]

@@ -179,6 +179,7 @@ def _build(state: "State") -> bool:
     """False if the heap is left more cramped than a boot would leave it."""
     health, board = state.health, state.board
     health.clear("bad_settings")
+    heap.forget_marks()
     heap.building(True, board.feed_watchdog)
     try:
         if health.free_heap_bytes and (board.free_heap_bytes() or 0) < health.free_heap_bytes + _LEAST_FREED_BYTES:
@@ -190,6 +191,7 @@ def _build(state: "State") -> bool:
         if state.is_barred:
             return True
         state.build_analyser()
+        heap.mark_early((state, state.analyser, state.analyser and state.analyser.assessor))
     finally:
         heap.building(False)
         board.feed_watchdog()
@@ -223,6 +225,7 @@ def _has_piece(size_bytes: int) -> bool:
 
 
 def _enter_safe_mode(state: "State", error: Exception) -> None:
+    heap.forget_marks()
     state.stop_measuring()
     state.health.report("bad_settings", reason(error))
 

@@ -106,7 +106,7 @@ class Load:
     def run(self, image: Path, bytecode: str, kernels: str, kind: str) -> tuple[np.ndarray, Figures]:
         with self.booted(image, bytecode) as repl:
             repl.run(f"job = {self.job_for(kernels, kind)!r}")
-            *lines, end = repl.run("guest.run(__main__, job)").splitlines()
+            *lines, end = repl.run("class Main:\n  route = heap.route\n  guest.run(__main__, job)").splitlines()
         return np.array([line.split() for line in lines], dtype=float), json.loads(end)
 
     def bytecode_bytes(self, image: Path, modules: list[str]) -> int:

@@ -1,7 +1,6 @@
 """Decides what goes to the flash, and packs it a little at a time."""
 
 import binascii
-import sys
 
 from pqedge import heap
 from pqedge.heap import seldom
@@ -35,17 +34,6 @@ _MOST_POLLS = 2  # after which a little is packed even if the samples never let 
 # An ended event may wait for its waveform before it is logged, so its open copy stays this much longer.
 _LINGER_S = 2
 _MOST_WIRING_FAULTS = 8
-# What packing needs, each module after those that it imports. A board loads them for the occasion, at 30 to 60 ms
-# each, which in one step would overrun its sample buffer. Elsewhere they are always loaded.
-_CODE = (
-    "pqedge.store.coding",
-    "pqedge.store.layout",
-    "pqedge.measure.powers",
-    "pqedge.results",
-    "pqedge.store.encode",
-    "pqedge.store.site",
-    "pqedge.store.unfinished",
-)
 _MOST_POLLS_TO_LOAD = 12
 
 
@@ -54,11 +42,18 @@ def _stage(duration_ms: int) -> int:
     return (duration_ms >= 1000) + (duration_ms >= 10000) + (duration_ms > _LASTING_MS) + duration_ms // 300000
 
 
-def _missing_code() -> "str | None":
-    for name in _CODE:
-        if name not in sys.modules:
-            return name
-    return None
+def _has_code(may_load: bool) -> bool:
+    """What packing needs, each module after those that it imports. A board loads them for the occasion, at 30 to 60 ms
+    each, which in one step would overrun its sample buffer."""
+    return heap.is_ready(
+        may_load,
+        "pqedge.store.recorder",
+        "pqedge.store.coding",
+        "pqedge.store.layout",
+        "pqedge.store.encode",
+        "pqedge.store.site",
+        "pqedge.store.unfinished",
+    )
 
 
 class Recorder:
@@ -122,7 +117,7 @@ class Recorder:
         self._arrived.append((kind, item))
         if kind == "waveform":
             item.held = True
-        if self._hurried or not _missing_code():
+        if self._hurried or _has_code(False):
             self._take_arrived()
 
     def _take_arrived(self) -> None:
@@ -134,15 +129,12 @@ class Recorder:
 
     def _prepare(self, drained: bool) -> bool:
         """Load one module, or take the results that waited for it. False if neither is left to do."""
-        name = _missing_code()
-        if not (name or self._arrived):
+        if _has_code(False) and not self._arrived:
             return False
         self._polls += 1
         if drained or self._polls >= _MOST_POLLS_TO_LOAD:
             self._polls = 0
-            if name:
-                __import__(name)
-            else:
+            if _has_code(True):
                 self._take_arrived()
         return True
 
@@ -150,10 +142,8 @@ class Recorder:
         return bool(self._arrived or self.packing or self._writer.waiting)
 
     def poll(self, drained: bool) -> bool:
-        if self._arrived or self.packing or self._writer.waiting:
-            heap.load_ahead("pqedge.store.recorder")  # in each step, or a collection frees it all again
-            if self._prepare(drained):
-                return drained
+        if (self._arrived or self.packing or self._writer.waiting) and self._prepare(drained):
+            return drained
         if self.packing:
             self._polls += 1
             if not drained and self._polls < _MOST_POLLS:

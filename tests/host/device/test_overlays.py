@@ -48,10 +48,22 @@ class Rare:
     def pieces(self, x):
         yield {BULK}
 
+class Lone:
+    @seldom
+    def __init__(self, x, scale=1):
+        self.value = x * scale
+
+    @seldom
+    def twice(self, x, *, plus):
+        return 2 * self.value + plus + {BULK}
+
 def often(x):
     return shared(x)
+
+HANDLERS = [often]
 """
 USE = "from part import *; c = Child(3, scale=4); print(c.base, c.value, c.later(1), Rare().max(2), *Rare().pieces(1))"
+USE += "; print(Lone(3, scale=5).twice(1, plus=2), hasattr(Lone(1), 'other'))"
 
 
 @pytest.fixture(scope="module")
@@ -78,6 +90,7 @@ def test_only_what_seldom_runs_leaves_the_heap(shrunk):
     for name in ("_helper", "_inner", "(1, (2, 3))"):
         assert name in overlay and name not in resident
     assert resident.count("overlay(") == 3  # Child's constructor, `max` and `pieces`
+    assert "def twice(" not in resident and resident.count("def __init__(") == 2  # Lone needs no stand-ins
     # One assigns a global, one is also called often, and one is kept to be called later.
     assert not any(f"def {name}(" in overlay for name in ("bump", "shared", "callback"))
 
@@ -99,4 +112,4 @@ class Loop:
         return {BULK}
 """
     resident = shrink({"part": source, "pqedge.heap": "", "pqedge": ""})["part"].source
-    assert resident.count("overlay(") == 1 and "while True" in resident and "def _step(" in resident
+    assert "def __init__(" not in resident and "while True" in resident and "def _step(" in resident

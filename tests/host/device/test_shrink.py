@@ -14,7 +14,7 @@ ANALYSE = """
 import json, sys, numpy
 sys.path.insert(0, sys.argv[1])
 from pqedge import analyser, config, results
-assert results.__file__.startswith(sys.argv[1])
+assert results.__spec__.origin.startswith(sys.argv[1])
 run = analyser.Analyser(config.Config(json.load(open("config.json"))), live=True)
 run.feed(numpy.load("samples.npy"))
 run.finish()
@@ -62,4 +62,4 @@ def test_a_module_keeps_its_meaning(source):
 
 
 def test_a_double_assignment_gains_no_brackets_which_would_make_garbage_on_a_board():
-    assert shrink({"module": "a, b = b + 1, (a, 2)"})["module"].source == "a, b = b + 1, (a, 2)"
+    assert shrink({"module": "a, b = b + 1, (a, 2)"})["module"].source.endswith("\na, b = b + 1, (a, 2)")

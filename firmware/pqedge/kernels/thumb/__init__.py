@@ -9,6 +9,7 @@ import math
 import struct
 from array import array
 
+from pqedge import heap
 from pqedge.arrays import Array, floats, np, zeros
 from pqedge.kernels.sizes import PHASES, POINTS, SEGMENTS
 from pqedge.kernels.thumb import elements, fft, moves, picks, quality, resampling, vectors
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 LANES = 8
 _JOB_WORDS = 8
+_FEW_STEPS = 8
 _LONGEST_PERIOD = 1000  # samples, since a position has ten whole bits
 _zero, _one, _peak = array("f", [0]), array("f", [1]), array("f", [0])
 # The cosine and sine of each of the FFT's turns, side by side.
@@ -49,6 +51,8 @@ class Program:
                 at += 1
             jobs[at] = moves.entry(step[0]) if step[0] else 0
             at += 1
+        if len(steps) > _FEW_STEPS:
+            heap.mark_early(jobs)
 
     def run(self) -> None:
         moves.run_jobs(self._jobs)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pqhost.base.errors import InputError, import_extra
 from pqhost.base.resources import firmware_package, shipped
+from pqhost.device.deploy import name_table
 from pqhost.device.deploy.shrink import shrink
 
 DEFAULT_BOARD = "pico2_ad7606"
@@ -30,10 +31,10 @@ def _sources(board: str) -> dict[str, Path]:
     return sources
 
 
-def compile_source(source: Path, target: Path) -> None:
+def compile_source(source: Path, target: Path, shown_as: str | None = None) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     # -O3 leaves out the line numbers, which would take heap.
-    arguments = ["-march=armv7emsp", "-O3", "-s", source.name, "-o", str(target), str(source)]
+    arguments = ["-march=armv7emsp", "-O3", "-s", shown_as or source.name, "-o", str(target), str(source)]
     process = import_extra("mpy_cross", "deploy").run(*arguments, stderr=subprocess.PIPE)
     complaint = process.communicate()[1].decode(errors="replace").strip()
     if process.returncode:
@@ -47,15 +48,16 @@ def write_bundle(folder: Path, board: str = DEFAULT_BOARD) -> None:
     sources = _sources(board)
     files = {name.removesuffix(".py").removesuffix("/__init__").replace("/", "."): name for name in sources}
     shrunk = shrink({module: sources[name].read_text(encoding="utf-8") for module, name in files.items()})
+    targets = {name: (folder / "lib" / files.get(name, name.replace(".", "/"))).with_suffix(".mpy") for name in shrunk}
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor() as pool:
 
         def compile_module(module: str) -> None:
-            # An overlay is compiled under the name of the file that it came from, which tracebacks then show.
-            source = Path(scratch, module, Path(files[shrunk[module].origin]).name)
-            source.parent.mkdir(parents=True, exist_ok=True)
+            source = Path(scratch, module + ".py")
             source.write_text(shrunk[module].source, encoding="utf-8")
-            compile_source(source, (folder / "lib" / files.get(module, module.replace(".", "/"))).with_suffix(".mpy"))
+            # A traceback shows the module's name, even for its overlay.
+            compile_source(source, targets[module], shrunk[module].origin)
 
         list(pool.map(compile_module, shrunk))
+    name_table.write(targets, shrunk)
     shutil.copyfile(shipped(f"boards/{board}/board.py"), folder / "board.py")
     shutil.copyfile(shipped("firmware/main.py"), folder / "main.py")

@@ -9,6 +9,7 @@ import itertools
 import string
 from collections.abc import Iterator
 
+from pqhost.device.deploy.overlays import has_own_base
 from pqhost.device.deploy.seldom import Trees
 
 _FUNCTIONS = (ast.FunctionDef, ast.Lambda)
@@ -23,7 +24,7 @@ def share(trees: Trees, origins: dict[str, str]) -> None:
     keywords = {node.arg for tree in trees.values() for node in ast.walk(tree) if isinstance(node, ast.keyword)}
     fixed = keywords | {name for module, tree in wholes.items() for name in _fixed(module, tree)}
     for tree in wholes.values():
-        if any(isinstance(node, ast.ClassDef) and node.bases for node in tree.body):
+        if any(isinstance(node, ast.ClassDef) and has_own_base(node) for node in tree.body):
             fixed.update(_names(tree))  # it may share attributes with a base in another module
     for tree in wholes.values():
         private = [name for name in _names(tree) if name.startswith("_") and not name.endswith("__")]

@@ -23,6 +23,11 @@ class Function:
     def is_method(self) -> bool:
         return isinstance(self.owner, ast.ClassDef)
 
+    @property
+    def is_marked(self) -> bool:
+        marks = self.node.decorator_list + getattr(self.owner, "decorator_list", [])
+        return MARK in map(ast.unparse, marks)
+
 
 @dataclass(frozen=True)
 class Use:
@@ -32,8 +37,13 @@ class Use:
     call: ast.Call | None  # None if the value is kept or passed on, and so may be called from anywhere
 
     @property
+    def receiver(self) -> str | None:
+        """The name before the dot."""
+        return getattr(self.node.value, "id", None) if isinstance(self.node, ast.Attribute) else None
+
+    @property
     def is_through_self(self) -> bool:
-        return isinstance(self.node, ast.Attribute) and getattr(self.node.value, "id", None) == "self"
+        return self.receiver == "self"
 
 
 class Program:
@@ -95,8 +105,16 @@ class Program:
         ]
 
     def seldom(self) -> set[Function]:
+        """What nothing names, such as a request's handler or a function for the host, counts as seldom too."""
         whole = self.borrowed | self.transient
-        found = {f for f in self.functions if f.module in whole or is_marked(f.node) or is_marked(f.owner)}
+        unnamed = {f for f in self.functions if not (f.node.name.endswith("__") or self.uses(f))}
+        return self._only_called_by(unnamed | {f for f in self.functions if f.module in whole or f.is_marked})
+
+    def building(self) -> set[Function]:
+        """What runs only while lasting objects are made."""
+        return self._only_called_by({f for f in self.functions if f.is_marked and f.node.name == "__init__"})
+
+    def _only_called_by(self, found: set[Function]) -> set[Function]:
         waiting = {f: self.uses(f) for f in self.functions if f not in found and not _is_endless(f.node)}
         while more := [
             function
@@ -106,10 +124,6 @@ class Program:
             found.update(more)
             waiting = {function: uses for function, uses in waiting.items() if function not in found}
         return found
-
-
-def is_marked(node: ast.AST) -> bool:
-    return any(ast.unparse(decorator) == MARK for decorator in getattr(node, "decorator_list", ()))
 
 
 def _is_endless(function: ast.FunctionDef) -> bool:

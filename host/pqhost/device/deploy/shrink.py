@@ -9,8 +9,8 @@ from collections import Counter
 from typing import NamedTuple
 
 from pqhost.device.deploy import names, overlays
+from pqhost.device.deploy.seldom import Program, Trees
 
-Trees = dict[str, ast.Module]
 Constants = dict[str, dict[str, int | float]]
 _FOR_BOARD_AUTHORS = "pqedge.hardware"  # keeps its constants
 
@@ -18,6 +18,7 @@ _FOR_BOARD_AUTHORS = "pqedge.hardware"  # keeps its constants
 class Shrunk(NamedTuple):
     source: str
     origin: str  # the module that it came from, which is its own name unless it is an overlay
+    is_resident: bool
 
 
 def shrink(sources: dict[str, str]) -> dict[str, Shrunk]:
@@ -26,13 +27,26 @@ def shrink(sources: dict[str, str]) -> dict[str, Shrunk]:
     constants = {name: _take_constants(tree, name == _FOR_BOARD_AUTHORS) for name, tree in trees.items()}
     for name, tree in trees.items():
         _Inliner(tree, name, constants).visit(tree)
-    origins = overlays.split(trees)
     _drop_unused_imports(trees)
+    program = Program(trees)
+    origins = overlays.split(trees, program)
+    passing = origins.keys() | program.borrowed | program.transient
     names.share(trees, origins)
-    return {
-        name: Shrunk(ast.unparse(ast.fix_missing_locations(_with_bare_tuples(_filled(tree)))), origins.get(name, name))
-        for name, tree in trees.items()
-    }
+    for name in trees.keys() - origins.keys():
+        _tidy_scopes(trees[name], name)
+    return {name: Shrunk(_text(tree), origins.get(name, name), name not in passing) for name, tree in trees.items()}
+
+
+def _text(tree: ast.Module) -> str:
+    return ast.unparse(ast.fix_missing_locations(_with_bare_tuples(_filled(tree))))
+
+
+def _tidy_scopes(tree: ast.Module, name: str) -> None:
+    """A board loads every module under one alias, and gives each module and class an entry that nothing reads."""
+    tree.body[:0] = ast.parse(f"__name__ = {name!r}\nglobals().pop('__file__', None)").body
+    for node in tree.body:
+        if isinstance(node, ast.ClassDef):
+            node.body[:0] = ast.parse("del __qualname__").body
 
 
 def _filled(tree: ast.Module) -> ast.Module:
@@ -65,7 +79,9 @@ class _WithoutTypes(ast.NodeTransformer):
     def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.AST | None:
         return node.value and self.generic_visit(ast.Assign([node.target], node.value))
 
-    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
+    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST | None:
+        if [ast.unparse(part) for part in node.body[bool(ast.get_docstring(node)) :]] == ["raise NotImplementedError"]:
+            return None  # it only declares what a subclass must have
         node.returns = None
         return self.generic_visit(node)
 
