@@ -1,8 +1,9 @@
 """What is wrong with the wiring, judged from one cycle's phasors. A board borrows this file for each look.
 
 The rules rest on three facts: a bus's voltages lie 120° apart; the phases of a circuit draw power at much the same
-angle; and a load's current lags its voltage by about 0° to 40°. Each fault is mended in a copy of the phasors before
-the next rule runs, so one mistake is named once. An angle here is the current's lag behind its voltage, in degrees.
+angle; and a load's current lags its voltage by about 0° to 40°. Where that angle says too little, a passive circuit is
+known by what it draws from the bus's harmonics. Each fault is mended in a copy of the phasors before the next rule
+runs, so one mistake is named once. An angle here is the current's lag behind its voltage, in degrees.
 """
 
 import math
@@ -33,6 +34,12 @@ _CAPACITOR_DEG = (-93, -80)  # a capacitor bank, or a rotated load whose power f
 _GENERATOR_DEG = (153, 165)  # a generator that absorbs vars, or a rotated load whose power factor is 0.7 to 0.84
 _DISTORTING = 0.15  # of the fundamental at one order, which is several times what a generator may emit
 _LOSSLESS, _LOSSY = 0.1, 0.35  # a harmonic's power factor
+_QUADRATURE_DEG = 4  # how far losses and sensors take a bank or a reactor from ±90°
+_LEAST_HARMONIC = 0.003  # of the voltage, for an admittance from one cycle
+_ADMITTANCE_TOLERANCE = 0.1
+_MOST_DETUNING, _DETUNING_DOUBT = 0.16, 0.004  # a bank's reactor over its capacitor, in ohms at the fundamental
+# Motors and heaters: their lag at the fundamental and at orders 5 and 7, and how alike those two orders are.
+_LINEAR_DEG, _LINEAR_HARMONIC_DEG, _LINEAR_APART_DEG, _LINEAR_RATIO = (25, 80), (-5, 92), 12, (0.6, 1.1)
 _BACKWARD_PF = 0.3  # nearer to zero, the sign of a phase's power says little
 _ABOVE_NOISE = 8  # times the larger of orders 4 and 6, of which loads draw little
 # As parts of the largest circuit's current. A light circuit is mostly cable or magnetising current.
@@ -69,6 +76,30 @@ def _swaps(count: int) -> "Sequence[Sequence[int]]":
 
 def _rotates(voltages: "Phasors", turn: complex) -> bool:
     return _spread_deg([voltage * turn**at for at, voltage in enumerate(voltages)]) < _BALANCED_DEG
+
+
+def _reactive_lag_deg(ratios: "dict[int, complex]") -> "int | None":
+    """−90 for a capacitor bank and 90 for a reactor, from each order's admittance over the fundamental's.
+
+    That is 1/h for a reactor, and h·(1 − p)/(1 − p·h²) for a bank whose detuning is p. Reversed CTs change neither.
+    """
+    for lag_deg, power in ((90, -1), (-90, 1)):
+        if ratios and all(abs(ratio / order**power - 1) < _ADMITTANCE_TOLERANCE for order, ratio in ratios.items()):
+            return lag_deg
+    if len(ratios) < 2 or 5 * ratios[5] == 1:
+        return None
+    detuning = (ratios[5] - 5) / (25 * ratios[5] - 5)
+    fits = abs(ratios[7] * (1 - 49 * detuning.real) / 7 - (1 - detuning.real)) < _ADMITTANCE_TOLERANCE
+    return -90 if fits and 0 < detuning.real < _MOST_DETUNING and abs(detuning.imag) < _DETUNING_DOUBT else None
+
+
+def _is_linear_load(ratios: "dict[int, complex]", lag_deg: float) -> bool:
+    """One phase off, orders 5 and 7 turn opposite ways, so their admittances are alike only in the true order."""
+    if len(ratios) < 2 or not ratios[5] or not _LINEAR_DEG[0] < lag_deg < _LINEAR_DEG[1]:
+        return False
+    change = ratios[7] / ratios[5]
+    alike = abs(_angle_deg(change)) < _LINEAR_APART_DEG and _LINEAR_RATIO[0] < abs(change) < _LINEAR_RATIO[1]
+    return alike and _LINEAR_HARMONIC_DEG[0] < lag_deg - _angle_deg(ratios[5]) < _LINEAR_HARMONIC_DEG[1]
 
 
 class Diagnosis:
@@ -122,6 +153,9 @@ class Diagnosis:
         _, voltages, currents = self._measured(circuit)
         return [_power(voltage, currents[at]) for voltage, at in zip(voltages, order)]
 
+    def _lag_deg(self, circuit: int, order: "Sequence[int]" = (0, 1, 2)) -> float:
+        return _angle_deg(sum(self._powers(circuit, order), 0j))
+
     def _generates(self, circuit: int) -> bool:
         declared = self._config.feeder_generates
         return declared[circuit] if circuit < len(declared) else any(declared)
@@ -129,7 +163,7 @@ class Diagnosis:
     def _likeness(self, circuit: int, order: "Sequence[int]" = (0, 1, 2)) -> float:
         """From -1 to 1: how much the circuit looks like what it is said to be."""
         usual_deg = 180 if self._generates(circuit) else _USUAL_LAG_DEG
-        return math.cos(math.radians(_angle_deg(sum(self._powers(circuit, order), 0j)) - usual_deg))
+        return math.cos(math.radians(self._lag_deg(circuit, order) - usual_deg))
 
     def _find_loaded(self, least_counts: float) -> None:
         noise, sizes = [max(abs(one), abs(other)) for one, other in zip(self._order(4), self._order(6))], {}
@@ -218,7 +252,7 @@ class Diagnosis:
     def _seems_rotated(self, circuit: int) -> bool:
         if not self._is_rotatable(circuit):
             return False
-        lag_deg, light = _angle_deg(sum(self._powers(circuit), 0j)), self._loaded[circuit] < _LIGHT
+        lag_deg, light = self._lag_deg(circuit), self._loaded[circuit] < _LIGHT
         if light and abs(abs(lag_deg) - 90) < _BALANCED_DEG:
             return False
         if _CAPACITOR_DEG[0] <= lag_deg < _CAPACITOR_DEG[1]:
@@ -232,13 +266,9 @@ class Diagnosis:
 
         Capacitors and their reactors are lossless at every order, and a load that is one phase off is not.
         """
-        found, first, rows = [], self._order(1), self._measured(circuit)[0]
+        found, rows = [], self._measured(circuit)[0]
         for harmonic in (5, 7):
-            wired, size, power = self._order(harmonic), 0.0, 0j
-            # The mends so far hold for every order.
-            values = [
-                wired[at] if value == first[at] else -wired[at] for at, value in zip(self._channels, self._values)
-            ]
+            values, size, power = self._mended(harmonic), 0.0, 0j
             for voltage_row, at in zip(self._config.voltage_rows, order):
                 voltage, row = self._row(voltage_row, values), rows[at]
                 power += _power(voltage, values[row])
@@ -248,9 +278,51 @@ class Diagnosis:
                 found.append((size, abs(math.cos(math.radians(_angle_deg(power))))))
         return found
 
+    def _mended(self, harmonic: int) -> "list[complex]":
+        """The mends so far hold for every order."""
+        first, wired = self._order(1), self._order(harmonic)
+        return [wired[at] if value == first[at] else -wired[at] for at, value in zip(self._channels, self._values)]
+
+    def _admittances(self, circuit: int, order: "Sequence[int]" = (0, 1, 2)) -> "dict[int, complex]":
+        """For those of orders 5 and 7 that the voltage has: the admittance over that at the fundamental."""
+        rows = self._measured(circuit)[0]
+        voltage_rows = [self._config.voltage_rows[self._circuits[circuit].index(row)] for row in rows]
+        found, least = {}, 0.0
+        for harmonic in (1, 5, 7):
+            values = self._mended(harmonic)
+            voltages = [self._row(row, values) for row in voltage_rows]
+            squared = sum([abs(voltage) ** 2 for voltage in voltages])
+            if squared > least:
+                found[harmonic] = sum([_power(values[rows[at]], u) for u, at in zip(voltages, order)], 0j) / squared
+            least = least or squared * _LEAST_HARMONIC**2
+        first = found.pop(1, 0j)
+        return {harmonic: value / first for harmonic, value in found.items()} if first else {}
+
+    def _passive_mend(self, circuit: int) -> "tuple[str | None, Sequence[int]]":
+        """The fault and the true order, if the circuit is a bank, a reactor or a linear load with all its CTs wrong."""
+        lag_deg, powers = self._lag_deg(circuit), self._powers(circuit)
+        if self._loaded[circuit] < _LIGHT or _spread_deg(powers) > _ALIKE_DEG:
+            return None, ()
+        if abs(abs(lag_deg) - 90) < _QUADRATURE_DEG and self._is_reversed_reactance(circuit):
+            return "reversed_ct", ()
+        for order in _ROTATIONS if self._is_rotatable(circuit) else ():
+            true_deg = self._lag_deg(circuit, order)
+            if abs(abs(true_deg) - 90) < _QUADRATURE_DEG:
+                fits = (_reactive_lag_deg(self._admittances(circuit, order)) or 0) * true_deg > 0
+            else:
+                is_odd = not _IMPORTING_DEG[0] < lag_deg < _IMPORTING_DEG[1]
+                fits = is_odd and _is_linear_load(self._admittances(circuit, order), true_deg)
+            if fits:
+                return "rotated_currents", order
+        return None, ()
+
+    def _is_reversed_reactance(self, circuit: int, presumed_deg: int = 0) -> bool:
+        """Of a circuit at ±90°. Where the harmonics do not say which it should be, it is `presumed_deg`."""
+        return (_reactive_lag_deg(self._admittances(circuit)) or presumed_deg) * self._lag_deg(circuit) < 0
+
     def _is_bank(self, circuit: int, order: "Sequence[int]") -> bool:
         """One phase off, a bank's fundamental is that of a load that lags by 30°, so the harmonics must tell."""
-        lag_deg = _angle_deg(sum(self._powers(circuit, order), 0j))
+        lag_deg = self._lag_deg(circuit, order)
         if len(order) < 3 or not _CAPACITOR_DEG[0] <= lag_deg < _CAPACITOR_DEG[1]:
             return False
         return 0 <= max([-1.0] + [loss for _, loss in self._harmonics(circuit, order)]) < _LOSSLESS
@@ -290,9 +362,9 @@ class Diagnosis:
                 if _spread_deg(_flipped(powers, [at])) < (_BALANCED_DEG if wary else _ALIKE_DEG):
                     self._values = _flipped(self._values, [rows[at]])
                     others = self._likeness(circuit) < (-0.6 if count == 3 else 0)
-                    lag_deg = _angle_deg(sum(self._powers(circuit), 0j))
-                    if count == 2 and abs(abs(lag_deg) - 90) < 5:
-                        others = lag_deg > 0  # a bank or a reactor, and banks are far more common
+                    if abs(abs(self._lag_deg(circuit)) - 90) < _QUADRATURE_DEG + 1:
+                        # Of three CTs one is likelier to be reversed than two, and banks are commoner than reactors.
+                        others = self._is_reversed_reactance(circuit, -90 if count == 2 else 0)
                     self._values = _flipped(self._values, [rows[at]])
                     self._invert(circuit, "reversed_ct", [row for row in rows if (row == rows[at]) != others])
                     return
@@ -316,17 +388,24 @@ class Diagnosis:
         if self._generates(circuit) or self._history[circuit] == _FREE:
             return
         rows, (backward, loaded) = self._measured(circuit)[0], self._backward(circuit)
-        kind = "rotated_currents" if self._seems_rotated(circuit) else "exporting" if len(backward) == loaded else None
-        importing = not backward and _IMPORTING_DEG[0] < _angle_deg(sum(self._powers(circuit), 0j)) < _IMPORTING_DEG[1]
+        lag_deg, (kind, order) = self._lag_deg(circuit), self._passive_mend(circuit)
+        exports = len(backward) == loaded
+        # What only the harmonics tell may come and go with them, so the history leaves it out.
+        flow = "rotated_currents" if self._seems_rotated(circuit) else "exporting" if exports else None
+        importing = not backward and _IMPORTING_DEG[0] < lag_deg < _IMPORTING_DEG[1]
+        importing = importing and abs(abs(lag_deg) - 30) > _QUADRATURE_DEG  # where a rotated bank or reactor stays
         if not [group for group, found, _ in self.findings if group in (circuit, VOLTAGES) and found not in HARMLESS]:
-            changed = kind and self._history[circuit] not in (None, kind)
-            self._history[circuit] = _FREE if importing or changed else kind or self._history[circuit]
-        if kind == "exporting" and self._history[circuit] != _FREE:
-            self._note(circuit, kind, rows)
-        elif kind and self._history[circuit] != _FREE:
-            self._reorder(
-                circuit, kind, rows, max([(self._likeness(circuit, order), order) for order in _ROTATIONS])[1]
-            )
+            changed = flow and self._history[circuit] not in (None, flow)
+            self._history[circuit] = _FREE if importing or changed else flow or self._history[circuit]
+        if self._history[circuit] == _FREE:
+            return
+        if kind == "reversed_ct":
+            self._invert(circuit, kind, rows)
+        elif kind or flow == "rotated_currents":
+            order = order or max([(self._likeness(circuit, one), one) for one in _ROTATIONS])[1]
+            self._reorder(circuit, "rotated_currents", rows, order)
+        elif flow:
+            self._note(circuit, flow, rows)
 
     def _check_sum(self) -> None:
         """The currents of a bus sum to nothing. What the incomer brings beyond the feeders is unmetered load."""

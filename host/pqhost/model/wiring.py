@@ -29,7 +29,8 @@ _SENTENCES = {
     + _REORDER
     + " If it really draws its power at that angle, set generates = true for it.",
     "exporting": "{owner} exports on every phase: either it generates, or the CT of {names} is reversed, and its share "
-    "then has the wrong sign. Set generates = true for the feeder, or invert = true for the channel, in the site file.",
+    "then has the wrong sign. Set generates = true for the feeder, or invert = true for the channel, in the site file."
+    " A load with a poor power factor also looks so if its phases are swapped round.",
     "incomer_mismatch": "The feeders do not add up to the incomer ({names}). Check the ratio and the polarity of each "
     "CT. If an unmetered circuit explains it, wire that too, or set wiring_withholds = false.",
     "supply_among_feeders": "The feeders' currents sum to nearly nothing, so the supply seems to be among them. Leave "

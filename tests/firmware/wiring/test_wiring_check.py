@@ -24,7 +24,10 @@ def bus(seed, line_to_line=False, **feeders):
         first = polar(rng.uniform(60, 500) * rng.uniform(0.85, 1.15, 3), rng.uniform(-3, 3, 3) - rng.uniform(5, 24))
         fifth = polar(0.1 * abs(first), rng.uniform(0, 360)) * TURNS**5
         if name in feeders:
-            first, fifth = feeders[name] * np.ones(3), 5 * feeders[name] / 6350 * voltages[1]
+            first = feeders[name] * np.ones(3)
+            fifth = (
+                first * np.where(np.angle(first, deg=True) < -85, 1 / 5, 5) / 6350 * voltages[1]
+            )  # a coil draws less
         values |= {name + phase: np.array([first[at] * TURNS[at], fifth[at]]) for at, phase in enumerate("abc")}
     return values
 
@@ -57,7 +60,7 @@ class Watch:
     def run(self, values, seconds, flags=0):
         cycle, count = self._cycle, len(values)
         phasors = self._noise.normal(0, 0.01, (count, 7)) + 0j
-        phasors[:, [0, 4]] += list(values.values())
+        phasors[:, [0, 4, 6][: len(values["Ua"])]] += list(values.values())
         cycle.re[:count], cycle.im[:count], cycle.flags = phasors.real, phasors.imag, flags
         for _ in range(round(50 * seconds)):
             cycle.start_ms += 20
@@ -106,7 +109,7 @@ def test_every_single_mistake_is_named_and_its_mend_restores_the_bus(seed, conne
 def test_a_capacitor_bank_is_not_taken_for_a_load_when_phases_are_mixed_up(seed):
     right = bus(seed, G=polar(200, 89.5))
     for values, kind, feeder, channels in single_mistakes(right):
-        if feeder in (None, "G") and kind != "rotated_currents":
+        if feeder in (None, "G"):
             assert [(*found[:2], set(found[2])) for found in faults(values)] == [(kind, feeder, channels)]
 
 
@@ -119,11 +122,75 @@ def test_a_distorting_load_with_a_poor_power_factor_is_no_generator_when_rotated
     assert faults(moved(right, ["Ga", "Gb", "Gc"], (1, 2, 0))) == [("rotated_currents", "G", ["Gc", "Ga", "Gb"])]
 
 
-@pytest.mark.parametrize("name", ["Ga", "Gc"])
-def test_the_reversed_one_of_a_banks_two_cts_is_named(name):
-    values, wiring = bus(1, True, G=polar(200, 89.5)), site()
+@pytest.mark.parametrize("names", [[], ["Ga"], ["Gc"], ["Ga", "Gc"]], ids="+".join)
+@pytest.mark.parametrize("angle_deg", [89.5, -89], ids=["bank", "reactor"])
+def test_the_reversed_ones_of_two_cts_are_named(angle_deg, names):
+    values, wiring = bus(1, True, G=polar(200, angle_deg)), site()
     wiring["feeders"]["G"] = ["Ga", None, "Gc"]
-    assert faults(values | {name: -values[name]}, wiring, connection="line_to_line") == [("reversed_ct", "G", [name])]
+    found = faults(values | {name: -values[name] for name in names}, wiring, connection="line_to_line")
+    assert found == [("reversed_ct", "G", names)] * bool(names)
+
+
+G = ["Ga", "Gb", "Gc"]
+ORDERS = np.array([1, 5, 7])
+OHMS = {  # at each of the ORDERS
+    "bank": 0.1 - 30j / ORDERS,
+    "bank with 7 % reactors": 0.1 + 30j * (0.07 * ORDERS - 1 / ORDERS),
+    "bank with 14 % reactors": 0.2 + 30j * (0.14 * ORDERS - 1 / ORDERS),
+    "filter for order 4.7": 0.15 + 30j * (ORDERS / 4.7**2 - 1 / ORDERS),
+    "reactor": 0.5 + 30j * ORDERS,
+    "motors at 0.8": np.array([polar(30, 37), 2 + 25j, 2 + 35j]),
+    "motors at 0.55": np.array([polar(30, 57), 2 + 15j, 2 + 21j]),
+    "heaters and chokes at 0.7": 1 / (1 / 40 + 1 / (40j * ORDERS)),
+}
+
+
+def bus_with_seventh(seed, current_of):
+    """Feeder G draws `current_of(voltage)` at the ORDERS, and the sensors err by up to 1 % and 0.6°."""
+    rng, values = np.random.default_rng(seed), bus(seed)
+    seventh = polar(80, rng.uniform(0, 360)) * TURNS**7
+    values = {name: np.append(value, 0) for name, value in values.items()}
+    for voltage, name, volts in zip(VOLTAGES, G, seventh, strict=True):
+        values[voltage][2] = volts
+        values[name] = current_of(values[voltage]) * (1 + rng.uniform(-0.01, 0.01, (3, 2)) @ [1, 1j])
+    return values
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", OHMS)
+def test_a_passive_circuit_whose_cts_are_all_wrong_is_told_by_its_harmonics(kind, seed):
+    right = bus_with_seventh(seed, lambda volts: volts / OHMS[kind])
+    assert faults(right) == []
+    mistakes = [(moved(right, G, order), "rotated_currents") for order in ((1, 2, 0), (2, 0, 1))]
+    if " at " not in kind:  # a reversed load is like a generator
+        mistakes += [(right | {name: -right[name] for name in names}, "reversed_ct") for names in (G, G[:2])]
+    for values, expected in mistakes:
+        watch = Watch(values)
+        assert [found[:2] for found in watch.run(values, 10)] == [(expected, "G")] and watch.check.inconsistent
+        assert np.array_equal(after_mending(values, watch, site()), list(right.values()))
+
+
+def test_a_rotated_bank_is_named_once_the_bus_has_harmonics():
+    values = moved(bus_with_seventh(0, lambda volts: volts / OHMS["bank"]), G, (1, 2, 0))
+    clean = {name: value * [1, 0, 0] for name, value in values.items()}
+    watch = Watch(values)
+    assert watch.run(clean, 5) == []
+    assert [found[:2] for found in watch.run(values, 35)] == [("rotated_currents", "G")]
+
+
+@pytest.mark.parametrize("lag_deg", [30, -30, 88, -75])
+def test_a_load_that_emits_is_not_taken_for_a_miswired_passive_one(lag_deg):
+    rng, accused = np.random.default_rng(5), 0
+    for seed in range(100):
+        amps = polar(200 * np.array([1, *rng.uniform(0.01, 0.25, 2)]), np.array([-lag_deg, *rng.uniform(0, 360, 2)]))
+        accused += bool(faults(bus_with_seventh(seed, lambda volts, amps=amps: amps * volts / abs(volts))))
+    assert accused <= 1
+
+
+@pytest.mark.parametrize("short_circuit_ratio", [10, 20, 50, 100])
+def test_a_switched_reactor_that_distorts_the_bus_alone_is_no_reversed_bank(short_circuit_ratio):
+    ohms = np.array([0.5 + 30j, *(-(0.02 + 30j * ORDERS[1:]) / short_circuit_ratio)])  # U = −Z·I at its harmonics
+    assert faults(bus_with_seventh(1, lambda volts: volts / ohms)) == []
 
 
 def test_a_dead_input_is_named_on_an_unbalanced_feeder():
