@@ -142,6 +142,9 @@ class Judge:
         allowance += COUPLING * gates.other_mode(self._total, index, orders) ** 0.5
         for method in (squares, free, differences):
             method.radius_ohm += abs(method.z_ohm) * allowance
+        if squares.passes and not free.contradicts(squares):
+            # A background whose size follows the load leaves the phase-free method no residual to show it.
+            free.radius_ohm = max(free.radius_ohm, abs(free.z_ohm - squares.z_ohm) + abs(free.z_ohm) * allowance)
         differences.refuse(differences.wider_than(WIDEST_INDICATIVE), UNCERTAIN)
         best = _narrower(squares, free)
         for row, method in zip(_METHOD_ROWS, (squares, free, differences)):

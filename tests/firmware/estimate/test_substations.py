@@ -5,9 +5,9 @@ import pytest
 
 from pqedge.estimate.assessor import Assessor
 from pqedge.estimate.period import METHODS
-from pqhost.simulate import Simulation, random_site
+from pqhost.simulate import Simulation, load_scenario, random_site
 from support.cycles import cycles_of, site_config
-from support.population import Score, assess, entries, span, truth_at
+from support.population import Score, assess, entries, ohm, span, truth_at
 
 soak = pytest.mark.soak
 
@@ -45,6 +45,16 @@ def test_a_site_of_each_kind(float32):
     score, split = _score(range(1000, 1003), duration_s=240)
     _check(score, 0.7)
     assert not split
+
+
+def test_the_phase_free_method_does_not_overrule_least_squares_with_a_narrow_radius():
+    simulation = Simulation(load_scenario("medium-voltage"))  # its background shares a slow pattern with the loads
+    (period,) = assess(simulation, waveforms=True, max_order=19, sensor_error_pct=0.5)
+    truth = truth_at(simulation.truth()["assessments"], 60)
+    valued = {key: entry for key, entry in period.items() if entry["z_utility_ohm"]}
+    assert {order for _, order in valued} >= {5, 7, 11, 13, 17}
+    for key, entry in valued.items():
+        assert abs(ohm(entry["z_utility_ohm"]) - ohm(truth[key]["z_positive_ohm"])) <= entry["z_uncertainty_ohm"], key
 
 
 def test_line_to_line_transformers_on_four_wires():
