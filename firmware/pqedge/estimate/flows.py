@@ -36,9 +36,10 @@ class Flows:
         feeders = len(config.feeder_rows)
         self.metered = feeders + bool(config.incomer_rows)
         self.total = feeders if config.incomer_rows or feeders > 1 else feeders - 1
-        self.sums = zeros((self.power_row(self.metered, 0), config.assess_order - 1))
+        self._columns = max(config.assess_order - 1, 1)
+        self.sums = zeros((self.power_row(self.metered, 0), self._columns))
         added = (self.total + 1) * (self.phases > 1) + (self.total + 1 - self.metered) * self.phases
-        self._operands = carve([(2 * (config.row_count + added), config.assess_order - 1)], scratch)[1]
+        self._operands = carve([(2 * (config.row_count + added), self._columns)], scratch)[1]
         self._cells = cells(self.sums)
         self.clear()
 
@@ -80,7 +81,7 @@ class Flows:
                     row = self.power_row(party, phase)
                     products += _product(row, voltage, current) + _product(row + 2, voltage, zero)
         copied = self._operands[: 2 * count]
-        steps = kernels.take_columns(copied, cycle.phasors, 1)
+        steps = kernels.take_columns(copied, cycle.phasors, min(config.assess_order - 1, 1))  # order 1 only if alone
         if added:
             terms = [
                 (2 * at + part, count * part + row, weight)
@@ -104,7 +105,7 @@ class Flows:
         self._due += self._stride
 
     def mean(self, row: int, order: int) -> float:
-        return self._cells[row * (self._config.assess_order - 1) + order - 2] / (self.count or 1)
+        return self._cells[row * self._columns + order - 2] / (self.count or 1)
 
     def means(self, order: int) -> "list[float]":
         """Of all the rows."""

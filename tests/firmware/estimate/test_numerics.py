@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pqedge.estimate import moments
 from pqedge.estimate.column import Column
 from pqedge.estimate.least_squares import Fit
-from support.bus import Feeder
+from support.bus import Bus, Feeder
 from support.population import ohm
 from support.signals import settings
 
@@ -67,3 +67,7 @@ def test_the_phase_free_estimator_with_and_without_a_background(background_v):
 )
 def test_the_phase_free_estimator_refuses(z_ohm, current):
     assert phase_free(10 - z_ohm * current, current) is None
+
+
+def test_a_site_that_assesses_no_harmonic_has_an_empty_period():
+    assert Bus(3, phases=3, orders=1).assess().periods == [{}]
