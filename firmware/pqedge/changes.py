@@ -1,15 +1,16 @@
 """Checks new settings or a new calibration, and takes the least drastic way to put them in force."""
 
 from pqedge import heap, restarts
+from pqedge.config import Config, read_channels
+from pqedge.fields import Fields
 from pqedge.jsonstream import dumps
-from pqedge.settings import Settings, corrections, unmasked
+from pqedge.settings import Settings, corrections, open_document, unmasked
 from pqedge.store import documents
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
+    from collections.abc import Callable, Generator, Iterator
 
-    from pqedge.config import Config
     from pqedge.fields import Document
     from pqedge.state import State
 
@@ -29,10 +30,9 @@ def change_settings(state: "State", document: "Document") -> "Iterator[str]":
     same = old and isinstance(document, dict) and document.get("measurement") == stored["measurement"]
     del stored
     yield ""
-    if not same:
-        heap.load_ahead("pqedge.config")
-        yield ""
-    new = Settings(document, old.config if old and same else None)
+    config = old.config if old and same else (yield from _read_measurement(document))
+    yield ""
+    new = Settings(document, config)
     yield ""
     state.board.adc.check(new.config)
     yield ""
@@ -51,6 +51,17 @@ def change_settings(state: "State", document: "Document") -> "Iterator[str]":
         _on_flash(state, state.board.flash.append, _STAGED, text)
         yield ""
         _change_links(state, old, new)
+
+
+def _read_measurement(document: "Document") -> "Generator[str, None, Config]":
+    """A channel at a time, since sixteen of them take a board as long as its sample buffer lasts."""
+    while not heap.is_ready(True, "pqedge.fields", "pqedge.config"):
+        yield ""
+    measurement, channels = open_document(document, "settings").get("measurement"), []
+    for channel in read_channels(Fields(measurement, "measurement")):
+        channels.append(channel)
+        yield ""
+    return Config(measurement, "measurement", channels)
 
 
 def change_calibration(state: "State", document: "Document | None") -> None:

@@ -7,7 +7,7 @@ from pqedge import __version__, heap, status
 from pqedge.clock import EARLIEST_UTC_MS, LATEST_UTC_MS
 from pqedge.fields import Fields
 from pqedge.heap import seldom
-from pqedge.jsonstream import Members, dumps, pieces
+from pqedge.jsonstream import Items, Members, dumps, pieces
 from pqedge.link.frames import MAX_PAYLOAD_BYTES
 from pqedge.settings import masked
 from pqedge.store import documents
@@ -17,7 +17,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from pqedge.fields import Document
     from pqedge.link.service import Piece, Reply
     from pqedge.sampler import Sampler
     from pqedge.state import State
@@ -105,10 +104,8 @@ class Commands:
         return self._state.identity()
 
     def do_health(self, fields: Fields) -> "Iterator[str]":
-        heap.load_ahead("pqedge.state")
-        yield ""
-        heap.load_ahead("pqedge.store.recorder")
-        yield ""
+        while not heap.is_ready(True, "pqedge.state", "pqedge.store.recorder"):
+            yield ""
         yield dumps(self._state.health_report())
 
     def do_progress(self, fields: Fields) -> object:
@@ -147,13 +144,15 @@ class Commands:
             raise ValueError("it is under test; wait until the bench has finished")
         return self._state.sampler
 
-    def do_get_measurement(self, fields: Fields) -> "Document":
+    def do_get_measurement(self, fields: Fields) -> "Iterator[str]":
         """Without the channels' notes, on which a 0.1.0 host's `capture` would fail. `get_settings` has them."""
         self._sampler()
         measurement = self._state.stored_settings()["measurement"]
-        channels = [{key: each[key] for key in each if key not in _NOTES} for each in measurement["channels"]]
+        yield ""
         response = measurement.get("response") or self._state.board.adc.response(measurement["rate_hz"])
-        return dict(measurement, channels=channels, response=response)
+        yield ""
+        channels = ({key: each[key] for key in each if key not in _NOTES} for each in measurement["channels"])
+        yield from pieces(Members(dict(measurement, channels=Items(channels), response=Items(response)).items()))
 
     def do_set_settings(self, fields: Fields) -> object:
         return heap.borrow("pqedge.changes").change_settings(self._may_change(), fields.get("document"))

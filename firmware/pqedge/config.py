@@ -5,7 +5,7 @@ from pqedge.heap import seldom
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Iterator, Sequence
 
 MAX_ORDER = 50
 MAX_CHANNELS = 256
@@ -64,6 +64,12 @@ class Channel:
         fields.done()
 
 
+def read_channels(fields: Fields) -> "Iterator[Channel]":
+    where = fields.where("channels")
+    for index, values in enumerate(fields.items("channels", 1, MAX_CHANNELS)):
+        yield Channel(Fields(values, "%s[%d]" % (where, index)))
+
+
 @seldom
 class Config:
     """The measurement's settings.
@@ -72,13 +78,14 @@ class Config:
     inputs, a missing third current). `derived` holds each derived row as (channel index, weight) pairs.
     """
 
-    def __init__(self, values: object, path: str = "") -> None:
+    def __init__(self, values: object, path: str = "", channels: "list[Channel] | None" = None) -> None:
+        """`channels` are those of `values`, if the caller has read them already."""
         fields = Fields(values, path)
         self.rate_hz: float = fields.number("rate_hz", 200, 1e7)
         self.nominal_hz: int = fields.choice("nominal_hz", (50, 60), 50)
         # As the voltage channels see it: line-to-line on line-to-line inputs. None: taken from the signal.
         self.nominal_v: float | None = fields.number("nominal_v", 1e-3, 2e6, None)
-        self._read_channels(fields)
+        self._read_channels(fields, channels)
         self._read_wiring(fields)
 
         carried = max(1, min(MAX_ORDER, int(_USABLE_BAND * self.rate_hz / self.nominal_hz)))
@@ -94,12 +101,10 @@ class Config:
         self._read_admittance(fields.section("admittance"))
         fields.done()
 
-    def _read_channels(self, fields: Fields) -> None:
-        where = fields.where("channels")
-        self.channels = [
-            Channel(Fields(values, "%s[%d]" % (where, index)))
-            for index, values in enumerate(fields.items("channels", 1, MAX_CHANNELS))
-        ]
+    def _read_channels(self, fields: Fields, channels: "list[Channel] | None") -> None:
+        if channels:
+            fields.get("channels")  # so that `done` knows the key
+        where, self.channels = fields.where("channels"), channels or list(read_channels(fields))
         self.channel_names = [channel.name for channel in self.channels]
         for index, name in enumerate(self.channel_names):
             if self.channel_names.index(name) != index:

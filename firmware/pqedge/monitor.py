@@ -91,6 +91,7 @@ class Monitor(State):
             self.rebuild_due = True
         if self.sampler:
             self.sampler.each_second()
+        self.recorder.each_second()
         if self.trial and clock.uptime_s <= self.trial_end_s - _JUDGED_S:
             self.early_overruns = health.overruns
 
@@ -169,7 +170,10 @@ class _Loop:
 
     def _do_the_rest(self, drained: bool) -> bool:
         """Polling the ports costs as much as a slice of a solve, so amid other work it waits for its turn."""
-        is_turn = self._was_served or ticks_since(self._clock.ticks, self._served_ticks) >= _SERVE_EVERY_MS
+        if self._was_served:
+            is_turn = not self._monitor.recorder.is_busy()
+        else:
+            is_turn = ticks_since(self._clock.ticks, self._served_ticks) >= _SERVE_EVERY_MS
         self._was_served = is_turn and self._serve(drained)
         if self._work(drained and not self._was_served):
             return True
@@ -196,7 +200,7 @@ class _Loop:
     def _work(self, has_time: bool) -> bool:
         """The log, the chores and the solves: one slice of one of them."""
         monitor = self._monitor
-        worked = monitor.recorder.poll(has_time)
+        worked = not self._was_served and monitor.recorder.poll(has_time)
         if self.second >= self._chores_due_s + (0 if has_time else _MOST_CHORE_WAIT_S) and not worked:
             worked = self._do_a_chore()
         # Solves take the time that is left over, unless the sample buffer is long enough to sit one out.

@@ -104,8 +104,11 @@ class Sampler:
         elif self._frozen_s >= _FROZEN_S:
             self._restart("no input changes")
         elif self._check_time and silent_ms < _DRIFT_MS // 2:
-            self._check_time = False
-            self._keep_time()
+            if self._is_ready_to_keep_time():
+                self._check_time = False
+                self._keep_time()
+            else:
+                self.drained = False  # samples have come during the load
 
     def _take(self, block: "Array", lost: int) -> None:
         if self._adc.buffer_ms < _STUCK_MS:
@@ -155,6 +158,12 @@ class Sampler:
         if self.tap:
             self.tap.lost += frames
         self._analyser.gap(frames)
+
+    def _is_ready_to_keep_time(self) -> bool:
+        """A new time ends the running interval, and a board loads the code for that a part at a time."""
+        if not self._clock.boot_utc_ms or self._clock.boot_utc_ms + self.origin_ms == self._utc_at_origin_ms:
+            return True
+        return heap.is_ready(True, "pqedge.analyser", "pqedge.measure.aggregation", "pqedge.measure.flicker")
 
     def _keep_time(self) -> None:
         """The ADC may have a crystal of its own, and the clock may have been set."""

@@ -16,7 +16,7 @@ LINKS = ("modbus", "mqtt")
 MASK = "********"
 
 
-def _open(document: object, what: str) -> Fields:
+def open_document(document: object, what: str) -> Fields:
     fields = Fields(document)
     if fields.integer("version", 1, 1000000, 1) > VERSION:
         raise ConfigError("the %s document is of a newer version than %d; upgrade the firmware" % (what, VERSION))
@@ -31,7 +31,7 @@ def link_module(name: str) -> "ModuleType":
 class Settings:
     def __init__(self, document: "Document", config: "Config | None" = None) -> None:
         """`config` is that of the document's measurement, if the caller has it already."""
-        fields = _open(document, "settings")
+        fields = open_document(document, "settings")
         self.name: str = fields.text("name", "pqedge")
         measurement = fields.get("measurement")
         self.config = config or Config(measurement, "measurement")
@@ -82,7 +82,7 @@ def corrections(document: object, names: "list[str]") -> "Document":
 
     A calibration belongs to an input, whatever it is called now: `inputs` lists their names when it was made.
     """
-    fields = _open(document, "calibration")
+    fields = open_document(document, "calibration")
     for key in ("date", "reference", "method"):
         fields.text(key, None)
     inputs = fields.items("inputs", 1, 256, names)

@@ -30,15 +30,15 @@ def members(state: "State", wanted: "Container[int] | None", packed: bool) -> "I
     A board loads the code for each part from its flash, and reads its samples in the pauses between.
     """
     yield "monitor", state.identity()
-    heap.load_ahead("pqedge.store.recorder")
-    yield None
+    while not heap.is_ready(True, "pqedge.state", "pqedge.store.recorder"):
+        yield None
     yield "health", state.health_report()
     analyser = state.analyser
     if analyser is None:
         return
     config = analyser.config
-    heap.load_ahead("pqedge.results")
-    yield None
+    while not heap.is_ready(True, "pqedge.results"):
+        yield None
     yield from results.overview(analyser).items()
     yield "origin_utc_ms", state.origin_utc_ms()
     yield "site", site.describe(config, analyser.events.nominal_v)
@@ -47,8 +47,8 @@ def members(state: "State", wanted: "Container[int] | None", packed: bool) -> "I
     latest = zip(config.phase_names, flicker.voltages, flicker.plt)
     yield "flicker", {name: {"pinst_max": each.pinst, "pst": each.pst, "plt": plt} for name, each, plt in latest}
     yield "admittance", analyser.admittance and analyser.admittance.result()
-    heap.load_ahead("pqedge.measure.response")
-    yield None
+    while not heap.is_ready(True, "pqedge.results", "pqedge.orders", "pqedge.measure.response"):
+        yield None
     yield "channels", Members(_channels(analyser, packed))
     yield "feeders", Members(_feeders(state, analyser, packed))
     yield "assessments", Items(_assessments(analyser, wanted))

@@ -10,6 +10,8 @@ from pqedge.store.record import OVERHEAD_BYTES, SITE, Scanner
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
     from pqedge.hardware import Flash
     from pqedge.store.record import Record
 
@@ -111,6 +113,12 @@ class Log:
     @seldom
     def append(self, record: "Record") -> None:
         """Number the record and make it durable. After an OSError, the same record may be offered again."""
+        for _ in self.appending(record):
+            pass
+
+    @seldom
+    def appending(self, record: "Record") -> "Iterator[None]":
+        """The steps of `append`. The one that stalls on the flash does nothing else."""
         if self._unsure:
             self.recover()
         if 0 < record.seq < self.next_seq:
@@ -118,11 +126,16 @@ class Log:
         record.seq = self.next_seq
         data = record.pack(record.kind, record.payload)
         site_bytes = len(record.site) + OVERHEAD_BYTES if record.site_id != self._site_id else 0
-        self._unsure = True
-        if self._sealed or self._end + len(data) + site_bytes > self._file_blocks * BLOCK_BYTES:
-            self._begin_file()
-        if record.site_id != self._site_id:
+        begins_file = self._sealed or self._end + len(data) + site_bytes > self._file_blocks * BLOCK_BYTES
+        if begins_file or site_bytes:
             data = record.pack(SITE, record.site) + data
+        yield
+        self._unsure = True
+        if begins_file:
+            self._make_room_for_a_file()
+            yield
+            self.files.append(self.next_seq)
+            self._end, self._sealed = 0, False
         self.flash.append(file_name(PREFIX, self.files[-1]), data)
         self._end += len(data)
         self._site_id = record.site_id
@@ -130,13 +143,11 @@ class Log:
         self._known = (self.files[-1], self._end, self.next_seq)
         self._unsure = False
 
-    def _begin_file(self) -> None:
+    def _make_room_for_a_file(self) -> None:
         if self.files and self.files[-1] == self.next_seq:  # it holds no whole record, and its name is needed again
             self.flash.remove(file_name(PREFIX, self.files.pop()))
         make_room(self.flash, PREFIX, self.files, self.blocks - self._file_blocks)
         make_room(self.flash, WAVE_PREFIX, file_seqs(self.flash, WAVE_PREFIX), self.wave_blocks)
-        self.files.append(self.next_seq)
-        self._end, self._site_id, self._sealed = 0, -1, False
 
     def shrink(self) -> None:
         """The flash is full before the log is: give up the oldest file, but never go below half the log's room."""

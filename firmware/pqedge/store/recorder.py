@@ -30,11 +30,10 @@ if TYPE_CHECKING:
 # From here on the standards judge an event as a voltage variation, so shorter ones must not use up its quota.
 _LASTING_MS = 60000
 _CHECKPOINT_GAP_S = 5
-_MOST_POLLS = 2  # after which a little is packed even if the samples never let up
+_MOST_POLLS = 8  # after which a little is loaded or packed even if the samples never let up
 # An ended event may wait for its waveform before it is logged, so its open copy stays this much longer.
 _LINGER_S = 2
 _MOST_WIRING_FAULTS = 8
-_MOST_POLLS_TO_LOAD = 12
 
 
 def _stage(duration_ms: int) -> int:
@@ -51,7 +50,6 @@ def _has_code(may_load: bool) -> bool:
         "pqedge.store.coding",
         "pqedge.store.layout",
         "pqedge.store.encode",
-        "pqedge.store.site",
         "pqedge.store.unfinished",
     )
 
@@ -86,7 +84,7 @@ class Recorder:
         self._waves: dict[str, tuple[Event, bool]] = {}  # by kind: the last event that had one, and whether it is kept
         self._stages: dict[str, tuple[int, int]] = {}  # of the open events, by kind: the start and the stage
         self._open_on_flash: list[Event] = []
-        self._second = self._polls = 0
+        self._polls = 0
         self._stale_s: int | None = None  # since when the flash has held an event as open that is not
         self._checkpoint_s: int | None = None
         try:
@@ -127,33 +125,34 @@ class Recorder:
                 item.held = False
             _ADDERS[kind](self, item)
 
-    def _prepare(self, drained: bool) -> bool:
-        """Load one module, or take the results that waited for it. False if neither is left to do."""
-        if _has_code(False) and not self._arrived:
-            return False
-        self._polls += 1
-        if drained or self._polls >= _MOST_POLLS_TO_LOAD:
-            self._polls = 0
-            if _has_code(True):
-                self._take_arrived()
-        return True
-
     def is_busy(self) -> bool:
         return bool(self._arrived or self.packing or self._writer.waiting)
 
     def poll(self, drained: bool) -> bool:
-        if (self._arrived or self.packing or self._writer.waiting) and self._prepare(drained):
-            return drained
-        if self.packing:
-            self._polls += 1
-            if not drained and self._polls < _MOST_POLLS:
-                return False
-            self._polls = 0
+        """One step: load a module, take the results that waited for the code, pack a little, or write."""
+        waiting = self._writer.waiting
+        if not (self._arrived or self.packing or waiting):
+            return False
+        # Packing holds its own code, and appending a record needs none of it.
+        needs_code = self._arrived or not (self.packing or isinstance(waiting[0], Record))
+        has_code = not needs_code or _has_code(False)
+        if has_code and not (self._arrived or self.packing):
+            return self._writer.poll(drained)
+        self._polls += 1
+        if not drained and self._polls < _MOST_POLLS:
+            return False
+        self._polls = 0
+        if not has_code:
+            _has_code(True)
+        elif self._arrived:
+            self._take_arrived()
+        else:
             self._pack()
-            return True
-        if self._about and self._clock.uptime_s != self._second:
+        return True
+
+    def each_second(self) -> None:
+        if self._about:
             self._watch_open_events()
-        return self._writer.poll(drained)
 
     def hurry(self) -> None:
         """The analyser is about to finish, and may then write one period over the last. Pack each at once."""
@@ -217,10 +216,13 @@ class Recorder:
     def _site_text(self) -> bytes:
         nominal_v = self._analyser.events.nominal_v  # an assumed one can change
         if not self._site or nominal_v != self._site_nominal_v:
-            described = site.describe(self._analyser.config, nominal_v)
-            described.update(self._about or {})
-            self._site, self._site_nominal_v = dumps(described).encode(), nominal_v
+            self._describe_site(nominal_v)
         return self._site
+
+    def _describe_site(self, nominal_v: "float | None") -> None:
+        described = site.describe(self._analyser.config, nominal_v)
+        described.update(self._about or {})
+        self._site, self._site_nominal_v = dumps(described).encode(), nominal_v
 
     def _new_record(self, kind: int, start_ms: int, duration_ms: int) -> Record:
         record = Record(kind, self._boot, self._clock.boot_utc_ms, self._sampler.origin_ms + start_ms, duration_ms)
@@ -302,7 +304,7 @@ class Recorder:
         for event in part.events:
             last, kept = self._waves.get(event.kind, (None, False))
             if last is not event:
-                kept = not self._writer.is_full and self._allows("waveform", (WAVEFORM, event.kind), quota.WAVEFORMS)
+                kept = not self._writer.is_full() and self._allows("waveform", (WAVEFORM, event.kind), quota.WAVEFORMS)
                 self._waves[event.kind] = (event, kept)
             if kept:
                 kinds.append((layout.EVENT_KINDS.index(event.kind), last is not event))
@@ -312,7 +314,7 @@ class Recorder:
             part.held = self._writer.add_chore(unfinished.write_waveform(self._log.flash, record, part, kinds))
 
     def _watch_open_events(self, _: object = None) -> None:
-        self._second = now_s = self._clock.uptime_s
+        now_s = self._clock.uptime_s
         running, due, stages = self._analyser.events.open_events(), False, {}
         for event in running:
             stages[event.kind] = (event.start_ms, stage := _stage(event.duration_ms))

@@ -40,6 +40,7 @@ def write(log: "Log", name: str, records: "list[Record]") -> "Iterator[None]":
         record.seq = log.next_seq
     if records:
         data = b"".join([records[0].pack(SITE, records[0].site)] + [r.pack(r.kind, r.payload) for r in records])
+        yield
         documents.replace(log.flash, name, data)
     else:
         documents.discard(log.flash, name)

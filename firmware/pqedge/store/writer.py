@@ -21,30 +21,32 @@ class Writer:
 
     def __init__(self, log: "Log", health: "Health", clock: "Clock") -> None:
         self.waiting: list[Record | Iterator[None]] = []
+        self._steps: Iterator[None] | None = None  # of the first job, once it has begun
         self._log = log
         self._health = health
         self._clock = clock
         self._polls = self._retry_at_s = 0
 
-    @property
     def is_full(self) -> bool:
         return len(self.waiting) >= _MOST_WAITING
 
     def add_record(self, record: Record) -> None:
         records = [job for job in self.waiting if isinstance(job, Record)]
-        if self.is_full and records:
+        if self.is_full() and records:
             self.drop(records[0])
         self.waiting.append(record)
 
     def add_chore(self, chore: "Iterator[None]") -> bool:
         """False if there is no room for it."""
-        if self.is_full:
+        if self.is_full():
             return False
         self.waiting.append(chore)
         return True
 
     def drop(self, record: Record) -> None:
         if record in self.waiting:
+            if record is self.waiting[0]:
+                self._steps, record.seq = None, 0
             self.waiting.remove(record)
             self._health.records_lost += 1
 
@@ -56,16 +58,13 @@ class Writer:
 
     @seldom
     def write(self) -> bool:
-        """One write, so that the samples are read between two stalls of the flash. False if it failed."""
+        """One step, so that the samples are read between two stalls of the flash. False if it failed."""
         job, self._polls = self.waiting[0], 0
+        steps, self._steps = self._steps or (self._log.appending(job) if isinstance(job, Record) else job), None
         try:
-            if isinstance(job, Record):
-                self._log.append(job)
-                self._health.clear("flash_full")
-                self._health.clear("flash_failing")
-            else:
-                for _ in job:  # one step of it
-                    return True
+            for _ in steps:  # one of them
+                self._steps = steps
+                return True
         except MemoryError:
             return False  # a record waits for the next collection
         except OSError as error:
@@ -76,5 +75,7 @@ class Writer:
                 except OSError:
                     pass  # it is reported already
             return False
-        self.waiting.pop(0)
+        if isinstance(self.waiting.pop(0), Record):
+            self._health.clear("flash_full")
+            self._health.clear("flash_failing")
         return True
