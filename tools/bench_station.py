@@ -1,7 +1,8 @@
 """Times the station's pages on an archive of ten 16-channel monitors with a year of records each.
 
-A virtual monitor gives one interval and one period. A week of them, with every value moved at random and with values
-at every odd order, goes in through the real intake. The other weeks and monitors are copies of those rows.
+A virtual monitor gives one interval and one period. A week of them, with every value moved at random, a level at every
+order and shares at every odd one, goes in through the real intake. The other weeks and monitors are copies of those
+rows. Each page's time is given by the clock, and as the processor time of the service and its reports.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import time
 import urllib.request
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import cast
 
@@ -57,6 +59,9 @@ def week_of(interval: IntervalRecord, period: PeriodRecord) -> Iterator[LogRecor
         for entry in period["assessments"]
     ]
     interval["windows"], interval["short_values"], noise = 3000, 200, random.Random(1)
+    for channel in interval["channels"].values():  # the scenario has no high orders, and zeros would pack too well
+        sizes = channel["subgroups"]
+        sizes[:] = [size or sizes[0] * noise.uniform(1e-4, 1e-3) for size in sizes]
     for number in range(2 * WEEK):
         template = (interval, period)[number % 2]
         text = json.dumps({**template, "site": None})
@@ -107,29 +112,36 @@ def fetch(url: str) -> str:
         return reply.read().decode()
 
 
-def timed_s(base: str, path: str, pictures: str = "(?!)") -> float:
+def processor_s(pid: int) -> float:
+    """Of a process and of its children that have ended."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return sum(map(int, fields[11:15])) / os.sysconf("SC_CLK_TCK")
+
+
+def timed(pid: int, base: str, path: str, pictures: str = "(?!)") -> dict[str, float]:
     """A page, and those of its pictures that match."""
-    began = time.perf_counter()
+    began_s, used_s = time.perf_counter(), processor_s(pid)
     for source in re.findall(r'<img src="(/[^"]*)"', fetch(base + path)):
         if re.search(pictures, source):
             fetch(base + source.replace("&amp;", "&"))
-    return round(time.perf_counter() - began, 2)
+    return {"clock_s": round(time.perf_counter() - began_s, 2), "processor_s": round(processor_s(pid) - used_s, 2)}
 
 
-def measure(folder: Path, weeks: int) -> dict[str, float]:
+def measure(folder: Path, weeks: int) -> dict[str, object]:
     command = [*COMMAND, "serve", "--archive", str(folder), "--listen", "127.0.0.1:0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             base = re.findall(r"http://[\d.:]+", process.stdout.readline() if process.stdout else "")[0]
             while not all(line["compliance"] for line in json.loads(fetch(base + "/api/monitors"))["monitors"]):
                 time.sleep(5)
-            timed_s(base, "/monitors/m0", "svg")  # the first picture loads the fonts
+            page = partial(timed, process.pid, base)
+            page("/monitors/m0", "svg")  # the first picture loads the fonts
             year = f"?from={(START - timedelta(weeks=weeks - 1)).date()}"
-            figures = {
-                "overview_s": timed_s(base, "/"),
-                "week_of_trends_s": timed_s(base, "/monitors/m1", "trends"),
-                "year_of_trends_s": timed_s(base, "/monitors/m2" + year, "trends"),
-                "week_report_s": timed_s(base, "/monitors/m3/report"),
+            figures: dict[str, object] = {
+                "overview": page("/"),
+                "week_of_trends": page("/monitors/m1", "trends"),
+                "year_of_trends": page("/monitors/m2" + year, "trends"),
+                "week_report": page("/monitors/m3/report"),
             }
             peak_kb = int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[0])
         finally:
@@ -140,7 +152,7 @@ def measure(folder: Path, weeks: int) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--archive", type=Path, help="Keep the archive here, and use it again. It takes about 4 GB.")
+    parser.add_argument("--archive", type=Path, help="Keep the archive here, and use it again. It takes about 6 GB.")
     parser.add_argument("--monitors", type=int, default=10)
     parser.add_argument("--weeks", type=int, default=52)
     arguments = parser.parse_args()

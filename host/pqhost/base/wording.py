@@ -10,7 +10,9 @@ _UNSAFE_CATEGORIES = ("Cc", "Cf", "Cs", "Zl", "Zp")
 
 def plain(text: object) -> str:
     """Users' text with its control characters spelled out, so that it cannot drive a terminal or reorder a line."""
-    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in _UNSAFE_CATEGORIES else c for c in str(text))
+    if (whole := str(text)).isprintable():
+        return whole
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in _UNSAFE_CATEGORIES else c for c in whole)
 
 
 def fixed(value: float | None, decimals: int) -> str:

@@ -2,14 +2,16 @@
 
 import json
 import sqlite3
+import sys
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
-from typing import NotRequired, TypedDict
+from typing import NotRequired, TypedDict, cast
 
 from pqedge import utc
+from pqedge.shapes import Assessment
 from pqhost.base.errors import InputError
 from pqhost.base.wording import plain
 from pqhost.device.logfile import Mark, Waveform, decode_waveform, log_document
@@ -52,6 +54,13 @@ def _ms(moment: datetime | None, otherwise: int) -> int:
 
 def bounds_ms(span: Span) -> tuple[int, int]:
     return _ms(span.since, -(2**62)), _ms(span.until, 2**62)
+
+
+def _shared(entry: Assessment, refusals: dict[tuple[object, ...], Assessment]) -> Assessment:
+    """A week has 70,000 assessments. They share their words, and those with no value are mostly alike."""
+    entry = cast(Assessment, {key: sys.intern(each) if type(each) is str else each for key, each in entry.items()})
+    is_bare = all(each is None or type(each) in (str, int) for each in entry.values())
+    return refusals.setdefault(tuple(entry.items()), entry) if is_bare else entry
 
 
 class Archive:
@@ -133,11 +142,14 @@ class Archive:
 
     def records(self, numbers: Sequence[int]) -> Iterator[LogRecord]:
         query = "SELECT site, start_ms, zlib_json FROM records JOIN bodies ON record = id WHERE id = ?"
+        refusals: dict[tuple[object, ...], Assessment] = {}
         with self.database.reading() as db:
             for number in numbers:
                 site, start_ms, body = db.execute(query, (number,)).fetchone()
                 record = json.loads(zlib.decompress(body))
                 record["site"] = self.site(site)
+                if record["kind"] == "period":
+                    record["assessments"] = [_shared(entry, refusals) for entry in record["assessments"]]
                 if start_ms is not None and not record["start_utc"]:
                     record["start_utc"] = utc.iso(start_ms)
                     record["end_utc"] = utc.iso(start_ms + round(1000 * record["duration_s"]))

@@ -16,7 +16,7 @@ from pqhost import InputError
 from pqhost.device.client import Client
 from pqhost.device.logfile import Folder
 from support.broker import PASSWORD, Broker
-from support.cli import run
+from support.cli import COMMAND, run
 from support.station import archived, serving
 from support.virtual import eventually, virtual
 
@@ -147,6 +147,31 @@ def test_no_record_is_lost_or_kept_twice(recording, tmp_path, count, kills):
     seq = min(record["seq"] for record in _kept(archive, unplugged) if record["kind"] == "event")
     flags = ("--archive", archive, "--monitor", unplugged.id, "--waveform", seq, "-o", tmp_path / "dip.cfg")
     assert run("log", *flags).returncode == 0
+
+
+def test_two_bridges_of_unnamed_monitors_stay_connected_and_apart(recording, tmp_path):
+    archive, broker = tmp_path / "archive", Broker(tmp_path)
+    secret = {**os.environ, "PQEDGE_MQTT_PASSWORD": PASSWORD}
+    login = ["--broker", f"127.0.0.1:{broker.port}", "--username", "pq"]
+    with ExitStack() as stack:
+        monitors = [Plugged(stack, recording, tmp_path / f"flash{number}") for number in range(2)]
+        stack.enter_context(broker.running())
+        stack.enter_context(serving("--archive", archive, *login, env=secret))
+        bridges = []
+        for monitor in monitors:
+            command = [*COMMAND, "bridge", "--port", monitor.port, *login, "--every", "1", "--state", tmp_path]
+            bridges.append(stack.enter_context(subprocess.Popen(command, env=secret, stderr=subprocess.PIPE)))
+            stack.callback(bridges[-1].kill)
+        eventually(lambda: all(len(_kept(archive, monitor)) > 10 for monitor in monitors))
+        assert broker.on("/online") == [True, True]  # a bridge that is thrown off leaves its will, and comes back
+        for bridge in bridges:
+            bridge.kill()
+            assert b"is lost" not in bridge.stderr.read()
+    for monitor in monitors:
+        kept = _kept(archive, monitor)
+        assert kept == monitor.on_flash()[kept[0]["seq"] - 1 : kept[-1]["seq"]]
+    topics = {topic for topic, _ in broker.heard}
+    assert {f"pqedge/pqedge/{name}" for name in ("online", "health", "channels/U", "records/interval")} <= topics
 
 
 def test_it_sets_the_clock_frees_the_port_and_follows_a_new_name(recording, tmp_path):
