@@ -30,3 +30,14 @@ def float32():
     arrays.use_float32(True)
     yield
     arrays.use_float32(False)
+
+
+@pytest.fixture
+def site_file(tmp_path):
+    """Writes a text as site.toml, and returns the path."""
+
+    def write(text):
+        (tmp_path / "site.toml").write_text(text)
+        return tmp_path / "site.toml"
+
+    return write

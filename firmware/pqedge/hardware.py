@@ -80,16 +80,16 @@ class Flash:
         """Create the file if need be. The data is durable on return."""
         raise NotImplementedError
 
-    def free_blocks(self) -> int:
-        """Of 4 kB. The log fits itself to them at each boot."""
-        return 1 << 20
-
     def rename(self, old: str, new: str) -> None:
         """Replaces `new` if it exists."""
         raise NotImplementedError
 
     def remove(self, name: str) -> None:
         raise NotImplementedError
+
+    def free_blocks(self) -> int:
+        """Of 4 kB. The log fits itself to them at each boot."""
+        return 1 << 20
 
 
 class Rtc:

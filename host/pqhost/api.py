@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, cast
 
 from pqhost.base.errors import InputError
 from pqhost.base.output import to_json
@@ -19,6 +19,20 @@ if TYPE_CHECKING:
 
 File = str | PathLike[str]
 Channels = str | Sequence[str]
+
+
+class Reading(TypedDict, total=False):
+    """The flags that say how to read a file."""
+
+    encoding: str | None
+    rate_hz: float | None
+    scales: Mapping[str, float | str]
+    time_unit: str | None
+    decimal: str | None
+    date_order: str | None
+    missing: float | None
+    sheet: str | None
+    allow_truncated: bool
 
 
 @contextmanager
@@ -56,7 +70,7 @@ def replay(
     plots: str | Sequence[str] | None = None,
     export: File | None = None,
     progress: Callable[[float], None] | None = None,
-    **reading: Any,
+    **reading: Unpack[Reading],
 ) -> "Result":
     """Run a recording through the firmware, as `pqedge replay` does.
 
@@ -86,12 +100,12 @@ def replay(
 def assess(
     path: File,
     *,
+    methods: str | Sequence[str] = (),
     voltage: Channels | None = None,
     feeders: Mapping[str, Channels] | None = None,
     incomer: Channels | None = None,
     site: File | None = None,
-    methods: str | Sequence[str] = (),
-    **reading: Any,
+    **reading: Unpack[Reading],
 ) -> "Result":
     """Run the estimators on a phasor table, as `pqedge assess` does."""
     from pqhost.engine.assess.run import assess_table
@@ -107,11 +121,11 @@ def assess(
 def inspect(
     path: File,
     *,
+    site: File | None = None,
     voltage: Channels | None = None,
     feeders: Mapping[str, Channels] | None = None,
     incomer: Channels | None = None,
-    site: File | None = None,
-    **reading: Any,
+    **reading: Unpack[Reading],
 ) -> "Inspection":
     """List a file's channels and the wiring that `replay` would assume, as `pqedge inspect` does."""
     from pqhost.engine.inspection import inspect_file
@@ -141,7 +155,7 @@ def samples(
     start_s: float | None = None,
     end_s: float | None = None,
     site: File | None = None,
-    **reading: Any,
+    **reading: Unpack[Reading],
 ) -> "dict[str, np.ndarray]":
     """A recording's samples in V and A, by channel, after a column `time_s`. A lost sample is NaN."""
     from pqhost.inputs.recordings import ReadOptions, open_recording
@@ -173,7 +187,7 @@ def log(path: File | None = None, *, port: str | None = None) -> dict[str, Any]:
     return document
 
 
-def table(data: dict[str, Any], name: str) -> list[dict[str, object]]:
+def table(data: Mapping[str, object], name: str) -> list[dict[str, object]]:
     """Flat rows from a result or a log. `name` is levels, harmonics, powers, impedances, shares or events."""
     from pqhost.model.log_subject import MALFORMED, from_log
     from pqhost.model.subject import from_result

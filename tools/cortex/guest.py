@@ -15,6 +15,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from pqedge.arrays import Array
+    from pqedge.fields import Document
+
     gc: Any
     time: Any  # MicroPython's has more than the type checker knows of
 else:
@@ -45,7 +48,7 @@ class _Flash(Flash):
         address, size = self._find(name)
         return self._loader.fetch(address + offset, max(0, min(count, size - offset)))
 
-    def append(self, name: str, data: "Any") -> None:
+    def append(self, name: str, data: "bytes | bytearray") -> None:
         if name not in self._files:
             self._files[name] = [self._free, 0]
             self._free += _FILE_BYTES
@@ -73,7 +76,7 @@ class _Adc(Adc):
     def release(self) -> None:
         self._ring = bytearray()
 
-    def read(self) -> "Any":
+    def read(self) -> "Array":
         ready, self.ready = self.ready, False
         return self.block if ready else None
 
@@ -82,13 +85,13 @@ class _Port(Port):
     waiting = b""
     sent = 0
 
-    def readinto(self, buffer: "Any") -> int:
+    def readinto(self, buffer: bytearray) -> int:
         count = len(self.waiting)
         if count:
             buffer[:count], self.waiting = self.waiting, b""
         return count
 
-    def write(self, data: "Any") -> int:
+    def write(self, data: bytes) -> int:
         self.sent += len(data)
         return len(data)
 
@@ -123,13 +126,13 @@ class _Board(Board):
     ticks = 0  # when the newest block was due
     due_us: "int | None" = None
 
-    def __init__(self, loader: "Any", job: "Any") -> None:
+    def __init__(self, loader: "Any", job: "Document") -> None:
         self.adc = _Adc(job["frames"], job["channels"], job["buffer_ms"], job["ring_bytes"])
         self.flash = _Flash(loader, job["flash"])
         self.service_port, self.modbus, self.broker, self.rtc = _Port(), _Port(), _Broker(), _Rtc()
         self._settings, self._latest = job.pop("settings"), 0
 
-    def default_settings(self) -> "Any":
+    def default_settings(self) -> "Document":
         return self._settings
 
     def ticks_ms(self) -> int:
@@ -140,14 +143,14 @@ class _Board(Board):
     def modbus_port(self, baud: int, parity: str) -> Port:
         return self.modbus
 
-    def network(self, wifi: "Any") -> _Broker:
+    def network(self, wifi: "Document | None") -> _Broker:
         return self.broker
 
 
-def _time_calls(owner: "Any", method: str, spent_us: "list[int]", stage: int) -> None:
+def _time_calls(owner: object, method: str, spent_us: "list[int]", stage: int) -> None:
     inner = getattr(owner, method)
 
-    def timed(*arguments: "Any") -> "Any":
+    def timed(*arguments: object) -> object:
         began = time.ticks_us()
         result = inner(*arguments)
         spent_us[stage] += time.ticks_diff(time.ticks_us(), began)
@@ -195,7 +198,7 @@ def _weigh(monitor: "Any", age_overlays: bool) -> "tuple[int, int]":
     return peak, allocated
 
 
-def run(loader: "Any", job: "Any") -> None:
+def run(loader: "Any", job: "Document") -> None:
     board = _Board(loader, job)
     from pqedge import kernels
 
@@ -240,7 +243,11 @@ def run(loader: "Any", job: "Any") -> None:
     found = [
         period.assessment(phase, order, False) for phase in range(len(config.phase_names)) for order in job["orders"]
     ]
-    end: Any = {"kernels": kernels.selected, "stages": list(zip(names, spent_us)), "health": monitor.health_report()}
+    end: Document = {
+        "kernels": kernels.selected,
+        "stages": list(zip(names, spent_us)),
+        "health": monitor.health_report(),
+    }
     end.update({"modbus_bytes": board.modbus.sent, "mqtt_packets": board.broker.packets})
     end["modules"] = [name for name in sys.modules if name.startswith("pqedge")]
     end["z"] = [[entry["voltage"], entry["order"], entry["z_utility_ohm"]] for entry in found]

@@ -6,15 +6,7 @@ from pqedge.estimate.events import Events
 from pqedge.estimate.intake import Intake
 from pqedge.estimate.period import DIFFERENCES, EARLIER, EVENTS, HEADLINE, LEAST_SQUARES, Estimates, Period
 from pqedge.estimate.shares import Shares, leading_mode
-from pqedge.estimate.verdicts import (
-    INDICATIVE,
-    LOAD_SIDE,
-    NO_EXCITATION,
-    UNCERTAIN,
-    WIDEST_IDENTIFIED,
-    WIDEST_INDICATIVE,
-    Estimate,
-)
+from pqedge.estimate.verdicts import INDICATIVE, LOAD_SIDE, NO_EXCITATION, UNCERTAIN, Estimate
 from pqedge.heap import seldom
 
 TYPE_CHECKING = False
@@ -76,8 +68,7 @@ class Publisher:
         found = self._events.estimate(column)
         if found.passes or found.radius_ohm:
             found.radius_ohm += abs(found.z_ohm) * self._config.sensor_error_pct / 100
-            found.refuse(found.wider_than(WIDEST_INDICATIVE), UNCERTAIN)
-            found.refuse(found.wider_than(WIDEST_IDENTIFIED), INDICATIVE)
+            found.grade_by_radius()
         return found
 
     def _rows(self, column: int, late: float) -> "list[Estimate]":

@@ -46,6 +46,10 @@ class Estimate:
         """True also if rounding has left no number."""
         return not self.radius_ohm < part * abs(self.z_ohm)
 
+    def grade_by_radius(self) -> None:
+        self.refuse(self.wider_than(WIDEST_INDICATIVE), UNCERTAIN)
+        self.refuse(self.wider_than(WIDEST_IDENTIFIED), INDICATIVE)
+
     def contradicts(self, other: "Estimate") -> bool:
         return abs(self.z_ohm - other.z_ohm) > abs(complex(self.radius_ohm, other.radius_ohm))
 

@@ -15,12 +15,6 @@ if TYPE_CHECKING:
 
 Login = Callable[[str], "Broker"]  # takes the broker's address
 PrefixOption = Annotated[str, typer.Option(help="The topics' first levels.")]
-UsernameOption = Annotated[str | None, typer.Option(help="The broker's user. Its password is in PQEDGE_MQTT_PASSWORD.")]
-PasswordFileOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Read the broker's password from here.")]
-TlsOption = Annotated[bool, typer.Option("--tls", help="Encrypt, and check the broker's certificate.")]
-CaFileOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Trust this authority. Implies --tls.")]
-CertFileOption = Annotated[Path | None, typer.Option(metavar="FILE", help="A client certificate. Implies --tls.")]
-KeyFileOption = Annotated[Path | None, typer.Option(metavar="FILE", help="That certificate's key.")]
 
 
 def host_and_port(text: str) -> tuple[str, int | None] | None:
@@ -38,12 +32,16 @@ def read_password(file: Path | None, variable: str) -> str | None:
 
 
 def broker_login(
-    username: UsernameOption = None,
-    password_file: PasswordFileOption = None,
-    tls: TlsOption = False,
-    ca_file: CaFileOption = None,
-    cert_file: CertFileOption = None,
-    key_file: KeyFileOption = None,
+    username: Annotated[
+        str | None, typer.Option(help="The broker's user. Its password is in PQEDGE_MQTT_PASSWORD.")
+    ] = None,
+    password_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Read the broker's password from here.")
+    ] = None,
+    tls: Annotated[bool, typer.Option("--tls", help="Encrypt, and check the broker's certificate.")] = False,
+    ca_file: Annotated[Path | None, typer.Option(metavar="FILE", help="Trust this authority. Implies --tls.")] = None,
+    cert_file: Annotated[Path | None, typer.Option(metavar="FILE", help="A client certificate. Implies --tls.")] = None,
+    key_file: Annotated[Path | None, typer.Option(metavar="FILE", help="That certificate's key.")] = None,
 ) -> Login:
     return lambda address: _broker(address, username, password_file, tls, (ca_file, cert_file, key_file))
 

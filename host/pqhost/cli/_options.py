@@ -3,15 +3,20 @@
 import functools
 import inspect
 from collections.abc import Callable, Collection
-from typing import Any
+from pathlib import Path
+from typing import Annotated
 
 import typer
+from typer.models import OptionInfo
 
 Command = Callable[..., None]
 
 
-def option(flag: str, metavar: str | None, text: str, panel: str | None = None) -> Any:
+def option(flag: str, metavar: str | None, text: str, panel: str | None = None) -> OptionInfo:
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+PlotOption = Annotated[Path | None, option("--plot", "FILE", "Draw the result as PNG, SVG or PDF.")]
 
 
 def flag_group(name: str, build: Callable[..., object], without: Collection[str] = ()) -> Callable[[Command], Command]:

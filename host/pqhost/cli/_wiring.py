@@ -1,9 +1,12 @@
-"""The options that say which channel is what. `pqhost.inputs.wiring.make_wiring` takes their values in this order."""
+"""The flags that say which channel is what."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from pqhost.cli._options import option
+
+if TYPE_CHECKING:
+    from pqhost.inputs.wiring import Wiring
 
 _PANEL = "Wiring"
 
@@ -33,3 +36,15 @@ NominalVoltsOption = Annotated[
         _PANEL,
     ),
 ]
+
+
+def wiring_flags(
+    voltage: VoltageOption = None,
+    feeder: FeederOption = None,
+    incomer: IncomerOption = None,
+    site: SiteOption = None,
+    nominal_volts: NominalVoltsOption = None,
+) -> "Wiring":
+    from pqhost.inputs.wiring import make_wiring
+
+    return make_wiring(voltage, feeder, incomer, site, nominal_volts)

@@ -3,7 +3,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pqhost.cli._options import flag_group
+from pqhost.cli._options import flag_group, option
+from pqhost.cli._port import JsonOption
 from pqhost.cli._reading import read_options
 
 if TYPE_CHECKING:
@@ -16,20 +17,19 @@ def command(
     voltage: Annotated[str, typer.Option(metavar="CH", help="The voltage at the load.", show_default=False)],
     current: Annotated[str, typer.Option(metavar="CH", help="The current into the load.", show_default=False)],
     orders: Annotated[str, typer.Option(metavar="H,H,...", help="The orders to couple, rising.")] = "1,3,5,7,9,11,13",
-    start: Annotated[float | None, typer.Option(metavar="S", help="Begin at this time.")] = None,
-    end: Annotated[float | None, typer.Option(metavar="S", help="Stop at this time.")] = None,
+    start: Annotated[float | None, option("--start", "S", "Begin at this time.")] = None,
+    end: Annotated[float | None, option("--end", "S", "Stop at this time.")] = None,
     group: Annotated[
-        int | None, typer.Option(metavar="N", help="Follow a load that changes: fit every N snapshots, and smooth.")
+        int | None, option("--group", "N", "Follow a load that changes: fit every N snapshots, and smooth.")
     ] = None,
     forgetting: Annotated[
-        float | None, typer.Option(metavar="E", help="With --group, the earlier model's weight. Default: 0.2.")
+        float | None, option("--forgetting", "E", "With --group, the earlier model's weight. Default: 0.2.")
     ] = None,
+    plot: Annotated[Path | None, option("--plot", "FILE", "Draw the matrices as PNG, SVG or PDF.")] = None,
     predict: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Predict this file's currents from its voltages, and score them."),
+        Path | None, option("--predict", "FILE", "Predict this file's currents from its voltages, and score them.")
     ] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the matrices as PNG, SVG or PDF.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: JsonOption = False,
     *,
     reading: "ReadOptions",
 ) -> None:

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pqhost.base.errors import InputError
-from pqhost.cli import _wiring
 from pqhost.cli._options import flag_group
 from pqhost.cli._reading import read_options
+from pqhost.cli._wiring import wiring_flags
 
 if TYPE_CHECKING:
     from pqhost.inputs.recordings import ReadOptions
+    from pqhost.inputs.wiring import Wiring
 
 
 class Runtime(StrEnum):
@@ -20,6 +21,7 @@ class Runtime(StrEnum):
     micropython = "micropython"
 
 
+@flag_group("wiring", wiring_flags)
 @flag_group("reading", read_options)
 def command(
     recording: Annotated[Path | None, typer.Option(metavar="FILE", help="Play this recording, in a loop.")] = None,
@@ -41,12 +43,8 @@ def command(
     ] = 1.0,
     sockets: Annotated[bool, typer.Option("--sockets", help="Use loopback sockets, not pseudo-terminals.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the ports as one line of JSON.")] = False,
-    voltage: _wiring.VoltageOption = None,
-    feeder: _wiring.FeederOption = None,
-    incomer: _wiring.IncomerOption = None,
-    site: _wiring.SiteOption = None,
-    nominal_volts: _wiring.NominalVoltsOption = None,
     *,
+    wiring: "Wiring",
     reading: "ReadOptions",
 ) -> None:
     """Run a monitor with no hardware, in real time, until it is stopped."""
@@ -57,7 +55,6 @@ def command(
     from pqhost.device.folder_lock import claimed
     from pqhost.device.virtual import state as virtual_state
     from pqhost.device.virtual.monitor import VirtualMonitor
-    from pqhost.inputs.wiring import make_wiring
 
     if recording and scenario:
         raise InputError("A monitor has one source. Give --recording or --scenario, not both.")
@@ -65,7 +62,6 @@ def command(
         raise InputError(f"--log-interval is {log_interval:g}. Give 0.2 to 7200 seconds.")
     if not 0.05 <= speed <= 10000:
         raise InputError(f"--speed is {speed:g}. Give 0.05 to 10000, where 1 is real time.")
-    wiring = make_wiring(voltage, feeder, incomer, site, nominal_volts)
     if recording:
         source = virtual_state.recording_source(recording, wiring, reading)
     else:

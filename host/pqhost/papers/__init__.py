@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pqhost.base.errors import InputError, import_extra
 from pqhost.model.methods import Papers
+from pqhost.papers.outcome import Report
 
 SCHEMA = 1
 NOTE = (
@@ -21,6 +22,13 @@ TITLES = {
 }
 
 
+def run_paper(paper: str) -> Report:
+    report = Report(paper)
+    for experiment in importlib.import_module(f"{__name__}.{paper}").EXPERIMENTS:
+        experiment(report)
+    return report
+
+
 def run_papers(papers: Sequence[str] = (), plot: Path | None = None) -> Papers:
     """The rows of the named papers, or of all. `plot` is a folder for their figures."""
     for paper in papers:
@@ -34,7 +42,7 @@ def run_papers(papers: Sequence[str] = (), plot: Path | None = None) -> Papers:
         if plot.exists() and not plot.is_dir():
             raise InputError(f"--plot {plot} is a file. Give a folder for the figures.")
         plot.mkdir(parents=True, exist_ok=True)
-    reports = [importlib.import_module(f"{__name__}.{paper}").run() for paper in papers]
+    reports = [run_paper(paper) for paper in papers]
     figures = []
     if plot:
         from pqhost.papers.figures import draw

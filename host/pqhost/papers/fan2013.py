@@ -128,10 +128,8 @@ def _quiet_spell(report: Report) -> None:
         report.add(f"{case}: worst held Z, %", None, np.maximum(np.nan_to_num(errors), errors[-1]).max(), target)
 
 
-def run() -> Report:
-    report = Report("fan2013")
-    _amplitude_only(report)
-    _amplitude_and_angle(report)
-    _quiet_spell(report)
+def _in_order_of_cases(report: Report) -> None:
     report.rows.sort(key=lambda row: row["case"].split(",")[0])
-    return report
+
+
+EXPERIMENTS = (_amplitude_only, _amplitude_and_angle, _quiet_spell, _in_order_of_cases)

@@ -131,9 +131,4 @@ def _random_supply(report: Report) -> None:
     report.add("C, device, orders 1-13: largest gap to the batch fit, mA", None, 1000 * abs(batch - streamed).max(), 1)
 
 
-def run() -> Report:
-    report = Report("li2018")
-    _sweeps(report)
-    _changing_load(report)
-    _random_supply(report)
-    return report
+EXPERIMENTS = (_sweeps, _changing_load, _random_supply)

@@ -254,9 +254,4 @@ def _changing_impedance(report: Report) -> None:
         report.add(f"B, {method}: runs without exactly 3 impedances, %", None, miscounted_pct, 5, known)
 
 
-def run() -> Report:
-    report = Report("liu2020")
-    _steady_impedance(report)
-    _stiff_customer(report)
-    _changing_impedance(report)
-    return report
+EXPERIMENTS = (_steady_impedance, _stiff_customer, _changing_impedance)

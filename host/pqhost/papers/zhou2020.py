@@ -137,9 +137,4 @@ def _background_sweep(report: Report) -> None:
     report.series["sweep"] = (list(_SWEEP_TARGETS), z_lines, share_lines)
 
 
-def run() -> Report:
-    report = Report("zhou2020")
-    _one_feeder(report)
-    _three_feeders(report)
-    _background_sweep(report)
-    return report
+EXPERIMENTS = (_one_feeder, _three_feeders, _background_sweep)

@@ -11,7 +11,8 @@ from pqhost.base.errors import InputError
 from pqhost.base.output import check_output, csv_text, replacing, to_json
 from pqhost.inputs.recordings import Block, ChannelInfo
 from pqhost.inputs.recordings.comtrade.writer import data_path, write_comtrade
-from pqhost.simulate.simulation import Settings, Simulation
+from pqhost.model.result import Measurement
+from pqhost.simulate.simulation import Simulation
 
 _MAX_FRAMES = 2**32 - 1  # COMTRADE numbers its samples in 32 bits
 
@@ -67,7 +68,7 @@ def _all_blocks(simulation: Simulation, on_progress: Callable[[float], None] | N
         raise InputError("The scenario's gaps swallow every sample. Shorten them.")
 
 
-def _write_csv(path: Path, config: Settings, blocks: Iterable[Block]) -> None:
+def _write_csv(path: Path, config: Measurement, blocks: Iterable[Block]) -> None:
     """Lost samples show as a jump in the time column."""
     channels = config["channels"]
     scales = np.array([channel["scale"] for channel in channels])
@@ -81,6 +82,6 @@ def _write_csv(path: Path, config: Settings, blocks: Iterable[Block]) -> None:
             frame += lost_before + len(samples)
 
 
-def _in_primary_units(channel: Settings) -> Settings:
+def _in_primary_units(channel: Measurement) -> Measurement:
     limit = (channel["clip_high"] - 0.5) * channel["scale"]  # half a count in, so that rounding cannot hide a rail
     return {"name": channel["name"], "unit": channel["unit"], "clip_low": -limit, "clip_high": limit}

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from pqhost.base.errors import InputError
 from pqhost.inputs.recordings.model import Block
+from pqhost.model.result import Measurement
 from pqhost.model.truth import Truth
 from pqhost.simulate import matrices
 from pqhost.simulate.cycles import Cycles, cycle_phasors
@@ -24,8 +24,6 @@ _LEAST_NEUTRAL = 0.1  # of a phase's range, for a neutral that carries next to n
 _STRETCH_S = 0.5
 _LEAST_STRETCH = 4000  # analog samples; fewer would spend the time in Python
 _MAX_VALUES_AT_ONCE = 4e7
-
-Settings = dict[str, Any]  # the JSON that the firmware's Config reads and checks
 
 
 class Simulation:
@@ -45,12 +43,12 @@ class Simulation:
             raise InputError("The scenario is too large to simulate. Lower adc.rate_hz or the number of feeders.")
         self._full_scales = _full_scales(network)
 
-    def config(self) -> Settings:
+    def config(self) -> Measurement:
         """The firmware's settings for these samples: the wiring, the scales and the filter, but none of the faults."""
         scenario, front_end = self.scenario, self._front_end()
         metered = [feeder.name for feeder in scenario.feeders if feeder.metered]
         limits = {"clip_low": front_end.clip_low, "clip_high": front_end.clip_high}
-        config: Settings = {
+        config: Measurement = {
             "rate_hz": self.rate_hz,
             "nominal_hz": scenario.nominal_hz,
             "nominal_v": scenario.nominal_v or scenario.supply.volts * (math.sqrt(3) if scenario.line_to_line else 1),

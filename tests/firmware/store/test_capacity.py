@@ -6,14 +6,12 @@ from functools import cache
 import numpy as np
 import pytest
 
-from pqedge.analyser import Analyser
-from pqedge.config import Config
 from pqedge.jsonstream import dumps
 from pqedge.store import encode, log, recovery, site
 from pqedge.store.energy import Energy
 from pqedge.store.record import INTERVAL, OVERHEAD_BYTES, PERIOD, Record
-from pqhost.simulate import Simulation, load_scenario
 from support.device import MemoryFlash, Rig, document
+from support.four_feeders import four_feeders
 
 _FIRMWARE_BLOCKS = 205  # 190 files, most in a block of their own, and their folders
 _NULLS = ("z_positive_ohm", "z_zero_ohm", "responsibility_pct", "responsibility_uncertainty_pct")
@@ -68,14 +66,7 @@ def _packed(work):
 @cache
 def _ten_minutes():
     """The site, and the payloads of an interval and a period."""
-    simulation, heard = Simulation(load_scenario("four-feeders")), {}
-    config = Config(simulation.config() | {"assess_order": 25})
-    analyser = Analyser(config, listener=heard.__setitem__)
-    for block in simulation.blocks():
-        analyser.feed(block.samples)
-        if analyser.now_ms > 3500:
-            break
-    analyser.finish()
+    config, heard = four_feeders(3500)
     values, orders = heard["interval"], np.arange(1, 51)
     assert len(config.channels) == 16 and config.max_order == 50
     # Every order is there: the odd ones fall as 1/h, and the even ones are an eighth of that.

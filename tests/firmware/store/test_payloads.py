@@ -7,15 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pqedge import results
-from pqedge.analyser import Analyser
-from pqedge.config import Config
 from pqedge.jsonstream import dumps
 from pqedge.store import encode, layout, site
 from pqedge.store.coding import Number, Rows
 from pqedge.store.decode import json_pieces
 from pqedge.store.record import INTERVAL, PERIOD, Record
 from pqhost.device import logfile
-from pqhost.simulate import Simulation, load_scenario
+from support.four_feeders import four_feeders
 
 _CODES = st.lists(st.none() | st.integers(-3, 3) | st.integers(-(1 << 62), 1 << 62), max_size=12)
 
@@ -42,15 +40,7 @@ def test_a_number_keeps_the_precision_that_its_form_states(value, steps, floor):
 @cache
 def _measured():
     """The 16-channel bus after 12 s: its configuration, its interval and its period."""
-    simulation = Simulation(load_scenario("four-feeders"))
-    settings = {"assess_order": 25, "interharmonics": True, "isc_a": 2000, "il_a": 60}
-    config, heard = Config(simulation.config() | settings), {}
-    analyser = Analyser(config, listener=heard.__setitem__)
-    for block in simulation.blocks():
-        analyser.feed(block.samples)
-        if analyser.now_ms > 12000:
-            break
-    analyser.finish()
+    config, heard = four_feeders(12000, interharmonics=True, isc_a=2000, il_a=60)
     return config, heard["interval"], heard["period"]
 
 

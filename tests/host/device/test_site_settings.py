@@ -112,10 +112,9 @@ def test_a_version_1_file_corrects_the_scales_once(tmp_path):
         ('[feeders.F]\nchannels = "I1"\ngenerate = true', "feeders.F.generate"),
     ],
 )
-def test_what_cannot_be_right_is_refused(tmp_path, text, message):
-    (tmp_path / "site.toml").write_text(text)
+def test_what_cannot_be_right_is_refused(site_file, text, message):
     with pytest.raises(InputError, match=message):
-        apply_site(_factory_measurement(), make_wiring(site=tmp_path / "site.toml"), VOLTS_PER_COUNT, [])
+        apply_site(_factory_measurement(), make_wiring(site=site_file(text)), VOLTS_PER_COUNT, [])
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,7 @@ class ScpiGenerator(ABC):
     """The order of work that all models share: off, load, check, on, align."""
 
     MODELS: str  # a pattern for the reply to *IDN?
+    _ALIGN: str  # the command that starts the outputs together
 
     def __init__(self, link: Link, outputs: Sequence[int], pause_s: float = 0.0) -> None:
         self.identity = ""
@@ -85,7 +86,7 @@ class ScpiGenerator(ABC):
         for output in waveforms:
             self._switch(output, True)
         if len(waveforms) > 1:
-            self._align()
+            self._link.write(self._ALIGN)
         self._check_errors()
         self._confirm(list(waveforms), True)
 
@@ -115,7 +116,7 @@ class ScpiGenerator(ABC):
         cause = f"reports {reply!r} for {what}, which was set to {wanted}"
         return InstrumentError(self._link.label, cause, "Check that the model can play this, and has no limit set.")
 
-    # A model with a SCPI error queue and the usual output commands needs only `_load`, `_align` and MODELS.
+    # A model with a SCPI error queue and the usual output commands needs only `_load`, _ALIGN and MODELS.
 
     def _prepare(self) -> None:
         self._link.write("*CLS")
@@ -144,12 +145,10 @@ class ScpiGenerator(ABC):
     def _load(self, output: int, table: np.ndarray, rate_hz: float, vpp: float) -> None:
         """Set up an output to play a table whose values lie from -1 to 1."""
 
-    @abstractmethod
-    def _align(self) -> None: ...
-
 
 class RigolDG1000Z(ScpiGenerator):
     MODELS = r"rigol.*,\s*DG10\d\dZ"
+    _ALIGN = ":SOUR1:PHAS:SYNC"
     _BLOCK_POINTS = 8192  # the guide allows 16384, but users report that only half of that arrives
 
     def _load(self, output: int, table: np.ndarray, rate_hz: float, vpp: float) -> None:
@@ -163,12 +162,10 @@ class RigolDG1000Z(ScpiGenerator):
             self._link.query("*OPC?")
         self._set_levels(output, rate_hz, vpp)
 
-    def _align(self) -> None:
-        self._link.write(":SOUR1:PHAS:SYNC")
-
 
 class Keysight33500B(ScpiGenerator):
     MODELS = r"(agilent|keysight).*,\s*335\d\dB"
+    _ALIGN = ":SOUR1:FUNC:ARB:SYNC"
 
     def _prepare(self) -> None:
         super()._prepare()
@@ -184,14 +181,12 @@ class Keysight33500B(ScpiGenerator):
         self._link.write(f":SOUR{output}:FUNC:ARB:FILT OFF")
         self._set_levels(output, rate_hz, vpp)
 
-    def _align(self) -> None:
-        self._link.write(":SOUR1:FUNC:ARB:SYNC")
-
 
 class SiglentSDG2000X(ScpiGenerator):
     """It has no dependable error queue, and ignores what it cannot do, so every setting is read back."""
 
     MODELS = r"siglent.*,\s*SDG2\d\d\dX"
+    _ALIGN = "EQPHASE"
 
     def _prepare(self) -> None:
         pass
@@ -227,9 +222,6 @@ class SiglentSDG2000X(ScpiGenerator):
                 raise self._refused(f"the {key.lower()} of output {output}", reply, wanted)
         self._expect(f"the amplitude of output {output}", self._setting(f"C{output}:BSWV?", "AMP"), vpp)
         self._expect(f"the rate of output {output}", self._setting(f"C{output}:SRATE?", "VALUE"), rate_hz)
-
-    def _align(self) -> None:
-        self._link.write("EQPHASE")
 
     def _words(self, query: str) -> list[str]:
         """A reply such as `C1:OUTP ON,LOAD,HZ`, less its header."""

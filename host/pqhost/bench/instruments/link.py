@@ -3,12 +3,14 @@
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from pqhost.base.errors import InputError, import_extra
 
 _MOST_ERRORS = 20
 _SLOWEST_UPLOAD_BYTES_PER_S = 20_000
+
+_Reply = TypeVar("_Reply")
 
 
 class InstrumentError(InputError):
@@ -61,7 +63,7 @@ class VisaLink:
         self._resource.encoding = "latin-1"
         self._resource.read_termination = self._resource.write_termination = "\n"
 
-    def _exchange(self, command: str, action: Callable[[], Any]) -> Any:
+    def _exchange(self, command: str, action: Callable[[], _Reply]) -> _Reply:
         try:
             if not self._in_step:
                 self._connect()

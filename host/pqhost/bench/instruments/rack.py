@@ -2,9 +2,10 @@
 
 import signal
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, Self
+from types import FrameType
+from typing import Self
 
 from pqhost.base.errors import InputError
 from pqhost.bench.description import Bench, GeneratorSpec, MeterSpec, Output
@@ -101,7 +102,7 @@ def _switch_off(generator: Generator) -> Exception | None:
 
 
 @contextmanager
-def _handling(handler: Any) -> Iterator[None]:
+def _handling(handler: Callable[[int, FrameType | None], object] | signal.Handlers) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from types import EllipsisType
 from typing import TYPE_CHECKING, NamedTuple
@@ -35,7 +35,7 @@ _TOO_SHORT_TO_LOG = (
 class Source(NamedTuple):
     measurement: "Document"
     blocks: Blocks
-    calibration: "Document | None" = None
+    calibration: Mapping[str, object] | None = None
     warnings: tuple[str, ...] = ()
 
 

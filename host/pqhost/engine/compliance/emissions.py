@@ -49,11 +49,11 @@ class Emission:
     bus_pct: float | None = None
     bus_without_pct: float | None = None
     bus_without_v: float | None = None
+    reference_verdict: str = NOT_ASSESSED
     current_a: float | None = None
     reference_ohm: float | None = None
     reference_pct: float | None = None
     reference_v: float | None = None
-    reference_verdict: str = NOT_ASSESSED
     caveats: list[str] = field(default_factory=list)
 
 

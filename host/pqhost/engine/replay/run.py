@@ -20,7 +20,7 @@ from pqhost.engine.replay.document import Items, assemble
 from pqhost.engine.replay.session import Session
 from pqhost.engine.replay.setup import Setup, Span, check_span, prepare, span_s
 from pqhost.engine.replay.trace import Trace
-from pqhost.inputs.phasors.table import PhasorTableWriter
+from pqhost.inputs.phasors.table import writing_table
 from pqhost.inputs.recordings import ReadOptions, Recording, open_recording
 from pqhost.inputs.samples import read_samples
 from pqhost.inputs.wiring import Wiring
@@ -73,8 +73,8 @@ def replay_recording(
     listeners: list[CycleListener] = [lambda cycle: on_cycle(config, cycle)] if on_cycle else []
     with ExitStack() as stack:
         if export:
-            writer = stack.enter_context(PhasorTableWriter(export, setup.config, inputs))
-            listeners.append(_exporter(writer, len(config.channels), start_s or 0.0))
+            add = stack.enter_context(writing_table(export, setup.config, inputs))
+            listeners.append(_exporter(add, len(config.channels), start_s or 0.0))
         if plot:
             trace = Trace(config, start_s or 0.0, span_s(recording, span))
             listeners.append(trace.add)
@@ -112,11 +112,10 @@ def _check_outputs(export: Path | None, plot: Picture | None, inputs: Sequence[P
         raise InputError(f"--export and --plot both name {export}. Give each its own file.")
 
 
-def _exporter(writer: PhasorTableWriter, channels: int, start_s: float) -> CycleListener:
+def _exporter(add: Callable[[float, np.ndarray], None], channels: int, start_s: float) -> CycleListener:
     def write(cycle: Cycle) -> None:
         if not cycle.flags:
-            phasors = cycle.re[:channels] + 1j * cycle.im[:channels]
-            writer.add(start_s + cycle.end_ms / 1000, np.abs(phasors), np.angle(phasors, deg=True))
+            add(start_s + cycle.end_ms / 1000, cycle.re[:channels] + 1j * cycle.im[:channels])
 
     return write
 

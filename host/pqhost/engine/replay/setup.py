@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pqedge.config import MAX_CHANNELS
 from pqhost.base.errors import InputError
@@ -27,6 +27,7 @@ from pqhost.inputs.wiring.sensors import for_recording
 from pqhost.model.result import Measurement
 
 if TYPE_CHECKING:
+    from pqedge.measure.response import Calibration
     from pqhost.inputs.recordings import Recording
 
 LEAST_RATE_HZ = 200
@@ -43,7 +44,7 @@ Span = tuple[float | None, float | None]
 class Setup:
     config: Measurement
     indices: list[int]  # of the Config's channels among the recording's
-    calibration: dict[str, Any] | None
+    calibration: "Calibration | None"
     warnings: list[str]
     paths: list[Path]  # every file that was read
     live: set[str]  # the channels on which the first look found the mains frequency

@@ -1,12 +1,11 @@
 """Phasor tables: harmonic magnitudes and angles over time, as monitors export them."""
 
 import csv
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 
@@ -28,35 +27,23 @@ class PhasorTable:
     roles: dict[str, str] = field(default_factory=dict)  # by channel, if `replay --export` wrote the table
 
 
-class PhasorTableWriter:
-    """Streams a long table. A context manager: the file appears only if the block completes."""
+@contextmanager
+def writing_table(
+    path: Path, config: Measurement, inputs: Iterable[Path] = ()
+) -> Iterator[Callable[[float, np.ndarray], None]]:
+    """Streams a long table, by a function of a time and its phasors as [channel, order]. It appears when complete."""
+    roles = roles_of(config)
 
-    def __init__(self, path: Path, config: Measurement, inputs: Iterable[Path] = ()) -> None:
-        self._path, self._inputs = Path(path), list(inputs)
-        roles = roles_of(config)
-        self._channels = [
-            (csv_text(each["name"]), each["unit"], roles.get(each["name"], "")) for each in config["channels"]
-        ]
-
-    def __enter__(self) -> Self:
-        with ExitStack() as stack:
-            partial = stack.enter_context(replacing(self._path, self._inputs))
-            file = stack.enter_context(partial.open("w", encoding="utf-8", newline=""))
-            self._writer = csv.writer(file, lineterminator="\n")
-            self._writer.writerow(("time_s", "channel", "order", "rms", "angle_deg", "unit", "wired_as"))
-            self._stack = stack.pop_all()
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self._stack.__exit__(*error)  # type: ignore[arg-type]
-
-    def add(self, time_s: float, rms: np.ndarray, angle_deg: np.ndarray) -> None:
-        """One instant. The arrays are [channel, order], from order 1. Only that order's row repeats the wiring."""
-        time = f"{time_s:.6f}"
-        for (name, unit, role), magnitudes, angles in zip(
-            self._channels, rms.tolist(), angle_deg.tolist(), strict=True
-        ):
-            self._writer.writerows(
-                (time, name, order, f"{magnitude:.9g}", f"{angle:.6f}", unit, role if order == 1 else "")
-                for order, (magnitude, angle) in enumerate(zip(magnitudes, angles, strict=True), 1)
+    def add(time_s: float, phasors: np.ndarray) -> None:
+        time, sizes, angles_deg = f"{time_s:.6f}", np.abs(phasors).tolist(), np.angle(phasors, deg=True).tolist()
+        for channel, *by_order in zip(config["channels"], sizes, angles_deg, strict=True):
+            name, role = csv_text(channel["name"]), roles.get(channel["name"], "")
+            writer.writerows(
+                (time, name, order, f"{size:.9g}", f"{angle_deg:.6f}", channel["unit"], role if order == 1 else "")
+                for order, (size, angle_deg) in enumerate(zip(*by_order, strict=True), 1)
             )
+
+    with replacing(path, list(inputs)) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(("time_s", "channel", "order", "rms", "angle_deg", "unit", "wired_as"))
+        yield add

@@ -1,7 +1,7 @@
 """Stored rows of samples, in any format, read from any position."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -72,13 +72,8 @@ class Probes:
 
     def chunks(self, channels: Sequence[int], position: int | None = None) -> Iterator[Chunk]:
         """Chunks from a position on. A small file comes as one chunk, from its start."""
-        kept = self.taken[0]
-        whole = (
-            [Chunk(kept.values[:, channels], kept.after, kept.stamps, kept.numbers, kept.faults)]
-            if self.whole
-            else None
-        )
-        for chunk in whole or self._stream(self._rows.begin if position is None else position, channels):
+        start, kept = self._rows.begin if position is None else position, self.taken[0]
+        for chunk in [replace(kept, values=kept.values[:, channels])] if self.whole else self._stream(start, channels):
             for channel in channels:
                 if channel in chunk.faults:
                     raise InputError(chunk.faults[channel]())

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pqhost.inputs.wiring.emission import EmissionTerms
+from pqhost.model.result import Measurement
 
 WYE = "wye"
 LINE_TO_LINE = "line_to_line"
@@ -38,7 +39,7 @@ class FeederTerms(NamedTuple):
     generates: bool = False
 
     @classmethod
-    def of(cls, feeder: dict[str, Any]) -> "FeederTerms":
+    def of(cls, feeder: Measurement) -> "FeederTerms":
         """From a feeder of the firmware's Config."""
         return cls(feeder.get("il_a"), feeder.get("agreed_kva"), bool(feeder.get("generates")))
 
@@ -56,7 +57,7 @@ class Wiring:
     neutral: str | None = None
     connection: str | None = None  # None: the voltages' names decide
     changes: dict[str, ChannelChange] = field(default_factory=dict)
-    settings: dict[str, Any] = field(default_factory=dict)  # further fields of the firmware's Config
+    settings: Measurement = field(default_factory=dict)  # further fields of the firmware's Config
     site_path: Path | None = None
     feeder_terms: dict[str, FeederTerms] = field(default_factory=dict)
     emission: EmissionTerms = field(default_factory=EmissionTerms)

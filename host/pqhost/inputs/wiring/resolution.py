@@ -3,7 +3,7 @@
 import dataclasses
 import difflib
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pqedge.config import Config
 from pqedge.fields import ConfigError
@@ -39,13 +39,13 @@ def find_channels(wiring: Wiring, inputs: Sequence[Input]) -> Wiring:
         _find((name,), inputs)
     return dataclasses.replace(
         wiring,
-        voltages=_find(wiring.voltages, inputs),
+        voltages=tuple(filter(None, _find(wiring.voltages, inputs))),
         feeders={name: _find(group, inputs) for name, group in wiring.feeders.items()},
         incomer=_find(wiring.incomer, inputs),
     )
 
 
-def _find(wanted: Phases, inputs: Sequence[Input]) -> Any:
+def _find(wanted: Phases, inputs: Sequence[Input]) -> Phases:
     if not wanted:
         return ()
     if wanted[0] is None:

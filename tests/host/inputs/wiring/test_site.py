@@ -67,10 +67,9 @@ def test_flags_overrule_the_file_and_its_word_that_the_feeders_are_complete(tmp_
         ("voltages = ['U'", "not valid TOML"),
     ],
 )
-def test_a_fault_names_the_file_and_the_key(tmp_path, text, message):
-    (tmp_path / "site.toml").write_text(text)
+def test_a_fault_names_the_file_and_the_key(site_file, text, message):
     with pytest.raises(InputError, match=rf"site\.toml.*{message}"):
-        make_wiring(site=tmp_path / "site.toml")
+        make_wiring(site=site_file(text))
 
 
 _KEYS = st.sampled_from(

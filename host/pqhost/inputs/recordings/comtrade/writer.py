@@ -5,13 +5,12 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pqhost.base.errors import InputError
 from pqhost.base.output import replacing
-from pqhost.inputs.recordings.model import ChannelInfo
+from pqhost.inputs.recordings.model import Block, ChannelInfo
 
 _NO_STAMP = 0xFFFFFFFF
 _GAP_FRAMES_AT_ONCE = 1 << 16
@@ -26,14 +25,14 @@ def write_comtrade(
     cfg_path: Path,
     channels: Sequence[ChannelInfo],
     rate_hz: float,
-    blocks: Iterable[Any],
+    blocks: Iterable[Block],
     *,
     nominal_hz: float = 50,
     start_utc: datetime | None = None,
     station: str = "",
     inputs: Iterable[Path] = (),
 ) -> int:
-    """Stream blocks, each with `samples` and `lost_before`, into a .cfg and its .dat; return the frames written.
+    """Stream blocks into a .cfg and its .dat; return the frames written.
 
     Lost frames are written as missing values. Neither file appears unless both are complete.
     """
@@ -61,7 +60,7 @@ def write_comtrade(
     return frames
 
 
-def _stored_values(blocks: Iterable[Any]) -> Iterator[np.ndarray]:
+def _stored_values(blocks: Iterable[Block]) -> Iterator[np.ndarray]:
     remaining = iter(blocks)
     first = next(remaining, None)
     if first is None:
