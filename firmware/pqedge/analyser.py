@@ -61,7 +61,7 @@ class Analyser:
             from pqedge.measure.waveform import WaveformRecorder
 
             self._waveforms = WaveformRecorder(config, self.meter, integer, self._listener)
-        self.events = EventDetector(config, self._listener, self._waveforms)
+        self.events = EventDetector(config, self.meter, self._listener, self._waveforms)
         self.assessor = Assessor(config, self._report_period, paced=paced, scratch=self.meter.scratch)
         self.assessor.intake.prepare(self._delay.oldest)  # now, so that its steps lie among the lasting objects
         self.admittance = None
@@ -106,7 +106,7 @@ class Analyser:
 
     @property
     def now_ms(self) -> int:
-        return self.meter.cutter.to_ms(self.meter.cutter.frames)
+        return self.meter.cutter.to_ms(self.meter.cutter.frames())
 
     @property
     def locked(self) -> bool:
@@ -153,7 +153,7 @@ class Analyser:
         meter = self.meter
         if self._live and self.summary.cycles >= _LIVE_SUMMARY_CYCLES:
             self.summary.fade()
-        in_event = self.events.add(meter)  # first, while the scratch still holds the meter's squares
+        in_event = self.events.add(meter)  # first, while the scratch still holds the meter's earlier squares
         self.summary.add()
         if self._waveforms:
             self._waveforms.add()

@@ -162,7 +162,7 @@ def _time_calls(owner: object, method: str, spent_us: "list[int]", stage: int) -
 def _time_stages(monitor: "Any") -> "tuple[list[str], list[int]]":
     analyser = monitor.analyser
     stages = [
-        ("resampling", analyser.meter.cutter, "resample"),
+        ("resampling", analyser.meter.cutter.resampler, "run"),
         ("DFT", analyser.meter.transform, "run"),
         ("tracking", analyser.meter.tracker, "follow"),
         ("summary", analyser.summary, "add"),

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         combine,
         copy,
         fill_rows,
+        half_cycles,
         mix_rows,
         multiply,
         pack_terms,

@@ -37,6 +37,7 @@ def _results(kernels: "ModuleType", lanes: int) -> "Iterator[tuple[str, Array]]"
     left, right = _pattern(2, 5, 0.9), _pattern(1, 5, 0.2)
     for name, result, arguments in (
         ("running_squares", sums, (points, sums)),
+        ("half_cycles", latest, (latest[0], sums, sums, 2, right[0], left[0], bytearray([0, 5]), 1)),
         ("blend", points, (points, _pattern(POINTS, lanes, 0.01), _pattern(POINTS, 1, 0.04), True)),
         ("take_rows", cosine, (cosine, points)),
         ("round_rows", narrow, (narrow[:32], _pattern(POINTS, lanes, 0.02) * 9000)),

@@ -29,6 +29,7 @@ KERNELS = (
     "combine",
     "copy",
     "fill_rows",
+    "half_cycles",
     "mix_rows",
     "multiply",
     "pack_terms",
@@ -272,6 +273,26 @@ def running_squares(points: Array, sums: Array) -> None:
     while shift < SEGMENTS:  # ulab has no cumsum
         sums[shift:] = sums[shift:] + sums[:-shift]
         shift *= 2
+
+
+def half_cycles(
+    found: Array, earlier: Array, later: Array, lane: int, scale: Array, band: Array, marks: bytearray, mark: int
+) -> "Steps":
+    """From two cycles' `running_squares`: found = scale[0] times a lane's sum over the cycle that ends at segment
+    marks[mark] of the later one, and over the one that ends half a cycle after that.
+
+    marks[0] becomes 1 unless both lie between band[0] and band[1]."""
+    lanes = later.shape[1]
+    found, earlier, later, scale, band = [cells(values) for values in (found, earlier, later, scale, band)]
+
+    def work() -> None:
+        for half in (0, 1):
+            at = (marks[mark] + half * SEGMENTS // 2) * lanes + lane
+            found[half] = square = (earlier[SEGMENTS * lanes + lane] - earlier[at] + later[at]) * scale[0]
+            if not band[0] <= square <= band[1]:
+                marks[0] = 1
+
+    return [(work, ())]
 
 
 @kernel

@@ -9,8 +9,8 @@ from pqedge.heap import seldom
 from pqedge.measure.aggregate import Aggregate
 from pqedge.measure.cycle import CLIPPED, GAP
 from pqedge.measure.flicker import Flickermeter
+from pqedge.measure.frequency import MeanFrequency
 from pqedge.measure.meter import Meter
-from pqedge.measure.tracker import MeanFrequency
 from pqedge.measure.very_short import VeryShortLimits
 from pqedge.measure.windows import Windows
 
@@ -47,7 +47,7 @@ class Aggregation:
         self._long = Aggregate(config, float_type()) if keep_whole else None  # a monitor's log holds the intervals
         self._limits = VeryShortLimits(config)
         self._interval_ms = round(config.interval_s * 1000)
-        self._frequency = MeanFrequency(config.rate_hz, config.nominal_hz)
+        self._frequency = MeanFrequency(config, meter.tracker)
         self._frequency_start_ms = 0
         self._frequency_flags = 0
         self._offset_ms = self._frequency_end_ms = self._interval_end_ms = self._long_end_ms = 0
@@ -84,7 +84,7 @@ class Aggregation:
         if meter.end_ms > self._frequency_end_ms:
             self._finish_frequency(meter.end_ms)
         else:
-            self._frequency.add(meter.tracker)
+            self._frequency.add.run()
             self._frequency_flags |= flags
         self.flicker.add(self.nominal_v)
         if self._windows.add(flags):

@@ -10,7 +10,10 @@ from pqedge.measure.tracker import Tracker
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
+    from typing import TypeAlias
+
+    OnCycle: TypeAlias = Callable[[int, Sequence[int]], None]
 
 _SPARE_FRAMES = 0 if ON_MICROPYTHON else 8192  # a host has the memory to copy in long runs
 _MOST_COUNTED_FRAMES = 100000
@@ -19,19 +22,17 @@ _MISSING_END_FRAMES = 2  # a recording of a whole number of cycles may fall this
 
 
 class Cutter:
-    """Calls `on_cycle` when a cycle lies whole in the history; the callee then has it resampled into `points`."""
+    """Resamples each cycle into `points`, and calls `on_cycle` with the time of its end and the clipped channels."""
 
-    def __init__(
-        self, config: Config, bias: Array, integer: bool, points: Array, on_cycle: "Callable[[], None]"
-    ) -> None:
+    def __init__(self, config: Config, bias: Array, integer: bool, points: Array, on_cycle: "OnCycle") -> None:
         self._on_cycle = on_cycle
         self.reference = Reference(config)
         self.tracker = Tracker(config.rate_hz, config.nominal_hz)
         self.filter = InterpolationFilter(config.rate_hz, config.nominal_hz, config.max_order)
         self._margin = self.filter.taps // 2 + 1
         self._room = self.tracker.first_search_frames + 3 * self._margin + _MISSING_END_FRAMES + _SPARE_FRAMES
-        self._resampler = kernels.Resampler(self.filter.table(), bias, self._room, integer, points)
-        self._history = self._resampler.history
+        self.resampler = kernels.Resampler(self.filter.table(), bias, self._room, integer, points)
+        self._history = self.resampler.history
         self._limits = [(channel.clip_low, channel.clip_high) for channel in config.channels]
         self._integer_input = False
         self._set_safe_peak()
@@ -42,14 +43,13 @@ class Cutter:
                 self._ratio = (self._ratio[0] // prime, self._ratio[1] // prime)
         self._restart(0)
 
-    @property
     def frames(self) -> int:
         """Fed or lost, since the start."""
         return self._laps * self._ratio[0] + self._first_frame + self._filled
 
     def _restart(self, frame: int) -> None:
         self._filled = self._start = self._margin
-        self._fraction, self._length = 0.0, 0  # where the cycle starts after row `_start`, and its whole rows
+        self._fraction = 0.0  # where the cycle starts after row `_start`
         self._laps = self._laps_ms = 0
         self._count_from(frame - self._margin)
         self._suspect_end = 0
@@ -76,7 +76,7 @@ class Cutter:
         taken = 0
         while taken < len(block):
             count = min(len(block) - taken, self._room - self._filled)
-            if self._resampler.load(self._filled, block, taken, count) >= self._safe_peak:
+            if self.resampler.load(self._filled, block, taken, count) >= self._safe_peak:
                 self._suspect_end = self._filled + count
             taken += count
             self._filled += count
@@ -98,9 +98,9 @@ class Cutter:
             if self._start + self._fraction + self.tracker.period <= self._filled + _MISSING_END_FRAMES:
                 count = self._margin + _MISSING_END_FRAMES
                 self._repeat(self._filled, count, -self.tracker.period)
-                self._on_cycle()
+                self._cut(int(self._fraction + self.tracker.period))
         resumes = (self.tracker.locked or self._resumes) and 0 < self.to_ms(frames) < _LONGEST_BRIDGED_MS
-        self._restart(self.frames + frames)
+        self._restart(self.frames() + frames)
         self._resumes = resumes
 
     def _repeat(self, at: int, count: int, shift: float) -> None:
@@ -128,13 +128,21 @@ class Cutter:
                     break
                 self._search(frames)
             end = self._fraction + tracker.period
-            self._length = length = int(end)
+            length = int(end)
             if self._filled < self._start + length + self._margin:
                 break
-            self._on_cycle()
+            self._cut(length)
             self._start += length
             self._fraction = end - length
-        self._make_room()
+        spent = self._start - self._margin
+        if spent and spent + tracker.search_frames > _SPARE_FRAMES:
+            self._drop(spent)
+
+    def _cut(self, rows: int) -> None:
+        start, ratio = self._start, self._ratio
+        self.resampler.run(start - self._margin + 2, self._fraction, self.tracker.period)
+        end_ms = self._laps_ms + ((self._first_frame + start + rows) * ratio[1] + ratio[0] // 2) // ratio[0]
+        self._on_cycle(end_ms, self._clipped_channels(rows) if self._suspect_end > start else ())
 
     def _search(self, frames: int) -> None:
         if self._resumes:  # a search would put a board that has just lost samples behind again
@@ -151,32 +159,21 @@ class Cutter:
         samples = self.reference.samples_to_search(self._history[self._start : self._start + frames])
         self.tracker.search(samples, self.reference.least_rms)
 
-    def _make_room(self) -> None:
-        spent = self._start - self._margin
-        if spent and spent + self.tracker.search_frames > _SPARE_FRAMES:
-            if self._filled > spent:
-                self._resampler.drop(spent, self._filled)
-            self._first_frame += spent
-            if self._first_frame > _MOST_COUNTED_FRAMES:
-                self._count_from(self._first_frame)
-            self._start -= spent
-            self._filled -= spent
-            if self._suspect_end:
-                self._suspect_end = max(0, self._suspect_end - spent)
-
-    def resample(self) -> None:
-        self._resampler.run(self._start - self._margin + 2, self._fraction, self.tracker.period)
+    def _drop(self, rows: int) -> None:
+        if self._filled > rows:
+            self.resampler.drop(rows, self._filled)
+        self._first_frame += rows
+        if self._first_frame > _MOST_COUNTED_FRAMES:
+            self._count_from(self._first_frame)
+        self._start -= rows
+        self._filled -= rows
+        if self._suspect_end:
+            self._suspect_end = max(0, self._suspect_end - rows)
 
     def start_ms(self) -> int:
         return self._laps_ms + self.to_ms(self._first_frame + self._start)
 
-    def end_ms(self) -> int:
-        return self._laps_ms + self.to_ms(self._first_frame + self._start + self._length)
-
-    def may_clip(self) -> bool:
-        return self._suspect_end > self._start
-
-    def clipped_channels(self) -> "list[int]":
-        samples = self._history[self._start : self._start + self._length]
+    def _clipped_channels(self, rows: int) -> "list[int]":
+        samples = self._history[self._start : self._start + rows]
         lows, highs = np.min(samples, axis=0), np.max(samples, axis=0)
         return [lane for lane, (low, high) in enumerate(self._limits) if lows[lane] <= low or highs[lane] >= high]

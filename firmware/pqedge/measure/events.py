@@ -6,6 +6,7 @@ from pqedge.config import Config
 from pqedge.heap import seldom
 from pqedge.kernels.sizes import SEGMENTS
 from pqedge.measure.event import Event
+from pqedge.measure.half_cycles import HalfCycles, whole_cycle_squares
 from pqedge.measure.meter import Meter
 
 TYPE_CHECKING = False
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
 
 # EN 50160 knows dips and swells of up to a minute. A longer one is a voltage variation, whose values count.
 LONGEST_DIP_MS = 60000
-_HALF = SEGMENTS // 2
 _CYCLES_BETWEEN_ALIGNMENTS = 50
 _RESTLESS_PACE = 5  # times as often, while the phase or the amplitude moves
 # An assumed nominal voltage that is exceeded for this long was taken during a dip.
@@ -32,24 +32,30 @@ _FURTHER_STEP_MS = 200
 _ROUNDING = 1.00001  # a level that only repeats an extreme is no new one
 
 
-class EventDetector:
-    """Each voltage's rms over one cycle from its own zero crossings, refreshed every half cycle.
+def _middle_square(squares: "list[float]") -> float:
+    live = sorted([square for square in squares if square >= _LEAST_LIVE_SQUARE * max(squares)])
+    return live[len(live) // 2]
 
-    The listener hears "event_start" once an event is sure to be reported, and "event" when it has ended. An event of
-    a few cycles is only heard of at its end.
+
+class EventDetector:
+    """The listener hears "event_start" once an event is sure to be reported, and "event" when it has ended. An event
+    of a few cycles is only heard of at its end.
     """
 
     def __init__(
-        self, config: Config, listener: "Callable[[str, Event], None]", waveforms: "WaveformRecorder | None" = None
+        self,
+        config: Config,
+        meter: Meter,
+        listener: "Callable[[str, Event], None]",
+        waveforms: "WaveformRecorder | None",
     ) -> None:
         self._config, self._listener, self._waveforms = config, listener, waveforms
         self.nominal_v = config.nominal_v
         self.open: dict[str, Event] = {}
         self.variation_cycles = 0
         self._may_ramp = config.nominal_v is None
-        # In time order: the segment, the phase, its channel, and its place in the meter's squares.
-        self._crossings: list[tuple[int, ...]] = []
-        self._squares: list[float] = []  # the latest Urms(1/2)² of each phase
+        self._half_cycles = HalfCycles(config, meter, 2 * config.nominal_hz if config.rvc_pct else 1)
+        self._squares = [0.0] * len(config.voltage_channels)  # the latest Urms(1/2)² of each phase that was judged
         # While a phase stays in its band it passes no threshold and sets no extreme, and need not be judged.
         self._bands = [(1.0, 0.0)] * len(config.voltage_channels)
         self._settled_v: list[float] = []  # each phase's level, during a variation
@@ -58,7 +64,7 @@ class EventDetector:
         if config.rvc_pct:
             from pqedge.measure import rapid_changes
 
-            self._rapid = rapid_changes.RapidChanges(config, listener)
+            self._rapid = rapid_changes.RapidChanges(config, self._half_cycles.squares, listener)
         if self.nominal_v:
             self._set_thresholds(self.nominal_v)
 
@@ -84,12 +90,14 @@ class EventDetector:
 
     def _forget_bands(self) -> None:
         self._bands[:] = [(1.0, 0.0)] * len(self._bands)
+        self._half_cycles.marks[0] = 1
 
     def add(self, meter: Meter) -> bool:
         """Return whether this cycle is to be flagged."""
         if not meter.has_phasors:
             self._cycles_to_alignment = 0
-            self._squares = self._whole_cycle_squares(meter)
+            self._half_cycles.take_whole_cycle(meter)
+            self._half_cycles.marks[0] = 1
             return bool(self.open)
         if self.nominal_v is None:
             if not meter.tracker.locked:
@@ -97,38 +105,46 @@ class EventDetector:
             self._assume_nominal(meter)
         elif self._may_ramp:
             self._follow_ramp(meter)
+        half_cycles = self._half_cycles
         if self._cycles_to_alignment <= 0:
-            calm = not self.open or bool(self._settled_v)
-            if not self._crossings or (meter.tracker.locked and calm):
-                self._align(meter)
+            self._align(meter)
         self._cycles_to_alignment -= 1 if meter.tracker.calm else _RESTLESS_PACE
+        half_cycles.take.run()
+        return self._weigh_half_cycles(meter) if half_cycles.marks[0] else False
 
-        overlapped, at = bool(self.open), 0
-        while at < len(self._crossings):
-            overlapped = self._add_half_cycle(meter, self._crossings[at], overlapped)
-            at += 1
+    def _align(self, meter: Meter) -> None:
+        calm = not self.open or bool(self._settled_v)
+        if not self._half_cycles.crossings or (meter.tracker.locked and calm):
+            self._cycles_to_alignment = _CYCLES_BETWEEN_ALIGNMENTS
+            self._half_cycles.align(meter)
+
+    def _weigh_half_cycles(self, meter: Meter) -> bool:
+        half_cycles, squares, rapid, overlapped = self._half_cycles, self._squares, self._rapid, bool(self.open)
+        for phase in range(len(squares)):
+            squares[phase] = half_cycles.square(phase, -1)
+        if rapid:
+            rapid.begin_cycle()
+        for segment, phase, half in half_cycles.crossings:
+            time_ms = meter.start_ms + ((meter.end_ms - meter.start_ms) * segment + SEGMENTS // 2) // SEGMENTS
+            squares[phase] = square = half_cycles.square(phase, half)
+            low, high = self._bands[phase]
+            if not low <= square <= high:
+                self._judge(phase, time_ms)
+                overlapped = overlapped or bool(self.open)
+            if rapid:
+                rapid.add(phase, square, time_ms, overlapped)
+        half_cycles.marks[0] = overlapped or bool(rapid and not rapid.steady)
+        if not half_cycles.marks[0]:
+            self._watch_bands()
         return self._follow_open(meter) if overlapped else False
 
-    def _add_half_cycle(self, meter: Meter, crossing: "tuple[int, ...]", overlapped: bool) -> bool:
-        """Most values change nothing. This frame is small enough to spare a board's heap."""
-        phase = crossing[1]
-        self._squares[phase] = square = meter.squares[crossing[3]] * meter.square_scales[crossing[2]]
-        if overlapped or not self._bands[phase][0] <= square <= self._bands[phase][1]:
-            return self._weigh(meter, crossing, overlapped)
-        if not self._rapid or self._rapid.keeps_steady(phase, square):
-            return False
-        return self._weigh(meter, crossing, overlapped)
-
-    def _weigh(self, meter: Meter, crossing: "tuple[int, ...]", overlapped: bool) -> bool:
-        segment, phase = crossing[:2]
-        time_ms = meter.start_ms + ((meter.end_ms - meter.start_ms) * segment + _HALF) // SEGMENTS
-        square, (low, high) = self._squares[phase], self._bands[phase]
-        if not low <= square <= high:
-            self._judge(phase, time_ms)
-            overlapped = overlapped or bool(self.open)
-        if self._rapid:
-            self._rapid.add(phase, square, time_ms, overlapped)
-        return overlapped
+    def _watch_bands(self) -> None:
+        """The coming cycles need no weighing for as long as their values change nothing, here or for rapid changes."""
+        watched = self._half_cycles.bands
+        for phase, (low, high) in enumerate(self._bands):
+            steady = self._rapid and self._rapid.phases[phase]
+            watched[2 * phase] = max(low, steady.low) if steady else low
+            watched[2 * phase + 1] = min(high, steady.high) if steady else high
 
     @seldom
     def _follow_open(self, meter: Meter) -> bool:
@@ -164,46 +180,27 @@ class EventDetector:
             _LONGEST_ASSUMED_SWELL_MS if assumed else _INTERRUPTION_EDGES_MS
         )
 
+    @seldom
     def _follow_ramp(self, meter: Meter) -> None:
         """A test set or a generator starts from zero, so the voltage is assumed anew until it first stops rising."""
-        judged, self._squares = self._squares, self._whole_cycle_squares(meter)
-        self._may_ramp = self._middle_square() > _RAMP * (self.nominal_v or 0.0) ** 2
+        squares = whole_cycle_squares(meter, self._config.voltage_channels)
+        self._may_ramp = _middle_square(squares) > _RAMP * (self.nominal_v or 0.0) ** 2
         if self._may_ramp:
             self.open.clear()
             self._assume_nominal(meter)
-        else:
-            self._squares = judged
-
-    def _whole_cycle_squares(self, meter: Meter) -> "list[float]":
-        lanes = self._config.voltage_channels
-        return [float(meter.total_squares[lane]) * meter.square_scales[lane] for lane in lanes]
-
-    def _middle_square(self) -> float:
-        live = sorted([square for square in self._squares if square >= _LEAST_LIVE_SQUARE * max(self._squares)])
-        return live[len(live) // 2]
 
     @seldom
     def _assume_nominal(self, meter: Meter) -> None:
-        self._squares = self._whole_cycle_squares(meter)
-        nominal_v = math.sqrt(self._middle_square())
+        self._half_cycles.take_whole_cycle(meter)
+        nominal_v = math.sqrt(_middle_square(whole_cycle_squares(meter, self._config.voltage_channels)))
         self._set_thresholds(nominal_v)
         meter.set_nominal_v(nominal_v)
 
     def _doubt_nominal(self, meter: Meter) -> None:
         swell = self.open["swell"]
-        if not swell.announced and self._is_sure(swell) and self._middle_square() > self._swell[1]:
+        if not swell.announced and self._is_sure(swell) and _middle_square(self._squares) > self._swell[1]:
             del self.open["swell"]
             self._assume_nominal(meter)
-
-    def _align(self, meter: Meter) -> None:
-        self._cycles_to_alignment = _CYCLES_BETWEEN_ALIGNMENTS
-        self._crossings = []
-        for phase, channel in enumerate(self._config.voltage_channels):
-            re, im = meter.fundamental(channel)
-            first = round((0.5 - (meter.reference_rad + math.atan2(im, re)) / math.pi) * _HALF) % _HALF or _HALF
-            for segment in (first, first + _HALF):
-                self._crossings.append((segment, phase, channel, segment * meter.lanes + channel))
-        self._crossings.sort()
 
     @seldom
     def _judge(self, phase: int, time_ms: int) -> None:

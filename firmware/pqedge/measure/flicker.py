@@ -7,7 +7,7 @@ here a kernel filters the squared counts, and the division is done afterwards fo
 import math
 
 from pqedge import heap, kernels
-from pqedge.arrays import cells, np, zeros
+from pqedge.arrays import Array, cells, np, zeros
 from pqedge.config import Config
 from pqedge.heap import seldom
 from pqedge.kernels.sizes import FLICKER_VALUES, POINTS
@@ -25,6 +25,7 @@ _LOW_LAMP_BELOW_V = 170
 _CLASSES = 512
 _LONGEST_UINT16_S = 900  # of an interval whose cycles 16 bits can count
 _LOWEST_PINST, _HIGHEST_PINST = 1e-4, 1e4
+_LEAST_FLOAT = 1e-30  # keeps a logarithm finite
 _CLASSES_PER_E = _CLASSES / math.log(_HIGHEST_PINST / _LOWEST_PINST)
 # An interval has a Pst if it holds this much time, or this part of a shorter interval.
 _LEAST_S = 50
@@ -45,6 +46,16 @@ class _Voltage:
         self.recent: float | None = None  # the highest Pinst since `recent_values` was last called
         self.cubes = self.long_s = 0.0  # Pst³ times its seconds, and those seconds, in these two hours
         self.clear()
+
+    def count(self, pinst: Array) -> None:
+        """It works in place as far as it can, since all else is garbage."""
+        pinst += _LEAST_FLOAT
+        places = np.log(pinst)
+        places -= math.log(_LOWEST_PINST)
+        places *= _CLASSES_PER_E
+        counts = self.counts
+        for place in cells(np.array(np.floor(places), dtype=np.int16)):
+            counts[0 if place < 0 else place if place < _CLASSES else -1] += 1
 
     def clear(self) -> None:
         self._classes[:] = 0
@@ -124,10 +135,7 @@ class Flickermeter:
             voltage.pinst = float(np.max(pinst))
             voltage.highest, voltage.seconds = max(voltage.highest, voltage.pinst), voltage.seconds + seconds
             voltage.recent = max(voltage.recent or 0.0, voltage.pinst)
-            places = np.log(np.maximum(pinst * (1 / _LOWEST_PINST), 1.0)) * _CLASSES_PER_E
-            counts = voltage.counts
-            for place in np.array(np.floor(np.minimum(places, _CLASSES - 0.5)), dtype=np.uint16).tolist():
-                counts[place] += 1
+            voltage.count(pinst)
 
     def close_interval(self) -> "list[tuple[float | None, float | None]]":
         """Each voltage's Pst and highest Pinst."""

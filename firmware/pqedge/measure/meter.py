@@ -14,7 +14,7 @@ from pqedge.measure.sums import MARGIN, as_column, calibrate, carve
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
 
     from pqedge.kernels.portable import Steps
     from pqedge.measure.response import Calibration
@@ -73,16 +73,13 @@ class Meter:
             self.set_nominal_v(config.nominal_v)
 
     def _plan_squares(self) -> "Steps":
-        """`squares` sums the squared points, in counts, over the cycle that ends at each segment of this one.
+        """`running_squares` sums the squared points, in counts, from the cycle's start to the end of each segment.
 
-        It lies in the scratch, so only the first stage of a cycle can read it.
+        `earlier_squares` are the last cycle's. They lie in the scratch, so only a cycle's first stage can read them.
         """
-        running, self._ones = zeros((SEGMENTS + 1, self.lanes)), zeros((SEGMENTS + 1, 1)) + 1
-        sliding = carve([running.shape], self.scratch)[1]
-        self.total_squares, self.squares = running[-1], cells(sliding)
-        steps = kernels.clear(sliding) + kernels.add_outer(sliding, self._ones, 0, running[-1])
-        steps += kernels.add_scaled(sliding, running, -1) + kernels.running_squares(self.points, running)
-        return steps + kernels.add_scaled(sliding, running, 1)
+        self.running_squares = running = zeros((SEGMENTS + 1, self.lanes))
+        self.earlier_squares, self.total_squares = carve([running.shape], self.scratch)[1], running[-1]
+        return kernels.copy(self.earlier_squares, running) + kernels.running_squares(self.points, running)
 
     def set_nominal_v(self, nominal_v: float) -> None:
         self.cutter.reference.set_nominal_v(nominal_v)
@@ -108,24 +105,20 @@ class Meter:
         self._shortest, self._longest = self.period / (1 + _RETUNE_CHANGE), self.period / (1 - _RETUNE_CHANGE)
         self.response.tune(self._config.rate_hz / self.period, self.cutter.filter)
         self.scales = self.response.scales.tolist()
-        self.square_scales = self.response.square_scales.tolist()
 
-    def _measure(self) -> None:
-        cutter, first = self.cutter, self._first_of_run
-        self.period = self.tracker.period
+    def _measure(self, end_ms: int, clipped_channels: "Sequence[int]") -> None:
+        first, tracker = self._first_of_run, self.tracker
+        self.period = tracker.period
         if not self._shortest <= self.period <= self._longest:
             self._tune()
-        self.start_ms = cutter.start_ms() if first else self.end_ms
-        self.end_ms = cutter.end_ms()
-        cutter.resample()
-
-        flags = self._count_clipping() if cutter.may_clip() else 0
+        self.start_ms, self.end_ms = self.cutter.start_ms() if first else self.end_ms, end_ms
+        flags = self._count_clipping(clipped_channels) if clipped_channels else 0
         self.transform.run()
         self.with_bins.run()
         self._finish.run()
         if not first:
             self._follow()
-        if not self.tracker.locked:
+        if not tracker.locked:
             flags |= UNLOCKED
         # The Hann window reaches back a cycle, and so do the flags.
         self.flags = flags | self._carried_flags
@@ -133,9 +126,9 @@ class Meter:
         self.has_phasors, self._first_of_run = not first, False
         self._on_cycle()
 
-    def _count_clipping(self) -> int:
+    def _count_clipping(self, channels: "Sequence[int]") -> int:
         flags = 0
-        for channel in self.cutter.clipped_channels():
+        for channel in channels:
             self.clipped_cycles[channel] += 1
             if channel in self._config.wired_channels:
                 flags = CLIPPED

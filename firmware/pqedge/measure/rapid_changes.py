@@ -5,7 +5,7 @@ An event starts when that ends. The band then narrows by the hysteresis, which i
 end is dated one second before the bus is steady again. A dip or swell in that span cancels it.
 """
 
-from pqedge.arrays import cells, np, zeros
+from pqedge.arrays import Array, np
 from pqedge.config import Config
 from pqedge.measure.event import Event
 
@@ -15,19 +15,22 @@ if TYPE_CHECKING:
 
 
 class _Phase:
-    """The last second's Urms(1/2)², in a ring."""
+    """`squares` is this phase's row of HalfCycles, of whose last two values `seen` have been added."""
 
-    def __init__(self, half_cycles: int) -> None:
-        self.squares = zeros(half_cycles)
-        self.cells = cells(self.squares)
-        self.count = 0
-        # A value between these squares changes nothing, which spares a board the arithmetic on the whole ring.
+    def __init__(self, squares: Array) -> None:
+        self.squares = squares
+        self.seen = 0
+        self.is_new = True
+        # A value between these squares changes nothing, which spares a board the arithmetic on the whole second.
         self.low, self.high = 1.0, 0.0
         self.before_v = self.distance_v = 0.0  # its mean before the event, and how far it has been from that
 
+    def last_second(self) -> Array:
+        return self.squares[self.seen : len(self.squares) - 2 + self.seen]
+
     def levels_v(self) -> "tuple[float, float, float]":
         """The lowest, the mean and the highest."""
-        volts = np.sqrt(abs(self.squares))
+        volts = np.sqrt(abs(self.last_second()))
         return float(np.min(volts)), float(np.mean(volts)), float(np.max(volts))
 
     def watch(self, low_v: float, high_v: float) -> None:
@@ -35,10 +38,10 @@ class _Phase:
 
 
 class RapidChanges:
-    def __init__(self, config: Config, listener: "Callable[[str, Event], None]") -> None:
+    def __init__(self, config: Config, squares: Array, listener: "Callable[[str, Event], None]") -> None:
         self._config, self._listener = config, listener
         self._half_cycles = 2 * config.nominal_hz
-        self._phases = [_Phase(self._half_cycles) for _ in config.voltage_channels]
+        self.phases = [_Phase(row) for row in squares]
         self._threshold_v = 0.0
         self._event: Event | None = None
         self._last_ms = self._values = 0  # the first phase's latest, and their number since the event began
@@ -51,46 +54,35 @@ class RapidChanges:
         """An event that the samples cut short is reported without its steady change."""
         if self._event:
             self._report(self._event, self._last_ms)
-        self._steady = False
-        self._wait = self._half_cycles // 2  # values of the first phase; half a ring is enough to begin with
-        for phase in self._phases:
-            phase.count = 0
+        self.steady = False
+        self._wait = self._half_cycles // 2  # values of the first phase; half a second is enough to begin with
+        for phase in self.phases:
+            phase.is_new = True
 
-    def keeps_steady(self, place: int, square: float) -> bool:
-        """The short way for a value that changes nothing. If this is False, the value must go to `add`."""
-        phase = self._phases[place]
-        if not (self._steady and phase.low <= square <= phase.high):
-            return False
-        at = phase.count % self._half_cycles
-        phase.cells[at] = square
-        phase.count = at + 1
-        return True
+    def begin_cycle(self) -> None:
+        """A cycle may be left out if the bus is steady, and each phase's values lie between its `low` and `high`."""
+        for phase in self.phases:
+            phase.seen = 0
 
     def add(self, place: int, square: float, time_ms: int, in_dip_or_swell: bool) -> None:
-        phase = self._phases[place]
-        if not phase.count:
-            phase.squares[:] = square
-        at = phase.count % self._half_cycles
-        phase.count = at + 1
+        phase = self.phases[place]
+        if phase.is_new:
+            phase.squares[:-2], phase.is_new = square, False
+        phase.seen += 1
         if in_dip_or_swell:
-            self._event, self._steady, self._wait = None, False, self._half_cycles
-        if phase.low <= square <= phase.high:
-            phase.cells[at] = square
-        elif self._steady:
-            self._test(phase, at, square, time_ms)
-        else:
-            phase.cells[at] = square
-            if self._event:
+            self._event, self.steady, self._wait = None, False, self._half_cycles
+        if not phase.low <= square <= phase.high:
+            if self.steady:
+                self._test(phase, square, time_ms)
+            elif self._event:
                 self._widen(phase, self._event, abs(square) ** 0.5)
-        if not place and not self._steady:
+        if not place and not self.steady:
             self._last_ms, self._values = time_ms, self._values + 1 if self._event else 0
             self._wait -= 1
             if self._wait <= 0:
                 self._try_to_settle(time_ms)
 
-    def _test(self, phase: _Phase, at: int, square: float, time_ms: int) -> None:
-        dropped_v, volts = abs(phase.cells[at]) ** 0.5, abs(square) ** 0.5
-        phase.cells[at] = square
+    def _test(self, phase: _Phase, square: float, time_ms: int) -> None:
         lowest_v, mean_v, highest_v = phase.levels_v()
         if max(highest_v - mean_v, mean_v - lowest_v) <= self._threshold_v:
             # Values that all lie within the threshold of each other do so of their mean. If they are further apart,
@@ -98,10 +90,11 @@ class RapidChanges:
             middle_v, half_v = (lowest_v + highest_v) / 2, self._threshold_v / 2
             phase.watch(middle_v - half_v, middle_v + half_v if highest_v <= middle_v + half_v else 0.0)
             return
-        self._steady, self._wait = False, self._half_cycles
+        dropped_v, volts = abs(float(phase.squares[phase.seen - 1])) ** 0.5, abs(square) ** 0.5
+        self.steady, self._wait = False, self._half_cycles
         self._event = event = Event("rvc", time_ms, volts)
-        self._last_ms, self._values = time_ms, -(phase is self._phases[0])
-        for other in self._phases:
+        self._last_ms, self._values = time_ms, -(phase is self.phases[0])
+        for other in self.phases:
             other.before_v, other.distance_v = other.levels_v()[1], 0.0
             other.low, other.high = 1.0, 0.0
         phase.before_v += (dropped_v - volts) / self._half_cycles
@@ -115,11 +108,10 @@ class RapidChanges:
 
     def _try_to_settle(self, time_ms: int) -> None:
         steady_change_v = 0.0
-        for phase in self._phases:
+        for phase in self.phases:
             lowest_v, mean_v, highest_v = phase.levels_v()
-            if highest_v - lowest_v > self._threshold_v:  # it cannot be steady until one of these two has left the ring
-                places = (int(np.argmin(phase.squares)), int(np.argmax(phase.squares)))
-                self._wait = min([(at - phase.count) % self._half_cycles for at in places])
+            if highest_v - lowest_v > self._threshold_v:  # it cannot be steady until one of these two is a second old
+                self._wait = min(int(np.argmin(phase.last_second())), int(np.argmax(phase.last_second())))
             if max(highest_v - mean_v, mean_v - lowest_v) > self._threshold_v / 2:
                 return
             steady_change_v = max(steady_change_v, abs(mean_v - phase.before_v))
@@ -127,8 +119,8 @@ class RapidChanges:
         if event:
             event.ended, event.delta_steady_v = True, steady_change_v
             self._report(event, time_ms - (time_ms - event.start_ms) * self._half_cycles // max(1, self._values))
-        self._steady = True
-        for phase in self._phases:
+        self.steady = True
+        for phase in self.phases:
             phase.low, phase.high = 1.0, 0.0
 
     def _report(self, event: Event, end_ms: int) -> None:
@@ -136,5 +128,5 @@ class RapidChanges:
         event.duration_ms = max(0, end_ms - event.start_ms)
         least_v = min(self._threshold_v, event.delta_max_v)
         names = self._config.phase_names
-        event.channels = [name for name, phase in zip(names, self._phases) if phase.distance_v >= least_v]
+        event.channels = [name for name, phase in zip(names, self.phases) if phase.distance_v >= least_v]
         self._listener("event", event)

@@ -4,9 +4,9 @@ from pqedge import kernels
 from pqedge.arrays import Array
 from pqedge.config import Config
 from pqedge.measure.cycle import UNLOCKED
+from pqedge.measure.frequency import MeanFrequency
 from pqedge.measure.meter import Meter
 from pqedge.measure.sums import carve, feeder_pairs, power_terms, square_terms
-from pqedge.measure.tracker import MeanFrequency
 
 _KEPT = 1 / 6
 
@@ -33,7 +33,7 @@ class Summary:
         steps += kernels.add_scaled(self.point_sums, meter.sums, 1) + kernels.add_scaled(self._phasors, latest, 1)
         terms = square_terms(rows) + list(power_terms(pairs, rows, rows))
         self._add_all = kernels.Program(steps + kernels.add_products(self.products, meter.phasors, terms, 1))
-        self.frequency = MeanFrequency(config.rate_hz, config.nominal_hz)
+        self.frequency = MeanFrequency(config, meter.tracker)
         self.clear()
 
     def clear(self) -> None:
@@ -46,7 +46,7 @@ class Summary:
     def fade(self) -> None:
         """Let all that came before count for a sixth as much. A second set of sums would cost a board 8 kB."""
         self._flat *= _KEPT
-        self.frequency.fade(_KEPT)
+        self.frequency.sums *= _KEPT
         self.cycles, self.phasor_cycles = self.cycles * _KEPT, self.phasor_cycles * _KEPT
 
     def phasor(self, row: int) -> "tuple[Array, Array]":
@@ -75,5 +75,5 @@ class Summary:
             return
         self.phasor_cycles += 1
         self.cut_hz = meter.frequency_hz
-        self.frequency.add(meter.tracker)
+        self.frequency.add.run()
         self._add_all.run()

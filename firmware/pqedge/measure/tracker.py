@@ -7,7 +7,7 @@ learns the size of that wobble, lets it pass without losing the lock, and steers
 import math
 
 from pqedge import heap
-from pqedge.arrays import ON_MICROPYTHON, Array, floats, np, zeros
+from pqedge.arrays import ON_MICROPYTHON, Array, cells, floats, np, zeros
 
 LOWEST_HZ = 42.0  # a little beyond 42.5 to 69 Hz, so that noise at the ends of that range keeps the lock
 HIGHEST_HZ = 69.8
@@ -76,6 +76,10 @@ class Tracker:
         # A run's first search looks further, except on a board, which has no room for the samples.
         on_board = ON_MICROPYTHON and zeros(1).itemsize == 4
         self.first_search_frames = self.search_frames * (1 if on_board else 2)
+        # [1, slip, stretch] if the phase last advanced 1 + slip turns in a nominal period and `stretch` samples.
+        # All are 0 if that is not known.
+        self.step = zeros(3)
+        self._step = cells(self.step)
         self._wobble = 0.0
         self.outside_hz: float | None = None  # a clean fundamental that was found beyond the range
         self.restart()
@@ -84,9 +88,8 @@ class Tracker:
         self.wants_search = True
         self.locked = False
         self.steady = False  # whether the last cycle's amplitude was like that of the one before
-        # Over the last step the phase advanced 1 + slip turns in a nominal period and `stretch` samples, if known.
-        self.slip = 0.0
-        self.stretch: float | None = None
+        self._slip = 0.0
+        self._step[0] = self._step[1] = self._step[2] = 0.0
         self._found = self.calm = False
         self._last_angle_rad: float | None = None
         self._last_rms = 0.0
@@ -154,7 +157,7 @@ class Tracker:
 
     def follow(self, angle_rad: "float | None", rms: float) -> None:
         """Take the fundamental of the window centred on the last cycle's start. None: there was no mains."""
-        used, self.stretch = self.period, None
+        used = self.period
         if angle_rad is None:
             self._wobble = 0.0
             self._miss()
@@ -164,15 +167,16 @@ class Tracker:
         self._earlier_period, self._last_period = self._last_period, used
 
     def _advance(self, advance_rad: float, rms: float) -> None:
-        last_slip, self.slip = self.slip, advance_rad / _TURN_RAD
+        slip, period = advance_rad / _TURN_RAD, self.period
         # Two windows in a row reach over three cycles, with these weights.
-        span = 0.7 * self._last_period + 0.15 * (self._earlier_period + self.period)
-        if self.calm and -_CALM_SLIP < self.slip < _CALM_SLIP and _CALM_LOWEST < self._last_rms / rms < _CALM_HIGHEST:
-            self.period += _GAIN * (span / (1 + self.slip) - self.period)
-            self.stretch = span - self._nominal_period
-            self.calm = self._shortest <= self.period <= self._longest
+        span = 0.7 * self._last_period + 0.15 * (self._earlier_period + period)
+        if self.calm and -_CALM_SLIP < slip < _CALM_SLIP and _CALM_LOWEST < self._last_rms / rms < _CALM_HIGHEST:
+            self.period = period = period + _GAIN * (span / (1 + slip) - period)
+            self._slip = self._step[1] = slip
+            self._step[2] = span - self._nominal_period
+            self.calm = self._shortest <= period <= self._longest
         else:
-            self.slip = _wrapped_turns(advance_rad)
+            last_slip, self._slip = self._slip, _wrapped_turns(advance_rad)
             self._weigh(span, abs(rms - self._last_rms) / rms, last_slip)
 
     def _weigh(self, span: float, step: float, last_slip: float) -> None:
@@ -180,18 +184,19 @@ class Tracker:
         # A step in amplitude bends the measured angle for two cycles, so the period is held through it.
         self.steady = step < _LARGEST_AMPLITUDE_STEP + 2 * wobble
         self._steer(span)
-        change = min(step + math.pi * abs(self.slip - last_slip), 2 * wobble + _WOBBLE_RISE, _LARGEST_WOBBLE)
+        change = min(step + math.pi * abs(self._slip - last_slip), 2 * wobble + _WOBBLE_RISE, _LARGEST_WOBBLE)
         self._wobble += (change - wobble) / _WOBBLE_CYCLES
         settled = self.locked and self.steady and self._gain == _GAIN and self._wobble < _CALM_WOBBLE
         self.calm = settled and -_CALM_SLIP < self._drift < _CALM_SLIP
 
     def _miss(self) -> None:
         self.locked = self.calm = False
+        self._step[0] = self._step[1] = self._step[2] = 0.0
         self._slips += 1
         self.wants_search = self._slips >= _SLIPS_BEFORE_SEARCH
 
     def _steer(self, span: float) -> None:
-        slip, wobble, gain = self.slip, self._wobble, self._gain
+        slip, wobble, gain = self._slip, self._wobble, self._gain
         period = self.period + gain * (span / (1 + slip) - self.period)
         if not (self._found and abs(slip) < _LARGEST_SLIP + wobble / 4 and self._shortest <= period <= self._longest):
             self._miss()
@@ -201,37 +206,8 @@ class Tracker:
             self._drift += _GAIN * (slip - self._drift)
             self.period = period
         self.locked = abs(self._drift) < _LARGEST_DRIFT + wobble / 20
-        if self.locked:
-            self.stretch = span - self._nominal_period
+        step = self._step
+        step[0], step[1], step[2] = (1.0, slip, span - self._nominal_period) if self.locked else (0.0, 0.0, 0.0)
         if self.steady:
             wanted = _GAIN * _LEAST_WOBBLE / wobble if self.locked and wobble > _LEAST_WOBBLE else _GAIN
             self._gain = max(wanted, gain / (1 + gain))  # it falls as the weights of a running mean do
-
-
-class MeanFrequency:
-    """Whole turns over their total time. Only departures from the nominal are summed, which keeps float32's digits."""
-
-    def __init__(self, rate_hz: float, nominal_hz: float) -> None:
-        self._nominal_hz = nominal_hz
-        self._nominal_period = rate_hz / nominal_hz
-        self.clear()
-
-    def clear(self) -> None:
-        self.cycles: float = 0
-        self._slip = 0.0
-        self._stretch = 0.0
-
-    def add(self, tracker: Tracker) -> None:
-        if tracker.stretch is not None:
-            self.cycles += 1
-            self._slip += tracker.slip
-            self._stretch += tracker.stretch
-
-    def fade(self, kept: float) -> None:
-        self.cycles, self._slip, self._stretch = self.cycles * kept, self._slip * kept, self._stretch * kept
-
-    def hz(self) -> "float | None":
-        if not self.cycles:
-            return None
-        cycles = self.cycles
-        return self._nominal_hz * (1 + self._slip / cycles) / (1 + self._stretch / cycles / self._nominal_period)

@@ -23,8 +23,8 @@ from pqedge.config import Config
 from pqedge.heap import seldom
 from pqedge.measure.aggregate import Aggregate
 from pqedge.measure.cycle import UNLOCKED
+from pqedge.measure.frequency import MeanFrequency
 from pqedge.measure.meter import Meter
-from pqedge.measure.tracker import MeanFrequency
 
 
 class Windows:
@@ -36,7 +36,7 @@ class Windows:
         plan = heap.borrow("pqedge.measure.window_plan").WindowPlan(config, meter, self.window)
         self._begin, meter.with_bins, self._end = [kernels.Program(part) for part in (plan.begin, plan.add, plan.end)]
         self._arrays = plan.arrays
-        self._frequency = MeanFrequency(config.rate_hz, config.nominal_hz)
+        self._frequency = MeanFrequency(config, meter.tracker)
         self.restart()
 
     def restart(self) -> None:
@@ -52,7 +52,7 @@ class Windows:
         meter = self._meter
         if self._cycle == 0:
             self._start_ms = meter.start_ms
-        self._frequency.add(meter.tracker)
+        self._frequency.add.run()
         self._flags |= flags
         self._frames += meter.period
         self._cycle += 1

@@ -155,6 +155,16 @@ def test_rounding_to_counts_saturates(tuned):
         assert np.array_equal(counts, np.resize([1, -2, 32767, -32768, 32767, 1, -7], (256, 16))[::4, :15])
 
 
+@pytest.mark.parametrize(("band", "outside"), [((129, 163), 0), ((131, 163), 1), ((129, 161), 1), ((1, 0), 1)])
+def test_half_cycles_end_at_their_segments_and_are_held_against_the_band(tuned, band, outside):
+    """Each segment held 2 in the earlier cycle, and holds 3 in the later one."""
+    earlier, later = (np.float32(np.outer(np.arange(33), np.eye(16)[9]) * each) for each in (2, 3))
+    for module in (tuned, portable):
+        found, marks = np.zeros(2, np.float32), bytearray([0, 0, 1])
+        module.Program(module.half_cycles(found, earlier, later, 9, np.float32([2]), np.float32(band), marks, 2)).run()
+        assert found.tolist() == [2 * (31 * 2 + 3), 2 * (15 * 2 + 17 * 3)] and marks[0] == outside
+
+
 def _resampled(module, integer, block, period):
     table = np.exp(-((np.linspace(6, 7, 33)[:, None] - np.arange(14)) ** 2) / 3).astype(np.float32) / 3
     lanes = block.shape[1] + -block.shape[1] % 8

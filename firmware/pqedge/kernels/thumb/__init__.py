@@ -25,6 +25,7 @@ LANES = 8
 _JOB_WORDS = 8
 _FEW_STEPS = 8
 _LONGEST_PERIOD = 1000  # samples, since a position has ten whole bits
+_MOST_BIAS = 200000  # counts, since a sum of int16 samples has 18 whole bits
 _zero, _one, _peak = array("f", [0]), array("f", [1]), array("f", [0])
 # The cosine and sine of each of the FFT's turns, side by side.
 _turns = np.cos(floats([(k >> 1) + (k & 1) * (POINTS // 4) for k in range(2 * 192)]) * (2 * math.pi / POINTS))
@@ -34,28 +35,27 @@ if not moves.entry(moves.copy):
     raise ImportError("this MicroPython lays its assembler functions out in an unknown way")
 
 
-def _job(words: "tuple[object, ...]") -> "array[int]":
-    """MicroPython's collector takes any word for a pointer, so a job keeps the small tables that were made for it."""
-    return array("i", map(address, words + (0,) * (_JOB_WORDS - len(words))))
+class _Jobs(array):  # type: ignore[type-arg]
+    """Jobs in a row, each followed by its kernel's address. As a method, the machine code gets their address.
+
+    MicroPython's collector takes any word for a pointer, so a job keeps the small tables that were made for it.
+    """
+
+    run = moves.run_jobs
 
 
-class Program:
-    """Its jobs lie in a row, each followed by its kernel's address, so that all of them run in one call."""
-
-    def __init__(self, steps: "Steps") -> None:
-        self._jobs = jobs = array("i", range((_JOB_WORDS + 1) * (len(steps) + 1)))
-        at = 0
-        for step in steps + [(None,)]:
-            for word in range(1, _JOB_WORDS + 1):
-                jobs[at] = address(step[word]) if word < len(step) else 0
-                at += 1
-            jobs[at] = moves.entry(step[0]) if step[0] else 0
+def Program(steps: "Steps") -> _Jobs:
+    jobs, at = _Jobs("i", range((_JOB_WORDS + 1) * (len(steps) + 1))), 0
+    words = memoryview(jobs)
+    for step in steps + [(None,)]:
+        for word in range(1, _JOB_WORDS + 1):
+            words[at] = address(step[word]) if word < len(step) else 0
             at += 1
-        if len(steps) > _FEW_STEPS:
-            heap.mark_early(jobs)
-
-    def run(self) -> None:
-        moves.run_jobs(self._jobs)
+        words[at] = moves.entry(step[0]) if step[0] else 0
+        at += 1
+    if len(steps) > _FEW_STEPS:
+        heap.mark_early(jobs)
+    return jobs
 
 
 class Resampler:
@@ -75,31 +75,31 @@ class Resampler:
                 entries[2 * at], entries[2 * at + 1] = int(slope) * 2 + (at % taps == taps - 1), int(weights[at])
             else:
                 entries[2 * at], entries[2 * at + 1] = slope, weights[at]
-        others = (lanes - LANES) * self.history.itemsize
-        self._jobs = [
-            _job((address(points) + 4 * lane, entries, 8 * taps, address(bias) + 4 * lane, others))
-            for lane in range(0, lanes, LANES)
-        ]
-        self._group_bytes = LANES * self.history.itemsize
-        self._kernel = resampling.from_int16 if integer else resampling.from_float
-        self._move = _job((0,))
+        if integer and np.max(abs(bias)) > _MOST_BIAS:
+            raise ValueError("a channel's offset is over six times the ADC's range")
+        self._bias = array("i", [int(counts * 2**13) for counts in bias]) if integer else bias
+        self._span = array("f", [0, 0])  # a cycle's start after a row, and its period
+        kernel, size = resampling.from_int16 if integer else resampling.from_float, self.history.itemsize
+        self._first = first = array("i", [0])  # the address of that row
+        self._resample = Program(
+            [
+                (kernel, address(points) + 4 * lane, entries, 8 * taps, address(self._bias) + 4 * lane)
+                + ((lanes - LANES) * size, lane * size, first, self._span)
+                for lane in range(0, lanes, LANES)
+            ]
+        )
+        self._move = array("i", range(_JOB_WORDS))
 
     def load(self, at: int, block: Array, first: int, count: int) -> float:
-        at = self._address + at * self._row_bytes
-        if block.strides == self._strides and block.shape[1] == self._lanes and not address(block) & 3:
-            self._copy(at, address(block) + first * self._row_bytes, count)
+        source = at = self._address + at * self._row_bytes
+        if block.strides == self._strides and block.size == len(block) * self._lanes and not address(block) & 3:
+            source = address(block) + first * self._row_bytes
         else:
             self._spread(at, block, first, count)
         if self._integer:
-            return moves.peak_int16(at, count * self._lanes // LANES)
-        moves.peak_float(at, count * self._lanes, _peak)
+            return moves.load_int16(source, count * self._lanes // LANES, at)
+        moves.load_float(source, count * self._lanes, at, _peak)
         return _peak[0]
-
-    def _copy(self, target: int, source: int, rows: int) -> None:
-        job = self._move
-        job[0], job[1] = target, source
-        job[2], job[3] = rows * self._row_bytes >> 2, 0
-        moves.copy(job)
 
     def _spread(self, target: int, block: Array, first: int, count: int) -> None:
         if block.itemsize != self.history.itemsize:
@@ -117,17 +117,14 @@ class Resampler:
         moves.copy_rows(job)
 
     def drop(self, count: int, end: int) -> None:
-        if end > count:
-            self._copy(self._address, self._address + count * self._row_bytes, end - count)
+        job = self._move
+        job[0], job[1] = self._address, self._address + count * self._row_bytes
+        job[2], job[3] = (end - count) * self._row_bytes >> 2, 0
+        moves.copy(job)
 
     def run(self, first: int, fraction: float, period: float) -> None:
-        # A float reaches machine code as its whole part. Both of these have 22 bits after the point.
-        fraction, period = fraction * 4194304, period * 16384 + 0.5
-        first, group = self._address + first * self._row_bytes, 0
-        while group < len(self._jobs):
-            self._kernel(self._jobs[group], first, fraction, period)
-            first += self._group_bytes
-            group += 1
+        self._first[0], self._span[0], self._span[1] = self._address + first * self._row_bytes, fraction, period
+        self._resample.run()
 
 
 def copy(target: Array, source: Array) -> "Steps":
@@ -225,6 +222,13 @@ def running_squares(points: Array, sums: Array) -> "Steps":
         (vectors.running_squares, address(points) + 4 * lane, address(sums) + 4 * lane) + sizes
         for lane in range(0, lanes, LANES)
     ]
+
+
+def half_cycles(
+    found: Array, earlier: Array, later: Array, lane: int, scale: Array, band: Array, marks: bytearray, mark: int
+) -> "Steps":
+    sums = (address(earlier) + 4 * lane, address(later) + 4 * lane, 4 * later.shape[1])
+    return [(quality.half_cycles, found) + sums + (scale, band, marks, mark)]
 
 
 def blend(later: Array, earlier: Array, weights: Array, advance: bool) -> "Steps":

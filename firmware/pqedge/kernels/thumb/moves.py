@@ -1,4 +1,4 @@
-"""Machine code that runs jobs, copies, fills and finds a peak."""
+"""Machine code that runs jobs, copies and fills."""
 
 import micropython
 from micropython import const
@@ -21,6 +21,8 @@ _TO_LOWEST = const(0xF383)  # r3 = the operand, or r3
 _HIGHEST = const(2)
 _LOWEST = const(3)
 _TAKE_ROW = const(0xC8F0)  # ldm r0!, {r4-r7}
+_STORE_AT_LR = const(0xE8AE)  # stm lr!, with the registers that follow
+_ROW = const(0x00F0)
 
 
 @micropython.asm_thumb
@@ -138,12 +140,16 @@ def fill_rows(r0):
 
 
 @micropython.asm_thumb
-def peak_int16(r0, r1):
-    """Returns the largest magnitude.    r0 rows of eight    r1 rows left    r2 highest    r3 lowest    r4-r7 a row"""
+def load_int16(r0, r1, r2):
+    """Copies samples, and returns their largest magnitude.
+
+    r0 rows of eight    r1 rows left    r2 their target, which lr takes    r2 highest    r3 lowest    r4-r7 a row
+    """
+    mov(lr, r2)
     mov(r2, 0)
     mov(r3, 0)
     label(row)  # highest = max(highest, sample); lowest = min(lowest, sample)
-    data(2, _TAKE_ROW)
+    data(2, _TAKE_ROW, _STORE_AT_LR, _ROW)
     data(2, _SSUB16 | 4, _DISCARD | _HIGHEST, _SEL | 4, _TO_HIGHEST)
     data(2, _SSUB16 | _LOWEST, _DISCARD | 4, _SEL | 4, _TO_LOWEST)
     data(2, _SSUB16 | 5, _DISCARD | _HIGHEST, _SEL | 5, _TO_HIGHEST)
@@ -177,17 +183,16 @@ def peak_int16(r0, r1):
 
 
 @micropython.asm_thumb
-def peak_float(r0, r1, r2):
-    """r0 values    r1 values left    r2 where the largest magnitude goes    r3 peak    r4 value"""
-    mov(r3, 0)
+def load_float(r0, r1, r2, r3):
+    """r0 values    r1 values left    r2 their target    r3 where the largest magnitude goes    r4 value    r5 peak"""
+    mov(r5, 0)
     label(value)  # without their signs, floats sort as integers do
-    ldr(r4, [r0, 0])
-    add(r0, 4)
+    data(2, 0xC810, 0xC210)  # ldm r0!, {r4};  stm r2!, {r4}
     lsl(r4, r4, 1)
-    cmp(r4, r3)
+    cmp(r4, r5)
     it(hi)
-    mov(r3, r4)
+    mov(r5, r4)
     sub(r1, 1)
     bne(value)
-    lsr(r3, r3, 1)
-    str(r3, [r2, 0])
+    lsr(r5, r5, 1)
+    str(r5, [r3, 0])

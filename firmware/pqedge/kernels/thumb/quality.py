@@ -1,4 +1,4 @@
-"""Machine code for the flickermeter's filters, and for keeping an event's waveform."""
+"""Machine code for Urms(1/2), for the flickermeter's filters, and for keeping an event's waveform."""
 
 import micropython
 from micropython import const
@@ -15,6 +15,47 @@ _S2 = const(0x1A00)
 _S8 = const(0x4A00)
 _ROUND_S0 = const(0x0A40EEBD)  # vcvtr.s32.f32 s0, s0
 _SATURATE_R7 = const(0x070FF307)  # ssat r7, #16, r7
+
+
+@micropython.asm_thumb
+def half_cycles(r0):
+    """r0 found    r1 a lane's earlier sums    r2 its later ones    r3 bytes in a row    r4 scale, then halves left
+    r5 band    r6 marks    r7 mark, then an offset    s1 the earlier total    s2 scale    s4, s5 band
+    """
+    data(2, _TAKE_JOB)
+    vldr(s2, [r4, 0])
+    vldr(s4, [r5, 0])
+    vldr(s5, [r5, 4])
+    lsl(r4, r3, 5)  # 32 segments
+    add(r4, r4, r1)
+    vldr(s1, [r4, 0])
+    add(r7, r7, r6)
+    ldrb(r7, [r7, 0])
+    mul(r7, r3)
+    mov(r4, 2)
+    label(half)  # found = scale·(earlier total - earlier + later)
+    add(r1, r1, r7)
+    add(r2, r2, r7)
+    vldr(s0, [r1, 0])
+    vldr(s3, [r2, 0])
+    vsub(s0, s1, s0)
+    vadd(s0, s0, s3)
+    vmul(s0, s0, s2)
+    vstr(s0, [r0, 0])
+    vcmp(s0, s4)
+    vmrs(APSR_nzcv, FPSCR)
+    blt(outside)
+    vcmp(s0, s5)
+    vmrs(APSR_nzcv, FPSCR)
+    ble(next_half)
+    label(outside)
+    mov(r7, 1)
+    strb(r7, [r6, 0])
+    label(next_half)
+    add(r0, 4)
+    lsl(r7, r3, 4)
+    sub(r4, 1)
+    bne(half)
 
 
 @micropython.asm_thumb

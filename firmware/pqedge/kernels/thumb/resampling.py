@@ -1,7 +1,8 @@
 """Machine code that interpolates 256 points of eight float32 lanes from the history.
 
-Both take    r0 job: points, table, bytes in a row of the table, biases, bytes of the history's other lanes
-             r1 history    r2 position    r3 step.
+Both take a job of: points, table, bytes in a row of the table, biases, bytes of the history's other lanes, bytes before
+these lanes, where the address of the history's first row is kept, and where the first position and the period are.
+From it they fill    r1 history    r2 position    r3 step    r4 points    r5 table    r6 bytes in its row    r7 biases.
 A position is in samples: 10 bits of row, 5 bits that choose the table's row, and 17 bits of a step in the table.
 The table holds a slope and a weight for each tap.
 """
@@ -10,7 +11,8 @@ import micropython
 from micropython import const
 
 # moves.py explains these encodings.
-_TAKE_JOB = const(0xC8F0)  # ldm r0!, {r4-r7}
+_TAKE_HALF_JOB = const(0xC8F0)  # ldm r0!, {r4-r7}
+_TAKE_OTHER_HALF = const(0xC80F)  # ldm r0, {r0-r3}
 _VLDM = const(0xECB0)
 _VPEEK = const(0xEC90)
 _VSTM = const(0xECA0)
@@ -22,8 +24,7 @@ _S4 = const(0x2A00)
 _S6 = const(0x3A00)
 _S8 = const(0x4A00)
 _S16 = const(0x8A00)
-_POINTS = const(4)  # r4 to r7, from the job
-_BIASES = const(7)
+_POINTS = const(4)
 _SAMPLES = const(12)  # r12 and lr
 _WEIGHTS = const(14)
 
@@ -39,7 +40,11 @@ _HIGH = const(0x10)
 _TEST_R9_BIT_0 = const(0x0F01F019)
 _EVEN_TO_FLOAT = const(0xEEBA)  # vcvt.f32.s32 of an even register, or of the odd one after it
 _ODD_TO_FLOAT = const(0xEEFA)
+_EVEN_TO_FIXED = const(0xEEBF)  # vcvt.u32.f32
 _13_BITS = const(0x00E9)
+_14_BITS = const(0x00C9)
+_22_BITS = const(0x00C5)
+_TAKE_BIASES = const(0xCFFF)  # ldm r7, {r0-r7}
 # These step over the lanes that another call resamples.
 _ADD = const(0xEB00)  # with the first operand, and then one of the next two
 _SKIP_INT16_SAMPLES = const(0x4C1B)  # add r12, r12, r11, lsr #16
@@ -49,47 +54,45 @@ _SKIP_FLOAT_POINTS = const(0x444C)  # add r4, r9
 
 
 @micropython.asm_thumb
-def from_int16(r0, r1, r2, r3):
-    """Weights have 29 bits after the point, so the sums have 13.
+def from_int16(r0):
+    """Weights have 29 bits after the point, so the sums and the biases have 13.
 
     r0 points left    r0-r7 sums    r8, r9 samples    r9 slope    r10 weight    r12 samples    lr weights
-    r11 the other lanes' bytes in its upper half, and the part of a table step in its lower    s8-s15 biases
+    r11 the other lanes' bytes in its upper half, and the part of a table step in its lower
     """
     push({r8, r9, r10, r11})
-    data(2, _TAKE_JOB)
-    data(2, _VPEEK | _BIASES, _S8 | 8)
-    ldr(r7, [r0, 0])
-    lsl(r7, r7, 16)
-    mov(r11, r7)
+    data(2, _TAKE_HALF_JOB, _TAKE_OTHER_HALF)
+    ldr(r2, [r2, 0])
+    add(r1, r1, r2)
+    vldr(s0, [r3, 0])
+    vldr(s2, [r3, 4])
+    data(2, _EVEN_TO_FIXED, _S0 | _22_BITS, _EVEN_TO_FIXED, _S2 | _14_BITS)  # a step is a 256th of the period
+    vmov(r2, s0)
+    vmov(r3, s2)
+    lsl(r0, r0, 16)
+    mov(r11, r0)
     movw(r0, 256)
 
     label(point)
-    push({r0, r1, r2, r3, r4, r5, r6})
+    push({r0, r1, r2, r3, r4, r5, r6, r7})
     mov(r0, r11)
     lsr(r0, r0, 16)
     lsl(r3, r0, 16)
     add(r0, 16)  # the bytes of a row
-    lsr(r7, r2, 22)
-    mul(r7, r0)
-    add(r7, r7, r1)
-    mov(r12, r7)
-    lsl(r7, r2, 10)
-    lsr(r7, r7, 27)
-    mul(r7, r6)
-    add(r7, r7, r5)
-    mov(lr, r7)
-    lsl(r7, r2, 15)
-    lsr(r7, r7, 17)
-    orr(r7, r3)
-    mov(r11, r7)
-    mov(r0, 0)
-    mov(r1, 0)
-    mov(r2, 0)
-    mov(r3, 0)
-    mov(r4, 0)
-    mov(r5, 0)
-    mov(r6, 0)
-    mov(r7, 0)
+    lsr(r4, r2, 22)
+    mul(r4, r0)
+    add(r4, r4, r1)
+    mov(r12, r4)
+    lsl(r4, r2, 10)
+    lsr(r4, r4, 27)
+    mul(r4, r6)
+    add(r4, r4, r5)
+    mov(lr, r4)
+    lsl(r4, r2, 15)
+    lsr(r4, r4, 17)
+    orr(r4, r3)
+    mov(r11, r4)
+    data(2, _TAKE_BIASES)
 
     label(tap)  # sums += (weight + part·slope)·samples
     data(2, _LDM | _WEIGHTS, _R9_R10)
@@ -108,21 +111,13 @@ def from_int16(r0, r1, r2, r3):
     data(2, _ADD | _SAMPLES, _SKIP_INT16_SAMPLES)
     beq(tap)
 
-    push({r0, r1, r2, r3, r4, r5, r6, r7})  # point = float(sums) + biases
+    push({r0, r1, r2, r3, r4, r5, r6, r7})  # point = float(sums)
     data(2, _VPOP, _S0 | 8)
     data(2, _EVEN_TO_FLOAT, _S0 | _13_BITS, _ODD_TO_FLOAT, _S0 | _13_BITS)
     data(2, _EVEN_TO_FLOAT, _S2 | _13_BITS, _ODD_TO_FLOAT, _S2 | _13_BITS)
     data(2, _EVEN_TO_FLOAT, _S4 | _13_BITS, _ODD_TO_FLOAT, _S4 | _13_BITS)
     data(2, _EVEN_TO_FLOAT, _S6 | _13_BITS, _ODD_TO_FLOAT, _S6 | _13_BITS)
-    vadd(s0, s0, s8)
-    vadd(s1, s1, s9)
-    vadd(s2, s2, s10)
-    vadd(s3, s3, s11)
-    vadd(s4, s4, s12)
-    vadd(s5, s5, s13)
-    vadd(s6, s6, s14)
-    vadd(s7, s7, s15)
-    pop({r0, r1, r2, r3, r4, r5, r6})
+    pop({r0, r1, r2, r3, r4, r5, r6, r7})
     data(2, _VSTM | _POINTS, _S0 | 8)
     data(2, _ADD | _POINTS, _SKIP_INT16_POINTS)
     add(r2, r2, r3)
@@ -132,16 +127,22 @@ def from_int16(r0, r1, r2, r3):
 
 
 @micropython.asm_thumb
-def from_float(r0, r1, r2, r3):
+def from_float(r0):
     """r0 points left    r7 bytes of taps left    r8 biases    r9 the other lanes' bytes    r12 samples    lr weights
     s0-s7 sums    s8-s15 samples    s16 slope    s17 weight    s18 part of a table step
     """
     push({r8, r9})
     data(2, _VPUSH, _S16 | 4)
-    data(2, _TAKE_JOB)
+    data(2, _TAKE_HALF_JOB, _TAKE_OTHER_HALF)
+    ldr(r2, [r2, 0])
+    add(r1, r1, r2)
+    vldr(s0, [r3, 0])
+    vldr(s2, [r3, 4])
+    data(2, _EVEN_TO_FIXED, _S0 | _22_BITS, _EVEN_TO_FIXED, _S2 | _14_BITS)  # a step is a 256th of the period
+    vmov(r2, s0)
+    vmov(r3, s2)
     mov(r8, r7)
-    ldr(r7, [r0, 0])
-    mov(r9, r7)
+    mov(r9, r0)
     movw(r0, 256)
 
     label(point)
