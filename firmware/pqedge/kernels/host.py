@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import groupby, zip_longest
 from operator import itemgetter
 from typing import TYPE_CHECKING
@@ -11,7 +11,7 @@ import numpy as np
 
 from pqedge.arrays import Array, zeros
 from pqedge.kernels import flicker, portable
-from pqedge.kernels.sizes import FLICKER_VALUES, PHASES, POINTS, SEGMENTS
+from pqedge.kernels.sizes import DIVIDE, FLICKER_VALUES, GREATER, LESSER, MULTIPLY, PHASES, POINTS, SEGMENTS
 
 if TYPE_CHECKING:
     from pqedge.kernels.portable import Steps, Terms
@@ -21,6 +21,7 @@ _TABLE_STEPS_PER_POINT = 8192
 _POINT_NUMBERS = np.arange(POINTS, dtype=np.float64)
 _LEAST_RUN = 300  # elements; a shorter run is not worth a call of its own
 _MOST_FOLDED_LANES = 16  # a matrix adds up their segments faster than numpy's sum does
+_UFUNCS = {MULTIPLY: np.multiply, LESSER: np.minimum, GREATER: np.maximum}
 _TERMS_AT_ONCE = 64  # their matrix of signs grows with the square
 
 
@@ -65,6 +66,21 @@ def clear(values: Array) -> "Steps":
 
 def fill_rows(target: Array, values: Array) -> "Steps":
     return copy(target, values[:, None])
+
+
+def combine(target: Array, left: Array, right: Array, operation: int) -> "Steps":
+    (step,) = portable.combine(target, left, right, operation)
+    target, left, right, _ = step[1]
+    if operation == DIVIDE:
+        divisible, zero = np.empty((2, *right.shape), bool)
+        divide = partial(np.divide, where=divisible)
+        steps = [
+            (np.not_equal, (right, 0.0, divisible)),
+            (np.equal, (right, 0.0, zero)),
+            (divide, (left, right, target)),
+        ]
+        return [*steps, (partial(np.copyto, where=zero), (target, 0.0))]
+    return [(partial(_UFUNCS[operation], out=target), (left, right)) if operation in _UFUNCS else step]
 
 
 def add_scaled(total: Array, values: Array, factor: float) -> "Steps":

@@ -7,8 +7,11 @@ import numpy as np
 import pytest
 
 import pqhost
+from pqedge.config import Config
+from pqedge.estimate.period import Period
+from pqedge.estimate.verdicts import Estimate
 from pqedge.link import registers
-from support.bus import Bus
+from support.bus import Bus, Feeder
 from support.population import ohm
 
 NAMES = ("Ua", "Ub", "Uc", "Ia", "Ib", "Ic")
@@ -60,3 +63,21 @@ def test_modbus_has_them_all(bus):
     modes = [entry[key][part] for key in ("z_positive_ohm", "z_zero_ohm") for part in ("re", "im", "uncertainty")]
     assert (verdict, sequence) == (0, 0) and np.isnan(values[-1])
     assert values[:-1] == pytest.approx([entry["voltage_v"], *modes, entry["feeder_emission_v"]["F"]])
+
+
+@pytest.mark.parametrize("scale", [0.01, 1, 1000])
+def test_a_boards_compact_result_keeps_three_digits(bus, scale):
+    plain, compact = (
+        Feeder(bus.settings(), paced=paced).feed(scale * bus.phasors()).finish().last(5) for paced in (False, True)
+    )
+    for key in ("voltage_v", "background_v", "emission_v", "feeder_emission_v", "responsibility_uncertainty_pct"):
+        assert compact[key] == pytest.approx(plain[key], rel=5e-4)
+    assert compact["responsibility_pct"] == pytest.approx(plain["responsibility_pct"], abs=0.05)
+    assert sum(compact["responsibility_pct"].values()) == pytest.approx(100)
+
+
+def test_a_share_too_large_for_a_compact_result_names_no_cause(bus):
+    period = Period(Config(bus.settings()), 0, 1000, compact=True)
+    period.store(5, 0, [[Estimate(1j, 0.01)] * 6] * 2)
+    period.store_figures(0, 5, [1e-3, 9.0, 9.0, -9e5, 2e5, 2e5, 9.0])
+    assert period.assessment(0, 5)["shares_verdict"] == "uncertain"

@@ -174,3 +174,11 @@ def test_a_wiring_fault_withholds_all_values_and_drops_the_evidence(paced):
     feeder.feed(steady().phasors()).finish()
     assert {entry["verdict"] for entry in feeder.periods[0].values()} == {"wiring_fault"}
     assert feeder.periods[0]["Ua", 5]["voltage_v"] > 0 and feeder.last(5)["verdict"] == "no_excitation"
+
+
+def test_a_board_with_no_time_to_spare_pools_the_same_events():
+    bus = busy(20)
+    plain, starved = Feeder(bus.settings()), Feeder(bus.settings(), paced=True, slices=0)
+    found = [feeder.feed(bus.phasors()).finish().last(5, "events") for feeder in (plain, starved)]
+    assert found[0]["verdict"] == "identified"
+    assert found[1]["z_utility_ohm"] == pytest.approx(found[0]["z_utility_ohm"], abs=1e-4)  # they age at other times
