@@ -60,7 +60,7 @@ class Analyser:
         if live:
             from pqedge.measure.waveform import WaveformRecorder
 
-            self._waveforms = WaveformRecorder(config, self.meter, integer, self._listener)
+            self._waveforms = WaveformRecorder(config, self.meter, self._listener)
         self.events = EventDetector(config, self.meter, self._listener, self._waveforms)
         self.assessor = Assessor(config, self._report_period, paced=paced, scratch=self.meter.scratch)
         self.assessor.intake.prepare(self._delay.oldest)  # now, so that its steps lie among the lasting objects

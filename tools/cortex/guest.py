@@ -162,8 +162,8 @@ def _time_calls(owner: object, method: str, spent_us: "list[int]", stage: int) -
 def _time_stages(monitor: "Any") -> "tuple[list[str], list[int]]":
     analyser = monitor.analyser
     stages = [
-        ("resampling", analyser.meter.cutter.resampler, "run"),
-        ("DFT", analyser.meter.transform, "run"),
+        ("resampling", analyser.meter.stages[0], "run"),
+        ("DFT", analyser.meter.stages[1], "run"),
         ("tracking", analyser.meter.tracker, "follow"),
         ("summary", analyser.summary, "add"),
         ("events", analyser.events, "add"),

@@ -4,7 +4,8 @@ portable.py defines what every kernel does. host.py and the thumb package replac
 
 A kernel does no work when it is called: it returns a list of steps. Lists are joined into a Program once, and that is
 run every cycle, because on a board a call from Python costs as much as 600 multiplications. Arrays are contiguous
-floats, and the caller must keep them for as long as the Program.
+floats unless a kernel says otherwise, and the caller must keep them
+for as long as the Program.
 """
 
 import sys
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from pqedge.kernels.portable import (  # noqa: F401
         Program,
         Resampler,
+        add_dots,
         add_outer,
         add_products,
         add_row_dots,
@@ -36,7 +38,6 @@ if TYPE_CHECKING:
         pick_columns,
         refer,
         rotate_rows,
-        round_rows,
         running_squares,
         spectrum,
         take_columns,
@@ -48,7 +49,7 @@ if TYPE_CHECKING:
 selected = "portable"
 fault: "str | None" = None  # why the self-check refused some kernels, as a sentence for the user
 usable = True  # False if no kernels can be trusted here
-lane_multiple = 1  # sample arrays are padded to a multiple of this many columns
+group_lanes = 0  # the lanes that the kernels take at a time, if not any number
 
 
 def _bind(module: object, names: "tuple[str, ...]") -> None:
@@ -69,10 +70,10 @@ def _try_thumb(portable: "ModuleType", check: "ModuleType") -> bool:
 
 def select(tuned: bool = True) -> str:
     """Choose the kernels for everything that is built from now on, and return their name."""
-    global selected, lane_multiple, fault, usable
+    global selected, group_lanes, fault, usable
     portable = heap.borrow("pqedge.kernels.portable")
     _bind(portable, portable.KERNELS)
-    selected, lane_multiple = "portable", 1
+    selected, group_lanes = "portable", 0
     check = heap.borrow("pqedge.kernels.check")
     fault = check.array_fault()
     usable = fault is None
@@ -85,7 +86,7 @@ def select(tuned: bool = True) -> str:
         from pqedge.kernels import thumb
 
         _bind(thumb, portable.KERNELS)
-        selected, lane_multiple = "thumb", thumb.LANES
+        selected, group_lanes = "thumb", thumb.LANES
     return selected
 
 

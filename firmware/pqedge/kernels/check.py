@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from types import ModuleType
 
 _TOLERANCE = 1e-4
+_LANES = 8  # of points
 
 
 def _pattern(rows: int, columns: int, pace: float) -> Array:
@@ -18,33 +19,42 @@ def _pattern(rows: int, columns: int, pace: float) -> Array:
     return ((turns - np.floor(turns)) * 2 - 1).reshape((rows, columns))
 
 
+def _counts(values: Array) -> Array:
+    return np.array(values * 30000, dtype=np.int16)
+
+
 def _results(kernels: "ModuleType", lanes: int) -> "Iterator[tuple[str, Array]]":
-    points, bias = zeros((POINTS, lanes)), _pattern(1, lanes, 0.3)[0]
+    bias = _pattern(1, lanes, 0.3)[0] * 99
     table = (_pattern(1, 4, 1.0) + floats(np.arange(PHASES + 1)).reshape((PHASES + 1, 1)) / PHASES) / 4
-    narrow, wide = (np.array(_pattern(45, columns, 0.1) * 100, dtype=np.int16) for columns in (lanes - 1, lanes))
+    narrow, wide = (_counts(_pattern(45, columns, 0.1)) for columns in (lanes - 1, lanes))
     for integer in (True, False):
-        resampler = kernels.Resampler(table, bias, 90, integer, points)
+        resampler = kernels.Resampler(table, bias, 90, integer)
         peak = resampler.load(1, narrow, 2, 40) + resampler.load(41, wide if integer else wide * 0.7, 0, 45)
         resampler.drop(3, 86)
-        resampler.run(2, 0.3, 64.3)
-        yield "Resampler", points + peak
+        resampler.place(2, 0.3, 64.3)
+        points = _counts(zeros((POINTS, _LANES))) if integer else zeros((POINTS, _LANES))
+        kernels.Program(resampler.interpolate(points, lanes - _LANES)).run()
+        yield "Resampler", floats(points) + peak
 
-    points = _pattern(POINTS, lanes, 0.5)  # afresh, since the resamplers round differently
-    sums, cosine, sine = zeros((SEGMENTS + 1, lanes)), zeros((POINTS, 4)), _pattern(POINTS, 4, 0.02)
+    points = _pattern(POINTS, _LANES, 0.5)  # afresh, since the resamplers round differently
+    counts, weights, filters = _counts(points), abs(_pattern(POINTS, 1, 0.04)), (_pattern(2, 5, 0.05) / 2, 0.9)
+    sums, cosine, sine = zeros((SEGMENTS + 1, _LANES)), zeros((POINTS, 4)), _pattern(POINTS, 4, 0.02)
     phasors, total, mixed = zeros((6, 7)), _pattern(3, 7, 0.6), zeros((2, 5))
     re, im, column, bins = phasors[:3], phasors[3:], zeros(lanes), zeros((8, 9))
-    latest = _pattern(2, 2, 0.7)
+    latest, other = _pattern(2, 2, 0.7), _pattern(POINTS, _LANES, 0.01)
     left, right = _pattern(2, 5, 0.9), _pattern(1, 5, 0.2)
     for name, result, arguments in (
+        ("running_squares", sums, (counts, sums)),
         ("running_squares", sums, (points, sums)),
         ("half_cycles", latest, (latest[0], sums, sums, 2, right[0], left[0], bytearray([0, 5]), 1)),
-        ("blend", points, (points, _pattern(POINTS, lanes, 0.01), _pattern(POINTS, 1, 0.04), True)),
-        ("take_rows", cosine, (cosine, points)),
-        ("round_rows", narrow, (narrow[:32], _pattern(POINTS, lanes, 0.02) * 9000)),
-        ("weigh_flicker", latest, (points, [3, 0], _pattern(2, 5, 0.05) / 2, 0.9, _pattern(2, 5, 0.3), latest)),
+        ("blend", other, (other, counts, _counts(other), weights, True)),
+        ("blend", points, (points, points, other, weights, True)),
+        ("take_rows", cosine, (cosine, other, 0)),
+        ("weigh_flicker", latest, (counts, [3, 0]) + filters + (_pattern(2, 5, 0.3), latest)),
+        ("weigh_flicker", latest, (other, [3, 0]) + filters + (_pattern(2, 5, 0.3), latest)),
         ("add_outer", sine, (sine, cosine, 1, _pattern(1, 4, 0.5))),
         ("rotate_rows", sine, (cosine, sine, 1, 2, 0.002)),
-        ("spectrum", bins, (bins, points, -1)),
+        ("spectrum", bins, (bins[:4], bins[4:], other, -1)),
         ("multiply", phasors, (re, im, bins, 2, _pattern(3, 14, 0.4))),
         ("take_columns", mixed, (mixed, bins, 3)),
         ("pick_columns", mixed, (mixed, bins[:2], (8, 0, 3, 3, 1))),
@@ -53,6 +63,7 @@ def _results(kernels: "ModuleType", lanes: int) -> "Iterator[tuple[str, Array]]"
         ("turn", phasors, (phasors, floats([0.6, -0.8]))),
         ("add_scaled", re, (re, im, -0.3)),
         ("add_products", total, (total, phasors, ((0, 0, 1, 1), (2, 2, 5, -1), (0, 1, 4, -1)), 0.7)),
+        ("add_dots", column, (column, phasors, ((5, 0, 1, 1), (2, 2, 5, -1)))),
         ("mix_rows", mixed, (mixed, re, ((0, 0, 1), (1, 1, 1), (1, 2, -0.5)))),
         ("copy", phasors, (phasors[:4], phasors[2:])),
         ("fill_rows", total, (total[1:], floats([0.4, -2]))),

@@ -29,7 +29,7 @@ def cycle_matrix(sections: Array) -> Array:
 
 
 def _weigh_lane(points: Array, matrix: Array, kept: float, states: Array, latest: Array) -> None:
-    squares = (points * points).reshape((FLICKER_VALUES, _BLOCK))
+    squares = (floats(points) ** 2).reshape((FLICKER_VALUES, _BLOCK))
     totals, rising = np.sum(squares, axis=1), np.dot(squares, floats(np.arange(_BLOCK)))
     inputs = zeros(len(matrix))
     inputs[0], inputs[1:FLICKER_VALUES], inputs[FLICKER_VALUES:] = states[0], rising[:-1], states[1:]

@@ -30,7 +30,7 @@ def _complex_type(values: Array) -> np.dtype:
 
 
 class Resampler(portable.Resampler):
-    def __init__(self, table: Array, bias: Array, frames: int, integer: bool, points: Array) -> None:
+    def __init__(self, table: Array, bias: Array, frames: int, integer: bool) -> None:
         taps = table.shape[1]
         self.history = zeros((frames, len(bias)))
         # The rows under the filter as one item, from each row on, since numpy gathers whole items fastest.
@@ -43,17 +43,19 @@ class Resampler(portable.Resampler):
         rows = positions.astype(np.intp)
         fine = table[rows] + (table[rows + 1] - table[rows]) * (positions - rows)[:, None]
         self._table = fine.astype(table.dtype)[:, None, :]
-        self._bias = np.tile(bias, (POINTS, 1)) if bias.any() else None
-        self._points, self._stacked = points, points[:, None, :]
+        self._bias = bias
 
-    def run(self, first: int, fraction: float, period: float) -> None:
-        phases = 1 << self._phase_bits
+    def interpolate(self, points: Array, lane: int) -> "Steps":
+        lanes = slice(lane, lane + points.shape[1])
+        steps: Steps = [(self._weigh, (points[:, None, :], lanes))]
+        return steps + (add_scaled(points, np.tile(self._bias[lanes], (POINTS, 1)), 1) if self._bias.any() else [])
+
+    def _weigh(self, points: Array, lanes: slice) -> None:
+        (first, fraction, period), phases = self._place, 1 << self._phase_bits
         positions = (_POINT_NUMBERS * (period / POINTS * phases) + (fraction * phases + 0.5)).astype(np.intp)
         weights = self._table.take(positions & (phases - 1), axis=0)
         samples = np.ndarray(self._spans_shape, weights.dtype, self._spans[first:][positions >> self._phase_bits])
-        np.matmul(weights, samples, out=self._stacked)
-        if self._bias is not None:
-            self._points += self._bias
+        np.matmul(weights, samples[:, :, lanes], out=points)
 
 
 def copy(target: Array, source: Array) -> "Steps":
@@ -143,6 +145,14 @@ def add_row_dots(total: Array, left: Array, right: Array) -> "Steps":
     return [(np.vecdot, (left[: len(total), : right.shape[1]], right, dots)), *add_scaled(total, dots, 1)]
 
 
+def add_dots(total: Array, values: Array, terms: "Terms") -> "Steps":
+    (places, left, right, signs), dots = np.array(terms).T, zeros(len(terms))
+    operands, weights = np.empty((2, len(terms), values.shape[1]), values.dtype), zeros((len(total), len(terms)))
+    weights[places, np.arange(len(terms))] = signs
+    steps = [(values.take, (np.array([left, right]), 0, operands, "clip")), (np.vecdot, (*operands, dots))]
+    return steps + add_row_dots(total, weights, dots[None])
+
+
 def mix_rows(target: Array, source: Array, terms: Sequence[tuple[int, int, float]]) -> "Steps":
     weights = zeros((len(target), max(k for _, k, _ in terms) + 1))
     for row, k, weight in terms:
@@ -162,10 +172,10 @@ def running_squares(points: Array, sums: Array) -> "Steps":
     return [*steps, (earlier.dot, (segments, sums))]
 
 
-def blend(later: Array, earlier: Array, weights: Array, advance: bool) -> "Steps":
+def blend(target: Array, later: Array, earlier: Array, weights: Array, advance: bool) -> "Steps":
     change, spread = np.empty_like(later), np.repeat(weights, later.shape[1], axis=1)  # broadcasting is slower
     steps = [(np.subtract, (earlier, later, change)), (np.multiply, (change, spread, change))]
-    return steps + (copy(earlier, later) if advance else []) + add_scaled(later, change, 1)
+    return steps + (copy(earlier, later) if advance else []) + [(np.add, (later, change, target))]
 
 
 def _multiplied(re: Array, im: Array, factors: Array) -> "Steps":
@@ -194,22 +204,24 @@ def multiply(re: Array, im: Array, bins: Array, first: int, gain: Array) -> "Ste
     return steps + copy(re, values.real) + copy(im, values.imag)
 
 
-def spectrum(bins: Array, points: Array, first_order: int) -> "Steps":
-    rows, orders = len(bins) // 2, np.arange(first_order, first_order + bins.shape[1])
+def spectrum(re: Array, im: Array, points: Array, first_order: int) -> "Steps":
+    rows, orders = len(re), np.arange(first_order, first_order + re.shape[1])
     found = np.empty((rows, POINTS // 2 + 1), _complex_type(points))
     # Where each of the bins lies among the real and imaginary parts. A negative order is a positive one's conjugate.
     places = 2 * (np.arange(rows)[:, None] * found.shape[1] + abs(orders))
-    parts, mirrored = found.view(points.dtype).reshape(-1), bins[rows:, : max(0, -first_order)]
+    parts, mirrored = found.view(points.dtype).reshape(-1), im[:, : max(0, -first_order)]
     return [
         (np.fft.rfft, (points.T[:rows], None, -1, None, found)),
-        (parts.take, (np.vstack([places, places + 1]), 0, bins, "clip")),
+        (parts.take, (places, 0, re, "clip")),
+        (parts.take, (places + 1, 0, im, "clip")),
         (np.negative, (mirrored, mirrored)),
     ]
 
 
-def add_spectrum(bins: Array, points: Array, first_order: int, factor: float) -> "Steps":
-    found = np.empty_like(bins)
-    return spectrum(found, points, first_order) + add_scaled(bins, found, factor)
+def add_spectrum(re: Array, im: Array, points: Array, first_order: int, factor: float) -> "Steps":
+    found_re, found_im = np.empty_like(re), np.empty_like(im)
+    steps = spectrum(found_re, found_im, points, first_order)
+    return steps + add_scaled(re, found_re, factor) + add_scaled(im, found_im, factor)
 
 
 def take_columns(target: Array, source: Array, first: int) -> "Steps":

@@ -1,7 +1,7 @@
 """The kernels in the array operations that ulab and numpy share.
 
-Samples have a row per instant and a column (lane) per channel. Phasors have a column per order, a row per signal for
-the real parts, and then as many rows for the imaginary parts.
+Samples have a row per instant and a column (lane) per channel. Points may be int16. Phasors have a column per order, a
+row per signal for the real parts, and then as many rows for the imaginary parts.
 """
 
 from pqedge import heap
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 KERNELS = (
     "Program",
     "Resampler",
+    "add_dots",
     "add_outer",
     "add_products",
     "add_row_dots",
@@ -36,7 +37,6 @@ KERNELS = (
     "pick_columns",
     "refer",
     "rotate_rows",
-    "round_rows",
     "running_squares",
     "spectrum",
     "take_columns",
@@ -83,12 +83,12 @@ class Resampler:
     """Keeps a history of samples, and interpolates points from it.
 
     `table` holds the filter's weights at PHASES + 1 even steps from one sample to the next. `integer` promises that
-    only int16 blocks will come, which lets the history take half the room.
+    only int16 blocks will come, which lets the history take half the room. The tuned kernel then gives int16 points.
     """
 
-    def __init__(self, table: Array, bias: Array, frames: int, integer: bool, points: Array) -> None:
+    def __init__(self, table: Array, bias: Array, frames: int, integer: bool) -> None:
         self.history = zeros((frames, len(bias)))
-        self._bias, self._points = bias, points
+        self._bias = bias
         self._table, self._slopes = table, table[1:] - table[:-1]
 
     def load(self, at: int, block: Array, first: int, count: int) -> float:
@@ -101,26 +101,33 @@ class Resampler:
         """Move history[count:end] to the front."""
         _copy_rows(self.history[: end - count], self.history[count:end])
 
-    def run(self, first: int, fraction: float, period: float) -> None:
-        """points[i] = bias + Σ_k weight(x, k)·history[first + floor(x) + k], at x = fraction + i·period/POINTS."""
-        points = self._points
-        points[:] = 0.0
-        step = _ROWS * max(1, 4 // points.shape[1])
-        samples = zeros((step, points.shape[1]))
+    def place(self, first: int, fraction: float, period: float) -> None:
+        self._place = first, fraction, period
+
+    def interpolate(self, points: Array, lane: int) -> "Steps":
+        """points[i] = bias + Σ_k weight(x, k)·history[first + floor(x) + k], at x = fraction + i·period/POINTS, in as
+        many lanes as the points have, from this one on."""
+        return [(self._interpolate, (points, lane, lane + points.shape[1]))]
+
+    def _interpolate(self, points: Array, lane: int, end_lane: int) -> None:
+        (first, fraction, period), lanes = self._place, len(self._bias)
+        step = _ROWS * max(1, 4 // lanes)
+        samples, part = zeros((step, lanes)), zeros((step, lanes))
         for begin in range(0, POINTS, step):
-            part = points[begin : begin + step]
-            positions = (floats(np.arange(begin, begin + len(part))) * (period / POINTS) + fraction) * PHASES
+            positions = (floats(np.arange(begin, begin + step)) * (period / POINTS) + fraction) * PHASES
             wholes = np.floor(positions)
             starts = np.floor(wholes / PHASES)
             rows = np.array(wholes - starts * PHASES, dtype=np.uint16).tolist()
-            weights = _take(self._slopes, rows) * (positions - wholes).reshape((len(part), 1))
+            weights = _take(self._slopes, rows) * (positions - wholes).reshape((step, 1))
             weights += _take(self._table, rows)
             starts = np.array(starts, dtype=np.uint16).tolist()
+            part[:] = self._bias
             for tap in range(weights.shape[1]):
                 _take(self.history[first + tap :], starts, samples)
                 samples *= weights[:, tap : tap + 1]
                 part += samples
-        points += self._bias
+            values = np.around(np.clip(part, -32768.0, 32767.0)) if points.itemsize == 2 else part
+            points[begin : begin + step] = values[:, lane:end_lane]
 
 
 @kernel
@@ -141,9 +148,10 @@ def fill_rows(target: Array, values: Array) -> None:
 
 
 @kernel
-def take_rows(target: Array, points: Array) -> None:
-    """As many evenly spaced rows of `points` as the target has, and as many lanes."""
-    target[:] = points[:: POINTS // len(target), : target.shape[1]]
+def take_rows(target: Array, points: Array, lane: int) -> None:
+    """As many evenly spaced rows of `points` as the target has, into its lanes from this one on, as far as they go."""
+    lanes = min(points.shape[1], target.shape[1] - lane)
+    target[:, lane : lane + lanes] = points[:: POINTS // len(target), :lanes]
 
 
 @kernel
@@ -171,12 +179,6 @@ def refer(found: Array, phasors: Array, column: int) -> "Steps":
     """From a column of two signals U and I: the unit that turns U real, and F = I/U, as two values each. The fifth is
     |F − the F that was there|². Without a voltage the unit is 1 and F is 0."""
     return [(_refer, (cells(found), cells(phasors), column, phasors.shape[1]))]
-
-
-@kernel
-def round_rows(target: Array, points: Array) -> None:
-    """As `take_rows`, for an int16 target."""
-    target[:] = np.around(np.clip(floats(points[:: POINTS // len(target), : target.shape[1]]), -32768.0, 32767.0))
 
 
 weigh_flicker = heap.borrow("pqedge.kernels.flicker").weigh_flicker
@@ -252,6 +254,13 @@ def add_products(total: Array, values: Array, terms: "Terms", factor: float) -> 
     return [(_add_products, ([(totals[k], rows[a], rows[b], sign * factor) for k, a, b, sign in terms],))]
 
 
+@kernel
+def add_dots(total: Array, values: Array, terms: "Terms") -> None:
+    """total[at] += sign·Σ_c values[left, c]·values[right, c], for each (at, left, right, sign) of `terms`."""
+    for at, left, right, sign in terms:
+        total[at] += sign * np.dot(values[left], values[right])
+
+
 def mix_rows(target: Array, source: Array, terms: "Sequence[tuple[int, int, float]]") -> "Steps":
     """target[row] = Σ weight·source[k] over the (row, k, weight) of `terms`, in as many columns as the target has."""
     steps = clear(target)
@@ -267,7 +276,7 @@ def running_squares(points: Array, sums: Array) -> None:
     sums[:] = 0.0
     segments = sums[1:]
     for offset in range(length):
-        rows = points[offset::length]
+        rows = floats(points[offset::length])
         segments += rows * rows
     shift = 1
     while shift < SEGMENTS:  # ulab has no cumsum
@@ -296,14 +305,16 @@ def half_cycles(
 
 
 @kernel
-def blend(later: Array, earlier: Array, weights: Array, advance: bool) -> None:
-    """later += weights·(earlier - later), with a weight per row. To `advance` gives earlier the old values of later."""
+def blend(target: Array, later: Array, earlier: Array, weights: Array, advance: bool) -> None:
+    """target = later + weights·(earlier - later), with a weight per row. To `advance` gives earlier the values of
+    later. Later may lie in the target, at its end."""
     for first in range(0, POINTS, _ROWS):
-        new, old = later[first : first + _ROWS], earlier[first : first + _ROWS]
-        change = (old - new) * weights[first : first + _ROWS]
+        new, old = floats(later[first : first + _ROWS]), earlier[first : first + _ROWS]
+        change = (floats(old) - new) * weights[first : first + _ROWS]
         if advance:
             old[:] = new
         new += change
+        target[first : first + _ROWS] = new
 
 
 def _multiply(re: Array, im: Array, factor_re: Array, factor_im: Array) -> None:
@@ -341,20 +352,19 @@ def multiply(re: Array, im: Array, bins: Array, first: int, gain: Array) -> None
 
 
 @kernel
-def add_spectrum(bins: Array, points: Array, first_order: int, factor: float) -> None:
-    """bins += factor·DFT(points), laid out as phasors from an order that may be 0 or negative. `points` is spoilt.
+def add_spectrum(re: Array, im: Array, points: Array, first_order: int, factor: float) -> None:
+    """re + j·im += factor·DFT(points), a row for each lane, from an order that may be 0 or negative.
 
-    The tuned kernel takes lanes in pairs, so `bins` must hold an even number of signals wherever `points` allows it.
+    `points` is spoilt. The tuned kernel takes lanes in pairs, so the rows must be even wherever `points` allows it.
     """
-    rows = len(bins) // 2
-    for lane in range(rows):
+    for lane in range(len(re)):
         found = np.fft.fft(points[:, lane])
         # Builds of ulab without complex numbers return a pair.
-        for part, values in enumerate(found if isinstance(found, tuple) else (np.real(found), np.imag(found))):
-            total = bins[part * rows + lane]
+        parts = found if isinstance(found, tuple) else (np.real(found), np.imag(found))
+        for total, values in zip((re[lane], im[lane]), parts):
             total += np.roll(values, -first_order)[: len(total)] * factor
 
 
-def spectrum(bins: Array, points: Array, first_order: int) -> "Steps":
-    """bins = DFT(points), as in `add_spectrum`."""
-    return clear(bins) + add_spectrum(bins, points, first_order, 1)
+def spectrum(re: Array, im: Array, points: Array, first_order: int) -> "Steps":
+    """re + j·im = DFT(points), as in `add_spectrum`."""
+    return clear(re) + clear(im) + add_spectrum(re, im, points, first_order, 1)

@@ -18,22 +18,28 @@ if TYPE_CHECKING:
 _SPARE_FRAMES = 0 if ON_MICROPYTHON else 8192  # a host has the memory to copy in long runs
 _MOST_COUNTED_FRAMES = 100000
 _LONGEST_BRIDGED_MS = 500
+_RAIL = 32767
 _MISSING_END_FRAMES = 2  # a recording of a whole number of cycles may fall this short of its last one
 
 
 class Cutter:
-    """Resamples each cycle into `points`, and calls `on_cycle` with the time of its end and the clipped channels."""
+    """Places the resampler on each cycle, and calls `on_cycle` with the time of its end and the clipped channels.
 
-    def __init__(self, config: Config, bias: Array, integer: bool, points: Array, on_cycle: "OnCycle") -> None:
+    `rounded` says that the points will be int16, in which the samples must still fit once they have their bias.
+    """
+
+    def __init__(self, config: Config, bias: Array, integer: bool, rounded: bool, on_cycle: "OnCycle") -> None:
         self._on_cycle = on_cycle
         self.reference = Reference(config)
         self.tracker = Tracker(config.rate_hz, config.nominal_hz)
         self.filter = InterpolationFilter(config.rate_hz, config.nominal_hz, config.max_order)
         self._margin = self.filter.taps // 2 + 1
         self._room = self.tracker.first_search_frames + 3 * self._margin + _MISSING_END_FRAMES + _SPARE_FRAMES
-        self.resampler = kernels.Resampler(self.filter.table(), bias, self._room, integer, points)
+        self.resampler = kernels.Resampler(self.filter.table(), bias, self._room, integer)
         self._history = self.resampler.history
         self._limits = [(channel.clip_low, channel.clip_high) for channel in config.channels]
+        if rounded:
+            self._limits = [(max(low, -_RAIL - b), min(high, _RAIL - b)) for (low, high), b in zip(self._limits, bias)]
         self._integer_input = False
         self._set_safe_peak()
         # So many frames take so many milliseconds. Small integers cost a board no heap.
@@ -85,7 +91,7 @@ class Cutter:
     @seldom
     def _clip_at_rails(self) -> None:
         self._integer_input = True
-        self._limits = [(max(low, -32767), min(high, 32767)) for low, high in self._limits]
+        self._limits = [(max(low, -_RAIL), min(high, _RAIL)) for low, high in self._limits]
         self._set_safe_peak()
 
     def skip(self, frames: int) -> None:
@@ -140,7 +146,7 @@ class Cutter:
 
     def _cut(self, rows: int) -> None:
         start, ratio = self._start, self._ratio
-        self.resampler.run(start - self._margin + 2, self._fraction, self.tracker.period)
+        self.resampler.place(start - self._margin + 2, self._fraction, self.tracker.period)
         end_ms = self._laps_ms + ((self._first_frame + start + rows) * ratio[1] + ratio[0] // 2) // ratio[0]
         self._on_cycle(end_ms, self._clipped_channels(rows) if self._suspect_end > start else ())
 

@@ -83,8 +83,13 @@ class Flickermeter:
         self._sections = design.sections(FLICKER_VALUES * frequency_hz, config.nominal_hz, self.lamp_v)
         kept = math.exp(-1 / frequency_hz / _SENSATION_S)
         self._factor = design.threshold_factor(self.lamp_v) * (1 - kept) / FLICKER_VALUES
-        lanes, latest = config.voltage_channels, batch[-1].reshape((len(self.voltages), 2))
-        steps = kernels.weigh_flicker(self._meter.points, lanes, self._sections, kept, self._states, latest)
+        places = [self._meter.points.find(channel) for channel in config.voltage_channels]
+        latest, steps = batch[-1].reshape((len(places), 2)), []
+        count = 1 if kernels.group_lanes else len(places)  # a host is quicker with all at once
+        for at in range(0, len(places), count):
+            lanes = [lane for _, lane in places[at : at + count]]
+            rows = self._states[at : at + count], latest[at : at + count]
+            steps += kernels.weigh_flicker(places[at][0].points, lanes, self._sections, kept, *rows)
         self._weigh = kernels.Program(kernels.copy(batch[:-1], batch[1:]) + steps)
 
     def add(self, nominal_v: "float | None") -> None:

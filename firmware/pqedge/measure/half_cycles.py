@@ -28,9 +28,9 @@ class HalfCycles:
         self._cells, self._columns = cells(self.squares), kept + 2
         flat = self.squares.reshape((self.squares.size,))
         steps = kernels.copy(flat[:-2], flat[2:])
-        for phase, lane in enumerate(channels):
-            scale = meter.response.square_scales[lane : lane + 1]
-            sums = (meter.earlier_squares, meter.running_squares, lane, scale)
+        for phase, channel in enumerate(channels):
+            (group, lane), scale = meter.points.find(channel), meter.response.square_scales[channel : channel + 1]
+            sums = (group.earlier_squares, group.running_squares, lane, scale)
             steps += kernels.half_cycles(self.squares[phase][kept:], *sums, self._bands[phase], self.marks, 1 + phase)
         self.take = kernels.Program(steps)
 

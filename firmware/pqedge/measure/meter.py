@@ -3,12 +3,13 @@
 import math
 
 from pqedge import kernels
-from pqedge.arrays import cells, floats, np, zeros
+from pqedge.arrays import cells, zeros
 from pqedge.config import Config
 from pqedge.heap import seldom
-from pqedge.kernels.sizes import POINTS, SEGMENTS
+from pqedge.kernels.sizes import POINTS
 from pqedge.measure.cutter import Cutter
 from pqedge.measure.cycle import CLIPPED, GAP, UNLOCKED
+from pqedge.measure.points import Points
 from pqedge.measure.response import Response
 from pqedge.measure.sums import MARGIN, as_column, calibrate, carve
 
@@ -16,7 +17,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
 
-    from pqedge.kernels.portable import Steps
     from pqedge.measure.response import Calibration
 
 _RETUNE_CHANGE = 0.002  # of the frequency
@@ -35,11 +35,11 @@ class Meter:
         self._config = config
         self._on_cycle = on_cycle
         channels, rows, orders = len(config.channels), 2 * config.row_count, config.max_order
-        self.lanes = lanes = -(-channels // kernels.lane_multiple) * kernels.lane_multiple
-        self.points, self.scratch = zeros((POINTS, lanes)), zeros(POINTS * lanes)
+        self.points = points = Points(channels, integer)
+        self.lanes = lanes = points.lanes
+        self.scratch = points.scratch
         self.response = Response(config, calibration, lanes)
-        fresh = self.scratch.reshape((POINTS, lanes))
-        self.cutter = Cutter(config, self.response.bias, integer, fresh, self._measure)
+        self.cutter = Cutter(config, self.response.bias, integer, points.fresh.itemsize == 2, self._measure)
         self.tracker = self.cutter.tracker
 
         # The spectrum in counts. It lies where the phasors will, so only the steps of `with_bins` can read it.
@@ -47,15 +47,16 @@ class Meter:
         shared = zeros(max(rows * orders, shape[0] * shape[1]))
         self.bins, self.phasors = carve([shape], shared)[1], carve([(rows, orders)], shared)[1]
         self.with_bins = kernels.Program([])
-        # The earlier cycle's weights in a two-cycle Hann window; the later cycle has the rest.
-        self.hann = as_column(np.sin(floats(np.arange(POINTS)) * (math.pi / 2 / POINTS)) ** 2)
-        steps = kernels.blend(fresh, self.points, self.hann, True)
-        self.transform = kernels.Program(steps + kernels.spectrum(self.bins, fresh, 1 - MARGIN))
+        self.stages = []  # each group's resampling, and then its DFT
+        for group in points.groups:
+            self.stages.append(kernels.Program(self.cutter.resampler.interpolate(points.fresh, group.first)))
+            self.stages.append(kernels.Program(points.transform(group, self.bins)))
 
         moved, self.sums, unit = carve([shape], self.scratch)[1], zeros(lanes), zeros(2)  # sums of the windowed points
         steps = kernels.copy(moved, self.bins) + calibrate(config, moved, self.response.gain, self.phasors)
         steps += kernels.take_columns(as_column(self.sums[:channels]), moved, MARGIN - 1)
-        self._finish = kernels.Program(steps + self._plan_squares())
+        self.total_squares = zeros(lanes)  # of the points, in counts
+        self._finish = kernels.Program(steps + points.sum_squares(self.total_squares))
         self._turn = kernels.Program(kernels.turn(self.phasors, unit))
         self._unit, self._phasor_cells = cells(unit), cells(self.phasors)
 
@@ -72,15 +73,6 @@ class Meter:
         if config.nominal_v:
             self.set_nominal_v(config.nominal_v)
 
-    def _plan_squares(self) -> "Steps":
-        """`running_squares` sums the squared points, in counts, from the cycle's start to the end of each segment.
-
-        `earlier_squares` are the last cycle's. They lie in the scratch, so only a cycle's first stage can read them.
-        """
-        self.running_squares = running = zeros((SEGMENTS + 1, self.lanes))
-        self.earlier_squares, self.total_squares = carve([running.shape], self.scratch)[1], running[-1]
-        return kernels.copy(self.earlier_squares, running) + kernels.running_squares(self.points, running)
-
     def set_nominal_v(self, nominal_v: float) -> None:
         self.cutter.reference.set_nominal_v(nominal_v)
 
@@ -89,7 +81,8 @@ class Meter:
         self.lost_frames += lost_frames
         self._carried_flags = GAP
         self._first_of_run = True
-        self.points[:] = 0.0  # the next window's sums start from no earlier cycle
+        for group in self.points.groups:
+            group.points[:] = 0  # the next window's sums start from no earlier cycle
 
     def fundamental(self, row: int) -> "tuple[float, float]":
         """Its real and imaginary part."""
@@ -113,7 +106,8 @@ class Meter:
             self._tune()
         self.start_ms, self.end_ms = self.cutter.start_ms() if first else self.end_ms, end_ms
         flags = self._count_clipping(clipped_channels) if clipped_channels else 0
-        self.transform.run()
+        for stage in self.stages:
+            stage.run()
         self.with_bins.run()
         self._finish.run()
         if not first:

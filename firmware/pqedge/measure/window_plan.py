@@ -60,10 +60,7 @@ class WindowPlan:
         self.add += kernels.copy(weights[:-1], weights[1:])
 
     def _edge(self, total: Array, sign: int) -> "Steps":
-        meter = self._meter
-        weighted = meter.scratch.reshape(meter.points.shape)
-        steps = kernels.clear(weighted) + kernels.blend(weighted, meter.points, meter.hann, False)
-        return steps + kernels.add_spectrum(total.reshape(meter.bins.shape), weighted, 1 - MARGIN, sign / self._cycles)
+        return self._meter.points.add_edge(total.reshape(self._meter.bins.shape), sign / self._cycles)
 
     def _carve(self, shapes: "list[tuple[int, int]]") -> "list[Array]":
         """Arrays that serve only within `end`, where they start at zero."""
@@ -87,17 +84,17 @@ class WindowPlan:
     def _plan_harmonics(self, totals: Array, point_squares: Array) -> None:
         config, meter, window = self._config, self._meter, self._window
         rows, orders, channels, pairs = config.row_count, config.max_order, len(config.channels), window_pairs(config)
-        self._taps = _correction(_flat(meter.hann), 2 * math.pi / self._cycles)
+        self._taps = _correction(_flat(meter.points.hann), 2 * math.pi / self._cycles)
         bins, response = totals[0].reshape(meter.bins.shape), meter.response
-        spare, active, means, fundamentals, ones = self._carve(
-            [(1, max(bins.size, 2 * rows * orders)), (len(pairs), orders), (2 * rows, 1), (2 * rows, 1), (1, orders)]
-        )
+        shapes = [(1, max(bins.size, 2 * rows * orders)), (2 * rows, 1), (2 * rows, 1), (1, orders)]
+        spare, means, fundamentals, ones = self._carve(shapes)
         spare, phasors = spare[0][: bins.size], carve([(2 * rows, orders)], spare[0])[1]
         squares, powers = square_terms(rows), power_terms(pairs, rows)
         in_phase = powers[: len(powers) // 2]
         products = calibrate(config, bins, response.gain, phasors)
         products += kernels.add_products(window.subgroup_squares, phasors, squares, 1)
-        products += kernels.add_products(active, phasors, in_phase, 1) if pairs else []
+        # From the calibrated bins, not from the samples, whose skew would turn Q into P.
+        products += kernels.add_dots(window.powers[0], phasors, in_phase) if pairs else []
 
         self.end += kernels.fill_rows(ones, floats([1])) + products + kernels.take_columns(fundamentals, phasors, 0)
         self.end += kernels.take_columns(means[:channels], bins, MARGIN - 1)
@@ -111,8 +108,6 @@ class WindowPlan:
         if config.derived:
             self.end += kernels.add_products(as_column(whole), means, squares[2 * channels :], 1)
         if pairs:
-            # From the calibrated bins, not from the samples, whose skew would turn Q into P.
-            self.end += kernels.add_row_dots(window.powers[0], active, ones)
             self.end += kernels.add_products(as_column(window.powers[0]), means, in_phase, 1)
             self.end += kernels.add_products(as_column(window.powers[1:]), fundamentals, powers, 1)
         self._plan_sequences(fundamentals, totals[0])
@@ -170,15 +165,17 @@ class WindowPlan:
         cosine, sine = totals[:POINTS], totals[POINTS:]
         self.arrays.append(totals)
         self.begin += kernels.clear(totals)
-        self.add += kernels.add_outer(cosine, meter.points, channel, weights[:lanes])
-        self.add += kernels.add_outer(sine, meter.points, channel, weights[lanes:])
+        group, column = meter.points.find(channel)
+        steps, points = meter.points.as_floats(group)
+        self.add += steps + kernels.add_outer(cosine, points, column, weights[:lanes])
+        self.add += kernels.add_outer(sine, points, column, weights[lanes:])
 
         shape = (2 * lanes, orders + 1)  # from order 0
         bins, turned, sides, gains = self._carve([shape, shape, (2, orders + 1), (1, orders + 1)])
         (re, im), (turned_re, turned_im) = [(part[:lanes], part[lanes:]) for part in (bins, turned)]
         for lane in range(count):
             self.end += kernels.rotate_rows(cosine, sine, lane, 1, 2 * math.pi * (lane + 2) / self._cycles / POINTS)
-        self.end += kernels.spectrum(bins, cosine, 0) + kernels.spectrum(turned, sine, 0)
+        self.end += kernels.spectrum(re, im, cosine, 0) + kernels.spectrum(turned_re, turned_im, sine, 0)
         # Row 0 of `sides` is above each order and row 1 below it. The middle bin is counted from the order below.
         for side, factor in enumerate((1, -2)):
             self.end += kernels.add_scaled(re, turned_im, factor) + kernels.add_scaled(im, turned_re, -factor)

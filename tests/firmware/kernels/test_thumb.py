@@ -62,19 +62,26 @@ def _random(seed, *shapes):
     return [rng.normal(size=shape).astype(np.float32) for shape in shapes]
 
 
+def _counts(values):
+    """Values that reach both rails."""
+    return np.clip(values * 15000, -32768, 32767).astype(np.int16)
+
+
 def _calls(rows, columns, lanes=8):
     """By name: the arrays' shapes, and what makes the steps."""
-    phasors, points = (rows, columns), (256, lanes)
+    phasors, points = (rows, columns), (256, 8)
+    pairs = (min(8, rows + rows % 2), columns)
     mixing = [(k % 2, k, 0.5 - k) for k in range(rows)]
     return {
         "spectrum": (
-            [(2 * (rows + rows % 2), columns), points],
-            lambda module, bins, values: module.spectrum(bins, values, rows % 5 - 3) + module.clear(values),
+            [pairs, pairs, points],
+            lambda module, re, im, values: module.spectrum(re, im, values, rows % 5 - 3) + module.clear(values),
         ),
         "add_spectrum": (
-            [(2 * (rows + rows % 2), columns), (256, rows + rows % 2)],
-            lambda module, bins, values: module.add_spectrum(bins, values, 0, -0.1) + module.clear(values),
+            [pairs, pairs, (256, pairs[0])],
+            lambda module, re, im, values: module.add_spectrum(re, im, values, 0, -0.1) + module.clear(values),
         ),
+        "add_dots": ([25, (10, columns)], lambda module, *values: module.add_dots(*values, sum_terms(25))),
         "multiply": (
             [phasors, phasors, (2 * lanes, columns + 6), (rows, 2 * columns)],
             lambda module, re, im, bins, gain: module.multiply(re, im, bins, 3, gain),
@@ -88,7 +95,7 @@ def _calls(rows, columns, lanes=8):
         "copy": ([(rows + 1, columns)], lambda module, values: module.copy(values[:-1], values[1:])),
         "clear": ([phasors], lambda module, values: module.clear(values)),
         "fill_rows": ([phasors, rows], lambda module, *values: module.fill_rows(*values)),
-        "take_rows": ([(32, rows), points], lambda module, *values: module.take_rows(*values)),
+        "take_rows": ([(32, rows), points], lambda module, *values: module.take_rows(*values, (rows - 1) // 8 * 8)),
         "add_scaled": ([phasors] * 2, lambda module, total, values: module.add_scaled(total, values, -1.5)),
         "add_outer": (
             [phasors, (rows, 3), columns],
@@ -100,13 +107,16 @@ def _calls(rows, columns, lanes=8):
             lambda module, *values: module.add_products(*values, sum_terms(25), 2),
         ),
         "mix_rows": ([(2, columns), (rows, 50)], lambda module, *values: module.mix_rows(*values, mixing)),
-        "running_squares": ([points, (33, lanes)], lambda module, *values: module.running_squares(*values)),
+        "running_squares": ([points, (33, 8)], lambda module, *values: module.running_squares(*values)),
         "weigh_flicker": (
             [points, (2, 13), (2, 2)],
-            lambda module, values, *rest: module.weigh_flicker(values, [rows - 1, 0], FLICKER_SECTIONS, 0.9, *rest),
+            lambda module, values, *rest: module.weigh_flicker(values, [rows % 8, 0], FLICKER_SECTIONS, 0.9, *rest),
         ),
-        "blend": ([points, points, (256, 1)], lambda module, *values: module.blend(*values, bool(columns % 2))),
-        "rotate_rows": ([points] * 2, lambda module, *values: module.rotate_rows(*values, lanes - rows, rows, 0.003)),
+        "blend": ([points] * 3 + [(256, 1)], lambda module, *values: module.blend(*values, bool(columns % 2))),
+        "rotate_rows": (
+            [(256, lanes)] * 2,
+            lambda module, *values: module.rotate_rows(*values, lanes - rows, rows, 0.003),
+        ),
         "turn": ([(2 * rows, columns)], lambda module, values: module.turn(values, np.float32([0.6, 0.8]))),
     } | {
         f"combine {operation}": (
@@ -147,12 +157,25 @@ def test_the_reference_is_the_voltages_angle_if_there_is_a_voltage(tuned, volts,
         assert found == pytest.approx(expected)
 
 
-def test_rounding_to_counts_saturates(tuned):
-    points = np.float32(np.resize([1.4, -1.6, 4e4, -4e4, 32767.4, 0.6, -7], (256, 16)))
-    for module in (tuned, portable):
-        counts = np.zeros((64, 15), np.int16)
-        module.Program(module.round_rows(counts, points)).run()
-        assert np.array_equal(counts, np.resize([1, -2, 32767, -32768, 32767, 1, -7], (256, 16))[::4, :15])
+@settings(max_examples=4)
+@given(seed=st.integers(0, 999), advance=st.booleans())
+def test_points_in_counts_give_what_floats_do(tuned, seed, advance):
+    """The later ones lie in the target's second half, as a board keeps them."""
+    found = []
+    for module, kind in ((portable, np.float32), (portable, np.int16), (tuned, np.int16)):
+        tuned.cortex.forget_arrays()
+        *values, weights, states, latest = _random(seed, (256, 8), (256, 8), (256, 1), (2, 13), (2, 2))
+        target, sums, kept = np.zeros((256, 8), np.float32), np.zeros((33, 8), np.float32), np.zeros((64, 11), kind)
+        later, earlier = target.view(kind).reshape(-1, 8)[-256:], _counts(values[1]).astype(kind)
+        later[:] = _counts(values[0])
+        later[:2] = -32768
+        steps = module.running_squares(later, sums) + module.take_rows(kept, later, 8)
+        steps += module.weigh_flicker(later, [7, 2], FLICKER_SECTIONS, 0.9, states, latest)
+        module.Program(steps + module.blend(target, later, earlier, np.minimum(abs(weights), 1), advance)).run()
+        found.append((target, earlier, sums, kept, latest[:, 0], latest[:, 1]))
+    for expected, *others in zip(*found, strict=True):
+        for values in others:
+            _assert_close(np.float32(values), expected)
 
 
 @pytest.mark.parametrize(("band", "outside"), [((129, 163), 0), ((131, 163), 1), ((129, 161), 1), ((1, 0), 1)])
@@ -168,12 +191,23 @@ def test_half_cycles_end_at_their_segments_and_are_held_against_the_band(tuned, 
 def _resampled(module, integer, block, period):
     table = np.exp(-((np.linspace(6, 7, 33)[:, None] - np.arange(14)) ** 2) / 3).astype(np.float32) / 3
     lanes = block.shape[1] + -block.shape[1] % 8
-    points = np.zeros((256, lanes), np.float32)
-    resampler = module.Resampler(table, np.arange(lanes, dtype=np.float32), 660, integer, points)
+    points = np.zeros((256, 8), np.int16 if integer else np.float32)
+    resampler = module.Resampler(table, np.arange(lanes, dtype=np.float32) * 99, 660, integer)
     peak = resampler.load(9, block, 3, 650)
     resampler.drop(9, 659)
-    resampler.run(1, 0.3, period)
-    return points, peak
+    resampler.place(1, 0.3, period)
+    module.Program(resampler.interpolate(points, lanes - 8)).run()
+    return np.float32(points), peak
+
+
+def test_points_are_rounded_to_the_nearest_count_and_saturate(tuned):
+    table = np.tile(np.float32([1.25, 0]), (33, 1))
+    for module in (tuned, portable):
+        resampler, points = module.Resampler(table, np.zeros(8, np.float32), 260, True), np.zeros((256, 8), np.int16)
+        resampler.load(0, np.tile(np.int16([1, 3, -1, -3, 0, 26000, 30000, -30000]), (260, 1)), 0, 260)
+        resampler.place(0, 0.0, 256.0)
+        module.Program(resampler.interpolate(points, 0)).run()
+        assert (points == [1, 4, -1, -4, 0, 32500, 32767, -32768]).all()
 
 
 @pytest.mark.parametrize(("integer", "kind"), [(True, np.int16), (False, np.int16), (False, np.float32)])
@@ -184,8 +218,8 @@ def test_resampling_gives_what_the_portable_kernel_does(tuned, integer, kind, ch
     block = np.random.default_rng(channels).integers(-20000, 20000, (653, channels)).astype(kind)
     block[int(period), -1] = peak
     expected, _ = _resampled(portable, integer, block, period)
-    for module in (tuned, host):
-        points, found_peak = _resampled(module, integer, block, period)
+    for module in (tuned, kernels):
+        points, found_peak = _resampled(module, integer and module is tuned, block, period)
         assert found_peak == abs(peak)
         _assert_close(points, expected)
 

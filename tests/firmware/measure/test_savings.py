@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from pqedge import kernels
+from pqedge.measure.cycle import CLIPPED
 from pqedge.measure.tracker import Tracker
 from support.signals import Run, measure, polar, settings, tones, turns_at
 
@@ -46,3 +48,47 @@ def test_a_feeders_three_second_limits_follow_its_own_demand_current(demand_a, o
 def test_cycles_keep_their_times_when_the_count_of_frames_starts_afresh():
     cycles = measure(settings(RATE_HZ), tones(turns_at(50, RATE_HZ, 10), {1: 230})).heard["cycle"]
     assert set(np.diff([cycle.end_ms for cycle in cycles])) == {20} and cycles[-1].end_ms == 10000
+
+
+@pytest.fixture
+def in_groups():
+    """The portable kernels, taking the lanes as a board's do."""
+    kernels.select(tuned=False)
+    kernels.group_lanes = 8
+    yield
+    kernels.select()
+
+
+@pytest.mark.parametrize("integer", [True, False])
+def test_groups_of_lanes_give_each_channel_its_own_values(in_groups, integer):
+    """Eleven channels, whose voltages lie on both sides of the groups' border. The last one dips to half."""
+    turns = turns_at(50.2, RATE_HZ, 0.9)
+    currents = {f"I{at}": tones(turns, {1: polar(1000 * (at + 1), -60), 7: 100 * (at + 1)}) for at in range(7)}
+    voltages = {f"U{at}": tones(turns - at / 3, {1: 20000, 5: 300 * (at + 1)}) for at in range(3)}
+    voltages["U2"] += tones(turns * 2.5, {1: 200})
+    voltages["U2"][9000:10000] /= 2
+    signals = currents | voltages | {"last": tones(turns, {0: 50, 1: 700})}
+    values = {"rate_hz": RATE_HZ, "voltages": list(voltages), "nominal_v": 20000, "interharmonics": True}
+    values["channels"] = [{"name": name, "unit": "V" if name in voltages else "A"} for name in signals]
+    values["feeders"] = [{"name": "F", "channels": ["I0", "I1", "last"]}]
+    run = Run(values, live=True, integer=integer).feed(*np.round(list(signals.values())).astype(np.int16)).finish()
+    window = run.heard["window"][1]
+    found = window["channels"]
+    assert [found[name]["subgroups"][6] for name in currents] == pytest.approx(np.arange(1, 8) * 100, rel=2e-3)
+    assert [found[name]["subgroups"][4] for name in voltages] == pytest.approx([300, 600, 900], rel=2e-3)
+    assert found["U2"]["interharmonics"][2] == pytest.approx(200, rel=2e-3)
+    assert found["last"]["rms"] == pytest.approx(np.hypot(50, 700), rel=1e-3)
+    assert window["feeders"]["F"]["p_w"] == pytest.approx(20000 * (500 + 1000 - 350), rel=1e-3)
+    [dip] = run.events()
+    assert dip["channels"] == ["U2"] and dip["extreme_v"] == pytest.approx(10010, rel=2e-3)
+    part = run.heard["waveform"][0]
+    peaks = abs(part.frames[:64] * np.array(part.scales)).max(axis=0)
+    assert peaks[[6, 9]] == pytest.approx([abs(signals[name][:1024]).max() for name in ("I6", "U2")], rel=0.02)
+
+
+@pytest.mark.parametrize(("offset", "clipped"), [(4000, False), (5000, True)])
+def test_an_offset_that_takes_the_counts_beyond_16_bits_is_flagged(in_groups, offset, clipped):
+    values = settings(RATE_HZ)
+    values["channels"][0]["offset"] = offset
+    run = Run(values, integer=True).feed(tones(turns_at(50, RATE_HZ, 0.2), {1: 20000}).astype(np.int16)).finish()
+    assert bool(run.heard["cycle"][-1].flags & CLIPPED) == clipped

@@ -25,8 +25,8 @@ def test_every_value_is_that_of_the_whole_windows_dft(nominal_hz):
             compared.append((results.aggregate(config, window), whole, bins))
 
     analyser = Analyser(config, None, listen)
-    add = analyser.aggregation.add
-    analyser.aggregation.add = lambda meter, flags: (points.append(meter.points.copy()), add(meter, flags))
+    add, [group] = analyser.aggregation.add, analyser.meter.points.groups
+    analyser.aggregation.add = lambda meter, flags: (points.append(group.points.copy()), add(meter, flags))
     samples = np.column_stack([voltage, current])
     analyser.feed(samples[:6000])
     analyser.gap(100)

@@ -1,4 +1,4 @@
-"""The kernels of portable.py for a Cortex-M with a single-precision FPU, on any multiple of eight lanes.
+"""The kernels of portable.py for a Cortex-M with a single-precision FPU, with points of eight lanes.
 
 A step is a machine-code function and its job: up to eight integers and addresses, which it takes into r0 to r7. The
 machine code checks nothing. A multiply and an add stand apart in it because a Cortex-M4 takes two clocks for the pair
@@ -12,7 +12,7 @@ from array import array
 from pqedge import heap
 from pqedge.arrays import Array, floats, np, zeros
 from pqedge.kernels.sizes import PHASES, POINTS, SEGMENTS
-from pqedge.kernels.thumb import elements, fft, moves, picks, quality, resampling, vectors
+from pqedge.kernels.thumb import counts, elements, fft, moves, picks, quality, resampling, vectors
 from pqedge.kernels.thumb.moves import address
 
 TYPE_CHECKING = False
@@ -59,7 +59,7 @@ def Program(steps: "Steps") -> _Jobs:
 
 
 class Resampler:
-    def __init__(self, table: Array, bias: Array, frames: int, integer: bool, points: Array) -> None:
+    def __init__(self, table: Array, bias: Array, frames: int, integer: bool) -> None:
         self._lanes = lanes = len(bias)
         if frames > 1.5 * _LONGEST_PERIOD:
             raise ValueError("this board measures at up to 40 kHz")
@@ -77,17 +77,10 @@ class Resampler:
                 entries[2 * at], entries[2 * at + 1] = slope, weights[at]
         if integer and np.max(abs(bias)) > _MOST_BIAS:
             raise ValueError("a channel's offset is over six times the ADC's range")
-        self._bias = array("i", [int(counts * 2**13) for counts in bias]) if integer else bias
-        self._span = array("f", [0, 0])  # a cycle's start after a row, and its period
-        kernel, size = resampling.from_int16 if integer else resampling.from_float, self.history.itemsize
-        self._first = first = array("i", [0])  # the address of that row
-        self._resample = Program(
-            [
-                (kernel, address(points) + 4 * lane, entries, 8 * taps, address(self._bias) + 4 * lane)
-                + ((lanes - LANES) * size, lane * size, first, self._span)
-                for lane in range(0, lanes, LANES)
-            ]
-        )
+        # Half a count more rounds the points.
+        self._bias = array("i", [int((value + 0.5) * 2**13) for value in bias]) if integer else bias
+        self._entries, self._taps = entries, taps
+        self._first, self._span = array("i", [0]), array("f", [0, 0])  # a row's address; the fraction and the period
         self._move = array("i", range(_JOB_WORDS))
 
     def load(self, at: int, block: Array, first: int, count: int) -> float:
@@ -122,9 +115,13 @@ class Resampler:
         job[2], job[3] = (end - count) * self._row_bytes >> 2, 0
         moves.copy(job)
 
-    def run(self, first: int, fraction: float, period: float) -> None:
+    def place(self, first: int, fraction: float, period: float) -> None:
         self._first[0], self._span[0], self._span[1] = self._address + first * self._row_bytes, fraction, period
-        self._resample.run()
+
+    def interpolate(self, points: Array, lane: int) -> "Steps":
+        kernel, size = resampling.from_int16 if self._integer else resampling.from_float, self.history.itemsize
+        job = (kernel, points, self._entries, 8 * self._taps, address(self._bias) + 4 * lane)
+        return [job + ((self._lanes - LANES) * size, lane * size, self._first, self._span)]
 
 
 def copy(target: Array, source: Array) -> "Steps":
@@ -139,9 +136,10 @@ def fill_rows(target: Array, values: Array) -> "Steps":
     return [(moves.fill_rows, target, values) + target.shape]
 
 
-def take_rows(target: Array, points: Array) -> "Steps":
-    rows, lanes = target.shape
-    return [(moves.copy, target, points, lanes, rows - 1, 4 * (points.size // rows - lanes))]
+def take_rows(target: Array, points: Array, lane: int) -> "Steps":
+    (rows, lanes), size = target.shape, points.itemsize
+    row_bytes = (min(LANES, lanes - lane) * size, lanes * size, points.size // rows * size)
+    return [(moves.copy_rows, address(target) + lane * size, points, rows) + row_bytes]
 
 
 def take_columns(target: Array, source: Array, first: int) -> "Steps":
@@ -159,17 +157,12 @@ def refer(found: Array, phasors: Array, column: int) -> "Steps":
     return [(picks.refer, found) + tuple([address(phasors[row]) + 4 * column for row in range(4)])]
 
 
-def round_rows(target: Array, points: Array) -> "Steps":
-    return [(quality.round_rows, target, points) + target.shape + (4 * points.size // len(target),)]
-
-
 def weigh_flicker(
     points: Array, lanes: "list[int]", sections: Array, kept: float, states: Array, latest: Array
 ) -> "Steps":
-    rest = (_factor(kept), address(sections) + 4 * sections.size)
+    size, rest = points.itemsize, (_factor(kept), address(sections) + 4 * sections.size)
     return [
-        (quality.weigh_flicker, address(points) + 4 * lane, 4 * points.shape[1], sections, states[at], latest[at])
-        + rest
+        (quality.weigh_flicker, address(points) + size * lane, size * LANES, sections, states[at], latest[at]) + rest
         for at, lane in enumerate(lanes)
     ]
 
@@ -206,6 +199,10 @@ def add_products(total: Array, values: Array, terms: "Terms", factor: float) -> 
     return [(vectors.add_products, total, values, packed, 4 * total.shape[1], len(packed) // 4, _factor(factor))]
 
 
+def add_dots(total: Array, values: Array, terms: "Terms") -> "Steps":
+    return [(vectors.add_dots, total, values, pack_terms(terms), 4 * values.shape[1], len(terms))]
+
+
 def mix_rows(target: Array, source: Array, terms: "Sequence[tuple[int, int, float]]") -> "Steps":
     packed, columns, source_columns = bytearray(8 * len(terms)), target.shape[1], source.shape[1]
     if max(target.size, source.size) > 0xFFFF:
@@ -216,12 +213,8 @@ def mix_rows(target: Array, source: Array, terms: "Sequence[tuple[int, int, floa
 
 
 def running_squares(points: Array, sums: Array) -> "Steps":
-    lanes = points.shape[1]
-    sizes = (SEGMENTS, POINTS // SEGMENTS, 0, 4 * (lanes - LANES))
-    return [
-        (vectors.running_squares, address(points) + 4 * lane, address(sums) + 4 * lane) + sizes
-        for lane in range(0, lanes, LANES)
-    ]
+    kernel = counts.running_squares if points.itemsize == 2 else vectors.running_squares
+    return [(kernel, points, sums, SEGMENTS, POINTS // SEGMENTS)]
 
 
 def half_cycles(
@@ -231,8 +224,9 @@ def half_cycles(
     return [(quality.half_cycles, found) + sums + (scale, band, marks, mark)]
 
 
-def blend(later: Array, earlier: Array, weights: Array, advance: bool) -> "Steps":
-    return [(vectors.blend, later, earlier, weights, POINTS, 0, later.shape[1] // 4, earlier if advance else later)]
+def blend(target: Array, later: Array, earlier: Array, weights: Array, advance: bool) -> "Steps":
+    kernel = counts.blend if later.itemsize == 2 else vectors.blend
+    return [(kernel, target, later, earlier, earlier if advance else later, weights, POINTS)]
 
 
 def rotate_rows(cosine_part: Array, sine_part: Array, first_lane: int, lanes: int, step_rad: float) -> "Steps":
@@ -255,17 +249,17 @@ def multiply(re: Array, im: Array, bins: Array, first: int, gain: Array) -> "Ste
     return [(fft.multiply, re, im, gain, bins_re, bins_re + 2 * bins.size) + re.shape + (others,)]
 
 
-def add_spectrum(bins: Array, points: Array, first_order: int, factor: float) -> "Steps":
-    (rows, orders), row_bytes = bins.shape, 4 * points.shape[1]
+def add_spectrum(re: Array, im: Array, points: Array, first_order: int, factor: float) -> "Steps":
+    (rows, orders), row_bytes = re.shape, 4 * points.shape[1]
     key = (row_bytes, first_order, orders)
     if key not in _bin_offsets:
         _bin_offsets[key] = offsets = array("i", range(2 * orders))
         for at in range(2 * orders):
             order = first_order + at // 2
             offsets[at] = row_bytes * _row_of_bin((-order if at & 1 else order) % POINTS)
-    parting = (points, bins, address(bins) + 2 * bins.size, 4 * orders, _bin_offsets[key], rows // 4, orders)
+    parting = (points, re, im, 4 * orders, _bin_offsets[key], rows // 2, orders)
     return [(fft.transform, points, _turns, row_bytes), (fft.part,) + parting + (_factor(factor / 2),)]
 
 
-def spectrum(bins: Array, points: Array, first_order: int) -> "Steps":
-    return clear(bins) + add_spectrum(bins, points, first_order, 1)
+def spectrum(re: Array, im: Array, points: Array, first_order: int) -> "Steps":
+    return clear(re) + clear(im) + add_spectrum(re, im, points, first_order, 1)

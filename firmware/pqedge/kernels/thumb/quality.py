@@ -1,4 +1,4 @@
-"""Machine code for Urms(1/2), for the flickermeter's filters, and for keeping an event's waveform."""
+"""Machine code for Urms(1/2) and for the flickermeter's filters."""
 
 import micropython
 from micropython import const
@@ -8,13 +8,11 @@ _TAKE_JOB = const(0xC8FF)
 _VLDM = const(0xECB0)
 _VPEEK = const(0xEC90)
 _VSTM = const(0xECA0)
-_R5 = const(5)
 _R6 = const(6)
 _R7 = const(7)
 _S2 = const(0x1A00)
 _S8 = const(0x4A00)
-_ROUND_S0 = const(0x0A40EEBD)  # vcvtr.s32.f32 s0, s0
-_SATURATE_R7 = const(0x070FF307)  # ssat r7, #16, r7
+_LOAD_COUNT = const(0x6000F9B0)  # ldrsh r6, [r0]
 
 
 @micropython.asm_thumb
@@ -60,8 +58,8 @@ def half_cycles(r0):
 
 @micropython.asm_thumb
 def weigh_flicker(r0):
-    """r0 a lane's points    r1 bytes between them    r2 sections    r3 states    r4 latest    r5 `kept`
-    r6 the end of the sections, then a section    r7 points left, then a section's states    r5 blocks left
+    """r0 a lane's points    r1 bytes between them, 16 if they are int16    r2 sections    r3 states    r4 latest
+    r5 `kept`    r6 the end of the sections, then a section    r7 points left, then a section's states    r5 blocks left
     s0 a block's sum    s1 the value    s2, s3 states    s4 the result    s5 the sum of results²    s6 the cycle's sum
     s7 the rising half    s8-s12 b0, b1, b2, a1, a2    s14 zero    s15 the points in a block
     """
@@ -83,8 +81,13 @@ def weigh_flicker(r0):
     vadd(s1, s14, s14)
     mov(r7, 16)
     label(point)  # summing the running sum gives the points falling weights
-    vldr(s2, [r0, 0])
-    vmul(s2, s2, s2)
+    cmp(r1, 16)
+    bne(wide)
+    data(4, _LOAD_COUNT)
+    mul(r6, r6)
+    vmov(s2, r6)
+    vcvt_f32_s32(s2, s2)
+    label(squared)
     vadd(s0, s0, s2)
     vadd(s1, s1, s0)
     add(r0, r0, r1)
@@ -122,26 +125,10 @@ def weigh_flicker(r0):
     vstr(s7, [r3, 0])
     vstr(s6, [r4, 0])
     vstr(s5, [r4, 4])
+    b(done)
 
-
-@micropython.asm_thumb
-def round_rows(r0):
-    """r0 target    r1 a row of points    r2 rows left    r3 lanes    r4 bytes from row to row    r5 a point
-    r6 lanes left    r7 the count
-    """
-    data(2, _TAKE_JOB)
-    label(row)
-    mov(r5, r1)
-    mov(r6, r3)
-    label(lane)
-    data(2, _VLDM | _R5, 0x0A01)  # into s0
-    data(4, _ROUND_S0)
-    vmov(r7, s0)
-    data(4, _SATURATE_R7)
-    strh(r7, [r0, 0])
-    add(r0, 2)
-    sub(r6, 1)
-    bne(lane)
-    add(r1, r1, r4)
-    sub(r2, 1)
-    bne(row)
+    label(wide)
+    vldr(s2, [r0, 0])
+    vmul(s2, s2, s2)
+    b(squared)
+    label(done)

@@ -1,4 +1,4 @@
-"""Machine code that interpolates 256 points of eight float32 lanes from the history.
+"""Machine code that interpolates 256 points of eight lanes from the history, in the history's own type.
 
 Both take a job of: points, table, bytes in a row of the table, biases, bytes of the history's other lanes, bytes before
 these lanes, where the address of the history's first row is kept, and where the first position and the period are.
@@ -20,8 +20,6 @@ _VPUSH = const(0xED2D)
 _VPOP = const(0xECBD)
 _S0 = const(0x0A00)
 _S2 = const(0x1A00)
-_S4 = const(0x2A00)
-_S6 = const(0x3A00)
 _S8 = const(0x4A00)
 _S16 = const(0x8A00)
 _POINTS = const(4)
@@ -38,19 +36,21 @@ _SUM = const(0x1100)  # times the number of the register
 _LOW = const(0x00)
 _HIGH = const(0x10)
 _TEST_R9_BIT_0 = const(0x0F01F019)
-_EVEN_TO_FLOAT = const(0xEEBA)  # vcvt.f32.s32 of an even register, or of the odd one after it
-_ODD_TO_FLOAT = const(0xEEFA)
+_STM = const(0xE8A0)
+_R8_R9_R10_R12 = const(0x1700)
+_SATURATE = const(0xF320)  # ssat with a shift to the right. counts.py explains the packing
+_TO_COUNTS = const(0x304F)  # 16 bits, after a shift of 13
+_PACK = const(0xEAC0)
+_LOWER_HALVES = const(0x4000)
+_INTO = const(0x0100)
 _EVEN_TO_FIXED = const(0xEEBF)  # vcvt.u32.f32
-_13_BITS = const(0x00E9)
 _14_BITS = const(0x00C9)
 _22_BITS = const(0x00C5)
 _TAKE_BIASES = const(0xCFFF)  # ldm r7, {r0-r7}
 # These step over the lanes that another call resamples.
 _ADD = const(0xEB00)  # with the first operand, and then one of the next two
 _SKIP_INT16_SAMPLES = const(0x4C1B)  # add r12, r12, r11, lsr #16
-_SKIP_INT16_POINTS = const(0x34DB)  # add r4, r4, r11, lsr #15
 _SKIP_FLOAT_SAMPLES = const(0x44CC)  # add r12, r9
-_SKIP_FLOAT_POINTS = const(0x444C)  # add r4, r9
 
 
 @micropython.asm_thumb
@@ -111,15 +111,16 @@ def from_int16(r0):
     data(2, _ADD | _SAMPLES, _SKIP_INT16_SAMPLES)
     beq(tap)
 
-    push({r0, r1, r2, r3, r4, r5, r6, r7})  # point = float(sums)
-    data(2, _VPOP, _S0 | 8)
-    data(2, _EVEN_TO_FLOAT, _S0 | _13_BITS, _ODD_TO_FLOAT, _S0 | _13_BITS)
-    data(2, _EVEN_TO_FLOAT, _S2 | _13_BITS, _ODD_TO_FLOAT, _S2 | _13_BITS)
-    data(2, _EVEN_TO_FLOAT, _S4 | _13_BITS, _ODD_TO_FLOAT, _S4 | _13_BITS)
-    data(2, _EVEN_TO_FLOAT, _S6 | _13_BITS, _ODD_TO_FLOAT, _S6 | _13_BITS)
+    data(2, _SATURATE | 0, _INTO * 0 | _TO_COUNTS, _SATURATE | 1, _INTO * 1 | _TO_COUNTS)
+    data(2, _PACK | 0, _LOWER_HALVES | _INTO * 8 | 1)
+    data(2, _SATURATE | 2, _INTO * 2 | _TO_COUNTS, _SATURATE | 3, _INTO * 3 | _TO_COUNTS)
+    data(2, _PACK | 2, _LOWER_HALVES | _INTO * 9 | 3)
+    data(2, _SATURATE | 4, _INTO * 4 | _TO_COUNTS, _SATURATE | 5, _INTO * 5 | _TO_COUNTS)
+    data(2, _PACK | 4, _LOWER_HALVES | _INTO * 10 | 5)
+    data(2, _SATURATE | 6, _INTO * 6 | _TO_COUNTS, _SATURATE | 7, _INTO * 7 | _TO_COUNTS)
+    data(2, _PACK | 6, _LOWER_HALVES | _INTO * 12 | 7)
     pop({r0, r1, r2, r3, r4, r5, r6, r7})
-    data(2, _VSTM | _POINTS, _S0 | 8)
-    data(2, _ADD | _POINTS, _SKIP_INT16_POINTS)
+    data(2, _STM | _POINTS, _R8_R9_R10_R12)
     add(r2, r2, r3)
     sub(r0, 1)
     bne(point)
@@ -193,7 +194,6 @@ def from_float(r0):
     bne(tap)
 
     data(2, _VSTM | _POINTS, _S0 | 8)
-    data(2, _SKIP_FLOAT_POINTS)
     sub(r0, 1)
     bne(point)
     data(2, _VPOP, _S16 | 4)

@@ -11,6 +11,7 @@ _VSTM = const(0xECA0)
 _R0 = const(0)
 _R1 = const(1)
 _R2 = const(2)
+_R3 = const(3)
 _R4 = const(4)
 _R5 = const(5)
 _R6 = const(6)
@@ -157,6 +158,44 @@ def add_products(r0):
 
 
 @micropython.asm_thumb
+def add_dots(r0):
+    """r0 total    r1 values    r2 terms, as for `add_products`    r3 bytes in a row    r4 terms left    r5 left
+    r6 right    r7 bytes left, then the total's element    s0 the sum
+    """
+    data(2, _TAKE_JOB)
+    label(term)
+    ldrb(r5, [r2, 1])
+    mul(r5, r3)
+    add(r5, r5, r1)
+    ldrb(r6, [r2, 2])
+    mul(r6, r3)
+    add(r6, r6, r1)
+    mov(r7, 0)
+    vmov(s0, r7)
+    mov(r7, r3)
+    label(column)  # sum += left·right
+    data(2, _VLDM | _R5, _S2 | 1)
+    data(2, _VLDM | _R6, _S4 | 1)
+    vmul(s2, s2, s4)
+    vadd(s0, s0, s2)
+    sub(r7, 4)
+    bne(column)
+    ldrb(r7, [r2, 3])
+    cmp(r7, 0)
+    it(ne)
+    vneg(s0, s0)
+    ldrb(r7, [r2, 0])
+    lsl(r7, r7, 2)
+    add(r7, r7, r0)
+    vldr(s1, [r7, 0])
+    vadd(s0, s0, s1)
+    vstr(s0, [r7, 0])
+    add(r2, 4)
+    sub(r4, 1)
+    bne(term)
+
+
+@micropython.asm_thumb
 def rotate(r0):
     """Multiply line n of re + j·im by first·step^n. A line is a row or a column.
 
@@ -200,9 +239,7 @@ def rotate(r0):
 
 @micropython.asm_thumb
 def running_squares(r0):
-    """r0 points, of eight lanes    r1 sums    r2 segments left    r3 rows in one    r5 bytes of the other lanes
-    r4 rows left    s0-s7 sums    s8-s15 points
-    """
+    """r0 points    r1 sums    r2 segments left    r3 rows in one    r4 rows left    s0-s7 sums    s8-s15 points"""
     data(2, _TAKE_JOB)
     mov(r4, 0)
     vmov(s0, r4)
@@ -215,7 +252,6 @@ def running_squares(r0):
     vmov(s7, r4)
     data(2, _VSTM | _R1, _S0 | 8)
     label(segment)
-    add(r1, r1, r5)
     mov(r4, r3)
     label(row)  # sums += points²
     data(2, _VLDM | _R0, _S8 | 8)
@@ -235,7 +271,6 @@ def running_squares(r0):
     vadd(s5, s5, s13)
     vadd(s6, s6, s14)
     vadd(s7, s7, s15)
-    add(r0, r0, r5)
     sub(r4, 1)
     bne(row)
     data(2, _VSTM | _R1, _S0 | 8)
@@ -245,17 +280,17 @@ def running_squares(r0):
 
 @micropython.asm_thumb
 def blend(r0):
-    """r0 later    r1 earlier    r2 weights    r3 rows left    r4 fours left in the row    r5 fours in a row
-    r6 where the old values of later go, which may be later itself    s0-s3 earlier    s8-s11 later    s4 weight
+    """r0 target    r1 later    r2 earlier    r3 where the values of later go, which may be later itself    r4 weights
+    r5 rows left    r6 fours left in the row    s0-s3 earlier    s8-s11 later    s4 weight
     """
     data(2, _TAKE_JOB)
     label(row)
-    data(2, _VLDM | _R2, _S4 | 1)
-    mov(r4, r5)
-    label(four)  # later += weight·(earlier - later)
-    data(2, _VLDM | _R1, _S0 | 4)
-    data(2, _VPEEK | _R0, _S8 | 4)
-    data(2, _VSTM | _R6, _S8 | 4)
+    data(2, _VLDM | _R4, _S4 | 1)
+    mov(r6, 2)
+    label(four)  # target = later + weight·(earlier - later)
+    data(2, _VLDM | _R2, _S0 | 4)
+    data(2, _VLDM | _R1, _S8 | 4)
+    data(2, _VSTM | _R3, _S8 | 4)
     vsub(s0, s0, s8)
     vsub(s1, s1, s9)
     vsub(s2, s2, s10)
@@ -269,7 +304,7 @@ def blend(r0):
     vadd(s2, s2, s10)
     vadd(s3, s3, s11)
     data(2, _VSTM | _R0, _S0 | 4)
-    sub(r4, 1)
+    sub(r6, 1)
     bne(four)
-    sub(r3, 1)
+    sub(r5, 1)
     bne(row)
