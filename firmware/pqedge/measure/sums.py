@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 seldom_module(__name__)
 
 # A spectrum in counts has this many orders more on each side of orders 1 to `max_order`. windows.py says why.
-MARGIN = 3
+MARGIN = 5
 
 
 def carve(shapes: "list[tuple[int, int]]", scratch: "Array | None" = None) -> "list[Array]":
