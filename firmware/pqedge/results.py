@@ -9,7 +9,7 @@ from pqedge.config import Config
 from pqedge.heap import seldom
 from pqedge.kernels.sizes import POINTS
 from pqedge.measure import powers
-from pqedge.measure.aggregate import FREQUENCY_BANDS, Aggregate, distortion_pct
+from pqedge.measure.aggregate import Aggregate, distortion_pct, known
 from pqedge.measure.cycle import flag_names
 from pqedge.measure.event import Event
 
@@ -175,9 +175,7 @@ def event(item: Event) -> "shapes.Event":
 def aggregate_channel(config: Config, values: Aggregate, index: int) -> "dict[str, Any]":
     interharmonics = over_limit = pst = plt = pinst_max = None
     if index in config.voltage_channels:
-        place = config.voltage_channels.index(index)
-        pst, pinst_max = values.flicker[place] if values.flicker else (None, None)
-        plt = values.plt[place] if values.plt else None
+        pst, pinst_max, plt = known(values.flicker[config.voltage_channels.index(index)])
     if config.interharmonics and index in config.voltage_channels:
         squares = values.interharmonic_squares[config.voltage_channels.index(index)]
         interharmonics = np.sqrt(squares / values.windows).tolist()
@@ -202,9 +200,6 @@ def aggregate_channel(config: Config, values: Aggregate, index: int) -> "dict[st
 @seldom
 def aggregate_overview(config: Config, values: Aggregate) -> "dict[str, Any]":
     """All of `aggregate` but its channels and feeders."""
-    frequency_10s = {"count": values.frequency_count, "min_hz": values.lowest_hz, "max_hz": values.highest_hz}
-    for band, count in zip(FREQUENCY_BANDS, values.band_counts):
-        frequency_10s[band[0]] = count
     return {
         "start_s": values.start_ms / 1000,
         "end_s": values.end_ms / 1000,
@@ -213,7 +208,7 @@ def aggregate_overview(config: Config, values: Aggregate) -> "dict[str, Any]":
         "flags": flag_names(values.flags),
         "frequency_hz": values.frequency_hz(),
         "short_values": values.short_values,
-        "frequency_10s": frequency_10s,
+        "frequency_10s": values.frequencies_10s(),
         "unbalance": powers.unbalance(config, values),
     }
 

@@ -43,9 +43,8 @@ def members(state: "State", wanted: "Container[int] | None", packed: bool) -> "I
     yield "origin_utc_ms", state.origin_utc_ms()
     yield "site", site.describe(config, analyser.events.nominal_v)
     yield "events", state.events + [dict(results.event(event), open=True) for event in analyser.events.open_events()]
-    flicker = analyser.aggregation.flicker
-    latest = zip(config.phase_names, flicker.voltages, flicker.plt)
-    yield "flicker", {name: {"pinst_max": each.pinst, "pst": each.pst, "plt": plt} for name, each, plt in latest}
+    voltages = enumerate(config.phase_names[: len(config.voltage_channels)])
+    yield "flicker", {name: analyser.aggregation.flicker.values(place) for place, name in voltages}
     yield "admittance", analyser.admittance and analyser.admittance.result()
     while not heap.is_ready(True, "pqedge.results", "pqedge.orders", "pqedge.measure.response"):
         yield None

@@ -52,12 +52,12 @@ def _general(monitor: "View", analyser: "Analyser | None", index: int) -> "Docum
 def _channel(monitor: "View", analyser: "Analyser | None", index: int) -> "Document":
     if not (analyser and analyser.window) or index >= len(analyser.config.channels):
         return {}
-    window, lanes, flicker = analyser.window, analyser.config.voltage_channels, analyser.aggregation.flicker
-    voltage = flicker.voltages[lanes.index(index)] if index in lanes else None
+    window, lanes = analyser.window, analyser.config.voltage_channels
+    flicker = analyser.aggregation.flicker.values(lanes.index(index)) if index in lanes else {}
     return {
-        "pinst": voltage and voltage.pinst,
-        "pst": voltage and voltage.pst,
-        "plt": voltage and flicker.plt[lanes.index(index)],
+        "pinst": flicker.get("pinst_max"),
+        "pst": flicker.get("pst"),
+        "plt": flicker.get("plt"),
         "rms": window.rms(index),
         "subgroups": window.subgroups(index).tolist(),
         "thds_pct": window.thds_pct(index, 40),

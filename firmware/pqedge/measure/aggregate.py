@@ -3,10 +3,15 @@
 import math
 
 from pqedge import kernels
-from pqedge.arrays import Array, np
+from pqedge.arrays import Array, np, zeros
 from pqedge.config import Config
 from pqedge.measure.sums import carve, feeder_pairs
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+UNKNOWN = -1.0  # a flicker value in an array
 # EN 50160's bands for 10 s frequencies, as departures from the nominal.
 FREQUENCY_BANDS = (
     ("within_1_pct", -0.01, 0.01),
@@ -14,6 +19,10 @@ FREQUENCY_BANDS = (
     ("within_minus6_plus4_pct", -0.06, 0.04),
     ("within_15_pct", -0.15, 0.15),
 )
+
+
+def known(values: Array) -> "list[float | None]":
+    return [None if value == UNKNOWN else value for value in values.tolist()]
 
 
 def three_phase_groups(config: Config) -> "list[list[int]]":
@@ -34,7 +43,10 @@ class Aggregate:
     powers                                    rows P, P1 and Q1, a column per pair
     sequences                                 a row per group: positive², negative², zero², P1+, Q1+
     energy_wh                                 a row per feeder: imported, exported
+    departures_hz                             of the locked windows' frequencies from the nominal
     short_over_limit                          a row per channel: counts of 3 s values; column 0 is for THD or TDD
+
+    Values that last are kept in arrays, since a float of its own would cut a board's free heap in two.
     """
 
     def __init__(self, config: Config, count_type: object = None) -> None:
@@ -49,6 +61,7 @@ class Aggregate:
             self.powers,
             self.sequences,
             self.energy_wh,
+            self.departures_hz,
         ) = carve(
             [
                 (rows, orders),
@@ -57,9 +70,15 @@ class Aggregate:
                 (3, max(1, len(window_pairs(config)))),
                 (len(three_phase_groups(config)), 5),
                 (len(config.feeder_rows), 2),
+                (1, 1),
             ]
         )
         self.short_over_limit: Array = count_type and np.zeros((channels, orders), dtype=count_type)
+        self.lowest_squares, self.highest_squares, self._range_hz = zeros(rows), zeros(rows), zeros(2)
+        # A row for each voltage, as in Flickermeter: an interval's Pst and highest Pinst, and the Plt of two hours that
+        # end here. A 150/180-cycle value has the latest Pst and Plt.
+        self.flicker = zeros((len(config.voltage_channels), 3))
+        self.band_counts = [0] * len(FREQUENCY_BANDS)
         self._clear = kernels.Program(kernels.clear(self._flat))
         self.clear()
 
@@ -69,41 +88,29 @@ class Aggregate:
             self.short_over_limit[:] = 0
         self.start_ms = self.end_ms = 0
         self.windows = self.flagged_windows = self.flags = 0
-        self.lowest_squares: Array = None
-        self.highest_squares: Array = None
-        self.locked_windows = 0
-        self.frequency_departures_hz = 0.0
-        self.short_values = 0
-        # For each voltage: an interval's Pst and highest Pinst, and the Plt of two hours that end here.
-        # A 150/180-cycle value has the latest Pst and Plt.
-        self.flicker: list[tuple[float | None, float | None]] | None = None
-        self.plt: list[float | None] | None = None
-        self.limited_channels: list[int] = []  # those that short_over_limit counts for
-        self.frequency_count = 0
-        self.lowest_hz: float | None = None
-        self.highest_hz: float | None = None
-        self.band_counts = [0] * len(FREQUENCY_BANDS)
+        self.locked_windows = self.short_values = self.frequency_count = 0
+        self.limited_channels: Sequence[int] = ()  # those that short_over_limit counts for
+        self.flicker[:] = UNKNOWN
 
     def add(self, part: "Aggregate") -> None:
         if self.windows:
-            self.lowest_squares = np.minimum(self.lowest_squares, part.lowest_squares)
-            self.highest_squares = np.maximum(self.highest_squares, part.highest_squares)
+            self.lowest_squares[:] = np.minimum(self.lowest_squares, part.lowest_squares)
+            self.highest_squares[:] = np.maximum(self.highest_squares, part.highest_squares)
         else:
             self.start_ms = part.start_ms
-            self.lowest_squares, self.highest_squares = part.lowest_squares.copy(), part.highest_squares.copy()
+            self.lowest_squares[:], self.highest_squares[:] = part.lowest_squares, part.highest_squares
         self._flat += part._flat
         self.end_ms = part.end_ms
         self.windows += part.windows
         self.flagged_windows += part.flagged_windows
         self.flags |= part.flags
         self.locked_windows += part.locked_windows
-        self.frequency_departures_hz += part.frequency_departures_hz
         if part.short_values and part.short_over_limit is not None:
             self.count_short(part.short_over_limit, part.limited_channels, part.short_values)
-        if part.lowest_hz and part.highest_hz:
-            self._count_frequencies(part.frequency_count, part.lowest_hz, part.highest_hz, part.band_counts)
+        if part.frequency_count:
+            self._count_frequencies(part.frequency_count, part._range_hz[0], part._range_hz[1], part.band_counts)
 
-    def count_short(self, over_limit: Array, limited_channels: "list[int]", values: int = 1) -> None:
+    def count_short(self, over_limit: Array, limited_channels: "Sequence[int]", values: int = 1) -> None:
         self.short_values += values
         self.limited_channels = limited_channels
         self.short_over_limit += over_limit
@@ -114,13 +121,23 @@ class Aggregate:
         self._count_frequencies(1, frequency_hz, frequency_hz, bands)
 
     def _count_frequencies(self, count: int, lowest_hz: float, highest_hz: float, bands: "list[int]") -> None:
+        if self.frequency_count:
+            lowest_hz, highest_hz = min(self._range_hz[0], lowest_hz), max(self._range_hz[1], highest_hz)
+        self._range_hz[0], self._range_hz[1] = lowest_hz, highest_hz
+        for at, added in enumerate(bands):
+            self.band_counts[at] = added + (self.band_counts[at] if self.frequency_count else 0)
         self.frequency_count += count
-        self.lowest_hz = min(self.lowest_hz or lowest_hz, lowest_hz)
-        self.highest_hz = max(self.highest_hz or highest_hz, highest_hz)
-        self.band_counts = [own + added for own, added in zip(self.band_counts, bands)]
+
+    def frequencies_10s(self) -> "dict[str, float | None]":
+        count = self.frequency_count
+        lowest_hz, highest_hz = self._range_hz.tolist() if count else (None, None)
+        found = {"count": count, "min_hz": lowest_hz, "max_hz": highest_hz}
+        for band, within in zip(FREQUENCY_BANDS, self.band_counts):
+            found[band[0]] = within if count else 0
+        return found
 
     def frequency_hz(self) -> "float | None":
-        return self._nominal_hz + self.frequency_departures_hz / self.locked_windows if self.locked_windows else None
+        return self._nominal_hz + float(self.departures_hz[0, 0]) / self.locked_windows if self.locked_windows else None
 
     def rms(self, row: int) -> float:
         return math.sqrt(max(0.0, self.mean_squares[0, row]) / self.windows)

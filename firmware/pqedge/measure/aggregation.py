@@ -8,7 +8,7 @@ from pqedge.config import Config
 from pqedge.heap import seldom
 from pqedge.measure.aggregate import Aggregate
 from pqedge.measure.cycle import CLIPPED, GAP
-from pqedge.measure.flicker import Flickermeter
+from pqedge.measure.flicker import PLT, Flickermeter
 from pqedge.measure.frequency import MeanFrequency
 from pqedge.measure.meter import Meter
 from pqedge.measure.very_short import VeryShortLimits
@@ -141,7 +141,7 @@ class Aggregation:
         self._count_energy(short)
         if self.nominal_v and not short.flags:
             self.running.count_short(*self._limits.exceeded(short, self.nominal_v))
-        short.flicker, short.plt = self.flicker.recent_values(), self.flicker.plt
+        self.flicker.take_recent(short.flicker)
         self._listener("short", short)
 
     @seldom
@@ -153,15 +153,15 @@ class Aggregation:
         if self._long and self.whole:
             self._long.add(interval)
             self.whole.add(interval)
-        interval.flicker = self.flicker.close_interval()
+        self.flicker.close_interval(interval.flicker)
         ends_long = now_ms >= self._long_end_ms
         if ends_long:
             self._long_end_ms = self.next_tick_ms(now_ms, _LONG_MS)
             # A 2-hour value states its own span. A monitor's Plt does not, and so must cover nearly all of it.
             self.flicker.close_long(0 if self._long else _LEAST_PLT_S)
-            interval.plt = self.flicker.plt
+            interval.flicker[:, PLT] = self.flicker.latest[:, PLT]
         self._listener("interval", interval)
         if self._long and ends_long:
-            self._long.plt = self.flicker.plt
+            self._long.flicker[:, PLT] = self.flicker.latest[:, PLT]
             self._listener("long", self._long)
             self._long.clear()

@@ -2,6 +2,7 @@
 
 import math
 
+from pqedge.arrays import cells, zeros
 from pqedge.config import Config
 from pqedge.heap import seldom
 from pqedge.kernels.sizes import SEGMENTS
@@ -11,7 +12,7 @@ from pqedge.measure.meter import Meter
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
 
     from pqedge.measure.rapid_changes import RapidChanges
     from pqedge.measure.waveform import WaveformRecorder
@@ -32,7 +33,7 @@ _FURTHER_STEP_MS = 200
 _ROUNDING = 1.00001  # a level that only repeats an extreme is no new one
 
 
-def _middle_square(squares: "list[float]") -> float:
+def _middle_square(squares: "Sequence[float]") -> float:
     live = sorted([square for square in squares if square >= _LEAST_LIVE_SQUARE * max(squares)])
     return live[len(live) // 2]
 
@@ -55,9 +56,10 @@ class EventDetector:
         self.variation_cycles = 0
         self._may_ramp = config.nominal_v is None
         self._half_cycles = HalfCycles(config, meter, 2 * config.nominal_hz if config.rvc_pct else 1)
-        self._squares = [0.0] * len(config.voltage_channels)  # the latest Urms(1/2)² of each phase that was judged
+        self._squares = cells(zeros(len(config.voltage_channels)))  # each phase's, as it was last judged
         # While a phase stays in its band it passes no threshold and sets no extreme, and need not be judged.
-        self._bands = [(1.0, 0.0)] * len(config.voltage_channels)
+        self._bands = cells(zeros(2 * len(config.voltage_channels)))
+        self._forget_bands()
         self._settled_v: list[float] = []  # each phase's level, during a variation
         self._cycles_to_alignment = self._interrupted_ms = self._flagged_until_ms = 0
         self._rapid: RapidChanges | None = None
@@ -89,7 +91,8 @@ class EventDetector:
             self._rapid.set_nominal_v(nominal_v)
 
     def _forget_bands(self) -> None:
-        self._bands[:] = [(1.0, 0.0)] * len(self._bands)
+        for at in range(0, len(self._bands), 2):
+            self._bands[at], self._bands[at + 1] = 1.0, 0.0
         self._half_cycles.marks[0] = 1
 
     def add(self, meter: Meter) -> bool:
@@ -114,7 +117,7 @@ class EventDetector:
 
     def _align(self, meter: Meter) -> None:
         calm = not self.open or bool(self._settled_v)
-        if not self._half_cycles.crossings or (meter.tracker.locked and calm):
+        if not self._half_cycles.marks[1] or (meter.tracker.locked and calm):
             self._cycles_to_alignment = _CYCLES_BETWEEN_ALIGNMENTS
             self._half_cycles.align(meter)
 
@@ -124,11 +127,10 @@ class EventDetector:
             squares[phase] = half_cycles.square(phase, -1)
         if rapid:
             rapid.begin_cycle()
-        for segment, phase, half in half_cycles.crossings:
+        for segment, phase, half in half_cycles.crossings():
             time_ms = meter.start_ms + ((meter.end_ms - meter.start_ms) * segment + SEGMENTS // 2) // SEGMENTS
             squares[phase] = square = half_cycles.square(phase, half)
-            low, high = self._bands[phase]
-            if not low <= square <= high:
+            if not self._bands[2 * phase] <= square <= self._bands[2 * phase + 1]:
                 self._judge(phase, time_ms)
                 overlapped = overlapped or bool(self.open)
             if rapid:
@@ -140,11 +142,10 @@ class EventDetector:
 
     def _watch_bands(self) -> None:
         """The coming cycles need no weighing for as long as their values change nothing, here or for rapid changes."""
-        watched = self._half_cycles.bands
-        for phase, (low, high) in enumerate(self._bands):
-            steady = self._rapid and self._rapid.phases[phase]
-            watched[2 * phase] = max(low, steady.low) if steady else low
-            watched[2 * phase + 1] = min(high, steady.high) if steady else high
+        for at, edge in enumerate(self._bands):
+            if self._rapid:
+                edge = (min if at & 1 else max)(edge, self._rapid.phases[at // 2].band[at & 1])
+            self._half_cycles.bands[at] = edge
 
     @seldom
     def _follow_open(self, meter: Meter) -> bool:
@@ -225,7 +226,7 @@ class EventDetector:
                 high = min(high, event.extreme_v**2 * _ROUNDING)
             else:
                 low = max(low, event.extreme_v**2 / _ROUNDING)
-        self._bands[phase] = low, high
+        self._bands[2 * phase], self._bands[2 * phase + 1] = low, high
 
     def _step(self, kind: str, beyond: bool, restored: bool, time_ms: int, square: float, phase: "int | None") -> None:
         event = self.open.get(kind)

@@ -11,8 +11,13 @@ from pqedge.arrays import Array, cells, np, zeros
 from pqedge.config import Config
 from pqedge.heap import seldom
 from pqedge.kernels.sizes import FLICKER_VALUES, POINTS
+from pqedge.measure.aggregate import UNKNOWN, known
 from pqedge.measure.meter import Meter
 
+PST, PINST, PLT = range(3)  # the columns of a voltage's values
+# A voltage's tallies: the smoothed root of a cycle's sum of squared counts; the highest Pinst since `take_recent`; the
+# interval's highest Pinst and its seconds; and in these two hours, Pst³ times its seconds, and those seconds.
+_LEVEL, _RECENT, _HIGHEST, _SECONDS, _CUBES, _LONG_S, _TALLIES = range(7)
 _SECTIONS = 6
 _BATCH_CYCLES = 50
 _LEVEL_S = 27.3  # the time constant of the rms
@@ -36,40 +41,29 @@ def lamp_for(nominal_v: float, line_to_line: bool) -> int:
     return 120 if nominal_v / (math.sqrt(3) if line_to_line else 1) < _LOW_LAMP_BELOW_V else 230
 
 
-class _Voltage:
-    def __init__(self, interval_s: float) -> None:
-        self._classes = np.zeros(_CLASSES, dtype=np.uint16) if interval_s <= _LONGEST_UINT16_S else zeros(_CLASSES)
-        self.counts = cells(self._classes)
-        self.level = 0.0  # the smoothed root of a cycle's sum of squared counts
-        self.pinst: float | None = None  # the highest of the last second
-        self.pst: float | None = None  # of the last interval
-        self.recent: float | None = None  # the highest Pinst since `recent_values` was last called
-        self.cubes = self.long_s = 0.0  # Pst³ times its seconds, and those seconds, in these two hours
-        self.clear()
-
-    def count(self, pinst: Array) -> None:
-        """It works in place as far as it can, since all else is garbage."""
-        pinst += _LEAST_FLOAT
-        places = np.log(pinst)
-        places -= math.log(_LOWEST_PINST)
-        places *= _CLASSES_PER_E
-        counts = self.counts
-        for place in cells(np.array(np.floor(places), dtype=np.int16)):
-            counts[0 if place < 0 else place if place < _CLASSES else -1] += 1
-
-    def clear(self) -> None:
-        self._classes[:] = 0
-        self.highest = self.seconds = 0.0
+def _count(classes: Array, pinst: Array) -> None:
+    """It works in place as far as it can, since all else is garbage."""
+    pinst += _LEAST_FLOAT
+    places = np.log(pinst)
+    places -= math.log(_LOWEST_PINST)
+    places *= _CLASSES_PER_E
+    counts = cells(classes)
+    for place in cells(np.array(np.floor(places), dtype=np.int16)):
+        counts[0 if place < 0 else place if place < _CLASSES else -1] += 1
 
 
 class Flickermeter:
-    """`plt` holds each voltage's value of the last whole two hours, or None."""
+    """`latest` has a row for each voltage: the last interval's Pst, the last second's highest Pinst, and the Plt of the
+    last whole two hours. Any may be UNKNOWN."""
 
     def __init__(self, config: Config, meter: Meter) -> None:
         self._config, self._meter = config, meter
         count = len(config.voltage_channels)
-        self.voltages = [_Voltage(config.interval_s) for _ in range(count)]
-        self.plt: list[float | None] = [None] * count
+        self.latest, self._tallies = zeros((count, 3)) + UNKNOWN, zeros((count, _TALLIES))
+        self._tallies[:, _RECENT] = UNKNOWN
+        self._classes = np.zeros((count, _CLASSES), dtype=np.uint16)
+        if config.interval_s > _LONGEST_UINT16_S:
+            self._classes = zeros((count, _CLASSES))
         self._states = zeros((count, 1 + 2 * _SECTIONS))
         self._batch = zeros((_BATCH_CYCLES, 2 * count))  # the newest cycle comes last
         self._cycles = self._run_cycles = 0  # not yet classified, and classified since the run began
@@ -126,50 +120,48 @@ class Flickermeter:
         settled = self._run_cycles >= _SETTLING_CYCLES
         self._run_cycles = min(self._run_cycles + cycles, _MOST_COUNTED_CYCLES)
         weight = max(seconds / _LEVEL_S, cycles / self._run_cycles)  # at first it is a running mean
-        for at, voltage in enumerate(self.voltages):
+        least_level_v = _LEAST_OF_NOMINAL * self._nominal_v * math.sqrt(POINTS)
+        for at, channel in enumerate(self._config.voltage_channels):
             heap.make_room()
-            level = math.sqrt(float(np.mean(self._batch[-cycles:, 2 * at])))
-            voltage.level += (level - voltage.level) * (weight if level < 2 * voltage.level else 1)
-            scale = self._meter.scales[self._config.voltage_channels[at]]
-            voltage.pinst = None
-            live = voltage.level * abs(scale) > _LEAST_OF_NOMINAL * self._nominal_v * math.sqrt(POINTS)
-            if not (settled and live):
-                continue
-            square = voltage.level * voltage.level
-            pinst = self._batch[-cycles:, 2 * at + 1] * (self._factor / square / square)
-            voltage.pinst = float(np.max(pinst))
-            voltage.highest, voltage.seconds = max(voltage.highest, voltage.pinst), voltage.seconds + seconds
-            voltage.recent = max(voltage.recent or 0.0, voltage.pinst)
-            voltage.count(pinst)
+            tally, level = cells(self._tallies[at]), math.sqrt(float(np.mean(self._batch[-cycles:, 2 * at])))
+            before = tally[_LEVEL]
+            tally[_LEVEL] = level = before + (level - before) * (weight if level < 2 * before else 1)
+            highest = UNKNOWN
+            if settled and level * abs(self._meter.scales[channel]) > least_level_v:
+                pinst = self._batch[-cycles:, 2 * at + 1] * (self._factor / (level * level) / (level * level))
+                highest = float(np.max(pinst))
+                tally[_HIGHEST], tally[_RECENT] = max(tally[_HIGHEST], highest), max(tally[_RECENT], highest)
+                tally[_SECONDS] += seconds
+                _count(self._classes[at], pinst)
+            self.latest[at, PINST] = highest
 
-    def close_interval(self) -> "list[tuple[float | None, float | None]]":
-        """Each voltage's Pst and highest Pinst."""
+    def close_interval(self, values: Array) -> None:
+        """Fill in each voltage's Pst and highest Pinst."""
         self._classify()
         severity = heap.borrow("pqedge.measure.flicker_design").short_term_severity
         least_s = min(_LEAST_S, _LEAST_OF_INTERVAL * self._config.interval_s)
-        values = []
-        for voltage in self.voltages:
-            pst = None
-            if voltage.seconds >= least_s:
-                pst = severity(voltage.counts, _LOWEST_PINST, _CLASSES_PER_E, voltage.highest)
-                voltage.cubes, voltage.long_s = (
-                    voltage.cubes + pst**3 * voltage.seconds,
-                    voltage.long_s + voltage.seconds,
-                )
-            values.append((pst, voltage.highest if voltage.seconds else None))
-            voltage.pst = pst
-            voltage.clear()
-        return values
+        for at in range(len(values)):
+            tally, pst = cells(self._tallies[at]), UNKNOWN
+            if tally[_SECONDS] >= least_s:
+                pst = severity(cells(self._classes[at]), _LOWEST_PINST, _CLASSES_PER_E, tally[_HIGHEST])
+                tally[_CUBES] += pst**3 * tally[_SECONDS]
+                tally[_LONG_S] += tally[_SECONDS]
+            values[at, PST] = self.latest[at, PST] = pst
+            values[at, PINST] = tally[_HIGHEST] if tally[_SECONDS] else UNKNOWN
+            tally[_HIGHEST] = tally[_SECONDS] = 0.0
+        self._classes[:] = 0
 
-    def recent_values(self) -> "list[tuple[float | None, float | None]]":
-        """Each voltage's latest Pst, and its highest Pinst since the last call."""
-        values = [(voltage.pst, voltage.recent) for voltage in self.voltages]
-        for voltage in self.voltages:
-            voltage.recent = None
-        return values
+    def values(self, place: int) -> "dict[str, float | None]":
+        return dict(zip(("pst", "pinst_max", "plt"), known(self.latest[place])))
+
+    def take_recent(self, values: Array) -> None:
+        """Fill in each voltage's latest Pst and Plt, and its highest Pinst since the last call."""
+        values[:] = self.latest
+        values[:, PINST] = self._tallies[:, _RECENT]
+        self._tallies[:, _RECENT] = UNKNOWN
 
     def close_long(self, least_s: float) -> None:
-        """Plt is the cube root of the mean of Pst³. It is None unless that covers `least_s`."""
-        self.plt = [(v.cubes / v.long_s) ** (1 / 3) if v.long_s > least_s else None for v in self.voltages]
-        for voltage in self.voltages:
-            voltage.cubes = voltage.long_s = 0.0
+        """Plt is the cube root of the mean of Pst³. It is UNKNOWN unless that covers `least_s`."""
+        for at, (cubes, seconds) in enumerate(self._tallies[:, _CUBES:].tolist()):
+            self.latest[at, PLT] = (cubes / seconds) ** (1 / 3) if seconds > least_s else UNKNOWN
+        self._tallies[:, _CUBES:] = 0.0

@@ -24,7 +24,6 @@ class HalfCycles:
         self.squares, self._bands = zeros((len(channels), kept + 2)), zeros((len(channels), 2))
         self.bands = cells(self._bands)  # each phase's lowest and highest square
         self.marks = bytearray(1 + len(channels))  # after the first, the segment of each phase's first crossing
-        self.crossings: list[tuple[int, int, int]] = []  # in time order: the segment, the phase, and the half
         self._cells, self._columns = cells(self.squares), kept + 2
         flat = self.squares.reshape((self.squares.size,))
         steps = kernels.copy(flat[:-2], flat[2:])
@@ -35,13 +34,15 @@ class HalfCycles:
         self.take = kernels.Program(steps)
 
     def align(self, meter: Meter) -> None:
-        self.crossings = []
         for phase, channel in enumerate(self._channels):
             re, im = meter.fundamental(channel)
-            first = round((0.5 - (meter.reference_rad + math.atan2(im, re)) / math.pi) * _HALF) % _HALF or _HALF
-            self.marks[1 + phase] = first
-            self.crossings += [(first, phase, 0), (first + _HALF, phase, 1)]
-        self.crossings.sort()
+            segment = round((0.5 - (meter.reference_rad + math.atan2(im, re)) / math.pi) * _HALF)
+            self.marks[1 + phase] = segment % _HALF or _HALF
+
+    def crossings(self) -> "list[tuple[int, int, int]]":
+        """In time order: the segment, the phase, and the half."""
+        phases = range(len(self._channels))
+        return sorted([(self.marks[1 + phase] + half * _HALF, phase, half) for phase in phases for half in (0, 1)])
 
     def square(self, phase: int, half: int) -> float:
         """Half -1 is the last value of the cycle before."""

@@ -60,6 +60,7 @@ class Meter:
         self._turn = kernels.Program(kernels.turn(self.phasors, unit))
         self._unit, self._phasor_cells = cells(unit), cells(self.phasors)
 
+        self.scales = cells(self.response.scales)
         self.has_phasors = False
         self.flags = self._carried_flags = 0
         self.start_ms = self.end_ms = 0
@@ -97,7 +98,6 @@ class Meter:
     def _tune(self) -> None:
         self._shortest, self._longest = self.period / (1 + _RETUNE_CHANGE), self.period / (1 - _RETUNE_CHANGE)
         self.response.tune(self._config.rate_hz / self.period, self.cutter.filter)
-        self.scales = self.response.scales.tolist()
 
     def _measure(self, end_ms: int, clipped_channels: "Sequence[int]") -> None:
         first, tracker = self._first_of_run, self.tracker

@@ -5,7 +5,7 @@ An event starts when that ends. The band then narrows by the hysteresis, which i
 end is dated one second before the bus is steady again. A dip or swell in that span cancels it.
 """
 
-from pqedge.arrays import Array, np
+from pqedge.arrays import Array, cells, floats, np
 from pqedge.config import Config
 from pqedge.measure.event import Event
 
@@ -22,7 +22,7 @@ class _Phase:
         self.seen = 0
         self.is_new = True
         # A value between these squares changes nothing, which spares a board the arithmetic on the whole second.
-        self.low, self.high = 1.0, 0.0
+        self.band = cells(floats([1, 0]))
         self.before_v = self.distance_v = 0.0  # its mean before the event, and how far it has been from that
 
     def last_second(self) -> Array:
@@ -34,7 +34,7 @@ class _Phase:
         return float(np.min(volts)), float(np.mean(volts)), float(np.max(volts))
 
     def watch(self, low_v: float, high_v: float) -> None:
-        self.low, self.high = max(0.0, low_v) ** 2, high_v**2
+        self.band[0], self.band[1] = max(0.0, low_v) ** 2, high_v**2
 
 
 class RapidChanges:
@@ -60,7 +60,7 @@ class RapidChanges:
             phase.is_new = True
 
     def begin_cycle(self) -> None:
-        """A cycle may be left out if the bus is steady, and each phase's values lie between its `low` and `high`."""
+        """A cycle may be left out if the bus is steady, and each phase's values lie in its band."""
         for phase in self.phases:
             phase.seen = 0
 
@@ -71,7 +71,7 @@ class RapidChanges:
         phase.seen += 1
         if in_dip_or_swell:
             self._event, self.steady, self._wait = None, False, self._half_cycles
-        if not phase.low <= square <= phase.high:
+        if not phase.band[0] <= square <= phase.band[1]:
             if self.steady:
                 self._test(phase, square, time_ms)
             elif self._event:
@@ -96,7 +96,7 @@ class RapidChanges:
         self._last_ms, self._values = time_ms, -(phase is self.phases[0])
         for other in self.phases:
             other.before_v, other.distance_v = other.levels_v()[1], 0.0
-            other.low, other.high = 1.0, 0.0
+            other.watch(1.0, 0.0)
         phase.before_v += (dropped_v - volts) / self._half_cycles
         self._widen(phase, event, volts)
 
@@ -121,7 +121,7 @@ class RapidChanges:
             self._report(event, time_ms - (time_ms - event.start_ms) * self._half_cycles // max(1, self._values))
         self.steady = True
         for phase in self.phases:
-            phase.low, phase.high = 1.0, 0.0
+            phase.watch(1.0, 0.0)
 
     def _report(self, event: Event, end_ms: int) -> None:
         self._event = None

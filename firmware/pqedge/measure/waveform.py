@@ -104,7 +104,7 @@ class WaveformRecorder:
             frames = np.zeros((self._cycles * POINTS_KEPT, ring.shape[1]), dtype=np.int16)
         except MemoryError:
             return None
-        scales, steps = list(meter.scales[: ring.shape[1]]), None
+        scales, steps = meter.response.scales[: ring.shape[1]].tolist(), None
         if ring.itemsize > 2:  # each channel is scaled to fill 16 bits
             steps = np.maximum(np.max(ring, axis=0), -np.min(ring, axis=0)) / 32000 + zeros(1) + 1e-30
             scales = [scale * step for scale, step in zip(scales, steps.tolist())]

@@ -112,6 +112,7 @@ class WindowPlan:
             self.end += kernels.add_products(as_column(window.powers[1:]), fundamentals, powers, 1)
         self._plan_sequences(fundamentals, totals[0])
         self._plan_rest(whole[:channels], point_squares)
+        self.end += kernels.copy(window.lowest_squares, whole) + kernels.copy(window.highest_squares, whole)
 
     def _plan_sequences(self, fundamentals: Array, spare: Array) -> None:
         """Each group's positive, negative and zero sequence, and from them the columns of `sequences`."""

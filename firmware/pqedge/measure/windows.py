@@ -69,9 +69,8 @@ class Windows:
         window.windows, window.flagged_windows, window.flags = 1, int(self._flags != 0), self._flags
         frequency_hz = self._frequency.hz()
         if frequency_hz and not self._flags & UNLOCKED:
-            window.locked_windows, window.frequency_departures_hz = 1, frequency_hz - self._config.nominal_hz
+            window.locked_windows, window.departures_hz[0, 0] = 1, frequency_hz - self._config.nominal_hz
         self._end.run()
-        window.lowest_squares = window.highest_squares = window.mean_squares[0]
         self._take_energy()
 
     def _take_energy(self) -> None:

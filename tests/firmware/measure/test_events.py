@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pqedge import kernels
 from pqedge.analyser import Analyser
 from pqedge.config import Config
 from pqedge.measure.cycle import EVENT
@@ -162,8 +161,7 @@ def test_a_live_analyser_keeps_the_waveform_around_the_start_and_the_end(duratio
     assert min(np.diff(kept_s)) > -0.001
 
 
-def test_a_board_keeps_the_waveforms_of_its_first_eight_inputs(monkeypatch):
-    monkeypatch.setattr(kernels, "selected", "thumb")
+def test_a_board_keeps_the_waveforms_of_its_first_eight_inputs(in_groups):
     values, voltages = settings(RATE_HZ, PHASES, nominal_v=230), phases((1, 1.02, [50, 100, 100]))
     values["channels"] += [{"name": f"I{number}", "unit": "A"} for number in range(9)]
     (part,) = Run(values, live=True).feed(*voltages * 4).heard["waveform"]

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from pqedge import kernels
 from pqedge.measure.cycle import CLIPPED
 from pqedge.measure.tracker import Tracker
 from support.signals import Run, measure, polar, settings, tones, turns_at
@@ -48,15 +47,6 @@ def test_a_feeders_three_second_limits_follow_its_own_demand_current(demand_a, o
 def test_cycles_keep_their_times_when_the_count_of_frames_starts_afresh():
     cycles = measure(settings(RATE_HZ), tones(turns_at(50, RATE_HZ, 10), {1: 230})).heard["cycle"]
     assert set(np.diff([cycle.end_ms for cycle in cycles])) == {20} and cycles[-1].end_ms == 10000
-
-
-@pytest.fixture
-def in_groups():
-    """The portable kernels, taking the lanes as a board's do."""
-    kernels.select(tuned=False)
-    kernels.group_lanes = 8
-    yield
-    kernels.select()
 
 
 @pytest.mark.parametrize("integer", [True, False])
