@@ -2,9 +2,13 @@
 
 import math
 
+from pqedge.heap import seldom_module
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+
+seldom_module(__name__)
 
 # The anti-alias filter of README.md: three second-order sections, as (f0 in Hz, Q).
 ANTI_ALIAS = ((3645.9, 0.5211), (3649.6, 0.7078), (3645.8, 1.9316))

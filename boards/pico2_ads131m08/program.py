@@ -4,6 +4,10 @@
 
 import rp2
 
+from pqedge.heap import seldom_module
+
+seldom_module(__name__)
+
 CYCLES_PER_BIT = 5
 
 

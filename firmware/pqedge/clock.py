@@ -1,6 +1,7 @@
 """Time since the boot, exact across the wraps of the board's ticks, and UTC once it is known."""
 
 from pqedge.hardware import TICKS_MASK
+from pqedge.heap import seldom
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -39,11 +40,13 @@ class Clock:
     def utc_ms(self) -> "int | None":
         return self.boot_utc_ms + self.uptime_ms() if self.boot_utc_ms else None
 
+    @seldom
     def set(self, utc_ms: int) -> None:
         self.boot_utc_ms = utc_ms - self.uptime_ms()
         if self._board.rtc:
             self._board.rtc.write(utc_ms)
 
+    @seldom
     def follow_rtc(self) -> None:
         """The battery clock is steadier than the board's crystal."""
         try:

@@ -2,10 +2,13 @@
 
 from pqedge import utc
 from pqedge.hardware import Rtc
+from pqedge.heap import seldom_module
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+seldom_module(__name__)
 
 _ADDRESS = 0x68
 _STATUS = 0x0F

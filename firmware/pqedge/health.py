@@ -1,5 +1,7 @@
 """What is wrong with the monitor now, and how often things have gone wrong since the boot."""
 
+from pqedge.heap import seldom
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pqedge.fields import Document
@@ -56,6 +58,7 @@ class Health:
         self.report("flash_full" if full else "flash_failing", str(error))
         return full
 
+    @seldom
     def summary(self) -> "Document":
         return {
             "faults": [name for name in FAULTS if name in self.details],

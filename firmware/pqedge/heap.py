@@ -20,25 +20,25 @@ else:
 _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
 # A collection comes after this much garbage. The holes that it leaves among the modules are filled by later objects.
 _IMPORTING_BYTES, _BUILDING_BYTES = 32768, 14336
-_MOST_OVERLAYS = 2  # while building, since each leaves holes among the lasting objects
+# Loaded code is dropped when it has gone unused for this many loads. A collection between steps counts as several.
+_LOADS_KEPT, _LOADS_KEPT_BUILDING, _LOADS_PER_COLLECTION = 7, 3, 4
 _RESERVE_BYTES = 6144  # for the garbage of one step, and the largest array beyond it
 _LINK_ITEMS = 8
-OVERLAY_SUFFIX = "_seldom"
+OVERLAY_SUFFIX, CONSTRUCTORS_SUFFIX = "_seldom", "_new"
 _GAP_WORDS = 1500  # more than fits in a hole
-_FILLING = array("f", bytes(64))
+_PROBE = array("f", [0])  # reading it makes a float, in the lowest free cell
 # The addresses where the garbage begins, the reserve and the doubled reserve begin, and the heap ends.
 _top = _limit = _wary_limit = _end = 0
 _reached = 0  # by the garbage, when that was last looked at
 _keep_alive: "Callable[[], None] | None" = None
-# By module: the overlays and transient modules used since the last collection, and those last used before it.
-_overlays: "dict[str, Any]" = {}
-_older: "dict[str, Any]" = {}
+_loaded: "dict[object, Any]" = {}  # overlays and transient modules, by module
+_ages: "dict[object, int]" = {}  # since each was last used, in loads
 _transient: "list[str]" = []  # the modules being loaded that have called `seldom_module`
 # The collector has room for 64 objects that wait their turn. Led down through the imports, or from part to part of the
 # analyser, it runs out of that and walks the whole heap a second time. So it is led along a chain of the modules,
-# each after its imports, and then along one of what `mark_early` was given. It takes a list from its end.
-route: "list[Any]" = [[None], [None]]
-_MARKED, _MODULES = range(2)
+# each after its imports, then along one of what `mark_early` was given, and last to the loaded code.
+route: "list[Any]" = [_loaded, [None], [None]]
+_MARKED, _MODULES = 1, 2
 
 
 def seldom(code: "Code") -> "Code":
@@ -66,7 +66,9 @@ def is_ready(may_load: bool, *modules: str) -> bool:
     """Whether these modules' seldom code was all loaded. It is kept longer, and one missing part may be loaded."""
     missing = None
     for name in modules if _ON_BOARD else ():
-        if not (_recall(name) or missing):
+        if name in _loaded:
+            _ages[name] = 0
+        elif not missing:
             missing = name
     if missing and may_load:
         _fetch(missing)
@@ -85,39 +87,46 @@ def borrow(name: str) -> "Any":
     return _load(name, "")
 
 
-def overlay(module: str) -> "Any":
+def overlay(module: str, constructors: bool = False) -> "Any":
     """The functions that `deploy` has moved out of a module, by the name of their class, or "" for none."""
-    if not _recall(module):
-        if not _top and len(_overlays) >= _MOST_OVERLAYS:
-            _age_overlays()
-        _overlays[module] = _load(module, OVERLAY_SUFFIX).moved
-    return _overlays[module]
+    key = (module,) if constructors else module
+    if key not in _loaded:
+        _loaded[key] = _load(module, CONSTRUCTORS_SUFFIX if constructors else OVERLAY_SUFFIX).moved
+    _ages[key] = 0
+    return _loaded[key]
 
 
 class Overlaid:
     """`deploy` gives this base to a class whose seldom methods it has moved."""
 
     def __init__(self, *arguments: object, **named: object) -> None:
-        overlay(self.__module__)[type(self).__name__].__init__(self, *arguments, **named)
+        _moved_methods(type(self), True).__init__(self, *arguments, **named)
 
     def __getattr__(self, name: str) -> "Any":
-        method = getattr(overlay(self.__module__)[type(self).__name__], name)
+        method = getattr(_moved_methods(type(self), False), name)
         return lambda *arguments, **named: method(self, *arguments, **named)
 
 
-def _recall(name: str) -> bool:
-    if name in _older:
-        _overlays[name] = _older.pop(name)
-    return name in _overlays
+def _moved_methods(kind: type, constructors: bool) -> "Any":
+    while kind.__bases__[0] is not Overlaid:
+        kind = kind.__bases__[0]
+    try:
+        return overlay(kind.__module__, constructors)[kind.__name__]
+    except (ImportError, KeyError):  # only its constructor was moved, so there is no such attribute
+        return None
 
 
 def _load(name: str, suffix: str) -> "Any":
     if not _ON_BOARD:
         return __import__(name + suffix, None, None, ["*"])
+    _age_code(1)
     if _keep_alive:
         _keep_alive()
-    _fill_holes(_top)
-    return loader.load(name, suffix)
+    try:
+        return loader.load(name, suffix)
+    except MemoryError:
+        drop_code()
+        return loader.load(name, suffix)
 
 
 def _import(name: str, scope: object = None, _: object = None, wanted: object = None, level: int = 0) -> object:
@@ -126,27 +135,29 @@ def _import(name: str, scope: object = None, _: object = None, wanted: object = 
         return sys.modules[name]
     if not (wanted and (name.startswith("pqedge.") or name.startswith("boards."))):  # noqa: PIE810
         return loader.standard_import(name, scope, None, wanted, level)
-    if _recall(name):
-        return _overlays[name]
-    module = _load(name, "")
-    if name in _transient:
+    if name not in _loaded:
+        module = _load(name, "")
+        if name not in _transient:
+            sys.modules[name] = module
+            _add_to_route(_MODULES, module)
+            return module
         _transient.remove(name)
-        _overlays[name] = module
-    else:
-        sys.modules[name] = module
-        _add_to_route(_MODULES, module)
-    return module
+        _loaded[name] = module
+    _ages[name] = 0
+    return _loaded[name]
 
 
-def _age_overlays() -> None:
-    _older.clear()
-    _older.update(_overlays)
-    _overlays.clear()
+def drop_code() -> None:
+    """Forget all seldom code, so that the next collection frees what is not running. Call it between two tasks."""
+    _loaded.clear()
+    _ages.clear()
 
 
-def _release_overlays() -> None:
-    _overlays.clear()
-    _age_overlays()
+def _age_code(loads: int) -> None:
+    for name in list(_ages):
+        _ages[name] += loads
+        if _ages[name] > (_LOADS_KEPT if _top else _LOADS_KEPT_BUILDING):
+            del _ages[name], _loaded[name]
 
 
 def building(active: bool, keep_alive: "Callable[[], None] | None" = None) -> None:
@@ -162,7 +173,7 @@ def building(active: bool, keep_alive: "Callable[[], None] | None" = None) -> No
         _end = _find_end()
         borrow("pqedge.names")
     gc.threshold(_BUILDING_BYTES if _keep_alive else _IMPORTING_BYTES)
-    _release_overlays()
+    drop_code()
     gc.collect()
     if not active:
         gc.threshold(-1)
@@ -175,7 +186,8 @@ def _find_end() -> int:
     """At power-up, when all that is free lies in one piece above a few holes."""
     gap = id((None,) * _GAP_WORDS)
     gc.collect()
-    _fill_holes(gap)
+    while id(_PROBE[0]) < gap:  # fill the holes
+        pass
     return gap + gc.mem_free()
 
 
@@ -199,21 +211,10 @@ def forget_marks() -> None:
     route[_MARKED] = [None]
 
 
-def _fill_holes(below: int) -> None:
-    """Every search for room starts at the lowest free cell, and only the smallest objects, such as floats, move that
-    mark. While holes are left among the lasting objects, each large object costs a walk over the whole heap."""
-    last = below and id(_FILLING[0])
-    while last < below:
-        address = id(sum(_FILLING))
-        if address < last:  # the heap has no room beyond `below`, and MicroPython has collected
-            return
-        last = address
-
-
-def collect() -> None:
+def collect(within_step: bool = False) -> None:
     global _reached
     _reached = 0
-    _age_overlays()
+    _age_code(1 if within_step else _LOADS_PER_COLLECTION)
     gc.collect()
 
 
@@ -235,18 +236,17 @@ def is_short(wary: bool) -> bool:
     global _reached
     if not _top:
         return False
-    address, before = id(_FILLING[0]), _reached
+    address, before = id(_PROBE[0]), _reached
     _reached = address
     if address < _top < before:  # memory ran out within a step, and MicroPython collected by itself
-        _age_overlays()
+        _age_code(1)
     return address > (_wary_limit if wary else _limit)
 
 
 def make_room() -> None:
     """For a step that makes more garbage than the reserve holds: call this before each part of it."""
     if is_short(True):
-        collect()
-    _fill_holes(_top)
+        collect(True)
 
 
 if _ON_BOARD:

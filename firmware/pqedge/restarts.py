@@ -9,7 +9,7 @@ import json
 
 from pqedge import heap
 from pqedge.hardware import ticks_since
-from pqedge.heap import seldom
+from pqedge.heap import seldom_module
 from pqedge.settings import Settings
 from pqedge.store import documents
 
@@ -17,6 +17,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pqedge.fields import Document
     from pqedge.state import State
+
+seldom_module(__name__)
 
 # A request and the garbage of one step must fit in what is left.
 LEAST_FREE_BYTES = 24000
@@ -33,7 +35,6 @@ _HANDOVER = "handover.json"
 _NO_ROOM = "there is not enough memory"
 
 
-@seldom
 def at_boot(state: "State", boot_failure: "str | None") -> None:
     _take_handover(state)
     if boot_failure:
@@ -54,7 +55,6 @@ def at_boot(state: "State", boot_failure: "str | None") -> None:
         judge_trial(state)
 
 
-@seldom
 def rebuild(state: "State") -> None:
     """In place. Called from the top of the main loop, where no frame holds a part of the old analyser."""
     state.rebuild_due = False
@@ -78,7 +78,6 @@ def rebuild(state: "State") -> None:
             _enter_safe_mode(state, error)
 
 
-@seldom
 def judge_trial(state: "State") -> None:
     """Keep what is on trial, unless it has left the board short of memory or of time.
 
@@ -96,14 +95,12 @@ def judge_trial(state: "State") -> None:
             roll_back(state, str(error))
 
 
-@seldom
 def roll_back(state: "State", why: str) -> None:
     state.stop_measuring()
     _discard_trial(state)
     reboot(state, why)
 
 
-@seldom
 def reboot(state: "State", rolled_back: "str | None" = None) -> None:
     """End the main loop, and leave the next boot the time, the reason, and the test that is waiting."""
     state.stop()

@@ -16,6 +16,7 @@ LINKS = ("modbus", "mqtt")
 MASK = "********"
 
 
+@seldom
 def open_document(document: object, what: str) -> Fields:
     fields = Fields(document)
     if fields.integer("version", 1, 1000000, 1) > VERSION:
@@ -23,6 +24,7 @@ def open_document(document: object, what: str) -> Fields:
     return fields
 
 
+@seldom
 def link_module(name: str) -> "ModuleType":
     return __import__("pqedge.link." + name, None, None, ["Link"])
 
@@ -59,10 +61,12 @@ def _swap_passwords(document: "Document", swap: "Callable[[str, str], str]") -> 
     return document
 
 
+@seldom
 def masked(document: "Document") -> "Document":
     return _swap_passwords(document, lambda name, password: MASK)
 
 
+@seldom
 def unmasked(document: "Document", stored: "Document") -> "Document":
     """`document` with the stored password wherever it holds the mask."""
 

@@ -1,5 +1,9 @@
 """Calendar arithmetic in integers, since the epoch of `time.gmtime` differs from one MicroPython port to another."""
 
+from pqedge.heap import seldom_module
+
+seldom_module(__name__)
+
 DAY_MS = 86400000
 _MARCH_1ST_OF_YEAR_0 = -719468  # in days since 1970. Years that start in March end with the leap day.
 

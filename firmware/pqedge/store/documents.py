@@ -2,6 +2,7 @@
 
 import json
 
+from pqedge.heap import seldom
 from pqedge.jsonstream import dumps
 
 TYPE_CHECKING = False
@@ -19,6 +20,7 @@ _STAGED = "staged"
 _MAX_BYTES = 32768
 
 
+@seldom
 def load(flash: "Flash", name: str) -> "Any":
     """None if there is no such file. Raises ValueError if it is not JSON."""
     if name not in flash.names():
@@ -29,11 +31,13 @@ def load(flash: "Flash", name: str) -> "Any":
         raise ValueError("%s on the flash is not valid JSON" % name)
 
 
+@seldom
 def discard(flash: "Flash", name: str) -> None:
     if name in flash.names():
         flash.remove(name)
 
 
+@seldom
 def try_discard(flash: "Flash", name: str) -> None:
     """For housekeeping, which a failing flash must not stop. The log reports that fault."""
     try:
@@ -42,6 +46,7 @@ def try_discard(flash: "Flash", name: str) -> None:
         pass
 
 
+@seldom
 def save(flash: "Flash", name: str, document: object) -> None:
     """Saving None removes the file."""
     if document is None:
@@ -50,6 +55,7 @@ def save(flash: "Flash", name: str, document: object) -> None:
     replace(flash, name, dumps(document).encode())
 
 
+@seldom
 def replace(flash: "Flash", name: str, data: bytes) -> None:
     discard(flash, _STAGED)
     flash.append(_STAGED, data)

@@ -3,6 +3,8 @@
 They reach the flash in every interval record, so the log and the totals never disagree.
 """
 
+from pqedge.heap import seldom
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pqedge.measure.aggregation import Aggregation
@@ -12,11 +14,13 @@ RETIRED = "energy"  # the file that keeps the totals of feeders which the settin
 
 
 class Energy:
+    @seldom
     def __init__(self) -> None:
         self.names: list[str] = []  # of the feeders that are measured, or were last
         self.earlier_uwh: dict[str, list[int]] = {}  # imported and exported before the present measurement began
         self._aggregation: Aggregation | None = None
 
+    @seldom
     def begin(self, names: "list[str]", aggregation: "Aggregation") -> bool:
         """A new name in the place of one that has gone is the same feeder. True if a feeder was retired."""
         totals = self.earlier_uwh
@@ -29,6 +33,7 @@ class Energy:
         self.names, self._aggregation = names, aggregation
         return retired
 
+    @seldom
     def end(self) -> None:
         if self._aggregation:
             for feeder, name in enumerate(self.names):

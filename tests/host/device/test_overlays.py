@@ -71,11 +71,11 @@ def shrunk():
     return shrink({"part": SOURCE, "pqedge.heap": (firmware_package() / "heap.py").read_text(), "pqedge": ""})
 
 
-def _printed(folder, sources):
+def _printed(folder, sources, use=USE):
     (folder / "pqedge").mkdir(parents=True)
     for name, source in sources.items():
         (folder / ("pqedge/__init__.py" if name == "pqedge" else name.replace(".", "/") + ".py")).write_text(source)
-    return subprocess.check_output([sys.executable, "-S", "-c", USE], cwd=folder)
+    return subprocess.check_output([sys.executable, "-S", "-c", use], cwd=folder)
 
 
 def test_moved_code_keeps_its_meaning(tmp_path, shrunk):
@@ -85,14 +85,45 @@ def test_moved_code_keeps_its_meaning(tmp_path, shrunk):
 
 
 def test_only_what_seldom_runs_leaves_the_heap(shrunk):
-    (overlay,) = [module.source for name, module in shrunk.items() if module.origin == "part" != name]
+    moved = "".join(module.source for name, module in shrunk.items() if module.origin == "part" != name)
     resident = shrunk["part"].source
-    for name in ("_helper", "_inner", "(1, (2, 3))"):
-        assert name in overlay and name not in resident
-    assert resident.count("overlay(") == 3  # Child's constructor, `max` and `pieces`
-    assert "def twice(" not in resident and resident.count("def __init__(") == 2  # Lone needs no stand-ins
+    for name in ("_helper", "_inner", "(1, (2, 3))", "def twice("):
+        assert name in moved and name not in resident
+    assert resident.count("overlay(") == 3  # Child's constructor, `max` and `pieces`; Lone needs no stand-ins
     # One assigns a global, one is also called often, and one is kept to be called later.
-    assert not any(f"def {name}(" in overlay for name in ("bump", "shared", "callback"))
+    assert not any(f"def {name}(" in moved for name in ("bump", "shared", "callback"))
+
+
+def test_a_call_in_service_does_not_load_the_constructors(shrunk):
+    assert "def __init__(" in shrunk["part_new"].source
+    assert "def __init__(" not in shrunk["part_seldom"].source
+
+
+def test_functions_of_other_modules_are_reached_without_being_held(tmp_path):
+    sources = {
+        "pqedge": "",
+        "pqedge.heap": (firmware_package() / "heap.py").read_text(),
+        "pqedge.rare": "from pqedge.heap import seldom_module\nseldom_module(__name__)\ndef double(x):\n return 2 * x",
+        "pqedge.tools": f"from pqedge.heap import seldom\n@seldom\ndef far(x):\n return {BULK}",
+        "part": "from pqedge import tools\nfrom pqedge.rare import double\nfrom pqedge.tools import far\n"
+        "def shadowed(double):\n return double\n"
+        "def often(x):\n return far(x), tools.far(0), double(x), shadowed(x)\nHANDLERS = [often]",
+    }
+    moved = {name: module.source for name, module in shrink(sources).items()}
+    assert "def far(" not in moved["pqedge.tools"]
+    use = "import part; print(part.often(25), {'far', 'double'} & set(vars(part)))"
+    assert _printed(tmp_path, moved, use).strip() == b"(325, 300, 50, 25) set()"
+
+
+def test_the_main_loop_of_the_real_firmware_stays_in_the_heap():
+    root = firmware_package()
+    sources = {
+        ".".join(path.relative_to(root.parent).with_suffix("").parts).removesuffix(".__init__"): path.read_text()
+        for path in root.rglob("*.py")
+    }
+    shrunk = shrink(sources)
+    assert "monitor.step()" in shrunk["pqedge.boot"].source
+    assert "while True" in shrunk["pqedge.monitor"].source
 
 
 def test_an_endless_generator_stays_in_the_heap_though_only_seldom_code_starts_it():

@@ -13,13 +13,17 @@ from support.sites import three_feeders
 ANALYSE = """
 import json, sys, numpy
 sys.path.insert(0, sys.argv[1])
-from pqedge import analyser, config, results
+from pqedge import analyser, config, heap, results
 assert results.__spec__.origin.startswith(sys.argv[1])
 run = analyser.Analyser(config.Config(json.load(open("config.json"))), live=True)
 run.feed(numpy.load("samples.npy"))
 run.finish()
 found = [run.assessor.running.assessment(0, order) for order in range(2, 51)]
-print(json.dumps([found, results.aggregate(run.config, run.short), results.channel(run, 1)]))
+aggregate, channel = (
+    getattr(results if hasattr(results, name) else heap.overlay("pqedge.results")[""], name)
+    for name in ("aggregate", "channel")
+)
+print(json.dumps([found, aggregate(run.config, run.short), channel(run, 1)]))
 """
 
 
@@ -55,7 +59,7 @@ def test_the_shrunk_firmware_computes_exactly_what_its_source_does(tmp_path):
     ],
 )
 def test_a_module_keeps_its_meaning(source):
-    before, after = {}, {}
+    before, after = {}, {"__file__": ""}
     exec(source, before)
     exec(shrink({"module": source})["module"].source, after)
     assert after["result"] == before["result"]

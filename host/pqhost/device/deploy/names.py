@@ -9,8 +9,7 @@ import itertools
 import string
 from collections.abc import Iterator
 
-from pqhost.device.deploy.overlays import has_own_base
-from pqhost.device.deploy.seldom import Trees
+from pqhost.device.deploy.seldom import Trees, has_own_base
 
 _FUNCTIONS = (ast.FunctionDef, ast.Lambda)
 _FIELDS = {ast.Name: "id", ast.Attribute: "attr", ast.arg: "arg", ast.alias: "name"}

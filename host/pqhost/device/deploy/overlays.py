@@ -1,18 +1,20 @@
 """Moves the code that seldom runs out of a board's heap, into overlays: modules that are loaded when it is called.
 
-A class finds its moved methods through the base `heap.Overlaid`. Any other moved function leaves a stand-in, unless
-only the overlay uses it. The tables and the imports that only the overlay uses go with it.
+A module has up to two: one for the constructors of lasting objects, and one for the rest. A class finds its moved
+methods through the base `heap.Overlaid`, and a call of a moved function goes straight to the overlay. Where neither
+is sure to work, a stand-in keeps the place. The tables and the imports that only an overlay uses go with it.
 """
 
 import ast
 
-from pqedge.heap import OVERLAY_SUFFIX
-from pqhost.device.deploy.seldom import MARK, Function, Program, Trees, Use
+from pqedge.heap import CONSTRUCTORS_SUFFIX, OVERLAY_SUFFIX
+from pqhost.device.deploy.seldom import MARK, Function, Program, Trees, Use, bindings, has_own_base
 
 _HEAP = "pqedge.heap"
 _NEVER_SPLIT = (_HEAP, "pqedge.loader")
 # In nodes of the syntax tree. Below these, the heap that is saved is not worth a load.
 _SMALLEST_FUNCTION, _SMALLEST_OVERLAY = 40, 100
+_CHEAP_WEIGHT = 3  # for a function whose load is known to do no harm
 _LITERAL_PARTS = (ast.Constant, ast.Tuple, ast.UnaryOp, ast.unaryop, ast.expr_context)
 
 
@@ -20,26 +22,79 @@ def split(trees: Trees, program: Program) -> dict[str, str]:
     """Add the overlays to the trees. Returns the module that each came from."""
     seldom, building = program.seldom(), program.building()
     origins: dict[str, str] = {}
+    gone: set[tuple[str | None, str]] = {(_HEAP, MARK)}
     for module, tree in sorted(trees.items()):
         if module in program.borrowed | program.transient or module in _NEVER_SPLIT:
             continue
+        _ImportedAtUse(tree, module, program).visit(tree)
         rebound = {name for node in ast.walk(tree) if isinstance(node, ast.Global) for name in node.names}
-        own = [function for function in program.functions if function.module == module and function in seldom]
-        overlay = _Overlay(program, module, trees, [f for f in own if _can_move(f, rebound)], building)
-        if overlay.is_worth_a_file():
-            trees[module + OVERLAY_SUFFIX], origins[module + OVERLAY_SUFFIX] = overlay.take(), module
+        movable = [f for f in program.functions if f.module == module and f in seldom and _can_move(f, rebound)]
+        for suffix in (CONSTRUCTORS_SUFFIX, OVERLAY_SUFFIX):
+            offered = movable if suffix == OVERLAY_SUFFIX else _constructors(program, movable, building)
+            overlay = _Overlay(program, module, trees, suffix, offered, building)
+            if overlay.is_worth_a_file():
+                trees[module + suffix], origins[module + suffix] = overlay.take(gone), module
+                movable = [function for function in movable if function not in overlay.moved]
+    loadable = program.transient | {module for module in origins.values() if module + OVERLAY_SUFFIX in origins}
     for tree in trees.values():
-        _WithoutMarks(program.transient | set(origins.values())).visit(tree)
+        _WithoutLeftovers(loadable, gone).visit(tree)
     return origins
 
 
-def has_own_base(node: ast.ClassDef) -> bool:
-    return any(not ast.unparse(base).endswith(".Overlaid") for base in node.bases)
+def _constructors(program: Program, movable: list[Function], building: set[Function]) -> list[Function]:
+    """Those of lasting objects, and the helpers that nothing else uses."""
+    found = [function for function in movable if function in building and function.node.name == "__init__"]
+    while more := [
+        function
+        for function in movable
+        if function not in found and _is_helper(program, function, [*found, function]) and program.uses(function)
+    ]:
+        found += more
+    return found
 
 
-class _WithoutMarks(ast.NodeTransformer):
-    def __init__(self, loadable: set[str]) -> None:
-        self._loadable = loadable
+def _is_helper(program: Program, function: Function, others: list[Function]) -> bool:
+    """Whether it is private, and only these others call it, so that they can do so directly."""
+    name, uses = function.node.name, program.uses(function)
+    if not (name.startswith("_") and not name.endswith("__") and uses and all(use.user in others for use in uses)):
+        return False
+    if not isinstance(function.owner, ast.ClassDef):
+        return (function.module, name) not in program.imported
+    unique = [other.node.name for other in program.functions if other.module == function.module].count(name) == 1
+    return unique and program.stands_alone(function.owner) and all(use.call and use.is_through_self for use in uses)
+
+
+class _ImportedAtUse(ast.NodeTransformer):
+    """A transient module is imported anew wherever a lasting one uses it, so that nothing holds on to it."""
+
+    def __init__(self, tree: ast.Module, module: str, program: Program) -> None:
+        self._values: dict[str, str] = {}
+        for node in [node for node in tree.body if isinstance(node, ast.ImportFrom)]:
+            for alias in list(node.names):
+                name, child = alias.asname or alias.name, f"{node.module}.{alias.name}"
+                if program.transient & {node.module, child} and (module, name) not in program.imported:
+                    whole = child in program.transient
+                    self._values[name] = _imported(child) if whole else f"{_imported(str(node.module))}.{alias.name}"
+                    node.names.remove(alias)
+            if not node.names:
+                tree.body.remove(node)
+
+    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
+        outer, own = self._values, bindings(node)
+        self._values = {name: value for name, value in outer.items() if name not in own}
+        self.generic_visit(node)
+        self._values = outer
+        return node
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        return _expression(self._values[node.id]) if node.id in self._values else node
+
+
+class _WithoutLeftovers(ast.NodeTransformer):
+    """Drops the marks, and every mention of what is `gone` or has nothing to load."""
+
+    def __init__(self, loadable: set[str], gone: set[tuple[str | None, str]]) -> None:
+        self._loadable, self._gone = loadable, gone
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         if ast.unparse(node.func) in ("heap.load_ahead", "heap.is_ready"):
@@ -53,9 +108,9 @@ class _WithoutMarks(ast.NodeTransformer):
 
     visit_ClassDef = visit_FunctionDef
 
-    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | None:
-        node.names = [alias for alias in node.names if (node.module, alias.name) != (_HEAP, MARK)]
-        return node if node.names else None
+    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | list[ast.stmt]:
+        node.names = [alias for alias in node.names if (node.module, alias.name) not in self._gone]
+        return node if node.names else _parse(_imported(str(node.module)) * (node.module != _HEAP))
 
 
 def _size(node: ast.AST) -> int:
@@ -64,10 +119,6 @@ def _size(node: ast.AST) -> int:
 
 def _names(nodes: list[ast.stmt]) -> set[str]:
     return {part.id for node in nodes for part in ast.walk(node) if isinstance(part, ast.Name)}
-
-
-def _has_constructor(node: ast.ClassDef) -> bool:
-    return any(getattr(part, "name", "") == "__init__" for part in node.body)
 
 
 def _can_move(function: Function, rebound: set[str]) -> bool:
@@ -81,10 +132,10 @@ def _can_move(function: Function, rebound: set[str]) -> bool:
 
 class _Overlay:
     def __init__(
-        self, program: Program, module: str, trees: Trees, movable: list[Function], building: set[Function]
+        self, program: Program, module: str, trees: Trees, suffix: str, movable: list[Function], building: set[Function]
     ) -> None:
-        self._program, self._module, self._trees, self._tree = program, module, trees, trees[module]
-        self._building, self._moved = building, movable
+        self._program, self._module, self._tree, self._suffix = program, module, trees[module], suffix
+        self._building, self.moved = building, movable
         # By the name that each binds: the statement, its part, and the module that it loads.
         self._imports = {
             alias.asname or alias.name: (node, alias, child if child in trees else node.module)
@@ -93,46 +144,44 @@ class _Overlay:
             for alias in node.names
             for child in [f"{node.module}.{alias.name}"]
         }
-        self._transients = {name for name, (_, _, source) in self._imports.items() if source in program.transient}
         # Leaving a small function behind gives those that it calls a use from outside, so this is repeated.
-        while small := [function for function in self._moved if not self._is_worth_moving(function)]:
-            self._moved = [function for function in self._moved if function not in small]
+        while small := [function for function in self.moved if not self._is_worth_moving(function)]:
+            self.moved = [function for function in self.moved if function not in small]
 
     def is_worth_a_file(self) -> bool:
-        nodes: list[ast.stmt] = [function.node for function in self._moved]
-        return sum(map(_size, nodes)) >= _SMALLEST_OVERLAY or bool(self._transients & _names(nodes))
+        sizes = [_size(f.node) * (_CHEAP_WEIGHT if f in self._building or f.is_marked else 1) for f in self.moved]
+        return sum(sizes) >= _SMALLEST_OVERLAY
 
     def _is_worth_moving(self, function: Function) -> bool:
         uses = self._program.uses(function)
-        adds_no_load = function in self._building or all(use.user in self._moved for use in uses)
-        if adds_no_load and (self._is_found_by_base(function) or self._is_helper(function)):
-            return True
-        return _size(function.node) >= _SMALLEST_FUNCTION or bool(self._transients & _names([function.node]))
+        may_load = function.is_marked or function in self._building or all(use.user in self.moved for use in uses)
+        needs_no_stand_in = self._is_helper(function) or self._is_found_by_base(function) or self._is_plain(function)
+        return (may_load and needs_no_stand_in) or _size(function.node) >= _SMALLEST_FUNCTION
 
     def _all_within(self, uses: list[Use]) -> bool:
-        return bool(uses) and all(use.user in self._moved for use in uses)
-
-    def _stands_alone(self, owner: ast.AST) -> bool:
-        return isinstance(owner, ast.ClassDef) and not (has_own_base(owner) or owner.name in self._program.bases)
+        return bool(uses) and all(use.user in self.moved for use in uses)
 
     def _is_found_by_base(self, function: Function) -> bool:
         """Only a call on an instance gets there. A method that is kept for later would hold on to the overlay."""
         owner, name = function.owner, function.node.name
-        if not (isinstance(owner, ast.ClassDef) and self._stands_alone(owner) and _has_constructor(owner)):
+        if not isinstance(owner, ast.ClassDef) or has_own_base(owner) or not self._has_constructor(owner):
             return False
-        called = all(use.call and use.receiver != owner.name for use in self._program.uses(function))
+        if name == "__init__":
+            return self._suffix == CONSTRUCTORS_SUFFIX
+        called = all(use.call and use.receiver not in (owner.name, "super()") for use in self._program.uses(function))
         in_class_body = name in _names([node for node in owner.body if not isinstance(node, ast.FunctionDef)])
-        return name == "__init__" or (called and not in_class_body and not name.endswith("__"))
+        return called and not in_class_body and not name.endswith("__")
+
+    def _has_constructor(self, owner: ast.ClassDef) -> bool:
+        return any(other.owner is owner and other.node.name == "__init__" for other in self._program.functions)
 
     def _is_helper(self, function: Function) -> bool:
-        """Whether only the overlay calls it, which then does so directly."""
-        name, uses = function.node.name, self._program.uses(function)
-        if not name.startswith("_") or name.endswith("__") or not self._all_within(uses):
-            return False
-        if not function.is_method:
-            return (self._module, name) not in self._program.imported
-        unique = [other.node.name for other in self._moved].count(name) == 1 and name not in _globals(self._tree)
-        return unique and self._stands_alone(function.owner) and all(use.call and use.is_through_self for use in uses)
+        return _is_helper(self._program, function, self.moved)
+
+    def _is_plain(self, function: Function) -> bool:
+        """Whether it is no method, and each use is a call that can only mean it."""
+        uses = [] if function.is_method else self._program.uses(function)
+        return bool(uses) and all(use.call and self._program.surely_means(use, function) for use in uses)
 
     def _tables(self) -> list[ast.stmt]:
         """The constants that only the overlay reads."""
@@ -145,22 +194,19 @@ class _Overlay:
                     found.append(node)
         return found
 
-    def take(self) -> ast.Module:
+    def take(self, gone: set[tuple[str | None, str]]) -> ast.Module:
         """Take the code out of its module. The overlay's `moved` has a class of functions for each of their owners."""
-        helpers, tables = [function for function in self._moved if self._is_helper(function)], self._tables()
-        found_by_base = [f for f in self._moved if f not in helpers and self._is_found_by_base(f)]
+        helpers, tables = [function for function in self.moved if self._is_helper(function)], self._tables()
         owners: dict[str, list[ast.stmt]] = {}
-        for function in self._moved:
+        for function in self.moved:
             _name_the_class_in_super(function)
+            at = function.owner.body.index(function.node)
             if function in helpers:
                 self._call_directly(function)
+                del function.owner.body[at]
             else:
+                function.owner.body[at : at + 1] = self._way_to(function, gone)
                 owners.setdefault(getattr(function.owner, "name", ""), []).append(function.node)
-            at = function.owner.body.index(function.node)
-            function.owner.body[at : at + 1] = [] if function in helpers + found_by_base else [_stand_in(function)]
-        for function in found_by_base:
-            assert isinstance(function.owner, ast.ClassDef)
-            function.owner.bases = [ast.parse(_imported(_HEAP) + ".Overlaid", mode="eval").body]
         self._tree.body = [node for node in self._tree.body if node not in tables]
         body = [*self._take_globals(), *tables, *(function.node for function in helpers), *_parse("moved = {}")]
         for owner, functions in owners.items():
@@ -168,7 +214,7 @@ class _Overlay:
             assert isinstance(holder, ast.ClassDef)
             holder.body = functions
             body += [holder, entering]
-        if "overlay" in _names(self._tree.body):
+        if "overlay" in _names(self._tree.body) - _globals(self._tree):
             self._tree.body[:0] = _parse(f"from {_HEAP} import overlay")
         return ast.Module(body, [])
 
@@ -177,28 +223,47 @@ class _Overlay:
             assert use.call
             use.call.func, use.call.args = _load(helper.node.name), [_load("self"), *use.call.args]
 
+    def _way_to(self, function: Function, gone: set[tuple[str | None, str]]) -> list[ast.stmt]:
+        """Lead its callers to the overlay. Returns its stand-in, if it needs one."""
+        owner, name, arguments = function.owner, function.node.name, function.node.args
+        if isinstance(owner, ast.ClassDef) and self._is_found_by_base(function):
+            owner.bases = [_expression(_imported(_HEAP) + ".Overlaid")]
+            return []
+        where = f"{self._module!r}, True" if self._suffix == CONSTRUCTORS_SUFFIX else repr(self._module)
+        moved = f"overlay({where})[{getattr(owner, 'name', '')!r}].{name}"
+        if self._is_plain(function):
+            for use in self._program.uses(function):
+                assert use.call
+                use.call.func = _expression(f"{_imported(_HEAP)}.{moved}")
+            gone.add((self._module, name))
+            return []
+        # With the same arguments where that is simple, since gathering them makes garbage.
+        simple = not (arguments.defaults or arguments.vararg or arguments.kwarg or arguments.kwonlyargs)
+        passed = ast.unparse(arguments) if simple else "*arguments, **named"
+        return _parse(f"def {name}({passed}):\n    return {moved}({passed})")
+
     def _take_globals(self) -> list[ast.stmt]:
         """The overlay's imports. Its module still loads what it imported, since that should happen at boot."""
-        needed = _names([function.node for function in self._moved]) & _globals(self._tree) - {MARK}
+        needed = _names([function.node for function in self.moved]) & _globals(self._tree) - {MARK}
         own = sorted(needed - self._imports.keys())
         found = _parse(f"from {self._module} import {', '.join(own)}") if own else []
         resident = _names(self._tree.body)
         for name in sorted(needed & self._imports.keys()):
             node, alias, source = self._imports[name]
-            # A transient module is loaded only by the functions that use it.
-            bodies = [f.node.body for f in self._moved if name in _names([f.node])] if name in self._transients else []
-            for body in bodies or [found]:
-                body.insert(0, ast.ImportFrom(node.module, [ast.alias(alias.name, alias.asname)], 0))
+            found.append(ast.ImportFrom(node.module, [ast.alias(alias.name, alias.asname)], 0))
             if name not in resident and (self._module, name) not in self._program.imported:
                 node.names.remove(alias)
-                loading = [] if name in self._transients else _parse(_imported(str(source)))
                 at = self._tree.body.index(node)
-                self._tree.body[at : at + 1] = [node] if node.names else loading
+                self._tree.body[at : at + 1] = [node] if node.names else _parse(_imported(str(source)))
         return found
 
 
 def _parse(source: str) -> list[ast.stmt]:
     return ast.parse(source).body
+
+
+def _expression(source: str) -> ast.expr:
+    return ast.parse(source, mode="eval").body
 
 
 def _load(name: str) -> ast.Name:
@@ -207,7 +272,7 @@ def _load(name: str) -> ast.Name:
 
 def _imported(module: str) -> str:
     """An expression, so that it takes no place among the globals."""
-    return f"__import__({module!r}, None, None, '_')"
+    return f"__import__({module!r}, 0, 0, '*')"
 
 
 def _name_the_class_in_super(function: Function) -> None:
@@ -215,14 +280,6 @@ def _name_the_class_in_super(function: Function) -> None:
         if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "super" and not node.args:
             assert isinstance(function.owner, ast.ClassDef)
             node.args = [_load(function.owner.name), _load("self")]
-
-
-def _stand_in(function: Function) -> ast.stmt:
-    """With the same arguments where that is simple, since gathering them makes garbage."""
-    name, arguments, owner = function.node.name, function.node.args, getattr(function.owner, "name", "")
-    simple = not (arguments.defaults or arguments.vararg or arguments.kwarg or arguments.kwonlyargs)
-    passed = ast.unparse(arguments) if simple else "*arguments, **named"
-    return _parse(f"def {name}({passed}):\n    return overlay(__name__)[{owner!r}].{name}({passed})")[0]
 
 
 def _globals(tree: ast.Module) -> set[str]:

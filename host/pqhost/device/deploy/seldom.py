@@ -5,9 +5,10 @@ answer in either direction costs a board only heap or time, since overlays.py ke
 """
 
 import ast
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 Trees = dict[str, ast.Module]
 MARK = "seldom"
@@ -36,10 +37,10 @@ class Use:
     node: ast.Name | ast.Attribute
     call: ast.Call | None  # None if the value is kept or passed on, and so may be called from anywhere
 
-    @property
+    @cached_property
     def receiver(self) -> str | None:
-        """The name before the dot."""
-        return getattr(self.node.value, "id", None) if isinstance(self.node, ast.Attribute) else None
+        """What stands before the dot."""
+        return ast.unparse(self.node.value) if isinstance(self.node, ast.Attribute) else None
 
     @property
     def is_through_self(self) -> bool:
@@ -55,7 +56,7 @@ class Program:
         self.transient: set[str] = set()  # those that call seldom_module, and that only overlays should import
         self.imported: set[tuple[str, str]] = set()  # a module, and a name that another imports from it
         self.bases: set[str] = set()
-        self._importers: set[tuple[str, str]] = set()
+        self._importers: dict[tuple[str, str], str | None] = {}  # a module and a name, and where it takes that from
         self._uses: dict[str, list[Use]] = defaultdict(list)
         for module, tree in trees.items():
             for owner, node in _statements(tree):
@@ -79,7 +80,7 @@ class Program:
                 self._uses[name].append(Use(module, user, node, calls.get(node)))
             elif isinstance(node, ast.ImportFrom):
                 self.imported |= {(node.module or "", alias.name) for alias in node.names}
-                self._importers |= {(module, alias.name) for alias in node.names}
+                self._importers |= {(module, alias.name): node.module for alias in node.names}
 
     def uses_of_global(self, module: str, name: str) -> list[Use]:
         def may_mean_it(use: Use) -> bool:
@@ -90,13 +91,26 @@ class Program:
 
         return [use for use in self._uses[name] if may_mean_it(use)]
 
+    def surely_means(self, use: Use, function: Function) -> bool:
+        """For a function outside the classes."""
+        spelt = use.receiver or function.node.name
+        if use.user and spelt in bindings(use.user.node):
+            return False
+        source = self._importers.get((use.module, spelt))
+        if use.receiver:
+            return f"{source}.{spelt}" == function.module
+        return function.module == (source or use.module)
+
+    def stands_alone(self, owner: ast.ClassDef) -> bool:
+        return not (has_own_base(owner) or owner.name in self.bases)
+
     def uses(self, function: Function) -> list[Use]:
         owner, name = function.owner, function.node.name
         if not isinstance(owner, ast.ClassDef):
             return self.uses_of_global(function.module, name)
         if name == "__init__":
             return self.uses_of_global(function.module, owner.name)
-        alone = not (owner.bases or owner.name in self.bases)
+        alone = self.stands_alone(owner)
         return [
             use
             for use in self._uses[name]
@@ -124,6 +138,16 @@ class Program:
             found.update(more)
             waiting = {function: uses for function, uses in waiting.items() if function not in found}
         return found
+
+
+def bindings(tree: ast.AST) -> Counter[str]:
+    nodes = list(ast.walk(tree))
+    stored = [node.id for node in nodes if isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load)]
+    return Counter(stored + [node.arg for node in nodes if isinstance(node, ast.arg)])
+
+
+def has_own_base(node: ast.ClassDef) -> bool:
+    return any(not ast.unparse(base).endswith(".Overlaid") for base in node.bases)
 
 
 def _is_endless(function: ast.FunctionDef) -> bool:

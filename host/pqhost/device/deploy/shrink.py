@@ -5,11 +5,10 @@ the source does. Annotations go, and numbers with upper-case names are written o
 """
 
 import ast
-from collections import Counter
 from typing import NamedTuple
 
 from pqhost.device.deploy import names, overlays
-from pqhost.device.deploy.seldom import Program, Trees
+from pqhost.device.deploy.seldom import Program, Trees, bindings
 
 Constants = dict[str, dict[str, int | float]]
 _FOR_BOARD_AUTHORS = "pqedge.hardware"  # keeps its constants
@@ -43,7 +42,7 @@ def _text(tree: ast.Module) -> str:
 
 def _tidy_scopes(tree: ast.Module, name: str) -> None:
     """A board loads every module under one alias, and gives each module and class an entry that nothing reads."""
-    tree.body[:0] = ast.parse(f"__name__ = {name!r}\nglobals().pop('__file__', None)").body
+    tree.body[:0] = ast.parse(f"__name__ = {name!r}\ndel __file__").body
     for node in tree.body:
         if isinstance(node, ast.ClassDef):
             node.body[:0] = ast.parse("del __qualname__").body
@@ -89,12 +88,6 @@ class _WithoutTypes(ast.NodeTransformer):
         return ast.arg(node.arg)
 
 
-def _bindings(tree: ast.AST) -> Counter[str]:
-    nodes = list(ast.walk(tree))
-    stored = [node.id for node in nodes if isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load)]
-    return Counter(stored + [node.arg for node in nodes if isinstance(node, ast.arg)])
-
-
 def _numbers(node: ast.expr) -> list[int | float]:
     """The values of a number, a tuple of numbers or a range; none for anything else."""
     if isinstance(node, ast.Call) and ast.unparse(node.func) == "range" and len(node.args) == 1:
@@ -110,12 +103,12 @@ def _numbers(node: ast.expr) -> list[int | float]:
 def _take_constants(tree: ast.Module, keep: bool) -> dict[str, int | float]:
     """Remove the assignments of numbers to upper-case names, and return them."""
     found: dict[str, int | float] = {}
-    bindings = _bindings(tree)
+    bound = bindings(tree)
     for node in [node for node in tree.body if isinstance(node, ast.Assign) and len(node.targets) == 1]:
         target, values = node.targets[0], _numbers(node.value)
         targets = [ast.unparse(part) for part in (target.elts if isinstance(target, ast.Tuple) else [target])]
         alike = isinstance(target, ast.Name) == isinstance(node.value, (ast.Constant, ast.UnaryOp))
-        if alike and len(targets) == len(values) and all(name.isupper() and bindings[name] == 1 for name in targets):
+        if alike and len(targets) == len(values) and all(name.isupper() and bound[name] == 1 for name in targets):
             found.update(zip(targets, values, strict=True))
             if not keep:
                 tree.body.remove(node)
