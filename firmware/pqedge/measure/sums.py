@@ -1,7 +1,7 @@
 """What the stages share when they lay out sums of phasors for the kernels."""
 
 from pqedge import kernels
-from pqedge.arrays import Array, zeros
+from pqedge.arrays import ON_MICROPYTHON, Array, zeros
 from pqedge.config import Config
 from pqedge.heap import seldom_module
 
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 seldom_module(__name__)
 
 # A spectrum in counts has this many orders more on each side of orders 1 to `max_order`. windows.py says why.
-MARGIN = 5
+MARGIN = 3 if ON_MICROPYTHON else 5
 
 
 def carve(shapes: "list[tuple[int, int]]", scratch: "Array | None" = None) -> "list[Array]":

@@ -14,7 +14,8 @@ so the sums are kept as spectra, a fifth the size of the points. What remains is
     r[n] = exp(j·θ·n/M)/(1 + w[n]·(exp(j·θ) - 1))
 
 which is a convolution along the orders. r is smooth where it wraps around, so its coefficients fall as 1/k³, and those
-beyond MARGIN are under 0.012 %. That error is a part of the side bins only, in which a steady harmonic has nothing.
+beyond MARGIN are under 0.012 %, or on a board 0.04 %. That error is a part of the side bins only, in which a steady
+harmonic has nothing.
 """
 
 from pqedge import heap, kernels
