@@ -2,8 +2,6 @@
 
 import sys
 
-from pqedge.heap import seldom
-
 TYPE_CHECKING = False
 ON_MICROPYTHON = sys.implementation.name == "micropython"
 
@@ -49,7 +47,6 @@ def cells(values: Array) -> "Any":
     return memoryview(values if ON_MICROPYTHON else values.ravel())
 
 
-@seldom
 def runtime_name() -> str:
     version = "%d.%d.%d" % tuple(sys.implementation.version[:3])
     if ON_MICROPYTHON:

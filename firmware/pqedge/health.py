@@ -1,7 +1,5 @@
 """What is wrong with the monitor now, and how often things have gone wrong since the boot."""
 
-from pqedge.heap import seldom
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from pqedge.fields import Document
@@ -58,7 +56,6 @@ class Health:
         self.report("flash_full" if full else "flash_failing", str(error))
         return full
 
-    @seldom
     def summary(self) -> "Document":
         return {
             "faults": [name for name in FAULTS if name in self.details],

@@ -19,7 +19,7 @@ else:
 # The WebAssembly port cannot collect in the middle of a call.
 _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
 # A collection comes after this much garbage. The holes that it leaves among the modules are filled by later objects.
-_IMPORTING_BYTES, _BUILDING_BYTES = 32768, 14336
+_IMPORTING_BYTES, _BUILDING_BYTES = 32768, 20480
 # Loaded code is dropped when it has gone unused for this many loads. A collection between steps counts as several.
 _LOADS_KEPT, _LOADS_KEPT_BUILDING, _LOADS_PER_COLLECTION = 7, 3, 4
 _RESERVE_BYTES = 6144  # for the garbage of one step, and the largest array beyond it
@@ -60,6 +60,7 @@ def load_ahead(*modules: str) -> None:
     """Load these modules' seldom code now, while no samples pile up. `deploy` drops the names of those with none."""
     for name in modules if _ON_BOARD else ():
         _fetch(name)
+        _ages[name] = -_LOADS_KEPT  # it must outlast the loads that come before its first use
 
 
 def is_ready(may_load: bool, *modules: str) -> bool:

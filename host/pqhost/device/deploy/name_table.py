@@ -31,7 +31,7 @@ def write(files: dict[str, Path], modules: dict[str, Shrunk]) -> None:
     often = max(0, len(ranked) - _BEFORE_THE_SEARCH)
     compiled = files[_TABLE].read_bytes()
     objects, own, rest = _parts(compiled)
-    table = own + ranked[often:] + ranked[:often]
+    table = own + ranked[often:][::-1] + ranked[:often]
     files[_TABLE].write_bytes(compiled[:_HEADER_BYTES] + _pack(len(table)) + _pack(objects) + b"".join(table) + rest)
 
 

@@ -125,8 +125,8 @@ class Program:
         return self._only_called_by(unnamed | {f for f in self.functions if f.module in whole or f.is_marked})
 
     def building(self) -> set[Function]:
-        """What runs only while lasting objects are made."""
-        return self._only_called_by({f for f in self.functions if f.is_marked and f.node.name == "__init__"})
+        """What runs only while lasting objects are made, which a mark on a constructor itself stands for."""
+        return self._only_called_by({f for f in self.functions if f.node.name == "__init__" and f.node.decorator_list})
 
     def _only_called_by(self, found: set[Function]) -> set[Function]:
         waiting = {f: self.uses(f) for f in self.functions if f not in found and not _is_endless(f.node)}
