@@ -121,3 +121,7 @@ class Sampler(Adc):
             self._machine.active(0)
             self._machine = None
             self._ring.stop()
+
+    @seldom
+    def release(self) -> None:
+        self._memory, self._slots, self._shape = bytearray(), [], (0, 0)

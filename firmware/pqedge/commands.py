@@ -110,10 +110,11 @@ class Commands:
 
     def do_progress(self, fields: Fields) -> object:
         analyser = self._state.measuring()
-        return {"now_ms": analyser.now_ms, "locked": bool(analyser.locked), "events": self._state.event_count}
+        return {"now_ms": analyser.now_ms, "locked": bool(analyser.locked), "events": self._state.events.count}
 
     def do_events(self, fields: Fields) -> object:
-        return self._state.events
+        state = self._state
+        return Items(state.events.described(state.config.phase_names) if state.config else ())
 
     def do_status(self, fields: Fields) -> object:
         return Members(status.members(self._state, fields.items("orders", 0, 64, None), fields.flag("packed")))
@@ -126,7 +127,7 @@ class Commands:
         state, analyser = self._state, self._state.measuring()
         if fields.flag("summary", True):
             analyser.summary.clear()
-            state.events, state.event_count = [], 0
+            state.events.count = 0
         if fields.flag("estimate", True):
             analyser.assessor.forget()
             analyser.assessor.restart()

@@ -50,6 +50,9 @@ class Adc:
     def stop(self) -> None:
         pass
 
+    def release(self) -> None:
+        """Give up its buffers until the next `prepare`. Called while it is stopped."""
+
 
 class Port:
     """A byte stream. It may have a faster `to_line` than link/frames.py, or a faster `crc16` than link/modbus.py."""

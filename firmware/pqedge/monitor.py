@@ -22,6 +22,8 @@ _MOST_STARVED_MS = 500  # after which a request goes on, even if the samples nev
 _MOST_CHORE_WAIT_S = 5  # the same for a chore
 _JUDGED_S = 3  # the end of a trial, in which samples must not be lost
 _PROVEN_S = 60  # a boot that has run this long has not failed
+_REQUEST, _LOG, _SOLVE = range(3)
+_LONGEST_TURN_S = 10
 
 
 class Monitor(State):
@@ -30,13 +32,14 @@ class Monitor(State):
         self, board: "Board", self_test_failure: "str | None" = None, boot_failure: "str | None" = None
     ) -> None:
         super().__init__(board)
-        self.service = Service(board.service_port, Commands(self).answer, self.health)
+        self._turns = turns = _Turns(self)
+        self.service = Service(board.service_port, Commands(self).answer, self.health, turns.take_for_request)
         self._proven = False
         if self_test_failure:
             self.health.report("self_test", self_test_failure)
         elif kernels.selected == "portable" and board.free_heap_bytes() is not None:
             self.health.report("slow_kernels", kernels.fault or "this image has no Thumb assembler, or no float32")
-        self._loop = _Loop(self)
+        self._loop = _Loop(self, turns)
         self._steps = self._loop.steps()
         restarts.at_boot(self, boot_failure)
         self.clock.update()
@@ -105,11 +108,39 @@ class Monitor(State):
         elif not self._proven and uptime_s >= _PROVEN_S:
             self._proven = True
             documents.try_discard(self.board.flash, documents.STARTING)
-        elif self.evidence and uptime_s >= self.evidence.due_s and not self.trial:
+        elif self.evidence and uptime_s >= self.evidence.due_s and not self.trial and self._turns.take(_LOG):
             self.evidence.save_a_step()
         else:
             return False
         return True
+
+
+class _Turns:
+    """A request, the log and a solve each load some 15 kB of code. A cramped heap has room for one of them at a time,
+    so there the first to come is served first."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+        self._job, self._end_s = _REQUEST, 0
+
+    def take(self, job: int) -> bool:
+        """Whether this job may go on. One that outlasts its turn must let the next begin."""
+        monitor = self._monitor
+        if monitor.is_cramped and monitor.clock.uptime_s < self._end_s and self._is_running():
+            return job == self._job
+        self._job, self._end_s = job, monitor.clock.uptime_s + _LONGEST_TURN_S
+        return True
+
+    def take_for_request(self) -> bool:
+        return self.take(_REQUEST)
+
+    def _is_running(self) -> bool:
+        monitor = self._monitor
+        if self._job == _REQUEST:  # a capture may last for hours, and needs little
+            return monitor.service.is_sending() and not (monitor.sampler and monitor.sampler.tap)
+        if self._job == _LOG:
+            return monitor.recorder.is_busy()
+        return monitor.analyser is not None and monitor.analyser.assessor.is_solving() and not monitor.recorder.packing
 
 
 class _Loop:
@@ -121,11 +152,10 @@ class _Loop:
     """
 
     @seldom
-    def __init__(self, monitor: Monitor) -> None:
-        self.second = self._busy_ms = self._served_ticks = self._answered_ticks = self._heap_due_s = (
-            self._chores_due_s
-        ) = 0
-        self._monitor, self._clock = monitor, monitor.clock
+    def __init__(self, monitor: Monitor, turns: _Turns) -> None:
+        self._monitor, self._clock, self._turns = monitor, monitor.clock, turns
+        self.second = self._heap_due_s = self._chores_due_s = 0
+        self._busy_ms = self._served_ticks = self._answered_ticks = 0
         self._serving: str | None = None  # "service" or a link's name, while it is polled
         self._short_of_heap = self._block_first = self._was_served = False
 
@@ -200,21 +230,31 @@ class _Loop:
     def _work(self, has_time: bool) -> bool:
         """The log, the chores and the solves: one slice of one of them."""
         monitor = self._monitor
-        worked = not self._was_served and monitor.recorder.poll(has_time)
+        worked = monitor.recorder.is_busy() and not self._was_served and self._log(has_time)
         if self.second >= self._chores_due_s + (0 if has_time else _MOST_CHORE_WAIT_S) and not worked:
             worked = self._do_a_chore()
         # Solves take the time that is left over, unless the sample buffer is long enough to sit one out.
-        spare = (has_time and not worked and not self._is_replying()) or monitor.board.adc.buffer_ms >= _ROOMY_MS
-        if spare and monitor.analyser and not monitor.recorder.packing:
-            worked |= monitor.analyser.assessor.work()
+        if (has_time and not worked) or monitor.board.adc.buffer_ms >= _ROOMY_MS:
+            worked |= self._solve()
         if self._clock.uptime_s != self.second:
             self._each_second()
         return worked
 
-    def _is_replying(self) -> bool:
-        """Solves let a reply finish, since the two would keep pushing each other's code out of a board's heap."""
+    def _log(self, has_time: bool) -> bool:
+        recorder = self._monitor.recorder
+        return (self._turns.take(_LOG) or recorder.is_backed_up()) and recorder.poll(has_time)
+
+    def _solve(self) -> bool:
         monitor = self._monitor
-        return monitor.service.is_sending() and not (monitor.analyser and monitor.analyser.assessor.is_overdue)
+        if monitor.analyser is None or monitor.recorder.packing:
+            return False
+        assessor = monitor.analyser.assessor
+        if assessor.is_solving() and not self._turns.take(_SOLVE):
+            return False
+        # Solves let a reply finish, since the two would keep pushing each other's code out of a board's heap.
+        if monitor.service.is_sending() and not (assessor.is_overdue or monitor.board.adc.buffer_ms >= _ROOMY_MS):
+            return False
+        return assessor.work()
 
     def _each_second(self) -> None:
         last_s, busy_ms = self.second, self._busy_ms

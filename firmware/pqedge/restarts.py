@@ -11,6 +11,7 @@ from pqedge import heap
 from pqedge.hardware import ticks_since
 from pqedge.heap import seldom_module
 from pqedge.settings import Settings
+from pqedge.state import AMPLE_BYTES
 from pqedge.store import documents
 
 TYPE_CHECKING = False
@@ -24,7 +25,6 @@ seldom_module(__name__)
 LEAST_FREE_BYTES = 24000
 _LEAST_PIECE_BYTES = 8192
 _REBUILD_LOSS_BYTES = 8000
-_AMPLE_BYTES = 90000  # with this much free, a larger loss is not worth a reboot
 _RESET_MS = 250  # from the last reply to the board's first tick
 _LONGEST_BOOT_MS = 60000
 _ERROR_HOLD_S = 600  # of the error that caused a reboot
@@ -60,7 +60,7 @@ def rebuild(state: "State") -> None:
     state.rebuild_due = False
     state.stop_measuring()
     try:
-        if not _build(state):
+        if state.is_cramped or not _build(state):
             raise MemoryError
         if state.trial:
             _commit(state)
@@ -196,7 +196,7 @@ def _build(state: "State") -> bool:
     roomy = free_bytes is None or (free_bytes >= LEAST_FREE_BYTES and _has_piece(_LEAST_PIECE_BYTES))
     if free_bytes is not None and not state.test:
         state.built_free_bytes = state.built_free_bytes or free_bytes
-        roomy = roomy and free_bytes >= min(state.built_free_bytes - _REBUILD_LOSS_BYTES, _AMPLE_BYTES)
+        roomy = roomy and free_bytes >= min(state.built_free_bytes - _REBUILD_LOSS_BYTES, AMPLE_BYTES)
     health.note_free_heap(free_bytes)
     return roomy
 

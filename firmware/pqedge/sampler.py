@@ -38,7 +38,7 @@ class Sampler:
         self._block_ticks = self._drained_ticks = clock.ticks
         self._check_time = self._check_block = False
         self._frozen_s = self._unlocked_s = 0
-        self._silent_s = [0] * len(config.channels)
+        self._silent_s = bytearray(len(config.channels))
         self._utc_at_origin_ms = 0
 
     @seldom
@@ -128,14 +128,12 @@ class Sampler:
 
     def _look_at(self, block: "Array") -> None:
         """A working converter's noise moves its last bit, even with no signal."""
-        block = block[:: max(1, len(block) // _FRAMES_LOOKED_AT)].copy()
+        block = block[:: max(1, len(block) // _FRAMES_LOOKED_AT)]
         least = _NOISE_COUNTS if block.itemsize == 2 else 0
-        spreads = np.std(block, axis=0) if block.shape[1] > 1 else [np.std(block)]
-        self._silent_s = [
-            0 if spread > least else min(past + 1, _FROZEN_S) for spread, past in zip(spreads, self._silent_s)
-        ]
-        first = bytes(block[0].tobytes())
-        if bytes(block[-1].tobytes()) == first and bytes(block.tobytes()) == first * len(block):
+        for at, spread in enumerate(np.std(block, axis=0) if block.shape[1] > 1 else [np.std(block)]):
+            self._silent_s[at] = 0 if spread > least else min(self._silent_s[at] + 1, _FROZEN_S)
+        first = block[0].tolist()
+        if all(frame.tolist() == first for frame in block):
             self._frozen_s += 1
         else:
             self._frozen_s = 0

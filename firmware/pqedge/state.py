@@ -2,7 +2,7 @@
 
 import json
 
-from pqedge import __version__, heap, kernels, results
+from pqedge import __version__, heap, kernels
 from pqedge.analyser import Analyser
 from pqedge.arrays import runtime_name
 from pqedge.clock import Clock
@@ -10,6 +10,7 @@ from pqedge.evidence import Evidence
 from pqedge.health import Health
 from pqedge.heap import seldom
 from pqedge.link.frames import VERSION
+from pqedge.recent import RecentEvents
 from pqedge.sampler import Sampler
 from pqedge.settings import Settings, corrections, link_module
 from pqedge.store import documents, site
@@ -20,14 +21,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from pqedge import shapes
     from pqedge.bench import Test
     from pqedge.config import Config
     from pqedge.fields import Document
     from pqedge.hardware import Board
     from pqedge.link.view import Link
 
-RECENT_EVENTS = 16
+AMPLE_BYTES = 90000  # with less free after a build, the heap is cramped
 
 
 class State:
@@ -52,8 +52,7 @@ class State:
         self.calibration_date: str | None = None
         self._calibration: Document | None = None  # what the records say of it
         self.windows = 0
-        self.event_count = 0
-        self.events: list[shapes.Event] = []
+        self.events = RecentEvents()
         self.links: list[tuple[str, Link]] = []
         # A change on its way; see restarts.py.
         self.rebuild_due = False
@@ -62,6 +61,7 @@ class State:
         self.early_overruns = 0  # those of a trial's start, while code is first loaded, say nothing of what follows
         self.next_test: bytes | None = None  # the request, as text since that takes least room
         self.refusal: str | None = None  # why a rebuild went back to the old documents
+        self.is_cramped = False
         self.built_free_bytes = 0  # what the first build left
 
     @property
@@ -179,6 +179,7 @@ class State:
 
     def start_sampling(self) -> None:
         self.next_test = None
+        self.is_cramped = (self.health.free_heap_bytes or AMPLE_BYTES) < AMPLE_BYTES
         if self.analyser and not (self.test and self.test.samples):
             self.clock.update()
             heap.building(True, self.board.feed_watchdog)
@@ -198,6 +199,8 @@ class State:
     @seldom
     def stop_measuring(self) -> None:
         self.board.adc.stop()
+        if self.is_cramped:  # the last solve and records need the room, and a reboot follows anyway
+            self.board.adc.release()
         try:
             if self.analyser and self.sampler and not self.test:
                 self.recorder.hurry()
@@ -212,7 +215,7 @@ class State:
             for name in list(self.analyser.__dict__):
                 setattr(self.analyser, name, None)
         self.analyser = self.sampler = self.evidence = self.config = self.test = None
-        self.events, self.event_count = [], 0
+        self.events.count = 0
         for fault in ("adc_stuck", "dead_channel", "no_mains", "wiring"):
             self.health.clear(fault)
         self.board.feed_watchdog()
@@ -262,9 +265,8 @@ class State:
         if kind == "window":
             self.windows += 1
             return
-        if kind == "event":
-            self.event_count += 1
-            self.events = self.events[1 - RECENT_EVENTS :] + [results.event(item)]
+        if kind == "event" and self.config:
+            self.events.add(item, self.config.phase_names)
         if kind == "wiring":
             self.health.clear("wiring")
             if item and not self.test:

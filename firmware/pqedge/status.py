@@ -41,8 +41,8 @@ def members(state: "State", wanted: "Container[int] | None", packed: bool) -> "I
         yield None
     yield from results.overview(analyser).items()
     yield "origin_utc_ms", state.origin_utc_ms()
-    yield "site", site.describe(config, analyser.events.nominal_v)
-    yield "events", state.events + [dict(results.event(event), open=True) for event in analyser.events.open_events()]
+    yield "site", Members(site.describe(config, analyser.events.nominal_v).items())
+    yield "events", Items(_events(state, analyser))
     voltages = enumerate(config.phase_names[: len(config.voltage_channels)])
     yield "flicker", {name: analyser.aggregation.flicker.values(place) for place, name in voltages}
     yield "admittance", analyser.admittance and analyser.admittance.result()
@@ -51,6 +51,12 @@ def members(state: "State", wanted: "Container[int] | None", packed: bool) -> "I
     yield "channels", Members(_channels(analyser, packed))
     yield "feeders", Members(_feeders(state, analyser, packed))
     yield "assessments", Items(_assessments(analyser, wanted))
+
+
+def _events(state: "State", analyser: "Analyser") -> "Iterator[object]":
+    running = [dict(results.event(event), open=True) for event in analyser.events.open_events()]
+    yield from state.events.described(analyser.config.phase_names)
+    yield from running
 
 
 def _with_harmonics(values: "Mapping[str, object]", columns: "dict[str, Array]", packed: bool) -> object:

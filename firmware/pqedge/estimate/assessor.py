@@ -153,6 +153,9 @@ class Assessor:
             self._block_is_full = self.is_due = True
             self._begin(self._take_block(self._start_ms or 0))
 
+    def is_solving(self) -> bool:
+        return self._refreshing or self._closing
+
     def work(self) -> bool:
         """Do one slice of an event or of a solve. False if there was none to do."""
         if self._event_work is None:

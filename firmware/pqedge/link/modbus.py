@@ -56,6 +56,11 @@ def find_request(burst: bytes, unit: int) -> "bytes | None":
     return None
 
 
+def _mark(frame: bytes) -> int:
+    """Its length and its CRC. A kept copy would lie in the middle of a board's free heap."""
+    return len(frame) << 16 | int.from_bytes(frame[-2:], "little")
+
+
 class Link:
     is_urgent = True  # a master waits only so long
 
@@ -69,7 +74,8 @@ class Link:
         # 3.5 characters of 11 bits, and at least 1.75 ms, rounded up with one more for the ticks' own rounding.
         self._silence_ms = max(38500 // baud, 1) + 2
         self._input = bytearray(_MAX_FRAME_BYTES)
-        self._burst = self._reply = self._unsent = b""
+        self._burst = self._unsent = b""
+        self._reply_mark = 0
         self._heard_ticks = 0
         self._requests = self._exceptions = 0
 
@@ -88,7 +94,7 @@ class Link:
         elif self._burst and ticks_since(self._monitor.board.ticks_ms(), self._heard_ticks) >= self._silence_ms:
             burst, self._burst = self._burst, b""
             # Some transceivers hear their own reply. To answer that, or any exception, would never end.
-            request = None if burst == self._reply else find_request(burst, self._unit)
+            request = None if _mark(burst) == self._reply_mark else find_request(burst, self._unit)
             if request and request[1] < _EXCEPTION:
                 self._answer(request)
         if self._unsent:
@@ -122,4 +128,5 @@ class Link:
             frame = bytes((self._unit, function | _EXCEPTION, result))
         else:
             frame = bytes((self._unit, function, len(result))) + result
-        self._reply = self._unsent = frame + struct.pack("<H", self._crc16(frame))
+        self._unsent = frame + struct.pack("<H", self._crc16(frame))
+        self._reply_mark = _mark(self._unsent)

@@ -36,7 +36,7 @@ def _general(monitor: "View", analyser: "Analyser | None", index: int) -> "Docum
     }
     if analyser:
         config = analyser.config
-        values["events"] = monitor.event_count
+        values["events"] = monitor.events.count
         values["channels"], values["feeders"] = len(config.channels), len(config.feeder_names)
         values["phases"], values["feeders_complete"] = len(config.phase_names), int(config.feeders_complete)
         faults = analyser.wiring.faults

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     Reply = Generator[Piece, None, None]
 
 _ABANDONED_MS = 5000
+_SIGN_OF_LIFE_MS = 500
 _MOST_FRAMES = 256  # of a request, however short they are
 
 
@@ -25,19 +26,25 @@ def _reason(error: Exception) -> str:
 
 
 class Service:
-    """`answer(payloads)` yields the reply as text or bytes, and None while it must wait."""
+    """`answer(payloads)` yields the reply as text or bytes, and None while it must wait.
+
+    A request is held back until `may_begin()`, and empty frames meanwhile tell the host that it was heard.
+    """
 
     @seldom
-    def __init__(self, port: "Port", answer: "Callable[[list[bytes]], Reply]", health: "Health") -> None:
+    def __init__(
+        self, port: "Port", answer: "Callable[[list[bytes]], Reply]", health: "Health", may_begin: "Callable[[], bool]"
+    ) -> None:
         self.parser = frames.Parser()
         self.active_ticks = 0  # when bytes last moved for a client
         self._moved_ticks = 0  # the same, or when none were waiting
         self._port = port
-        self._answer = answer
+        self._answer, self._may_begin = answer, may_begin
         self._health = health
         self._input = bytearray(512)
         self._request: list[bytes] | None = None
         self._request_bytes = 0
+        self._held: list[bytes] | None = None  # a whole request
         self._reply: Reply | None = None
         self._id = self._index = 0
         # A reply is framed in one buffer, so that a long one makes little garbage.
@@ -55,6 +62,8 @@ class Service:
         count = self._port.readinto(self._input)
         if count:
             self._take_input(count, ticks)
+        if self._held is not None and not self._unsent:
+            self._begin(self._held, ticks)
         if self._reply is None and not self._unsent:
             return count > 0
         return self.send(ticks) or count > 0
@@ -72,6 +81,13 @@ class Service:
         self.parser.partial = b""
         self.refuse(_reason(error))
 
+    def _begin(self, request: "list[bytes]", ticks: int) -> None:
+        if self._may_begin():
+            self._reply, self._held = self._answer(request), None
+        elif ticks_since(ticks, self.active_ticks) >= _SIGN_OF_LIFE_MS:
+            self._moved_ticks = ticks
+            self._send(0)
+
     def _take_input(self, count: int, ticks: int) -> None:
         for frame in self.parser.feed(bytes(self._input[:count])):
             self.active_ticks = self._moved_ticks = ticks
@@ -81,7 +97,7 @@ class Service:
     def _write(self, ticks: int) -> bool:
         sent = self._port.write(self._unsent)  # type: ignore[arg-type]  # a view comes only from the port
         if sent:
-            self._unsent = self._unsent[sent:]
+            self._unsent = self._unsent[sent:] if sent < len(self._unsent) else b""
             self.active_ticks = self._moved_ticks = ticks
         elif ticks_since(ticks, self._moved_ticks) > _ABANDONED_MS:
             self.drop_reply()
@@ -90,7 +106,7 @@ class Service:
     def drop_reply(self) -> None:
         if self._reply:
             self._reply.close()
-        self._reply = None
+        self._reply = self._held = None
         self._unframed = self._unsent = b""
         self._filled = 0
 
@@ -112,12 +128,12 @@ class Service:
             self._request.append(payload)  # in pieces, since a full heap may have no room for the whole
             self._index += 1
             if flags & frames.LAST:
-                self._reply, self._request, self._index = self._answer(self._request), None, 0
+                self._held, self._request, self._index = self._request, None, 0
 
     @seldom
     def refuse(self, reason: str) -> None:
         """End the request or the reply that is under way, if there is one."""
-        if self._request is not None or self._reply:
+        if self._request is not None or self._held is not None or self._reply:
             unsent, self._request = bytes(self._unsent), None
             self.drop_reply()
             payload = reason.encode()[: frames.MAX_PAYLOAD_BYTES]

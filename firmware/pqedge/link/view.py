@@ -8,6 +8,7 @@ from pqedge.config import Config
 from pqedge.fields import Document
 from pqedge.hardware import Board
 from pqedge.health import Health
+from pqedge.recent import RecentEvents
 from pqedge.store.energy import Energy
 from pqedge.store.log import Log
 
@@ -24,7 +25,7 @@ class View(Protocol):
     analyser: Analyser | None  # None in safe mode. A link must not keep it from one poll to the next
     config: Config | None
     windows: int
-    event_count: int
+    events: RecentEvents
 
     @property
     def mode(self) -> str: ...

@@ -34,6 +34,7 @@ _MOST_POLLS = 8  # after which a little is loaded or packed even if the samples 
 # An ended event may wait for its waveform before it is logged, so its open copy stays this much longer.
 _LINGER_S = 2
 _MOST_WIRING_FAULTS = 8
+_MOST_ARRIVED = 8
 
 
 def _stage(duration_ms: int) -> int:
@@ -64,7 +65,7 @@ class Recorder:
     ) -> None:
         self.energy = Energy()
         self.packing: list[tuple[Record, encode.Packing]] = []
-        self._arrived: list[tuple[str, Any]] = []  # results that wait for that code
+        self._arrived: list[tuple[str, Any]] = []  # results that wait for a step of their own
         self._log = log
         self._health = health
         self._clock = clock
@@ -104,7 +105,7 @@ class Recorder:
             self._writer.add_chore(heap.borrow("pqedge.store.recovery").save_retired(self._log.flash, self.energy))
 
     def rename(self, name: str) -> None:
-        if self._about:
+        if self._about and name != self._about["monitor"]["name"]:
             self._about["monitor"]["name"], self._site = name, b""
 
     def add(self, kind: str, item: "Any") -> None:
@@ -115,7 +116,7 @@ class Recorder:
         self._arrived.append((kind, item))
         if kind == "waveform":
             item.held = True
-        if self._hurried or _has_code(False):
+        if self._hurried:
             self._take_arrived()
 
     def _take_arrived(self) -> None:
@@ -126,7 +127,11 @@ class Recorder:
             _ADDERS[kind](self, item)
 
     def is_busy(self) -> bool:
-        return bool(self._arrived or self.packing or self._writer.waiting)
+        return bool(self._arrived or self.packing or (self._writer.waiting and self._writer.is_due()))
+
+    def is_backed_up(self) -> bool:
+        """Events are coming so fast that they take more room than the code to log them would."""
+        return len(self._arrived) >= _MOST_ARRIVED
 
     def poll(self, drained: bool) -> bool:
         """One step: load a module, take the results that waited for the code, pack a little, or write."""
@@ -320,7 +325,8 @@ class Recorder:
             stages[event.kind] = (event.start_ms, stage := _stage(event.duration_ms))
             if stages[event.kind] != self._stages.get(event.kind):
                 due |= self._quota.allows((EVENT, event.kind, min(stage, 4)), quota.OPEN_EVENTS, now_s)
-        self._stages = stages
+        if stages != self._stages:
+            self._stages = stages
         if self._stale_s is None and any(event not in running for event in self._open_on_flash):
             self._stale_s = now_s
         stale = self._stale_s is not None and now_s - self._stale_s >= _LINGER_S

@@ -50,8 +50,11 @@ class Writer:
             self.waiting.remove(record)
             self._health.records_lost += 1
 
+    def is_due(self) -> bool:
+        return bool(self.waiting) and self._clock.uptime_s >= self._retry_at_s
+
     def poll(self, drained: bool) -> bool:
-        if not self.waiting or self._clock.uptime_s < self._retry_at_s:
+        if not self.is_due():
             return False
         self._polls += 1
         return (drained or self._polls > _MOST_POLLS) and self.write()

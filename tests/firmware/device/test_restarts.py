@@ -173,7 +173,7 @@ def test_a_power_cut_at_any_write_leaves_the_old_settings_or_the_new(new):
     assert old in outcomes and rig.ask("get_settings") == new
 
 
-@pytest.mark.parametrize("cramped_by", ["an error", "a leak", "the old analyser"])
+@pytest.mark.parametrize("cramped_by", ["an error", "a leak", "the old analyser", "its size"])
 def test_a_cramped_heap_turns_calibration_and_bench_mode_into_reboots(monkeypatch, cramped_by):
     rig = Rig()
     rig.trial_s, builds = 0, []
@@ -186,8 +186,10 @@ def test_a_cramped_heap_turns_calibration_and_bench_mode_into_reboots(monkeypatc
 
     def free_heap_bytes():
         if not builds or rig.monitor.running and rig.monitor.analyser is None:
-            return 60_000 if cramped_by == "the old analyser" else 300_000
-        return 20_000 if cramped_by == "a leak" and builds.count(builds[-1]) > 1 else 60_000
+            return 120_000 if cramped_by == "the old analyser" else 300_000
+        if cramped_by == "its size":
+            return 60_000
+        return 20_000 if cramped_by == "a leak" and builds.count(builds[-1]) > 1 else 120_000
 
     rig.free_heap_bytes = free_heap_bytes
     rig.reboot()
