@@ -22,8 +22,9 @@ _MOST_STARVED_MS = 500  # after which a request goes on, even if the samples nev
 _MOST_CHORE_WAIT_S = 5  # the same for a chore
 _JUDGED_S = 3  # the end of a trial, in which samples must not be lost
 _PROVEN_S = 60  # a boot that has run this long has not failed
-_REQUEST, _LOG, _SOLVE = range(3)
+_START, _REQUEST, _LOG, _SOLVE = range(4)
 _LONGEST_TURN_S = 10
+_START_MS = 400  # in which the measurement finds the mains
 
 
 class Monitor(State):
@@ -116,12 +117,12 @@ class Monitor(State):
 
 
 class _Turns:
-    """A request, the log and a solve each load some 15 kB of code. A cramped heap has room for one of them at a time,
-    so there the first to come is served first."""
+    """The first cycles, a request, the log and a solve each load some 15 kB of code. A cramped heap has room for one
+    of them at a time, so there the first to come is served first."""
 
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
-        self._job, self._end_s = _REQUEST, 0
+        self._job, self._end_s = _START, 1 << 29
 
     def take(self, job: int) -> bool:
         """Whether this job may go on. One that outlasts its turn must let the next begin."""
@@ -136,6 +137,8 @@ class _Turns:
 
     def _is_running(self) -> bool:
         monitor = self._monitor
+        if self._job == _START:
+            return monitor.sampler is not None and monitor.clock.uptime_ms() - monitor.sampler.origin_ms < _START_MS
         if self._job == _REQUEST:  # a capture may last for hours, and needs little
             return monitor.service.is_sending() and not (monitor.sampler and monitor.sampler.tap)
         if self._job == _LOG:
@@ -219,7 +222,9 @@ class _Loop:
         """A collection lasts two blocks, so those that are waiting go first while there is room for their garbage."""
         monitor = self._monitor
         if monitor.sampler and not (heap.is_short(False) or self._heavy_cycle_is_due()) and monitor.sampler.poll():
+            self._short_of_heap = heap.is_short(True)  # unless MicroPython has collected meanwhile
             return True
+        monitor.recorder.keep_code()
         heap.collect()
         self._short_of_heap = False
         if self.second >= self._heap_due_s:  # counting it walks the whole heap

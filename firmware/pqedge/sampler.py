@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _STUCK_MS = 1000
 _DRIFT_MS = 100
+_BEHIND_MS = 25  # since the buffer was empty: more than the wait for one block
 _FROZEN_S = 3
 _NO_MAINS_S = 2
 _NOISE_COUNTS = 3
@@ -112,7 +113,7 @@ class Sampler:
 
     def _take(self, block: "Array", lost: int) -> None:
         if self._adc.buffer_ms < _STUCK_MS:
-            self._analyser.wiring.may_wait = not self.drained
+            self._analyser.wiring.may_wait = ticks_since(self._clock.ticks, self._drained_ticks) > _BEHIND_MS
         self.drained, self._block_ticks = False, self._clock.ticks
         if lost:
             self._analyser.gap(max(lost, 0))

@@ -193,7 +193,7 @@ class State:
             heap.building(False)
             # The first cycles need all of these, and loading them would take longer than the sample buffer lasts.
             heap.load_ahead("pqedge.measure.cutter", "pqedge.measure.tracker", "pqedge.measure.events")
-            heap.load_ahead("pqedge.measure.flicker", "pqedge.estimate.lanes", "pqedge.monitor")
+            heap.load_ahead("pqedge.measure.flicker", "pqedge.estimate.lanes")
             self.sampler.start()
 
     @seldom

@@ -138,6 +138,8 @@ class Rig(Board):
         self.service_port.outgoing = b""
         self.send(do, **arguments)
         self.settle()
+        while self.monitor and self.monitor.service._held:  # a cramped monitor has other work to finish first
+            self.run(0.02)
         replies = [frame for frame in frames.Parser().feed(self.service_port.outgoing) if frame[2] == 7]
         reply = b"".join(frame[4] for frame in replies)
         if replies[-1][1] & frames.ERROR:

@@ -133,14 +133,16 @@ class Recorder:
         """Events are coming so fast that they take more room than the code to log them would."""
         return len(self._arrived) >= _MOST_ARRIVED
 
+    def keep_code(self) -> bool:
+        """Keep what the next step needs from being freed. False if some of that is not loaded."""
+        waiting = self._writer.waiting
+        # Packing holds its own code, and appending a record needs none of it.
+        needs_code = self._arrived or (waiting and not (self.packing or isinstance(waiting[0], Record)))
+        return not needs_code or _has_code(False)
+
     def poll(self, drained: bool) -> bool:
         """One step: load a module, take the results that waited for the code, pack a little, or write."""
-        waiting = self._writer.waiting
-        if not (self._arrived or self.packing or waiting):
-            return False
-        # Packing holds its own code, and appending a record needs none of it.
-        needs_code = self._arrived or not (self.packing or isinstance(waiting[0], Record))
-        has_code = not needs_code or _has_code(False)
+        has_code = self.keep_code()
         if has_code and not (self._arrived or self.packing):
             return self._writer.poll(drained)
         self._polls += 1
