@@ -84,11 +84,16 @@ class Analyser:
         self._end_run(frames, lost=True)
 
     @seldom
-    def finish(self) -> None:
+    def finish(self, keep_alive: "Callable[[], None] | None" = None) -> None:
+        """The last solve takes a board seconds, so `keep_alive` is called between its slices."""
         self._end_run(0, lost=False)
         self.aggregation.finish(self.now_ms)
         if not self._live:
             self.wiring.finish()
+        if keep_alive:
+            self.assessor.close_period()
+            while self.assessor.work():
+                keep_alive()
         self.assessor.finish()
 
     @seldom

@@ -129,6 +129,8 @@ class _Turns:
         monitor = self._monitor
         if monitor.is_cramped and monitor.clock.uptime_s < self._end_s and self._is_running():
             return job == self._job
+        if monitor.is_cramped and job != self._job:
+            heap.drop_code()
         self._job, self._end_s = job, monitor.clock.uptime_s + _LONGEST_TURN_S
         return True
 

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from pqedge.hardware import Board
     from pqedge.link.view import Link
 
-AMPLE_BYTES = 90000  # with less free after a build, the heap is cramped
+AMPLE_BYTES = 100000  # with less free after a build, the heap is cramped
 
 
 class State:
@@ -199,12 +199,14 @@ class State:
     @seldom
     def stop_measuring(self) -> None:
         self.board.adc.stop()
+        self.board.feed_watchdog()
+        heap.drop_code()
         if self.is_cramped:  # the last solve and records need the room, and a reboot follows anyway
             self.board.adc.release()
         try:
             if self.analyser and self.sampler and not self.test:
                 self.recorder.hurry()
-                self.analyser.finish()
+                self.analyser.finish(self.board.feed_watchdog)
             self.recorder.flush()
             if self.evidence and not self.trial:
                 self.evidence.save()

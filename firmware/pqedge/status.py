@@ -1,7 +1,6 @@
 """The replies to `status` and `readings`, made piece by piece as they are sent, so that none needs much memory."""
 
 from pqedge import heap, orders, results
-from pqedge.arrays import floats
 from pqedge.heap import seldom_module
 from pqedge.jsonstream import Items, Members, pieces
 from pqedge.measure.powers import feeder_powers
@@ -13,6 +12,8 @@ if TYPE_CHECKING:
 
     from pqedge.analyser import Analyser
     from pqedge.arrays import Array
+    from pqedge.config import Config
+    from pqedge.measure.aggregate import Aggregate
     from pqedge.shapes import FeederPhase
     from pqedge.state import State
     from pqedge.store.energy import Energy
@@ -20,8 +21,6 @@ if TYPE_CHECKING:
     Member = tuple[str, object]
 
 seldom_module(__name__)
-
-_SPECTRA = ("subgroups", "interharmonics")
 
 
 def members(state: "State", wanted: "Container[int] | None", packed: bool) -> "Iterator[Member | None]":
@@ -37,7 +36,7 @@ def members(state: "State", wanted: "Container[int] | None", packed: bool) -> "I
     if analyser is None:
         return
     config = analyser.config
-    while not heap.is_ready(True, "pqedge.results"):
+    while not heap.is_ready(True, "pqedge.results", "pqedge.store.site"):
         yield None
     yield from results.overview(analyser).items()
     yield "origin_utc_ms", state.origin_utc_ms()
@@ -95,38 +94,20 @@ def _assessments(analyser: "Analyser", wanted: "Container[int] | None") -> "Iter
 
 
 def readings(analyser: "Analyser", energy: "Energy", span: str) -> "Iterator[str]":
-    """All of one aggregate, gathered before the next overwrites it. Its spectra wait as arrays."""
-    heap.load_ahead("pqedge.results")
-    yield ""
-    # A window is gone in a fifth of a second, so only the longer ones can be gathered with pauses.
-    for may_pause in (span != "window", span != "window", False):
-        values, config = getattr(analyser, span), analyser.config
-        if not values:
-            yield "null"
-            return
-        end_ms, channels = values.end_ms, []
-        feeders: list[object] = []
-        parts: list[Member] = list(results.aggregate_overview(config, values).items())
-        for at in range(len(config.channels) + len(config.feeder_names)):
-            heap.make_room()
-            if at < len(config.channels):
-                channels.append(_packed(results.aggregate_channel(config, values, at)))
-            else:
-                feeders.append(dict(feeder_powers(config, values, len(feeders)), **energy.total_wh(len(feeders))))
-            if may_pause:
-                yield ""
-                if getattr(analyser, span) is not values or values.end_ms != end_ms:
-                    break
-        else:
-            break
-    parts.append(("channels", Members(zip(config.channel_names, map(_unpacked, channels)))))
-    parts.append(("feeders", Members(zip(config.feeder_names, feeders))))
-    yield from pieces(Members(parts))
+    """All of one aggregate, copied before the next overwrites it."""
+    while not heap.is_ready(True, "pqedge.results", "pqedge.measure.aggregate"):
+        yield ""
+    latest, config = getattr(analyser, span), analyser.config
+    if not latest:
+        yield "null"
+        return
+    totals = [energy.total_wh(feeder) for feeder in range(len(config.feeder_names))]
+    yield from pieces(Members(_readings(config, latest.snapshot(), totals)))
 
 
-def _packed(channel: "Mapping[str, object]") -> "dict[str, object]":
-    return {key: floats(value) if key in _SPECTRA and value else value for key, value in channel.items()}
-
-
-def _unpacked(channel: "dict[str, object]") -> "dict[str, object]":
-    return {key: value.tolist() if hasattr(value, "tolist") else value for key, value in channel.items()}
+def _readings(config: "Config", values: "Aggregate", totals: "list[dict[str, int | None]]") -> "Iterator[Member]":
+    yield from results.aggregate_overview(config, values).items()
+    channels = enumerate(config.channel_names)
+    yield "channels", Members((name, results.aggregate_channel(config, values, at)) for at, name in channels)
+    feeders = enumerate(config.feeder_names)
+    yield "feeders", Members((name, dict(feeder_powers(config, values, at), **totals[at])) for at, name in feeders)

@@ -10,8 +10,8 @@ CHUNK_HEADER = "<iIB"  # of a captured block: frames lost before it or SEAM, its
 
 
 class Tap:
-    """While a block is on its way, the ADC's buffer waits for the port, until it is about half full. Blocks are
-    then left out until it is empty again, so that the measurement loses nothing and the capture has few, long gaps."""
+    """While a block is on its way, the ADC's buffer waits for the port. Once it is about half full, blocks are
+    left out until it is empty again, so that the measurement loses nothing and the capture has few, long gaps."""
 
     def __init__(self, rate_hz: float, buffer_ms: int, frame_bytes: int) -> None:
         self.lost = self._lost_if_dropped = 0
@@ -28,13 +28,15 @@ class Tap:
 
     def holds(self, undrained_ms: int) -> bool:
         """Whether the next block must wait."""
-        if self._is_behind or not self.is_sending:
+        if self._is_behind or not (self.is_sending or self._most_ms):
             return False
         # A block that is partly sent gets longer, since what is left of it would have to be copied.
-        most_ms = self._most_ms if self._header else self._most_ms * 5 // 4
+        most_ms = self._most_ms * 5 // 4 if self.is_sending and not self._header else self._most_ms
         if undrained_ms - self._frames * 1000 // self._rate_hz < most_ms:
-            return True
+            return self.is_sending
         self._is_behind = True
+        if not self.is_sending:
+            return False
         if self._header:
             self.lost, self.is_sending = self.lost + self._lost_if_dropped, False
             return False

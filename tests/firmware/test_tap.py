@@ -56,3 +56,19 @@ def test_a_slow_port_gets_long_runs_and_the_measurement_keeps_half_its_buffer():
 def test_a_host_that_stops_in_the_middle_of_a_block_still_gets_that_block_unspoiled(stops_ms):
     numbers, backlog = capture(lambda now_ms: not stops_ms <= now_ms < 1000)
     assert numbers[:2] == [0, 1] and numbers[2] >= 49 and backlog <= 6
+
+
+def test_blocks_are_left_out_if_sending_them_takes_more_time_than_the_measurement_leaves():
+    tap, now_ms, drained_ms, taken, sent, backlog = Tap(12800, 200, 1024), 0, 0, 0, 0, 0
+    while taken < BLOCKS:
+        backlog = max(backlog, now_ms // 20 - taken)
+        assert not tap.holds(now_ms - drained_ms)
+        if taken == now_ms // 20:
+            drained_ms, now_ms = now_ms, now_ms + 1
+            tap.drained()
+            continue
+        tap.add(SAMPLES[taken].view(InPlace), 0)
+        taken, sent, now_ms = taken + 1, sent + tap.is_sending, now_ms + 12 + 15 * tap.is_sending
+        while tap.piece():
+            pass
+    assert backlog <= 5 and sent > 45  # 8 ms are left of each 20, and a block takes 15

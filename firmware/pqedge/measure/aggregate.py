@@ -5,6 +5,7 @@ import math
 from pqedge import kernels
 from pqedge.arrays import Array, np, zeros
 from pqedge.config import Config
+from pqedge.heap import seldom
 from pqedge.measure.sums import carve, feeder_pairs
 
 TYPE_CHECKING = False
@@ -109,6 +110,17 @@ class Aggregate:
             self.count_short(part.short_over_limit, part.limited_channels, part.short_values)
         if part.frequency_count:
             self._count_frequencies(part.frequency_count, part._range_hz[0], part._range_hz[1], part.band_counts)
+
+    @seldom
+    def snapshot(self) -> "Aggregate":
+        """A copy that is only for reading. Its large tables lie in rows, since a board may have no room for a whole."""
+        copy = object.__new__(Aggregate)
+        for name, value in self.__dict__.items():
+            if name in ("subgroup_squares", "short_over_limit") and value is not None:
+                setattr(copy, name, [row.copy() for row in value])
+            elif name not in ("_flat", "_clear"):
+                setattr(copy, name, value.copy() if hasattr(value, "copy") else value)
+        return copy
 
     def count_short(self, over_limit: Array, limited_channels: "Sequence[int]", values: int = 1) -> None:
         self.short_values += values

@@ -117,7 +117,14 @@ class Recorder:
         if kind == "waveform":
             item.held = True
         if self._hurried:
-            self._take_arrived()
+            self._pack_at_once()
+
+    def _pack_at_once(self) -> None:
+        """Between the slices of a solve, whose code need not stay in a board's heap meanwhile, nor this afterwards."""
+        heap.drop_code()
+        self._take_arrived()
+        self._finish_packing()
+        heap.drop_code()
 
     def _take_arrived(self) -> None:
         while self._arrived:
@@ -164,8 +171,7 @@ class Recorder:
     def hurry(self) -> None:
         """The analyser is about to finish, and may then write one period over the last. Pack each at once."""
         self._hurried = True
-        self._take_arrived()
-        self._finish_packing()
+        self._pack_at_once()
 
     @seldom
     def flush(self) -> None:
@@ -267,8 +273,6 @@ class Recorder:
             record = self._new_record(PERIOD, result.start_ms, result.end_ms - result.start_ms)
             self.packing.insert(0, (record, encode.period(config, result)))  # its values last only a few seconds
             self._writer.add_record(record)
-        if self._hurried:
-            self._finish_packing()
 
     def _pack(self) -> None:
         record, work = self.packing[0]
@@ -283,6 +287,7 @@ class Recorder:
     def _finish_packing(self) -> None:
         while self.packing:
             self._pack()
+            self._feed_watchdog()
 
     def _allows(self, name: str, key: object, allowance: "tuple[int, int]") -> bool:
         """If the quota refuses, that is counted under `name`."""

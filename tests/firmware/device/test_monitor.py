@@ -146,11 +146,12 @@ def test_readings_never_mix_two_aggregates():
     rig = Rig().run(3.2)
     rig.gains = [1, 2]
     rig.run(2.7).send("readings", span="short")
-    for _ in range(4):  # into the midst of gathering the channels
+    for _ in range(4):  # into the midst of the reply
         rig.monitor.step()
     rig.monitor.service.poll = lambda ticks: False
     rig.run(0.4)
     del rig.monitor.service.poll
     rig.settle()
     reply = json.loads(b"".join(frame[4] for frame in frames.Parser().feed(rig.service_port.outgoing)))
-    assert reply["end_s"] == pytest.approx(6, abs=0.1) and reply["channels"]["I"]["rms"] > 35
+    assert rig.monitor.analyser.short.rms(1) > 35  # the next one has come meanwhile
+    assert reply["end_s"] == pytest.approx(3, abs=0.1) and reply["channels"]["I"]["rms"] == pytest.approx(20.4, abs=0.1)
