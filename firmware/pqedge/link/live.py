@@ -1,6 +1,6 @@
 """The MQTT messages with the latest values, as text, made one at a time."""
 
-from pqedge import results
+from pqedge import heap, results
 from pqedge.arrays import floats
 from pqedge.estimate.period import HEADLINE
 from pqedge.jsonstream import dumps
@@ -33,6 +33,8 @@ class Live:
     def messages(self) -> "Iterator[tuple[str, str] | None]":
         """None marks a step with nothing to send."""
         monitor = self._monitor
+        while not heap.is_ready(True, "pqedge.state", "pqedge.store.recorder"):
+            yield None
         topic, health = self._topics.health(monitor.health_report())
         config = monitor.config if is_measuring(health) else None
         yield topic, dumps(health)

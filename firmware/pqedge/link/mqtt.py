@@ -1,5 +1,6 @@
 """Publishes the monitor's health, live values and log records. docs/mqtt.md lists the topics."""
 
+from pqedge import heap
 from pqedge.fields import ConfigError, Fields
 from pqedge.jsonstream import dumps
 from pqedge.link import topics
@@ -157,9 +158,15 @@ class Link:
         yield from pieces
 
     def _publish_record(self, client: Client, reader: "Reader") -> "Iterator[bool]":
+        while not heap.is_ready(True, "pqedge.store.log", "pqedge.store.record"):
+            yield True
         record = reader.next()
         if record:
+            yield True
+            while not heap.is_ready(True, "pqedge.store.coding", "pqedge.store.layout", "pqedge.store.decode"):
+                yield True
             yield from client.publish(self._topics.record(record.kind_name), lambda: self._with_id(json_pieces(record)))
         self._next_seq = reader.seq
         if self._monitor.clock.uptime_s - self._saved_s >= _CURSOR_SAVE_S:
+            yield True
             self._save_cursor()

@@ -3,6 +3,7 @@
 import json
 
 from pqedge import heap, utc
+from pqedge.heap import seldom_module
 from pqedge.jsonstream import Items, Members, Text, pieces
 from pqedge.store import layout
 from pqedge.store.coding import Rows, from_codes
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from pqedge.store.record import Record
 
     Pairs: TypeAlias = Iterator[tuple[str, object]]
+
+seldom_module(__name__)
 
 
 def json_pieces(record: "Record") -> "Iterator[str]":
