@@ -42,7 +42,7 @@ def _results(kernels: "ModuleType", lanes: int) -> "Iterator[tuple[str, Array]]"
     phasors, total, mixed = zeros((6, 7)), _pattern(3, 7, 0.6), zeros((2, 5))
     re, im, column, bins = phasors[:3], phasors[3:], zeros(lanes), zeros((8, 9))
     latest, other = _pattern(2, 2, 0.7), _pattern(POINTS, _LANES, 0.01)
-    left, right = _pattern(2, 5, 0.9), _pattern(1, 5, 0.2)
+    left, right, pairs = _pattern(2, 5, 0.9), _pattern(1, 5, 0.2), zeros(4)
     for name, result, arguments in (
         ("running_squares", sums, (counts, sums)),
         ("running_squares", sums, (points, sums)),
@@ -64,6 +64,8 @@ def _results(kernels: "ModuleType", lanes: int) -> "Iterator[tuple[str, Array]]"
         ("add_scaled", re, (re, im, -0.3)),
         ("add_products", total, (total, phasors, ((0, 0, 1, 1), (2, 2, 5, -1), (0, 1, 4, -1)), 0.7)),
         ("add_dots", column, (column, phasors, ((5, 0, 1, 1), (2, 2, 5, -1)))),
+        ("add_to_pairs", column, (pairs, column[:4], right[0][:2])),
+        ("add_from_pairs", total, (total[0][:4], pairs, 1, 3)),
         ("mix_rows", mixed, (mixed, re, ((0, 0, 1), (1, 1, 1), (1, 2, -0.5)))),
         ("copy", phasors, (phasors[:4], phasors[2:])),
         ("fill_rows", total, (total[1:], floats([0.4, -2]))),

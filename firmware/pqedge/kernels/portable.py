@@ -4,6 +4,8 @@ Samples have a row per instant and a column (lane) per channel. Points may be in
 row per signal for the real parts, and then as many rows for the imaginary parts.
 """
 
+import struct
+
 from pqedge import heap
 from pqedge.arrays import ON_MICROPYTHON, Array, cells, floats, np, zeros
 from pqedge.kernels.sizes import DIVIDE, EXCEEDS, GREATER, LESSER, MULTIPLY, NO_VOLTAGE_V, PHASES, POINTS, SEGMENTS
@@ -20,11 +22,13 @@ KERNELS = (
     "Program",
     "Resampler",
     "add_dots",
+    "add_from_pairs",
     "add_outer",
     "add_products",
     "add_row_dots",
     "add_scaled",
     "add_spectrum",
+    "add_to_pairs",
     "blend",
     "clear",
     "combine",
@@ -230,6 +234,22 @@ def add_outer(total: Array, left: Array, column: int, right: Array) -> None:
         for at in range(0, columns, _ROWS * 8):
             part = total[first : first + step, at : at + _ROWS * 8]
             part += left[first : first + step] * right[:, at : at + _ROWS * 8]
+
+
+@kernel
+def add_to_pairs(pairs: Array, values: Array, weights: Array) -> None:
+    """Each element of `pairs` holds two 16-bit floats. Add weights[0]·values to the first, and weights[1]·values to the
+    second. The tuned kernel needs an even count."""
+    for at, value in enumerate(cells(values)):
+        first, second = struct.unpack_from("<2e", pairs, at * pairs.itemsize)
+        struct.pack_into("<2e", pairs, at * pairs.itemsize, first + weights[0] * value, second + weights[1] * value)
+
+
+@kernel
+def add_from_pairs(total: Array, pairs: Array, part: int, factor: float) -> None:
+    """total += factor times the first or the second of each of the `pairs`."""
+    for at in range(len(total)):
+        total[at] += factor * struct.unpack_from("<2e", pairs, at * pairs.itemsize)[part]
 
 
 @kernel

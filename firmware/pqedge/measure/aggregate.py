@@ -6,6 +6,7 @@ from pqedge import kernels
 from pqedge.arrays import Array, np, zeros
 from pqedge.config import Config
 from pqedge.heap import seldom
+from pqedge.kernels.sizes import GREATER, LESSER
 from pqedge.measure.sums import carve, feeder_pairs
 
 TYPE_CHECKING = False
@@ -79,6 +80,7 @@ class Aggregate:
         # A row for each voltage, as in Flickermeter: an interval's Pst and highest Pinst, and the Plt of two hours that
         # end here. A 150/180-cycle value has the latest Pst and Plt.
         self.flicker = zeros((len(config.voltage_channels), 3))
+        self._part: Aggregate | None = None
         self.band_counts = [0] * len(FREQUENCY_BANDS)
         self._clear = kernels.Program(kernels.clear(self._flat))
         self.clear()
@@ -93,14 +95,21 @@ class Aggregate:
         self.limited_channels: Sequence[int] = ()  # those that short_over_limit counts for
         self.flicker[:] = UNKNOWN
 
+    @seldom
+    def prepare(self, part: "Aggregate") -> None:
+        """Get ready to add this one, again and again."""
+        lowest, highest = self.lowest_squares, self.highest_squares
+        steps = kernels.combine(lowest, lowest, part.lowest_squares, LESSER)
+        steps += kernels.combine(highest, highest, part.highest_squares, GREATER)
+        self._part, self._add = part, kernels.Program(steps + kernels.add_scaled(self._flat, part._flat, 1))
+
     def add(self, part: "Aggregate") -> None:
-        if self.windows:
-            self.lowest_squares[:] = np.minimum(self.lowest_squares, part.lowest_squares)
-            self.highest_squares[:] = np.maximum(self.highest_squares, part.highest_squares)
-        else:
+        if part is not self._part:
+            self.prepare(part)
+        if not self.windows:
             self.start_ms = part.start_ms
             self.lowest_squares[:], self.highest_squares[:] = part.lowest_squares, part.highest_squares
-        self._flat += part._flat
+        self._add.run()
         self.end_ms = part.end_ms
         self.windows += part.windows
         self.flagged_windows += part.flagged_windows

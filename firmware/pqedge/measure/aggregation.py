@@ -24,6 +24,7 @@ _LEAST_FREQUENCY_MS = 9800  # the cycles that straddle the ticks are not part of
 _LONG_MS = 7200000
 _LARGEST_CORRECTION_MS = 2000  # a battery clock, which counts whole seconds, is followed in steps below this
 _LEAST_PLT_S = 6000
+_LONGEST_UINT8_S = 600  # of an interval, which then has 200 of the 150/180-cycle values
 
 
 class Aggregation:
@@ -43,7 +44,11 @@ class Aggregation:
         # Imported and exported by each feeder since the start. Integers, since a float32 would stop counting.
         self.energy_uwh = [[0, 0] for _ in config.feeder_rows]
         self._short, self._spare_short = Aggregate(config), Aggregate(config)
-        self.running, self._spare_interval = Aggregate(config, np.uint16), Aggregate(config, np.uint16)
+        self._most_shorts = 0xFF if config.interval_s <= _LONGEST_UINT8_S else 0xFFFF
+        count_type = np.uint8 if self._most_shorts == 0xFF else np.uint16
+        self.running, self._spare_interval = Aggregate(config, count_type), Aggregate(config, count_type)
+        for each in (self._short, self._spare_short, self.running, self._spare_interval):
+            each.prepare(self._windows.window)
         self._long = Aggregate(config, float_type()) if keep_whole else None  # a monitor's log holds the intervals
         self._limits = VeryShortLimits(config)
         self._interval_ms = round(config.interval_s * 1000)
@@ -139,7 +144,7 @@ class Aggregation:
         self._short, self._spare_short = self._spare_short, short
         self._short.clear()
         self._count_energy(short)
-        if self.nominal_v and not short.flags:
+        if self.nominal_v and not short.flags and self.running.short_values < self._most_shorts:
             self.running.count_short(*self._limits.exceeded(short, self.nominal_v))
         self.flicker.take_recent(short.flicker)
         self._listener("short", short)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _SPARE_FRAMES = 0 if ON_MICROPYTHON else 8192  # a host has the memory to copy in long runs
 _MOST_COUNTED_FRAMES = 100000
 _LONGEST_BRIDGED_MS = 500
-_RAIL = 32767
+_RAIL, _NO_RAIL = 32767.0, 1e37
 _MISSING_END_FRAMES = 2  # a recording of a whole number of cycles may fall this short of its last one
 
 
@@ -37,11 +37,12 @@ class Cutter:
         self._room = self.tracker.first_search_frames + 3 * self._margin + _MISSING_END_FRAMES + _SPARE_FRAMES
         self.resampler = kernels.Resampler(self.filter.table(), bias, self._room, integer)
         self._history = self.resampler.history
-        self._limits = [(channel.clip_low, channel.clip_high) for channel in config.channels]
+        self._lows = floats([channel.clip_low for channel in config.channels])
+        self._highs = floats([channel.clip_high for channel in config.channels])
+        self._integer_input = integer
+        self._narrow_limits(_RAIL if integer else _NO_RAIL, 0.0)
         if rounded:
-            self._limits = [(max(low, -_RAIL - b), min(high, _RAIL - b)) for (low, high), b in zip(self._limits, bias)]
-        self._integer_input = False
-        self._set_safe_peak()
+            self._narrow_limits(_RAIL, bias[: len(config.channels)])
         # So many frames take so many milliseconds. Small integers cost a board no heap.
         self._ratio = (int(config.rate_hz) * 1000000 + round(config.rate_hz % 1 * 1e6), 1000000000)
         for prime in (2, 5) * 9:
@@ -68,8 +69,10 @@ class Cutter:
         self._laps += laps
         self._laps_ms = self._laps * self._ratio[1]
 
-    def _set_safe_peak(self) -> None:
-        self._safe_peak = min(min(-low, high) for low, high in self._limits)
+    @seldom
+    def _narrow_limits(self, rail: float, bias: "Array | float") -> None:
+        self._lows[:], self._highs[:] = np.maximum(self._lows, -rail - bias), np.minimum(self._highs, rail - bias)
+        self._safe_peak = min(-float(np.max(self._lows)), float(np.min(self._highs)))
 
     def to_ms(self, frame: int) -> int:
         """Exact in integers however long the monitor has run."""
@@ -78,7 +81,8 @@ class Cutter:
 
     def feed(self, block: Array) -> None:
         if not self._integer_input and block.itemsize == 2:
-            self._clip_at_rails()
+            self._integer_input = True
+            self._narrow_limits(_RAIL, 0.0)
         taken = 0
         while taken < len(block):
             count = min(len(block) - taken, self._room - self._filled)
@@ -87,12 +91,6 @@ class Cutter:
             taken += count
             self._filled += count
             self._cut_cycles()
-
-    @seldom
-    def _clip_at_rails(self) -> None:
-        self._integer_input = True
-        self._limits = [(max(low, -_RAIL), min(high, _RAIL)) for low, high in self._limits]
-        self._set_safe_peak()
 
     def skip(self, frames: int) -> None:
         """End the run of samples, with its last whole cycle, and start another `frames` later."""
@@ -182,4 +180,4 @@ class Cutter:
     def _clipped_channels(self, rows: int) -> "list[int]":
         samples = self._history[self._start : self._start + rows]
         lows, highs = np.min(samples, axis=0), np.max(samples, axis=0)
-        return [lane for lane, (low, high) in enumerate(self._limits) if lows[lane] <= low or highs[lane] >= high]
+        return [at for at in range(len(self._lows)) if lows[at] <= self._lows[at] or highs[at] >= self._highs[at]]

@@ -39,7 +39,7 @@ class Meter:
         self.lanes = lanes = points.lanes
         self.scratch = points.scratch
         self.response = Response(config, calibration, lanes)
-        self.cutter = Cutter(config, self.response.bias, integer, points.fresh.itemsize == 2, self._measure)
+        self.cutter = Cutter(config, self.response.bias, integer, points.are_counts, self._measure)
         self.tracker = self.cutter.tracker
 
         # The spectrum in counts. It lies where the phasors will, so only the steps of `with_bins` can read it.

@@ -35,7 +35,8 @@ class Points:
         self.lanes = -(-channels // width) * width
         self.scratch, shape = zeros(POINTS * width), (POINTS, width)
         self._windowed = self.fresh = self.scratch.reshape(shape)  # `fresh` is where a group's new points go first
-        if integer and kernels.group_lanes:
+        self.are_counts = integer and bool(kernels.group_lanes)
+        if self.are_counts:
             self.fresh = np.frombuffer(self.scratch, dtype=np.int16)[-POINTS * width :].reshape(shape)
         earlier = carve([(SEGMENTS + 1, width)] * (self.lanes // width), self.scratch)[1:]
         self.groups = [Group(at * width, np.zeros(shape, dtype=self.fresh.dtype), e) for at, e in enumerate(earlier)]
@@ -77,6 +78,6 @@ class Points:
 
     def as_floats(self, group: Group) -> "tuple[Steps, Array]":
         """The group's points as floats, and the steps that put them there."""
-        if self.fresh is self._windowed:
+        if not self.are_counts:
             return [], group.points
         return kernels.blend(self._windowed, group.points, group.points, self.hann, False), self._windowed

@@ -8,6 +8,7 @@ from pqedge.config import Config
 from pqedge.kernels.sizes import DIVIDE, MULTIPLY, POINTS
 from pqedge.measure.aggregate import Aggregate, three_phase_groups, window_pairs
 from pqedge.measure.meter import Meter
+from pqedge.measure.side_sums import COSINE, SINE, SideSums
 from pqedge.measure.sums import MARGIN, as_column, calibrate, carve, derive, power_terms, square_terms
 
 TYPE_CHECKING = False
@@ -40,23 +41,26 @@ class WindowPlan:
         # The plain sum is left out of the cosine's, so that the edges need adding to only one.
         turns = [2 * math.pi * cycle / cycles for cycle in range(cycles)]
         sidebands = [[part(k * turn) for part in (math.cos, math.sin) for k in offsets] for turn in turns]
-        table = floats([[1, math.cos(turn) - 1, math.sin(turn)] + rest for turn, rest in zip(turns, sidebands)])
-        table /= cycles
+        self._sides = SideSums(meter.bins.size, meter.points.are_counts)
+        sides = [[(math.cos(turn) - 1) * self._sides.scale, math.sin(turn) * self._sides.scale] for turn in turns]
+        table = floats([near + far for near, far in zip(sides, sidebands)]) / cycles
         weights = table.copy()  # the next cycle's come first
-        totals, point_squares = zeros((3, meter.bins.size)), zeros((meter.lanes, 1))
-        self.arrays += [table, weights, totals, point_squares]
+        total, point_squares = zeros(meter.bins.size), zeros((meter.lanes, 1))
+        self.arrays += [table, weights, total, self._sides.sums, point_squares]
 
-        self.begin = kernels.copy(weights, table) + kernels.clear(totals) + self._edge(totals[0], -1)
-        self.add = kernels.add_outer(totals, as_column(weights[0][:3]), 0, meter.bins)
+        self.begin = kernels.copy(weights, table) + kernels.clear(total) + kernels.clear(self._sides.sums)
+        self.begin += self._edge(total, -1)
+        self.add = kernels.add_scaled(total, _flat(meter.bins), 1 / cycles)
+        self.add += self._sides.add(meter.bins, weights[0][:2])
         # The meter sums a cycle's squares after it has handed on the bins, so each sum comes in a cycle late.
         latest = as_column(meter.total_squares)
         self.begin += kernels.clear(point_squares) + kernels.add_scaled(point_squares, latest, -1 / cycles)
         self.add += kernels.add_scaled(point_squares, latest, 1 / cycles)
-        self.end = kernels.add_scaled(point_squares, latest, 1 / cycles) + self._edge(totals[0], 1)
-        self._plan_harmonics(totals, point_squares)
+        self.end = kernels.add_scaled(point_squares, latest, 1 / cycles) + self._edge(total, 1)
+        self._plan_harmonics(total, point_squares)
         if config.interharmonics:
             for row, channel in enumerate(config.voltage_channels):
-                self._plan_interharmonics(channel, window.interharmonic_squares[row : row + 1], weights[0][3:])
+                self._plan_interharmonics(channel, window.interharmonic_squares[row : row + 1], weights[0][2:])
         self.add += kernels.copy(weights[:-1], weights[1:])
 
     def _edge(self, total: Array, sign: int) -> "Steps":
@@ -69,23 +73,22 @@ class WindowPlan:
         self.end += kernels.clear(flat)
         return arrays
 
-    def _side_bins(self, totals: Array, spare: Array, sign: int) -> "Steps":
+    def _side_bins(self, target: Array, spare: Array, sign: int) -> "Steps":
         """Put F(z), or with a negative sign F(conj z), in place of the plain sum."""
-        target, cosine, sine = totals
         half, end = len(target) // 2, len(target) - MARGIN
-        steps = kernels.copy(spare, cosine) + kernels.add_scaled(spare[:half], sine[half:], -sign)
-        steps += kernels.add_scaled(spare[half:], sine[:half], sign) + kernels.clear(target)
+        steps = kernels.clear(spare) + self._sides.add_to(spare, COSINE, 0, 1) + kernels.clear(target)
+        steps += self._sides.add_to(spare[:half], SINE, half, -sign) + self._sides.add_to(spare[half:], SINE, 0, sign)
         # All rows are shifted as one. What that carries from row to row stays in the margins.
         for at, weight in enumerate(self._taps):
             shift = sign * (MARGIN - at)
             steps += kernels.add_scaled(target[MARGIN:end], spare[MARGIN + shift : end + shift], weight)
         return steps
 
-    def _plan_harmonics(self, totals: Array, point_squares: Array) -> None:
+    def _plan_harmonics(self, total: Array, point_squares: Array) -> None:
         config, meter, window = self._config, self._meter, self._window
         rows, orders, channels, pairs = config.row_count, config.max_order, len(config.channels), window_pairs(config)
         self._taps = _correction(_flat(meter.points.hann), 2 * math.pi / self._cycles)
-        bins, response = totals[0].reshape(meter.bins.shape), meter.response
+        bins, response = total.reshape(meter.bins.shape), meter.response
         shapes = [(1, max(bins.size, 2 * rows * orders)), (2 * rows, 1), (2 * rows, 1), (1, orders)]
         spare, means, fundamentals, ones = self._carve(shapes)
         spare, phasors = spare[0][: bins.size], carve([(2 * rows, orders)], spare[0])[1]
@@ -99,8 +102,10 @@ class WindowPlan:
         self.end += kernels.fill_rows(ones, floats([1])) + products + kernels.take_columns(fundamentals, phasors, 0)
         self.end += kernels.take_columns(means[:channels], bins, MARGIN - 1)
         self.end += kernels.combine(means[:channels], means[:channels], response.mean_scales, MULTIPLY)
-        self.end += derive(config, means[:rows]) + kernels.add_scaled(totals[1], totals[0], 1)
-        self.end += self._side_bins(totals, spare, 1) + products + self._side_bins(totals, spare, -1) + products
+        self.end += derive(config, means[:rows])
+        self.arrays.append(only_cosine := floats([self._sides.scale, 0]))
+        self.end += self._sides.add(total, only_cosine)
+        self.end += self._side_bins(total, spare, 1) + products + self._side_bins(total, spare, -1) + products
 
         whole = window.mean_squares[0]
         self.end += kernels.add_products(as_column(window.mean_squares[1]), fundamentals, squares, 1)
@@ -110,7 +115,7 @@ class WindowPlan:
         if pairs:
             self.end += kernels.add_products(as_column(window.powers[0]), means, in_phase, 1)
             self.end += kernels.add_products(as_column(window.powers[1:]), fundamentals, powers, 1)
-        self._plan_sequences(fundamentals, totals[0])
+        self._plan_sequences(fundamentals, total)
         self._plan_rest(whole[:channels], point_squares)
         self.end += kernels.copy(window.lowest_squares, whole) + kernels.copy(window.highest_squares, whole)
 

@@ -178,6 +178,17 @@ def test_points_in_counts_give_what_floats_do(tuned, seed, advance):
             _assert_close(np.float32(values), expected)
 
 
+def test_pairs_are_rounded_as_16_bit_floats(tuned):
+    values, weights = np.float32([1, -3e4, 1e-6, 0.3, 77, 2049]), np.float32([0.7, -1])
+    once = np.float32(np.float16(np.outer(values, weights)))
+    expected = np.float32(np.float16(once + np.outer(values, weights)))
+    for module in (tuned, portable):
+        pairs, first, second = np.zeros(6, np.float32), np.zeros(6, np.float32), np.zeros(4, np.float32)
+        steps = module.add_to_pairs(pairs, values, weights) * 2 + module.add_from_pairs(first, pairs, 0, 1)
+        module.Program(steps + module.add_from_pairs(second, pairs[2:], 1, -2)).run()
+        assert first.tolist() == expected[:, 0].tolist() and second.tolist() == (-2 * expected[2:, 1]).tolist()
+
+
 @pytest.mark.parametrize(("band", "outside"), [((129, 163), 0), ((131, 163), 1), ((129, 161), 1), ((1, 0), 1)])
 def test_half_cycles_end_at_their_segments_and_are_held_against_the_band(tuned, band, outside):
     """Each segment held 2 in the earlier cycle, and holds 3 in the later one."""

@@ -56,6 +56,7 @@ def test_groups_of_lanes_give_each_channel_its_own_values(in_groups, integer):
     currents = {f"I{at}": tones(turns, {1: polar(1000 * (at + 1), -60), 7: 100 * (at + 1)}) for at in range(7)}
     voltages = {f"U{at}": tones(turns - at / 3, {1: 20000, 5: 300 * (at + 1)}) for at in range(3)}
     voltages["U2"] += tones(turns * 2.5, {1: 200})
+    voltages["U1"] += tones(turns * 10.9, {1: 120}) + tones(turns * 11.1, {1: 50})
     voltages["U2"][9000:10000] /= 2
     signals = currents | voltages | {"last": tones(turns, {0: 50, 1: 700})}
     values = {"rate_hz": RATE_HZ, "voltages": list(voltages), "nominal_v": 20000, "interharmonics": True}
@@ -66,6 +67,8 @@ def test_groups_of_lanes_give_each_channel_its_own_values(in_groups, integer):
     found = window["channels"]
     assert [found[name]["subgroups"][6] for name in currents] == pytest.approx(np.arange(1, 8) * 100, rel=2e-3)
     assert [found[name]["subgroups"][4] for name in voltages] == pytest.approx([300, 600, 900], rel=2e-3)
+    assert found["U1"]["subgroups"][10] == pytest.approx(130, rel=2e-3)
+    assert found["U0"]["subgroups"][1] < 1e-4 * 20000
     assert found["U2"]["interharmonics"][2] == pytest.approx(200, rel=2e-3)
     assert found["last"]["rms"] == pytest.approx(np.hypot(50, 700), rel=1e-3)
     assert window["feeders"]["F"]["p_w"] == pytest.approx(20000 * (500 + 1000 - 350), rel=1e-3)

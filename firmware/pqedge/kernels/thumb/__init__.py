@@ -183,6 +183,14 @@ def add_outer(total: Array, left: Array, column: int, right: Array) -> "Steps":
     return [(vectors.add_outer, total, right, right.size, address(left) + 4 * column, len(total), 4 * left.shape[1])]
 
 
+def add_to_pairs(pairs: Array, values: Array, weights: Array) -> "Steps":
+    return [(counts.add_to_pairs, pairs, values, weights, values.size)]
+
+
+def add_from_pairs(total: Array, pairs: Array, part: int, factor: float) -> "Steps":
+    return [(counts.add_from_pairs, total, address(pairs) + 2 * part, _factor(factor), len(total))]
+
+
 def add_row_dots(total: Array, left: Array, right: Array) -> "Steps":
     rows, columns = right.shape
     return [

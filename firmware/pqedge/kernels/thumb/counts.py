@@ -1,4 +1,4 @@
-"""Machine code for points that are int16, so that a register holds two lanes."""
+"""Machine code for values of 16 bits, two in a register: points that are int16, and pairs of short floats."""
 
 import micropython
 from micropython import const
@@ -6,6 +6,7 @@ from micropython import const
 # moves.py explains these encodings.
 _TAKE_JOB = const(0xC8FF)
 _VLDM = const(0xECB0)
+_VPEEK = const(0xEC90)
 _VSTM = const(0xECA0)
 _LDM = const(0xE8B0)
 _STM = const(0xE8A0)
@@ -38,6 +39,11 @@ _EVEN_WHOLE = const(0xEEB8)  # vcvt.f32.u32, whose second half names the registe
 _ODD_WHOLE = const(0xEEF8)
 _WHOLE = const(0x0040)
 _ODD = const(0x0020)
+_WIDEN = const(0xEEB2)  # vcvtb.f32.f16 into an even register, from the one whose half number is added at the end
+_NARROW = const(0xEEB3)  # the other way
+_INTO_ODD = const(0x0040)
+_LOWER = const(0x0040)
+_UPPER = const(0x00C0)
 
 
 @micropython.asm_thumb
@@ -143,3 +149,47 @@ def running_squares(r0):
     sub(r2, 1)
     bne(segment)
     pop({r8, r9, r10, r11})
+
+
+@micropython.asm_thumb
+def add_to_pairs(r0):
+    """r0 pairs    r1 values    r2 weights    r3 values left    s0, s1 two pairs    s2, s3 values
+    s4-s7 the pairs' parts    s8, s9 weights
+    """
+    data(2, _TAKE_JOB)
+    data(2, _VPEEK | 2, _S8 | 2)
+    label(two)
+    data(2, _VPEEK | 0, _S0 | 2, _VLDM | 1, _S2 | 2)
+    data(2, _WIDEN, _S4 | _LOWER, _WIDEN | _INTO_ODD, _S4 | _UPPER)
+    data(2, _WIDEN, _S6 | _LOWER | _ODD, _WIDEN | _INTO_ODD, _S6 | _UPPER | _ODD)
+    vmul(s10, s2, s8)
+    vmul(s11, s2, s9)
+    vmul(s12, s3, s8)
+    vmul(s13, s3, s9)
+    vadd(s4, s4, s10)
+    vadd(s5, s5, s11)
+    vadd(s6, s6, s12)
+    vadd(s7, s7, s13)
+    data(2, _NARROW, _S0 | _LOWER | 2, _NARROW, _S0 | _UPPER | _ODD | 2)
+    data(2, _NARROW | _INTO_ODD, _S0 | _LOWER | 3, _NARROW | _INTO_ODD, _S0 | _UPPER | _ODD | 3)
+    data(2, _VSTM | 0, _S0 | 2)
+    sub(r3, 2)
+    bne(two)
+
+
+@micropython.asm_thumb
+def add_from_pairs(r0):
+    """r0 total    r1 a part of a pair    r2 factor    r3 values left"""
+    data(2, _TAKE_JOB)
+    vldr(s2, [r2, 0])
+    label(value)
+    ldrh(r4, [r1, 0])
+    add(r1, 4)
+    vmov(s0, r4)
+    data(2, _WIDEN, _S0 | _LOWER)
+    vmul(s0, s0, s2)
+    vldr(s1, [r0, 0])
+    vadd(s0, s0, s1)
+    data(2, _VSTM | 0, _S0 | 1)
+    sub(r3, 1)
+    bne(value)
