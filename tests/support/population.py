@@ -24,8 +24,11 @@ def entries(period, config):
     return {(entry["voltage"], entry["order"]): entry for entry in found}
 
 
-def assess(simulation, waveforms=False, **settings):
-    """Each period's entries: through the real meter, or from the simulator's phasors, which is three times as fast."""
+def assess(simulation, waveforms=False, paced=False, **settings):
+    """Each period's entries: through the real meter, or from the simulator's phasors, which is three times as fast.
+
+    A `paced` assessor works as on a board, with three slices a cycle.
+    """
     config, periods = site_config(simulation, **settings), []
 
     def keep(period):
@@ -39,9 +42,11 @@ def assess(simulation, waveforms=False, **settings):
             analyser.feed(block.samples)
         analyser.finish()
     else:
-        assessor = Assessor(config, keep)
+        assessor = Assessor(config, keep, paced=paced)
         for cycle in cycles_of(simulation, config):
             assessor.add(cycle)
+            for _ in range(3 * paced):
+                assessor.work()
         assessor.finish()
     return periods
 

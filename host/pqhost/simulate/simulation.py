@@ -1,7 +1,7 @@
 """A scenario, joined to its front end."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -86,8 +86,8 @@ class Simulation:
         """Each cycle's phasors up to this order, many times sooner than by way of the samples."""
         return cycle_phasors(self._network, self._front_end().scales, max_order)
 
-    def truth(self, duration_s: float | None = None) -> Truth:
-        return true_answer(self._network, float(duration_s or self.scenario.duration_s))
+    def truth(self, duration_s: float | None = None, cuts_s: Sequence[float] = ()) -> Truth:
+        return true_answer(self._network, float(duration_s or self.scenario.duration_s), cuts_s)
 
     def _front_end(self) -> FrontEnd:
         signal = Waveforms(self._network, self._analog_rate_hz)

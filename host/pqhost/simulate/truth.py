@@ -1,7 +1,7 @@
 """A scenario's true answer, from Ohm's law on the sources' phasors. No sensor, ADC or waveform takes part."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -55,8 +55,8 @@ def _seen_impedance(network: Network, times: np.ndarray, exact: bool) -> np.ndar
     return seen if network.coupled else np.eye(scenario.phases)[..., None] * seen
 
 
-def _periods(network: Network, duration_s: float) -> Iterator[tuple[float, float]]:
-    edges = [0.0, *(at_s for at_s in network.step_times_s if at_s < duration_s), duration_s]
+def _periods(network: Network, duration_s: float, cuts_s: Sequence[float]) -> Iterator[tuple[float, float]]:
+    edges = [0.0, *sorted(at_s for at_s in {*network.step_times_s, *cuts_s} if at_s < duration_s), duration_s]
     for first_s, last_s in zip(edges, edges[1:], strict=False):
         for start_s in np.arange(first_s, last_s, PERIOD_S):
             yield float(start_s), float(min(start_s + PERIOD_S, last_s))
@@ -171,12 +171,15 @@ def _events(network: Network, duration_s: float) -> Iterator[TrueEvent]:
             yield {"start_s": event.start_s, "duration_s": event.duration_s, "rms_v": levels}
 
 
-def true_answer(network: Network, duration_s: float) -> Truth:
-    """The keys are those of a result where there is one. All means leave out the events."""
+def true_answer(network: Network, duration_s: float, cuts_s: Sequence[float] = ()) -> Truth:
+    """The keys are those of a result where there is one. All means leave out the events.
+
+    Periods end at the supply's steps, and also at `cuts_s`.
+    """
     whole, exact = _Means(), network.scenario.version == 1
     step_s = _STEP_S if exact else min(max(duration_s / _COARSE_TIMES, _STEP_S), _COARSEST_STEP_S)
     assessments: list[TrueAssessment] = []
-    for start_s, end_s in _periods(network, duration_s):
+    for start_s, end_s in _periods(network, duration_s, cuts_s):
         period = _Means()
         for times in _grids(network, start_s, end_s, step_s):
             _accumulate(network, times, exact, whole, period)

@@ -6,6 +6,7 @@ import pytest
 from pqedge.estimate.assessor import Assessor
 from pqedge.estimate.period import METHODS
 from pqhost.simulate import Simulation, load_scenario, random_site
+from pqhost.simulate.sources import Sources
 from support.cycles import cycles_of, site_config
 from support.population import Score, assess, entries, ohm, span, truth_at
 
@@ -21,21 +22,37 @@ def _check(score, identified):
     assert max(score.emission_errors) < 0.1
 
 
-def _score(seeds, waveforms=False, **options):
+def _hidden_bank_switches(scenario, near_s):
+    """A bank in a feeder that no CT sees is part of the supply, so that is a real change of impedance."""
+    times_s = np.arange(max(near_s - 20, 0), near_s + 20, 0.5)
+    return any(
+        load.capacitor_kvar and not (scenario.feeders[row].metered or scenario.incomer) and np.ptp(gate.on(times_s))
+        for (row, load), gate in zip(scenario.loads, Sources(scenario).gates, strict=True)
+    )
+
+
+def _score(seeds, waveforms=False, paced=False, **options):
     """Of each site's last whole period, and how many sites had a change that did not happen."""
     score, split = Score(), 0
     for seed in seeds:
         simulation = Simulation(random_site(seed, **options))
-        periods = [period for period in assess(simulation, waveforms) if np.diff(span(period)) > 5]
-        split += len(periods) > np.ceil(simulation.scenario.duration_s / 600)
-        score.add(periods[-1], truth_at(simulation.truth()["assessments"], np.mean(span(periods[-1]))))
+        periods = [period for period in assess(simulation, waveforms, paced) if np.diff(span(period)) > 5]
+        early_s = [end_s for start_s, end_s in map(span, periods[:-1]) if end_s - start_s < 599]
+        split += not all(_hidden_bank_switches(simulation.scenario, at_s) for at_s in early_s)
+        start_s, end_s = span(periods[-1])
+        truth = simulation.truth(end_s, cuts_s=[start_s])
+        score.add(periods[-1], truth_at(truth["assessments"], (start_s + end_s) / 2))
     return score, split
 
 
 @soak
-@pytest.mark.parametrize(("sites", "waveforms"), [(40, False), (6, True)], ids=["phasors", "through the meter"])
-def test_ten_minutes_at_each_site(sites, waveforms, float32):
-    score, split = _score(range(1000, 1000 + sites), waveforms)
+@pytest.mark.parametrize(
+    ("sites", "waveforms", "paced"),
+    [(40, False, False), (40, False, True), (6, True, False)],
+    ids=["phasors", "as on a board", "through the meter"],
+)
+def test_ten_minutes_at_each_site(sites, waveforms, paced, float32):
+    score, split = _score(range(5000, 5000 + sites), waveforms, paced)
     print(split, "sites had a false change")
     _check(score, 0.85)
     assert split <= 1
@@ -64,7 +81,7 @@ def test_line_to_line_transformers_on_four_wires():
 
 @soak
 def test_an_hour_under_a_background_five_times_as_restless(float32):
-    score, split = _score(range(1100, 1106), duration_s=3600, restlessness=5)
+    score, split = _score(range(5100, 5112), duration_s=3600, restlessness=5)
     print(split, "sites had a false change")
     _check(score, 0.9)
 
@@ -82,7 +99,7 @@ def _change(seed, at_s, score):
     return None
 
 
-@pytest.mark.parametrize(("seeds", "at_s"), [([1200, 1201], 90), pytest.param(range(1200, 1210), 200, marks=soak)])
+@pytest.mark.parametrize(("seeds", "at_s"), [([1200, 1201], 90), pytest.param(range(5200, 5220), 200, marks=soak)])
 def test_a_change_of_impedance_is_found_and_dated(seeds, at_s, float32):
     score = Score()
     found = [_change(seed, at_s, score) for seed in seeds]
