@@ -321,7 +321,7 @@ class Assessor:
         judged = enough and self._has_currents and not self._withheld
         if judged:
             # On a board each of these first calls loads code for some 40 ms, so each has a step of its own.
-            from_events = self._events.source if any(self._events.fundamental.sums) else None
+            from_events = self._events.source() if any(self._events.fundamental.values) else None
             yield
             work = self._judge.assess(from_events)
             yield

@@ -7,12 +7,12 @@ needs a quiet background. Under a restless one, events.py finds the change.
 The thresholds are empirical, from simulated sites with and without a change.
 """
 
-from pqedge.arrays import cells
-from pqedge.estimate.column import TINY, Column, dot
-from pqedge.estimate.least_squares import LEAST_COHERENCE, Fit, ReferredFit, Source, stand_in_ohm, turn_for
+from pqedge.arrays import cells, zeros
+from pqedge.estimate.column import TINY, Column, dot, pair, put_pair
+from pqedge.estimate.least_squares import LEAST_COHERENCE, Fit, KeptSource, ReferredFit, Source, stand_in_ohm, turn_for
 from pqedge.estimate.moments import CENTRED, F_IM, F_RE, I_IM, I_RE, II, U_IM, U_RE, UI, UU, Moments
 from pqedge.estimate.period import DIFFERENCES, HEADLINE, Estimates
-from pqedge.estimate.slots import CONFIRMING_BLOCKS, LEAST_BLOCK_COHERENCE, STANDARD_ERRORS, BlockFit, Slot, Slots
+from pqedge.estimate.slots import CONFIRMING_BLOCKS, LEAST_BLOCK_COHERENCE, STANDARD_ERRORS, BlockFit, Slots
 from pqedge.heap import seldom
 
 TYPE_CHECKING = False
@@ -32,68 +32,83 @@ _PATIENCE_BLOCKS = 15  # six seconds without evidence end a suspicion
 # What is left of the jump ΔZ·I under an explanation, as a part of it: too much for a change, little enough for a
 # drift, and so little that a block counts twice.
 _UNEXPLAINED, _AS_DRIFT, _WELL_EXPLAINED = 0.6, 0.5, 0.25
+# A sentry's values: the period's impedance, what its differences give, and its radius over its size; the usual jump;
+# and U, I and F of the last block before the run. A complex one takes two places.
+_KNOWN, _KNOWN_STEPS, _KNOWN_WIDTH, _USUAL_JUMP, _VOLTAGE, _CURRENT, _LOAD, _VALUES = 0, 2, 4, 5, 6, 8, 10, 12
 
 
 class _Sentry:
-    def __init__(self, column: int, so_far: "Column | None" = None) -> None:
-        self.column = column
-        self.slots = Slots()
-        self.known_ohm, self.known_width = 0j, 0.0  # the period's impedance, and its radius over its size
-        self.known_steps_ohm = 0j  # what its differences give
-        self.away: Slot | None = None
+    """Watches a `column`, if it has one."""
+
+    def __init__(self) -> None:
+        self._slots, self._values = Slots(), cells(zeros(_VALUES))
+        self.start(None)
+
+    def start(self, column: "int | None", so_far: "Column | None" = None) -> None:
+        self.column, self.knows = column, False
+        self._slots.clear()
+        self._away = 0  # the first block of the slot that the run has found
         self.run = 0  # blocks since the impedance may have changed
         self.confirming = 0  # those of them that leave no doubt
         self._waited, self._had_slot, self._jumped = 0, True, False
-        self._usual_jump_v: float | None = None
-        if so_far:
+        self._has_usual = self._has_before = so_far is not None
+        if so_far:  # a new sentry's first block may already follow a change
             fit = Fit(so_far, so_far.centred)
-            self._usual_jump_v = (fit.uu * (1 - fit.coherence) / so_far.count) ** 0.5
-        # U, I and F of the last block before the run. A new sentry's first block may already follow a change.
-        self._before = (so_far.voltage, so_far.current, so_far.load_siemens) if so_far else None
+            self._values[_USUAL_JUMP] = (fit.uu * (1 - fit.coherence) / so_far.count) ** 0.5
+            self._move_on(so_far)
 
-    def is_calm(self, sums: "Sequence[float]", width: int, count: int) -> bool:
+    def expect(self, z_ohm: complex, steps_ohm: complex, width: float) -> None:
+        put_pair(self._values, _KNOWN, z_ohm)
+        put_pair(self._values, _KNOWN_STEPS, steps_ohm)
+        self._values[_KNOWN_WIDTH], self.knows = width, True
+
+    def _move_on(self, column: Column) -> None:
+        for at, mean in ((_VOLTAGE, column.voltage), (_CURRENT, column.current), (_LOAD, column.load_siemens)):
+            put_pair(self._values, at, mean)
+        self._has_before = True
+
+    def is_calm(self, sums: "Sequence[float]", column: int, width: int, count: int) -> bool:
         """A glance at the cells of a block's rows, without the reference's turning. A calm block needs no full look.
 
         It is calm if its slope and its jump are within half of what would raise a suspicion. Where there is nothing to
         watch yet, it is calm if it is far too incoherent to change that.
         """
-        at, z_ohm, usual_v = CENTRED * width + self.column, self.known_ohm, self._usual_jump_v
+        at, values = CENTRED * width + column, self._values
         ii, uu = sums[at + II * width], sums[at + UU * width]
         ui = complex(sums[at + UI * width], sums[at + (UI + 1) * width])
         coherence = (abs(ui) / ii) * (abs(ui) / uu) if ii > 0 and uu > 0 else 0.0
-        if not z_ohm:
+        if not self.knows:
             return not coherence > _HOPEFUL_COHERENCE
-        if self.run or usual_v is None or not self._before or (coherence > LEAST_BLOCK_COHERENCE) != self._had_slot:
+        if self.run or not self._has_usual or (coherence > LEAST_BLOCK_COHERENCE) != self._had_slot:
             return False
+        z_ohm, usual_v = pair(values, _KNOWN), values[_USUAL_JUMP]
         off = abs(ui / z_ohm + ii)  # the slope's relative error, times ii
         if self._had_slot and 2 * off > _SMALLEST_CHANGE * ii:
             return False
-        at, size_ohm = self.column, abs(z_ohm)
-        voltage = complex(sums[at + U_RE * width], sums[at + U_IM * width])
-        current = complex(sums[at + I_RE * width], sums[at + I_IM * width])
-        within = uu * (1 - coherence) + (size_ohm * off) ** 2 / max(ii, TINY)
-        jump_v = abs(voltage - self._before[0] + z_ohm * (current - self._before[1])) + abs(within / count) ** 0.5
+        u_re, u_im, size_ohm = sums[column + U_RE * width], sums[column + U_IM * width], abs(z_ohm)
+        i_re, i_im = sums[column + I_RE * width], sums[column + I_IM * width]
+        current, within = complex(i_re, i_im), uu * (1 - coherence) + (size_ohm * off) ** 2 / max(ii, TINY)
+        moved_v = complex(u_re, u_im) - pair(values, _VOLTAGE) + z_ohm * (current - pair(values, _CURRENT))
+        jump_v = abs(moved_v) + abs(within / count) ** 0.5
         if 2 * jump_v < _SUDDEN * usual_v:
-            self._usual_jump_v = usual_v + (jump_v - usual_v) / _JUMP_MEMORY_BLOCKS
+            values[_USUAL_JUMP] = usual_v + (jump_v - usual_v) / _JUMP_MEMORY_BLOCKS
         elif not 2 * jump_v < _SMALLEST_JUMP * size_ohm * abs(current):
             return False
-        self._before = voltage, current, complex(sums[F_RE * width], sums[F_IM * width])
+        values[_VOLTAGE], values[_VOLTAGE + 1], values[_CURRENT], values[_CURRENT + 1] = u_re, u_im, i_re, i_im
+        values[_LOAD], values[_LOAD + 1] = sums[F_RE * width], sums[F_IM * width]
         return True
 
     def add(self, column: Column, source: "Source | None") -> None:
-        fit = BlockFit(column, source)
-        slot = self.slots.add(fit)
-        if not self.known_ohm:
+        fit, values = BlockFit(column, source), self._values
+        slot = self._slots.add(fit)
+        if not self.knows:
             # A table without angles has real voltages, and no slope to watch.
             if not (slot and slot.blocks > 1 and fit.coherence > _FIRST_COHERENCE and column.voltage.imag):
                 return
-            self.known_ohm, self.known_steps_ohm, self.known_width = (
-                fit.z_ohm,
-                fit.steps_ohm,
-                _width(fit, column, source),
-            )
-        z_ohm, means = self.known_ohm, (column.voltage, column.current, column.load_siemens)
-        voltage, current, load = self._before or means
+            self.expect(fit.z_ohm, fit.steps_ohm, _width(fit, column, source))
+        if not self._has_before:
+            self._move_on(column)
+        z_ohm, voltage, current, load = [pair(values, at) for at in (_KNOWN, _VOLTAGE, _CURRENT, _LOAD)]
         turn = fit.turn or turn_for(column, stand_in_ohm(z_ohm, column.order))
         before_v = (voltage + z_ohm * current) * (1 + 1j * (turn * (column.load_siemens - load)).imag)
         moved_v = column.voltage + z_ohm * column.current - before_v
@@ -106,39 +121,40 @@ class _Sentry:
             if self._jumped or (slot and not agrees):
                 # Its first difference may span the change, so its fit is not tested.
                 self.run = self.confirming = 1
-                self.away, self._waited = None, 0
+                self._away = self._waited = 0
         elif agrees or self._waited > _PATIENCE_BLOCKS:
             self.run = self.confirming = 0
         else:
             self.run += 1
             self._waited += 1
             if slot and fit.coherence > LEAST_COHERENCE:
-                if slot is not self.away:
-                    self.away, self.confirming = slot, 1
+                if slot.first_block != self._away:
+                    self._away, self.confirming = int(slot.first_block), 1
                 self.confirming += self._evidence(fit, column, source, moved_v, current)
         # The first block with no slope may have lost it to a change within it.
-        if not self.run and (slot or not self._had_slot or not self._before):
-            self._before = means
+        if not self.run and (slot or not self._had_slot):
+            self._move_on(column)
         self._had_slot = slot is not None
 
     def _jumps(self, column: Column, fit: Fit, moved_v: complex) -> bool:
         """Whether the background moved suddenly, since the last block or within this one."""
-        z_ohm = self.known_ohm
+        z_ohm, usual_v = pair(self._values, _KNOWN), self._values[_USUAL_JUMP]
         within = fit.uu + 2 * dot(z_ohm, fit.ui) + dot(z_ohm, z_ohm) * fit.ii
-        jump_v, usual_v = abs(moved_v) + abs(within / column.count) ** 0.5, self._usual_jump_v
-        if usual_v is None:
-            self._usual_jump_v = jump_v
+        jump_v = abs(moved_v) + abs(within / column.count) ** 0.5
+        if not self._has_usual:
+            self._values[_USUAL_JUMP], self._has_usual = jump_v, True
             return False
-        self._usual_jump_v = usual_v + (jump_v - usual_v) / _JUMP_MEMORY_BLOCKS
+        self._values[_USUAL_JUMP] = usual_v + (jump_v - usual_v) / _JUMP_MEMORY_BLOCKS
         return jump_v > _SUDDEN * usual_v + _SMALLEST_JUMP * abs(z_ohm * column.current)
 
     def _evidence(
         self, fit: BlockFit, column: Column, source: "Source | None", moved_v: complex, before_a: complex
     ) -> int:
         """How many confirming blocks this one is worth."""
-        change_ohm = fit.z_ohm - self.known_ohm
-        apart = min(abs(change_ohm), abs(fit.steps_ohm - self.known_steps_ohm))
-        apart = apart / abs(self.known_ohm) - abs(fit.steps_ohm / fit.z_ohm - 1)
+        known_ohm = pair(self._values, _KNOWN)
+        change_ohm = fit.z_ohm - known_ohm
+        apart = min(abs(change_ohm), abs(fit.steps_ohm - pair(self._values, _KNOWN_STEPS)))
+        apart = apart / abs(known_ohm) - abs(fit.steps_ohm / fit.z_ohm - 1)
         # A drift can bend a slope. But only another impedance leaves the earlier voltage ΔZ·I off the new line.
         shift_v = change_ohm * column.current
         # If the fundamental's impedance changed with it, the background has also turned with the reference.
@@ -152,7 +168,7 @@ class _Sentry:
             return 0
         if could_drift and as_drift_v < as_change_v:
             return 0
-        if apart <= max(_SMALLEST_CHANGE, self.known_width + _width(fit, column, source)):
+        if apart <= max(_SMALLEST_CHANGE, self._values[_KNOWN_WIDTH] + _width(fit, column, source)):
             return 0
         self._waited = 0
         return 2 if as_change_v < _WELL_EXPLAINED * abs(shift_v) and not could_drift else 1
@@ -170,10 +186,12 @@ class Watch:
         # Where there is a zero sequence, it carries order 3.
         zero = columns - len(orders)
         self._first = [at + zero * (order == 3) for at, order in enumerate(orders) if order in _FIRST_ORDERS]
+        self._sentries = [_Sentry() for _ in range(_WATCHED)]
         self.clear()
 
     def clear(self) -> None:
-        self._sentries = [_Sentry(column) for column in self._first]
+        for at, sentry in enumerate(self._sentries):
+            sentry.start(self._first[at] if at < len(self._first) else None)
         self.run, self.confirmed, self._blocks = 0, False, 0
 
     @seldom
@@ -185,24 +203,26 @@ class Watch:
                 best = found.get(HEADLINE, column)
                 ranked.append((best.radius_ohm / abs(best.z_ohm), column))
         if ranked and not self.run:
-            sentries, self._sentries = {sentry.column: sentry for sentry in self._sentries}, []
-            for width, column in sorted(ranked)[:_WATCHED]:
-                sentry = sentries.get(column) or _Sentry(column, Column(total, column))
-                sentry.known_ohm, sentry.known_width = found.get(HEADLINE, column).z_ohm, width
-                sentry.known_steps_ohm = found.get(DIFFERENCES, column).z_ohm
-                self._sentries.append(sentry)
+            widths = {column: width for width, column in sorted(ranked)[:_WATCHED]}
+            new = [column for column in widths if column not in [sentry.column for sentry in self._sentries]]
+            for sentry in self._sentries:
+                if sentry.column not in widths:
+                    at = new.pop() if new else None
+                    sentry.start(at, None if at is None else Column(total, at))
+                if (at := sentry.column) is not None:
+                    sentry.expect(found.get(HEADLINE, at).z_ohm, found.get(DIFFERENCES, at).z_ohm, widths[at])
 
-    def add(self, block: Moments, source: "Source | None") -> "Iterator[None]":
+    def add(self, block: Moments, source: KeptSource) -> "Iterator[None]":
         self._blocks += 1
         sums, width, suspects = cells(block.rows), block.layout.columns, False
         for at, sentry in enumerate(self._sentries):
-            is_due = sentry.known_ohm and (self._blocks + at) % _CALM_BLOCKS == 0
-            if is_due or not sentry.is_calm(sums, width, block.count):
-                sentry.add(Column(block, sentry.column, self._orders[sentry.column % len(self._orders)]), source)
+            column, is_due = sentry.column, sentry.knows and (self._blocks + at) % _CALM_BLOCKS == 0
+            if column is not None and (is_due or not sentry.is_calm(sums, column, width, block.count)):
+                sentry.add(Column(block, column, self._orders[column % len(self._orders)]), source.get())
                 suspects = suspects or sentry.run > 0
                 yield
         self.run, self.confirmed = 0, False
         if suspects:  # half of them decide
-            sentries = [sentry for sentry in self._sentries if sentry.known_ohm]
+            sentries = [sentry for sentry in self._sentries if sentry.knows]
             self.run = sorted(sentry.run for sentry in sentries)[len(sentries) // 2]
             self.confirmed = 2 * sum(sentry.confirming >= CONFIRMING_BLOCKS for sentry in sentries) >= len(sentries)

@@ -19,6 +19,10 @@ from pqedge.estimate.moments import (
     Moments,
 )
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import MutableSequence, Sequence
+
 TINY = 1e-30
 
 
@@ -30,8 +34,13 @@ def conjugate(value: complex) -> complex:
     return complex(value.real, -value.imag)
 
 
-def pair(sums: "list[float]", row: int) -> complex:
+def pair(sums: "Sequence[float]", row: int) -> complex:
     return complex(sums[row], sums[row + 1])
+
+
+def put_pair(values: "MutableSequence[float]", at: int, value: complex) -> None:
+    """What lasts for seconds goes into an array. As an object it would cut a board's free heap in two where it fell."""
+    values[at], values[at + 1] = value.real, value.imag
 
 
 class Column:

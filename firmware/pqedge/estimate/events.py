@@ -19,15 +19,15 @@ The sums in pool.py outlast periods and gaps. Page's cumulative sum of the event
 
 import math
 
-from pqedge.arrays import Array, cells, np
+from pqedge.arrays import Array, cells, np, zeros
 from pqedge.config import Config
 from pqedge.estimate import fundamental
 from pqedge.estimate.column import conjugate, dot
 from pqedge.estimate.lanes import COUPLING, I_RE, LEAST_OF_LANES, OTHER, POSITIVE, U_RE, ZERO, mode_count, phasor
-from pqedge.estimate.least_squares import Source
+from pqedge.estimate.least_squares import KeptSource, Source
 from pqedge.estimate.pool import Pool
 from pqedge.estimate.switching import QUIET_II, QUIET_UI, QUIET_UU, Switching
-from pqedge.estimate.verdicts import WIDEST_INDICATIVE, Estimate
+from pqedge.estimate.verdicts import NO_EXCITATION, WIDEST_INDICATIVE, Estimate
 from pqedge.heap import seldom
 
 TYPE_CHECKING = False
@@ -63,6 +63,7 @@ class Events:
         # The lanes of each mode.
         self._modes = ((POSITIVE, OTHER) if switching.lanes.count == 3 else (POSITIVE,), (ZERO,))[: mode_count(config)]
         self.pool, self.fundamental = Pool(len(self._modes) * self._orders), fundamental.Fundamental(config)
+        self._source, self._alarm = KeptSource(), cells(zeros(1))
         self.clear()
 
     @seldom
@@ -70,37 +71,44 @@ class Events:
         self.pool.clear()
         self.fundamental.clear()
         self.change_ms: int | None = None
-        self._alarm, self._fitted_ms, self._onset_ms = 0.0, 0, 0
+        self._alarm[0], self._fitted_ms, self._onset_ms = 0.0, 0, 0
         self.refer()
 
     def refer(self) -> None:
-        """Renew `source`, the fundamental's impedance."""
+        """Renew `source`."""
         source = self.fundamental.source()
         if source.x_doubt_ohm > _NEEDS_HINT * source.z_ohm.imag:
             source = self.fundamental.source(self._hint(source))
-        self.source, self._switching.source_ohm = source, source.z_ohm
+        self._source.put(source)
+        self._switching.refer_to(source.z_ohm)
+
+    def source(self) -> Source:
+        """The fundamental's impedance."""
+        return self._source.last()
 
     def estimate(self, column: int) -> Estimate:
-        return self.pool.estimate(column, self.source)
+        return self.pool.estimate(column, self.source()) if self.pool.count(column) else Estimate(verdict=NO_EXCITATION)
 
     def add(self, now_ms: int) -> "Iterator[None]":
         """Take the event that `switching` has just found. Its ends are read at once, and the rest is done in slices."""
         before, after = self._switching.loads_siemens()
         load_siemens = max(abs(before), abs(after))
-        equations = self._equations(before, after)
+        source = self.source()
+        equations = self._equations(before, after, source.z_ohm)
         _, _, sag, doubt = equations[0]
         # A tap change moves F too, but it moves the voltage far more than any load of that size could.
-        if (abs(sag) - 3 * doubt) * load_siemens > fundamental.LARGEST_DROP * self._switching.size**0.5:
+        if (abs(sag) - 3 * doubt) * load_siemens > fundamental.LARGEST_DROP * self._switching.size() ** 0.5:
             return iter(())
-        self._score = sum([_score(*fundamental.misfit(equation, self.source), 0.5) for equation in equations])
-        self.fundamental.add(equations, load_siemens, self.source)
+        score = sum([_score(*fundamental.misfit(equation, source), 0.5) for equation in equations])
+        self.fundamental.add(equations, load_siemens, source)
         self.refer()
         moved = self._switching.keep()
-        self._load_step = (before - after) / (1 + self.source.z_ohm * (before + after) / 2)
-        return self._add_orders(moved, now_ms)
+        source = self.source()
+        load_step = (before - after) / (1 + source.z_ohm * (before + after) / 2)
+        return self._add_orders(moved, source, load_step, score, now_ms)
 
-    def _equations(self, before: complex, after: complex) -> "list[Equation]":
-        switching, z_ohm = self._switching, self.source.z_ohm
+    def _equations(self, before: complex, after: complex, z_ohm: complex) -> "list[Equation]":
+        switching = self._switching
         column, ends = switching.lanes.reference, (switching.before, switching.after)
         volts = ends[1][column]
         step, sag = before - after, math.log(volts / ends[0][column])
@@ -133,19 +141,22 @@ class Events:
                     best = (0.0, 1.0, x_ohm, doubt)
         return best
 
-    def _add_orders(self, moved: Array, now_ms: int) -> "Iterator[None]":
-        """`moved` is |ΔI|², with a row for each lane."""
+    def _add_orders(
+        self, moved: Array, source: Source, load_step: complex, score: float, now_ms: int
+    ) -> "Iterator[None]":
+        """`moved` is |ΔI|², with a row for each lane, and `score` is the fundamental's evidence of a change."""
         yield
         squares = cells(moved)
         for order in _clear_orders(np.max(moved, axis=0).tolist()):
             yield
             of_lanes = [squares[at] for at in range(order - 1, len(squares), self._orders)]
             for mode in range(len(self._modes)):
-                self._add_mode(mode, order, of_lanes)
-        self._watch(now_ms)
+                score += self._add_mode(mode, order, of_lanes, source, load_step)
+        self._watch(score, now_ms)
 
-    def _add_mode(self, mode: int, order: int, moved: "list[float]") -> None:
-        switching, source, known = self._switching, self.source, None
+    def _add_mode(self, mode: int, order: int, moved: "list[float]", source: Source, load_step: complex) -> float:
+        """Returns its evidence of a change."""
+        switching, known, score = self._switching, None, 0.0
         quiet, width = switching.quiet, switching.width
         a, b, c, bias, noise = 0.0, 0j, 0j, 0.0, 0.0
         for lane in self._modes[mode]:
@@ -153,7 +164,7 @@ class Events:
             quiet_ii = quiet[QUIET_II * width + column]
             if ii <= _CLEAR * quiet_ii or ii <= LEAST_OF_LANES**2 * (others := max(sum(moved) - ii, 0.0)):
                 continue
-            known = known or self.estimate(mode * self._orders + order - 1)
+            known = known or self.pool.estimate(mode * self._orders + order - 1, source)
             trusted = known.passes and not known.wider_than(WIDEST_INDICATIVE)
             step_a = conjugate(phasor(switching.step, I_RE, column))
             ui = phasor(switching.step, U_RE, column) * step_a
@@ -167,11 +178,11 @@ class Events:
             x_doubt = min(source.x_doubt_ohm, source.z_ohm.imag + 2 * size_ohm / order)
             r_doubt = min(source.r_doubt_ohm, source.z_ohm.real + size_ohm)
             turning = (phasor(switching.level, U_RE, column) + z_ohm * current) * step_a * (1j * order)
-            by_x = turning * self._load_step.real
-            by_r = abs(turning * self._load_step.imag) * r_doubt
+            by_x = turning * load_step.real
+            by_r = abs(turning * load_step.imag) * r_doubt
             radius_ohm = known.radius_ohm if trusted else (abs(by_x) * x_doubt + by_r) / ii + (background / ii) ** 0.5
             # `by_x` rests on E, and so on z.
-            unsure = order * abs(self._load_step.real * current * step_a) * radius_ohm * x_doubt
+            unsure = order * abs(load_step.real * current * step_a) * radius_ohm * x_doubt
             bound = by_r + unsure + COUPLING * size_ohm * (ii * others) ** 0.5
             lasting = bound + abs(by_x) * min(x_doubt, _HINTS[0][1] * size_ohm / order)
             variance = background + (_MODEL_ERROR * size_ohm) ** 2 * ii + lasting / ii * lasting
@@ -181,7 +192,7 @@ class Events:
                 misfit = abs(ui + z_ohm * ii) ** 2 / ii
                 weight /= 1 + misfit / (_OUTLIER * (variance + radius_ohm**2 * ii))
                 expected = variance + (radius_ohm / _RADIUS_IN_ERRORS) ** 2 * ii
-                self._score += _score(misfit / expected, size_ohm * size_ohm * ii / expected, 1)
+                score += _score(misfit / expected, size_ohm * size_ohm * ii / expected, 1)
             quiet_ui = complex(quiet[QUIET_UI * width + column], quiet[(QUIET_UI + 1) * width + column])
             a += weight * (ii - quiet_ii)
             b += weight * (ui - quiet_ui + by_x * source.z_ohm.imag)
@@ -190,14 +201,15 @@ class Events:
             noise += weight * ii * weight * background
         if a:
             self.pool.add(mode * self._orders + order - 1, a, b, c, bias, noise)
+        return score
 
-    def _watch(self, now_ms: int) -> None:
-        if not self._alarm:
+    def _watch(self, score: float, now_ms: int) -> None:
+        if not self._alarm[0]:
             self._onset_ms = (self._fitted_ms + now_ms) // 2
-        self._alarm = max(0.0, self._alarm + max(-_LARGEST_SCORE, min(self._score, _LARGEST_SCORE)))
-        if not self._alarm:
+        self._alarm[0] = alarm = max(0.0, self._alarm[0] + max(-_LARGEST_SCORE, min(score, _LARGEST_SCORE)))
+        if not alarm:
             self._fitted_ms = now_ms
-        elif self._alarm > _ALARM:
+        elif alarm > _ALARM:
             self.change_ms = self._onset_ms
 
     def _background(self, column: int, z_ohm: complex) -> float:

@@ -9,15 +9,18 @@ U    the fundamental voltage of the positive sequence, and U⁻ that of the nega
 F    the load's admittance I/U, in S
 """
 
+from pqedge.arrays import cells, zeros
 from pqedge.config import Config
 from pqedge.estimate.least_squares import Source
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import TypeAlias
 
     Equation: TypeAlias = tuple[float, float, float, float]  # r·R + x·X = y, and the standard error of y
 
+_LARGEST, _EQUATIONS, VALUES = 6, 7, 8
 LARGEST_DROP = 0.2  # of the voltage, under the largest load. No public supply is weaker
 NAMEPLATE_DOUBT = 0.3  # a stated short-circuit impedance is a planning figure, for another state of the network
 _SENSORS = 0.02  # of |Zf|: what no number of events averages out
@@ -50,30 +53,34 @@ def nameplate(config: Config) -> "Source | None":
 
 
 class Fundamental:
+    """`values` are the six normal sums, the largest load in S, and the number of equations."""
+
     def __init__(self, config: Config) -> None:
-        self._nameplate = nameplate(config)
-        self.clear()
+        self._nameplate, self.values = nameplate(config), cells(zeros(VALUES))
 
     def clear(self) -> None:
-        self.sums = [0.0] * 6
-        self.largest_siemens = self.equations = 0.0
+        self.load([0.0] * VALUES)
+
+    def load(self, values: "Sequence[float]") -> None:
+        for at, value in enumerate(values):
+            self.values[at] = value
 
     def add(self, equations: "list[Equation]", load_siemens: float, source: Source) -> None:
         """`source` is the best estimate so far, against which an outlier shows."""
-        self.largest_siemens = max(self.largest_siemens, load_siemens)
-        self.sums = [total * _KEPT for total in self.sums]
-        self.equations = self.equations * _KEPT + len(equations)
+        values = self.values
+        sums = [total * _KEPT for total in values[:_LARGEST]]
         for equation in equations:
-            self.sums = joined(self.sums, equation, 1 / (1 + misfit(equation, source)[0] / _OUTLIER))
+            sums = joined(sums, equation, 1 / (1 + misfit(equation, source)[0] / _OUTLIER))
+        self.load(sums + [max(values[_LARGEST], load_siemens), values[_EQUATIONS] * _KEPT + len(equations)])
 
     def source(self, hint: "Equation | None" = None) -> Source:
         """`hint` is an equation from the harmonics, since steps of active power on one phase do not show X."""
-        weakest_ohm = LARGEST_DROP / max(self.largest_siemens, 1e-9)
+        weakest_ohm = LARGEST_DROP / max(self.values[_LARGEST], 1e-9)
         known = stated(self._nameplate or Source(0j, weakest_ohm, weakest_ohm))
         # Events that miss by more than their doubts count for that much less.
-        sums = _without_collinear(self.sums)
+        sums = _without_collinear(list(self.values[:_LARGEST]))
         squares = _solved([one + other for one, other in zip(known, sums)])[3]
-        spread = max(squares / max(self.equations - 2, 1), 1.0)
+        spread = max(squares / max(self.values[_EQUATIONS] - 2, 1), 1.0)
         known = joined(known, hint) if hint else known
         z_ohm, on_r, on_x, _ = _solved([one + other / spread for one, other in zip(known, sums)])
         z_ohm = complex(max(z_ohm.real, 0.0), max(z_ohm.imag, 0.0))

@@ -30,45 +30,46 @@ class Jackknife:
 
     def __init__(self, total: Moments) -> None:
         self._total = total
-        # For the end of each part but the last, the total's rows, count and mean F. Spare rows follow.
+        # A mark is the end of a part that is not the last: the total's rows, count and mean F. Spare ones follow.
         self._rows = [zeros((_ROWS, total.layout.columns)) for _ in range(_PARTS - 1)]
+        self._counts, self._loads = [0] * (_PARTS - 1), [cells(zeros(2)) for _ in self._rows]
         self.clear()
 
     def clear(self) -> None:
-        self._counts: list[int] = []
-        self._loads_siemens: list[complex] = []
+        self._marks = 0
         self._longest = 0  # the total's count up to which the last part may simply grow
 
     def add(self, cycles: int) -> None:
         """Call this before a block of so many cycles joins the total."""
         if self._total.count and self._total.count + cycles > self._longest:
-            self._make_room()
+            if self._marks == _PARTS - 1:
+                self._make_room()
             self._mark()
 
     def _make_room(self) -> None:
-        """Join the two neighbours that are shortest together, if all the parts are in use."""
-        if len(self._counts) == _PARTS - 1:
-            ends = [0] + self._counts + [self._total.count]
-            at = min([(ends[at + 2] - ends[at], at) for at in range(_PARTS - 1)])[1]
-            del self._counts[at], self._loads_siemens[at]
-            self._rows.append(self._rows.pop(at))
+        """Join the two neighbours that are shortest together."""
+        ends = [0] + self._counts + [self._total.count]
+        at = min([(ends[at + 2] - ends[at], at) for at in range(_PARTS - 1)])[1]
+        for marks in (self._rows, self._counts, self._loads):
+            marks.append(marks.pop(at))
+        self._marks -= 1
 
     def _mark(self) -> None:
-        total, counts = self._total, self._counts
-        rows, means, columns = self._rows[len(counts)], cells(total.rows), total.layout.columns
+        total, counts, at = self._total, self._counts, self._marks
+        rows, means, columns = self._rows[at], cells(total.rows), total.layout.columns
         steps = kernels.copy(rows[:_CENTRED], total.rows[:F_RE])
         steps += kernels.copy(rows[_CENTRED:_STEPS], total.centred()[:UU])
         kernels.Program(steps + kernels.copy(rows[_STEPS:], total.steps()[: UI + 2])).run()
-        counts.append(total.count)
-        self._loads_siemens.append(complex(means[F_RE * columns], means[F_IM * columns]))
-        if len(counts) == _PARTS - 1:  # the last part grows until it is as long as the shortest two together
+        self._loads[at][0], self._loads[at][1] = means[F_RE * columns], means[F_IM * columns]
+        counts[at], self._marks = total.count, at + 1
+        if self._marks == _PARTS - 1:  # the last part grows until it is as long as the shortest two together
             self._longest = total.count + min([end - start for start, end in zip([0] + counts, counts[1:])])
 
     @seldom
     def drift_v(self, total: Column, z_ohm: complex) -> float:
         """The rms by which the background's size differs from part to part."""
         mean_v, sizes_v, before, before_v = total.voltage + z_ohm * total.current, [], 0, 0j
-        for rows, count in zip(self._rows, self._counts):
+        for rows, count in zip(self._rows, self._counts[: self._marks]):
             u, i = _off_mean(rows[:_CENTRED, total.index].tolist(), total)
             so_far_v = (u + z_ohm * i) * count
             sizes_v.append((abs(mean_v + (so_far_v - before_v) / (count - before)), count - before))
@@ -84,10 +85,10 @@ class Jackknife:
         background = 1j * (total.voltage + z_ohm * total.current)
         of_levels = of_steps = 0.0
         before = (0, 0j, 0j, 0j, 0.0, 0j, 0.0)
-        for at in range(len(self._counts) + 1):
-            if at < len(self._counts):
+        for at in range(self._marks + 1):
+            if at < self._marks:
                 sums, count = self._rows[at][:, total.index].tolist(), self._counts[at]
-                (u, i), load = _off_mean(sums, total), self._loads_siemens[at] - total.load_siemens
+                (u, i), load = _off_mean(sums, total), pair(self._loads[at], 0) - total.load_siemens
                 centred, stepped = sums[_CENTRED:], sums[_STEPS:]
             else:
                 count, u, i, load, centred, stepped = total.count, 0j, 0j, 0j, total.centred, total.steps
@@ -103,7 +104,7 @@ class Jackknife:
             shift_a = moved_a / max(total.count - cycles, 1)  # without the part, the means move too
             of_levels += _squared_shift(misfit + left_v * conjugate(shift_a), ii, spread + dot(moved_a, shift_a))
             of_steps += _squared_shift(step_misfit, steps.ii, step_spread)
-        factor = len(self._counts) / (len(self._counts) + 1)
+        factor = self._marks / (self._marks + 1)
         # Where the turning made most of the current's movement, less of it is left to fit.
         return (of_levels * factor * max(ii / levels.fit.ii, 1.0)) ** 0.5, (of_steps * factor) ** 0.5
 

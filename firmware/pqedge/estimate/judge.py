@@ -16,7 +16,7 @@ from pqedge.estimate.column import TINY, Column
 from pqedge.estimate.intake import Intake
 from pqedge.estimate.jackknife import Jackknife
 from pqedge.estimate.lanes import COUPLING
-from pqedge.estimate.least_squares import LEAST_COHERENCE, Fit, ReferredFit, Source
+from pqedge.estimate.least_squares import LEAST_COHERENCE, Fit, KeptSource, ReferredFit, Source
 from pqedge.estimate.moments import FF, Moments
 from pqedge.estimate.period import DIFFERENCES, HEADLINE, LEAST_SQUARES, PHASE_FREE, Estimates
 from pqedge.estimate.verdicts import (
@@ -56,7 +56,7 @@ class Judge:
         self._config, self._referenced, self._orders = config, referenced, intake.orders
         self._block, self._lanes, self._total, self._jackknife = intake.block, intake.lanes, total, jackknife
         self.found = Estimates(DIFFERENCES + 1, total.layout.columns)
-        self.source: Source | None = None
+        self.source = KeptSource()
 
     def find_rough(self) -> "Iterator[None]":
         for index in range(self._total.layout.columns):
@@ -82,7 +82,7 @@ class Judge:
             if 0 < index - reference < orders and excitation[index] == gates.EMITTED and not agreement.sure:
                 agreement.add(self._column(index), found.get(PHASE_FREE, index))
                 yield
-        self.source = agreement.source
+        self.source.put(agreement.source)
         spread = (abs(column.centred[FF] + column.centred[FF + 2]) / total.count) ** 0.5
         load_siemens = abs(column.load_siemens) + 2 * spread
         for index in excited:
@@ -127,7 +127,8 @@ class Judge:
         column, free, orders = self._column(index), self.found.get(PHASE_FREE, index), len(self._orders)
         squares, differences = Estimate(verdict=UNCERTAIN), Estimate(verdict=UNCERTAIN)
         if self._referenced:
-            levels, steps = (ReferredFit(column, sums, self.source) for sums in (column.centred, column.steps))
+            known = self.source.get()
+            levels, steps = ReferredFit(column, column.centred, known), ReferredFit(column, column.steps, known)
             yield
             level_error_ohm, step_error_ohm = self._jackknife.errors_ohm(column, levels, steps.plain)
             yield

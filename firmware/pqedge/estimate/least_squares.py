@@ -13,7 +13,8 @@ first order: u − j·θ·mean(U), and i − j·θ·mean(I). A `turn` is the slo
 from its mean.
 """
 
-from pqedge.estimate.column import TINY, Column, conjugate, dot, pair
+from pqedge.arrays import cells, zeros
+from pqedge.estimate.column import TINY, Column, conjugate, dot, pair, put_pair
 from pqedge.estimate.moments import FF, I_F_IM, I_F_RE, II, U_F_RE, UI, UU
 
 LEAST_COHERENCE = 0.95  # below this, the background moves enough to bias Z by more than 5 %
@@ -77,6 +78,25 @@ class Source:
     def __init__(self, z_ohm: complex, r_doubt_ohm: float, x_doubt_ohm: float) -> None:
         self.z_ohm, self.r_doubt_ohm, self.x_doubt_ohm = z_ohm, r_doubt_ohm, x_doubt_ohm
         self.doubt = (x_doubt_ohm + _REACTIVE_PART * r_doubt_ohm) / (abs(z_ohm) + TINY)
+
+
+class KeptSource:
+    """Holds a Source, or none, in place."""
+
+    def __init__(self) -> None:
+        self._values, self._is_known = cells(zeros(4)), False
+
+    def put(self, source: "Source | None") -> None:
+        self._is_known = source is not None
+        if source:
+            put_pair(self._values, 0, source.z_ohm)
+            self._values[2], self._values[3] = source.r_doubt_ohm, source.x_doubt_ohm
+
+    def get(self) -> "Source | None":
+        return self.last() if self._is_known else None
+
+    def last(self) -> Source:
+        return Source(pair(self._values, 0), self._values[2], self._values[3])
 
 
 class ReferredFit:

@@ -31,8 +31,7 @@ def fingerprint(config: Config) -> int:
 
 def pack(config: Config, events: Events, earlier: Earlier) -> bytearray:
     data = bytearray(_HEAD_BYTES + events.pool.columns * _COLUMN_BYTES + 4)
-    fundamental = events.fundamental.sums + [events.fundamental.largest_siemens, events.fundamental.equations]
-    struct.pack_into(_HEAD, data, 0, _VERSION, config.assess_order, fingerprint(config), *fundamental)
+    struct.pack_into(_HEAD, data, 0, _VERSION, config.assess_order, fingerprint(config), *events.fundamental.values)
     at = _HEAD_BYTES
     for column in range(events.pool.columns):
         for values, count in ((events.pool.values, SUMS), (earlier.values, VALUES)):
@@ -54,8 +53,7 @@ def unpack(config: Config, events: Events, earlier: Earlier, data: "bytes | byte
         return False
     events.clear()
     earlier.clear()
-    events.fundamental.sums = list(head[3:9])
-    events.fundamental.largest_siemens, events.fundamental.equations = head[9:]
+    events.fundamental.load(head[3:])
     for mode in range(modes):
         for order in range(min(orders, config.assess_order)):
             at, column = _HEAD_BYTES + (mode * orders + order) * _COLUMN_BYTES, mode * config.assess_order + order

@@ -8,7 +8,8 @@ g   the block's squared coherence, and `error` its slope's standard error as a p
 ν   the degrees of freedom of its n cycles, whose residual has Durbin and Watson's figure d
 """
 
-from pqedge.estimate.column import Column, dot
+from pqedge.arrays import cells, zeros
+from pqedge.estimate.column import Column, dot, pair, put_pair
 from pqedge.estimate.least_squares import Fit, Source, turn_for
 
 BLOCK_CYCLES = 20
@@ -19,6 +20,7 @@ LEAST_BLOCK_COHERENCE = 0.9  # the paper's threshold for its correlation
 _LARGEST_ERROR, _SMALLEST_ERROR = 0.1, 0.002  # the second is the meter's own
 _LEAST_MOVEMENT = 0.002  # of the mean current
 _MOST_ROUGHNESS, _LEAST_FREEDOM = 3.9, 0.1  # they keep ν finite and positive
+_VALUES = 6  # of a slot
 _NEAREST = 0.08  # of |Z|: impedances closer than this are one
 
 
@@ -39,12 +41,13 @@ class BlockFit:
 
 
 class Slot:
-    def __init__(self, z_ohm: complex = 0j, first_block: int = 0) -> None:
-        self.z_ohm = z_ohm
-        self.weight, self.blocks = 0.0, 0
+    """`first_block` tells it from the others."""
+
+    def __init__(self, z_ohm: complex = 0j, first_block: float = 0) -> None:
+        self.z_ohm, self.weight, self.blocks = z_ohm, 0.0, 0.0
         self.first_block = self.last_block = first_block
 
-    def join(self, z_ohm: complex, weight: float, blocks: int = 1) -> None:
+    def join(self, z_ohm: complex, weight: float, blocks: float = 1) -> None:
         self.weight += weight
         self.z_ohm += (z_ohm - self.z_ohm) * (weight / self.weight)
         self.blocks += blocks
@@ -55,12 +58,21 @@ class Slot:
 
 
 class Slots:
-    """One column's slots, in the order that they were opened, and the customer's impedance."""
+    """One column's slots, in the order that they were opened, and the customer's impedance. They rest in an array."""
 
     def __init__(self) -> None:
-        self.slots: list[Slot] = []
-        self.customer = Slot()
-        self._blocks = 0
+        self._values = cells(zeros(_VALUES * (_SLOTS + 1)))
+        self.clear()
+
+    def clear(self) -> None:
+        self._count = self._blocks = 0
+        self._put(_SLOTS, Slot())
+
+    def opened(self) -> "list[Slot]":
+        return [self._get(at) for at in range(self._count)]
+
+    def customer(self) -> Slot:
+        return self._get(_SLOTS)
 
     def add(self, fit: BlockFit) -> "Slot | None":
         """The slot that the block joined, if it shows the supply."""
@@ -69,30 +81,47 @@ class Slots:
             return None
         weight = 1 / (fit.error**2 + _SMALLEST_ERROR**2)
         if fit.z_ohm.real <= 0:  # the utility moved, so invert the fit of I on U
-            self.customer.join(-fit.z_ohm / fit.coherence, weight)
+            customer = self.customer()
+            customer.join(-fit.z_ohm / fit.coherence, weight)
+            self._put(_SLOTS, customer)
             return None
-        slot = self._slot_for(fit)
+        slots = self.opened()
+        slot = self._slot_for(fit, slots)
         slot.join(fit.z_ohm, weight)
-        slot = self._merged(slot)
-        slot.last_block = self._blocks
+        slot = _merged(slot, slots)
+        slot.last_block, self._count = self._blocks, len(slots)
+        for at, each in enumerate(slots):
+            self._put(at, each)
         return slot
 
-    def _slot_for(self, fit: BlockFit) -> Slot:
-        if self.slots:
-            nearest = min(self.slots, key=lambda slot: slot.distance(fit.z_ohm))
+    def _slot_for(self, fit: BlockFit, slots: "list[Slot]") -> Slot:
+        if slots:
+            nearest = min(slots, key=lambda slot: slot.distance(fit.z_ohm))
             if nearest.distance(fit.z_ohm) <= max(_NEAREST, STANDARD_ERRORS * fit.error):
                 return nearest
-        if len(self.slots) == _SLOTS:
-            self.slots.remove(min(self.slots, key=lambda slot: (slot.blocks >= CONFIRMING_BLOCKS, slot.last_block)))
-        self.slots.append(Slot(fit.z_ohm, self._blocks))
-        return self.slots[-1]
+        if len(slots) == _SLOTS:
+            slots.remove(min(slots, key=lambda slot: (slot.blocks >= CONFIRMING_BLOCKS, slot.last_block)))
+        slots.append(Slot(fit.z_ohm, self._blocks))
+        return slots[-1]
 
-    def _merged(self, slot: Slot) -> Slot:
-        for other in self.slots:
-            reach = max(_NEAREST, STANDARD_ERRORS * (1 / slot.weight + 1 / other.weight) ** 0.5)
-            if other is not slot and slot.distance(other.z_ohm) <= reach:
-                earlier, later = (slot, other) if slot.first_block < other.first_block else (other, slot)
-                earlier.join(later.z_ohm, later.weight, later.blocks)
-                self.slots.remove(later)
-                return earlier
+    def _get(self, index: int) -> Slot:
+        values, at = self._values, _VALUES * index
+        slot = Slot(pair(values, at), values[at + 2])
+        slot.last_block, slot.weight, slot.blocks = values[at + 3], values[at + 4], values[at + 5]
         return slot
+
+    def _put(self, index: int, slot: Slot) -> None:
+        put_pair(self._values, _VALUES * index, slot.z_ohm)
+        for at, value in enumerate((slot.first_block, slot.last_block, slot.weight, slot.blocks), _VALUES * index + 2):
+            self._values[at] = value
+
+
+def _merged(slot: Slot, slots: "list[Slot]") -> Slot:
+    for other in slots:
+        reach = max(_NEAREST, STANDARD_ERRORS * (1 / slot.weight + 1 / other.weight) ** 0.5)
+        if other is not slot and slot.distance(other.z_ohm) <= reach:
+            earlier, later = (slot, other) if slot.first_block < other.first_block else (other, slot)
+            earlier.join(later.z_ohm, later.weight, later.blocks)
+            slots.remove(later)
+            return earlier
+    return slot

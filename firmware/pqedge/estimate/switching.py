@@ -15,7 +15,7 @@ import math
 
 from pqedge import kernels
 from pqedge.arrays import Array, cells, zeros
-from pqedge.estimate.column import conjugate
+from pqedge.estimate.column import conjugate, pair, put_pair
 from pqedge.estimate.lanes import I_IM, I_RE, Lanes
 from pqedge.estimate.moments import inner_terms
 from pqedge.heap import seldom
@@ -50,11 +50,9 @@ _KEPT = 3  # the block that a kept Δ replaces. It holds the end of the step, so
 class Switching:
     """A block is `advance`, the steps of `adding` for each of its cycles, and `end_block`.
 
-    When that reports an event, `size` is its d, and `before` and `after` hold its two ends. `keep` saves it as `step`,
-    which is Δ, and `level`, which is the later end. They stay among the blocks and move along with them, so
-    `finish_event` is called when they are about to go, three blocks later.
-
-    `source_ohm` is the supply's impedance at the fundamental, as far as it is known.
+    When that reports an event, `size` gives its d, and `before` and `after` hold its two ends. `keep` saves it as
+    `step`, which is Δ, and `level`, which is the later end. They stay among the blocks and move along with them,
+    so `finish_event` is called when they are about to go, three blocks later.
     """
 
     @seldom
@@ -75,7 +73,7 @@ class Switching:
         self._keep = kernels.Program(self._subtract(ring[4 * _KEPT : 4 * _KEPT + 4]))
         self._work, step, products, part = carve([(4, width), (4, width), (1, width)], scratch)
         self._update = kernels.Program(self._update_steps(step, products, part))
-        self.source_ohm, self.size, self._kept_at = 0j, 0.0, -1
+        self._source, self._kept_at = cells(zeros(2)), -1
         self.restart()
 
     @seldom
@@ -147,8 +145,15 @@ class Switching:
             return False
         if sizes[1] < sizes[0] or sizes[1] < sizes[2]:
             return False
-        self._since_event, self._recent, self.size = 0, max(size, self._recent), size
+        self._since_event, self._recent = 0, max(size, self._recent)
         return self._updates >= _FEWEST_UPDATES
+
+    def size(self) -> float:
+        return self._size_cells[3]
+
+    def refer_to(self, source_ohm: complex) -> None:
+        """Give the supply's impedance at the fundamental, as far as it is known."""
+        put_pair(self._source, 0, source_ohm)
 
     def loads_siemens(self) -> "tuple[complex, complex]":
         """The reference lane's F, before the step and after it."""
@@ -177,7 +182,8 @@ class Switching:
     def _aim(self) -> None:
         """Load turns the bus voltage against the source by arg(1 + Z·F). Turn the earlier block as the later one is."""
         before, after = self.loads_siemens()
-        turn = (1 + self.source_ohm * after) * conjugate(1 + self.source_ohm * before)
+        source_ohm = pair(self._source, 0)
+        turn = (1 + source_ohm * after) * conjugate(1 + source_ohm * before)
         angle_rad, unit = math.atan2(turn.imag, turn.real), self._factor_cells
         unit[0], unit[1] = math.cos(angle_rad), math.sin(angle_rad)
 

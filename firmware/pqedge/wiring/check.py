@@ -5,7 +5,7 @@ for seconds, and a fault that was not there from the start must last for seconds
 """
 
 from pqedge import heap
-from pqedge.arrays import Array, floats, np
+from pqedge.arrays import floats, np, zeros
 from pqedge.config import Config
 from pqedge.heap import seldom
 from pqedge.measure.cycle import CLIPPED, EVENT, Cycle
@@ -52,14 +52,13 @@ class WiringCheck:
         self._suspicions: dict[Finding, _Suspicion] = {}
         self._believed: list[Finding] = []
         self._past: list[Finding] = []
-        self._judged: set[int] = set()
+        self._judged = [False] * (len(config.feeder_rows) + 3)  # by group; those below 0 come last
         self._history: list[str | None] = [None] * (len(config.feeder_rows) + 1)  # see diagnosis.Diagnosis
         self._cycles_to_look, self._cycles_apart = 0, 1
         self._event_since_ms: int | None = None
         self._disturbed = False
         self._unsettled = False  # whether the last look left something open that the next could decide
-        self._fundamentals: Array | None = None
-        self._looks_spared = 0
+        self._fundamentals, self._looks_spared = zeros(2 * config.row_count), _MOST_LOOKS_SPARED
         rows, currents = range(config.row_count), sum(config.feeder_rows, config.incomer_rows or [])
         self._in_circuits = floats([int(row in currents) for row in rows])
         self._watched = floats([int(row in currents or row in config.voltage_channels) for row in rows])
@@ -78,7 +77,7 @@ class WiringCheck:
             if self._event_since_ms is None:
                 self._event_since_ms = cycle.start_ms
             settled = cycle.start_ms - self._event_since_ms > _LASTING_MS
-            if not settled and VOLTAGES in self._judged:
+            if not settled and self._judged[VOLTAGES]:
                 return
         else:
             self._event_since_ms = None
@@ -108,15 +107,15 @@ class WiringCheck:
         self._publish(self._past)
 
     def _has_moved(self, cycle: Cycle) -> bool:
-        now, before, rows = cycle.phasors[:, 0].copy(), self._fundamentals, self._config.row_count
+        now, before, rows = cycle.phasors[:, 0], self._fundamentals, self._config.row_count
         self._looks_spared += 1
-        if before is not None and self._looks_spared <= _MOST_LOOKS_SPARED:
+        if self._looks_spared <= _MOST_LOOKS_SPARED:
             steps, sizes = (now - before) ** 2, before**2
             sizes = (sizes[:rows] + sizes[rows:]) * _MOVED**2
             floors = self._in_circuits * (np.max(sizes * self._in_circuits) * _IDLE**2)
             if np.max((steps[:rows] + steps[rows:] - sizes - floors) * self._watched) <= 0:
                 return False
-        self._fundamentals, self._looks_spared = now, 0
+        before[:], self._looks_spared = now, 0
         return True
 
     @seldom
@@ -125,7 +124,7 @@ class WiringCheck:
         diagnosis.run(settled, self._least_counts)
         for finding in diagnosis.findings:
             if finding not in self._suspicions:
-                from_start = finding[0] not in self._judged and not (settled and self._disturbed)
+                from_start = not self._judged[finding[0]] and not (settled and self._disturbed)
                 self._suspicions[finding] = _Suspicion(cycle.start_ms, from_start)
         for finding, suspicion in list(self._suspicions.items()):
             if finding in diagnosis.findings:
@@ -134,7 +133,8 @@ class WiringCheck:
                 suspicion.believed = suspicion.believed or (lasting and suspicion.looks == _LOOKS_TO_AGREE)
             elif finding[0] in diagnosis.judged:  # an idle circuit neither proves nor disproves its fault
                 self._doubt(finding, suspicion)
-        self._judged.update(diagnosis.judged)
+        for group in diagnosis.judged:
+            self._judged[group] = True
         self.doubtful = self._config.wiring_withholds and any(kind not in HARMLESS for _, kind, _ in diagnosis.findings)
         self._unsettled = not settled or any(finding[0] in diagnosis.judged for finding in self._suspicions)
         self._publish([])

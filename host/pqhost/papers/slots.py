@@ -36,9 +36,9 @@ def find(voltage: np.ndarray, current: np.ndarray) -> list[Found]:
             block.follows = False
     return [
         Found(
-            max(lane.slots, key=lambda slot: slot.weight, default=slots.Slot()).z_ohm,
-            lane.customer.z_ohm,
-            [slot.z_ohm for slot in lane.slots if slot.blocks >= slots.CONFIRMING_BLOCKS],
+            max(lane.opened(), key=lambda slot: slot.weight, default=slots.Slot()).z_ohm,
+            lane.customer().z_ohm,
+            [slot.z_ohm for slot in lane.opened() if slot.blocks >= slots.CONFIRMING_BLOCKS],
         )
         for lane in lanes
     ]
