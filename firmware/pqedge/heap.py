@@ -97,6 +97,10 @@ def overlay(module: str, constructors: bool = False) -> "Any":
     return _loaded[key]
 
 
+def keep(module: str, moved: object) -> None:
+    _loaded[module], _ages[module] = moved, 0
+
+
 class Overlaid:
     """`deploy` gives this base to a class whose seldom methods it has moved."""
 

@@ -59,7 +59,7 @@ def test_the_shrunk_firmware_computes_exactly_what_its_source_does(tmp_path):
     ],
 )
 def test_a_module_keeps_its_meaning(source):
-    before, after = {}, {"__file__": ""}
+    before, after = {}, {"__name__": "", "__file__": ""}
     exec(source, before)
     exec(shrink({"module": source})["module"].source, after)
     assert after["result"] == before["result"]

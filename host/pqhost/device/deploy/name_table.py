@@ -17,6 +17,8 @@ _TABLE = "pqedge.names"
 _HEADER_BYTES = 4
 _BEFORE_THE_SEARCH = 1400  # 1270, and those that an image has built in
 _RELOADED_WEIGHT = 10
+_LONGEST_NAME_BYTES = 255
+_ASKED_AT_EVERY_LOAD = ("/shelved", "/shelved.py", "/shelved.mpy")  # of the file system in loader.py
 
 
 def write(files: dict[str, Path], modules: dict[str, Shrunk]) -> None:
@@ -27,6 +29,8 @@ def write(files: dict[str, Path], modules: dict[str, Shrunk]) -> None:
         if module.origin in needed:
             weight = 1 if module.is_resident else _RELOADED_WEIGHT
             searches.update(dict.fromkeys(_parts(files[name].read_bytes())[1], weight))
+            searches.update(map(_as_name, _texts(module.source) if module.is_resident else ()))
+    searches.update(dict.fromkeys(map(_as_name, _ASKED_AT_EVERY_LOAD), len(modules) * _RELOADED_WEIGHT))
     ranked = sorted(searches, key=lambda name: (-searches[name], name))
     often = max(0, len(ranked) - _BEFORE_THE_SEARCH)
     compiled = files[_TABLE].read_bytes()
@@ -36,9 +40,9 @@ def write(files: dict[str, Path], modules: dict[str, Shrunk]) -> None:
 
 
 def _reached(modules: dict[str, Shrunk]) -> set[str]:
-    """What any board may load. That leaves out the links, which the settings choose."""
+    """What a board with its default settings may load. Other links bring their own names."""
     found: set[str] = set()
-    waiting = ["pqedge.boot", *(name for name in modules if name.endswith((".driver", ".base")))]
+    waiting = ["pqedge.boot", "pqedge.link.modbus", *(name for name in modules if name.endswith((".driver", ".base")))]
     while waiting:
         name = waiting.pop()
         if name in modules and name not in found:
@@ -48,11 +52,20 @@ def _reached(modules: dict[str, Shrunk]) -> set[str]:
 
 
 def _named(source: str) -> Iterator[str]:
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.ImportFrom):
-            yield from (str(node.module), *(f"{node.module}.{alias.name}" for alias in node.names))
-        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-            yield node.value
+    yield from (str(node.module) for node in ast.walk(ast.parse(source)) if isinstance(node, ast.ImportFrom))
+    yield from _texts(source)
+
+
+def _texts(source: str) -> set[str]:
+    """Its strings. As a name, one takes less than half the room, and all its copies are shared."""
+    nodes = list(ast.walk(ast.parse(source)))
+    docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+    values = [node.value for node in nodes if isinstance(node, ast.Constant) and node not in docstrings]
+    return {value for value in values if isinstance(value, str) and 0 < len(value.encode()) <= _LONGEST_NAME_BYTES}
+
+
+def _as_name(text: str) -> bytes:
+    return _pack(2 * len(text.encode())) + text.encode() + b"\0"
 
 
 def _parts(compiled: bytes) -> tuple[int, list[bytes], bytes]:

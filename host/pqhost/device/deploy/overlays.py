@@ -74,7 +74,7 @@ class _ImportedAtUse(ast.NodeTransformer):
                 name, child = alias.asname or alias.name, f"{node.module}.{alias.name}"
                 if program.transient & {node.module, child} and (module, name) not in program.imported:
                     whole = child in program.transient
-                    self._values[name] = _imported(child) if whole else f"{_imported(str(node.module))}.{alias.name}"
+                    self._values[name] = imported(child) if whole else f"{imported(str(node.module))}.{alias.name}"
                     node.names.remove(alias)
             if not node.names:
                 tree.body.remove(node)
@@ -88,6 +88,16 @@ class _ImportedAtUse(ast.NodeTransformer):
 
     def visit_Name(self, node: ast.Name) -> ast.AST:
         return _expression(self._values[node.id]) if node.id in self._values else node
+
+
+class _KeptOnResuming(ast.NodeTransformer):
+    """A waiting generator holds its overlay, so that must not be loaded a second time once it runs again."""
+
+    def __init__(self, module: str) -> None:
+        self._keep = f"{imported(_HEAP)}.keep({module!r}, moved)"
+
+    def visit_Expr(self, node: ast.Expr) -> list[ast.stmt]:
+        return [node, *_parse(self._keep * isinstance(node.value, ast.Yield))]
 
 
 class _WithoutLeftovers(ast.NodeTransformer):
@@ -110,7 +120,7 @@ class _WithoutLeftovers(ast.NodeTransformer):
 
     def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | list[ast.stmt]:
         node.names = [alias for alias in node.names if (node.module, alias.name) not in self._gone]
-        return node if node.names else _parse(_imported(str(node.module)) * (node.module != _HEAP))
+        return node if node.names else _parse(imported(str(node.module)) * (node.module != _HEAP))
 
 
 def _size(node: ast.AST) -> int:
@@ -200,6 +210,8 @@ class _Overlay:
         owners: dict[str, list[ast.stmt]] = {}
         for function in self.moved:
             _name_the_class_in_super(function)
+            if self._suffix == OVERLAY_SUFFIX:
+                _KeptOnResuming(self._module).visit(function.node)
             at = function.owner.body.index(function.node)
             if function in helpers:
                 self._call_directly(function)
@@ -227,14 +239,14 @@ class _Overlay:
         """Lead its callers to the overlay. Returns its stand-in, if it needs one."""
         owner, name, arguments = function.owner, function.node.name, function.node.args
         if isinstance(owner, ast.ClassDef) and self._is_found_by_base(function):
-            owner.bases = [_expression(_imported(_HEAP) + ".Overlaid")]
+            owner.bases = [_expression(imported(_HEAP) + ".Overlaid")]
             return []
         where = f"{self._module!r}, True" if self._suffix == CONSTRUCTORS_SUFFIX else repr(self._module)
         moved = f"overlay({where})[{getattr(owner, 'name', '')!r}].{name}"
         if self._is_plain(function):
             for use in self._program.uses(function):
                 assert use.call
-                use.call.func = _expression(f"{_imported(_HEAP)}.{moved}")
+                use.call.func = _expression(f"{imported(_HEAP)}.{moved}")
             gone.add((self._module, name))
             return []
         # With the same arguments where that is simple, since gathering them makes garbage.
@@ -254,7 +266,7 @@ class _Overlay:
             if name not in resident and (self._module, name) not in self._program.imported:
                 node.names.remove(alias)
                 at = self._tree.body.index(node)
-                self._tree.body[at : at + 1] = [node] if node.names else _parse(_imported(str(source)))
+                self._tree.body[at : at + 1] = [node] if node.names else _parse(imported(str(source)))
         return found
 
 
@@ -270,7 +282,7 @@ def _load(name: str) -> ast.Name:
     return ast.Name(name, ast.Load())
 
 
-def _imported(module: str) -> str:
+def imported(module: str) -> str:
     """An expression, so that it takes no place among the globals."""
     return f"__import__({module!r}, 0, 0, '*')"
 

@@ -31,8 +31,8 @@ def shrink(sources: dict[str, str]) -> dict[str, Shrunk]:
     origins = overlays.split(trees, program)
     passing = origins.keys() | program.borrowed | program.transient
     names.share(trees, origins)
-    for name in trees.keys() - origins.keys():
-        _tidy_scopes(trees[name], name)
+    for name, tree in trees.items():
+        _Tidier(origins.get(name, name), trees).visit(tree)
     return {name: Shrunk(_text(tree), origins.get(name, name), name not in passing) for name, tree in trees.items()}
 
 
@@ -40,12 +40,31 @@ def _text(tree: ast.Module) -> str:
     return ast.unparse(ast.fix_missing_locations(_with_bare_tuples(_filled(tree))))
 
 
-def _tidy_scopes(tree: ast.Module, name: str) -> None:
-    """A board loads every module under one alias, and gives each module and class an entry that nothing reads."""
-    tree.body[:0] = ast.parse(f"__name__ = {name!r}\ndel __file__").body
-    for node in tree.body:
-        if isinstance(node, ast.ClassDef):
-            node.body[:0] = ast.parse("del __qualname__").body
+class _Tidier(ast.NodeTransformer):
+    """Spares a board the entries that nothing reads, and the packages that only lead to their modules."""
+
+    def __init__(self, module: str, trees: Trees) -> None:
+        self._module, self._trees = module, trees
+
+    def visit_Module(self, node: ast.Module) -> ast.AST:
+        self.generic_visit(node)
+        is_package = any(other.startswith(self._module + ".") for other in self._trees)
+        node.body[:0] = [] if is_package else ast.parse("del __name__, __file__").body
+        return node
+
+    def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST:
+        self.generic_visit(node)
+        node.body[:0] = ast.parse(f"del __qualname__\n__module__ = {self._module!r}").body
+        return node
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        return ast.Constant(self._module) if node.id == "__name__" else node
+
+    def visit_ImportFrom(self, node: ast.ImportFrom) -> list[ast.stmt]:
+        modules = [alias for alias in node.names if f"{node.module}.{alias.name}" in self._trees]
+        node.names = [alias for alias in node.names if alias not in modules]
+        lines = [f"{each.asname or each.name} = {overlays.imported(f'{node.module}.{each.name}')}" for each in modules]
+        return [*[node] * bool(node.names), *ast.parse("\n".join(lines)).body]
 
 
 def _filled(tree: ast.Module) -> ast.Module:
