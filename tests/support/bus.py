@@ -83,7 +83,7 @@ class Feeder:
     def __init__(self, values, referenced=True, paced=False, slices=5):
         self.config, self.periods, self.now_ms = Config(values), [], 0
         self.assessor = Assessor(self.config, self._keep, referenced, paced)
-        self._slices = slices
+        self.slices = slices
         self._cycle = Cycle(self.config.row_count, self.config.max_order)
 
     def _keep(self, period):
@@ -96,7 +96,7 @@ class Feeder:
             cycle.start_ms, cycle.end_ms = self.now_ms, self.now_ms + CYCLE_MS
             self.now_ms += CYCLE_MS
             self.assessor.add(cycle)
-            for _ in range(self._slices):
+            for _ in range(self.slices):
                 self.assessor.work()
         return self
 

@@ -168,7 +168,10 @@ class Assessor:
 
     @seldom
     def close_period(self) -> None:
-        self._close_at(self._end_ms, self._events.change_ms is not None)
+        if self._closing and self._block.count < LEAST_CYCLES:
+            self._block.clear()  # too few cycles to judge are not worth finishing the last period's solve at once
+        else:
+            self._close_at(self._end_ms, self._events.change_ms is not None)
         self._start_ms = None
 
     def finish(self) -> None:
@@ -200,9 +203,10 @@ class Assessor:
             pass
 
     def _end_solve(self) -> None:
-        if self._refreshing:  # to finish it would stall a board, and its result is about to be replaced
-            self._work, self._refreshing = None, False
-        self._complete_work()
+        """A refresh is dropped: to finish it would stall a board, and its result is about to be replaced."""
+        while not self._refreshing and self._work_on_period():
+            pass
+        self._work, self._refreshing = None, False
 
     @seldom
     def _split(self) -> None:
@@ -248,9 +252,10 @@ class Assessor:
             self._start_ms, self._closing = max(start_ms, self._change_ms), True
             yield from self._close(start_ms, self._start_ms, True, 0.0)
         elif self._wants_rough:
-            self._wants_rough = False
+            self._refreshing = True
             yield  # `add` may have forced the steps above, but what follows can wait for spare time
             yield from self._judge.find_rough()
+            self._wants_rough = self._refreshing = False
         elif total.count >= self._refresh_count:
             wait = total.count if total.count < _SETTLED_CYCLES else min(3 * total.count, _LONGEST_REFRESH_CYCLES)
             self._refresh_count = total.count + wait

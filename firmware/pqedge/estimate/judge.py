@@ -62,7 +62,7 @@ class Judge:
         for index in range(self._total.layout.columns):
             if rough_ohm := first_rough_ohm(Column(self._total, index)):
                 self._block.set_rough(index, rough_ohm, self._total)
-            if index % 4 == 0:
+            if rough_ohm or index % 4 == 0:
                 yield
 
     def assess(self, from_events: "Source | None") -> "Iterator[None]":

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pqedge.estimate.moments import Block
 from support.bus import Bus, Feeder
 from support.needs import ROOT
 from support.population import span
@@ -182,3 +183,18 @@ def test_a_board_with_no_time_to_spare_pools_the_same_events():
     found = [feeder.feed(bus.phasors()).finish().last(5, "events") for feeder in (plain, starved)]
     assert found[0]["verdict"] == "identified"
     assert found[1]["z_utility_ohm"] == pytest.approx(found[0]["z_utility_ohm"], abs=1e-4)  # they age at other times
+
+
+@pytest.mark.parametrize("cycles", [20, 21, 100, 101], ids=["first block", "rough Z", "fifth block", "first refresh"])
+def test_a_board_never_solves_at_once_to_end_a_period(cycles, monkeypatch):
+    bus, solved = drifting(4), []
+    feeder, phasors = Feeder(bus.settings(), paced=True), bus.phasors()
+    feeder.feed(phasors[: cycles // 20 * 20 - 1])
+    feeder.slices = 0
+    feeder.feed(phasors[cycles // 20 * 20 - 1 : cycles])
+    original = Block.set_rough
+    monkeypatch.setattr(Block, "set_rough", lambda *arguments: solved.append(original(*arguments)))
+    feeder.assessor.close_period()
+    feeder.feed(phasors[cycles : cycles + 10]).assessor.close_period()  # as when the clock is set just before a tick
+    assert not solved and not feeder.periods
+    assert [span(period) for period in feeder.finish().periods] == [(0, cycles * 0.02)]
