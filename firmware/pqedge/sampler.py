@@ -55,6 +55,15 @@ class Sampler:
         self._skip_to_now()
         self._keep_time()
 
+    @seldom
+    def begin_afresh(self) -> None:
+        """On a board, leave out the blocks that came while it loaded its code. The measurement has not begun yet."""
+        if self._adc.buffer_ms < _STUCK_MS and heap.total_bytes():
+            while self._read() is not None:
+                pass
+            self._clock.update()
+            self.origin_ms, self._block_ticks = self._clock.uptime_ms(), self._clock.ticks
+
     def open_tap(self, frame_bytes: int) -> "Tap":
         self.tap = tap = heap.borrow("pqedge.tap").Tap(self._config.rate_hz, self._adc.buffer_ms, frame_bytes)
         return tap

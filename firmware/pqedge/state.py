@@ -191,10 +191,12 @@ class State:
                 calibration_file = self._file_name(documents.CALIBRATION)
                 self.evidence = Evidence(self.board.flash, self.clock, self.analyser.assessor, calibration_file)
             heap.building(False)
-            # The first cycles need all of these, and loading them would take longer than the sample buffer lasts.
-            heap.load_ahead("pqedge.measure.cutter", "pqedge.measure.tracker", "pqedge.measure.events")
-            heap.load_ahead("pqedge.measure.flicker", "pqedge.estimate.lanes")
             self.sampler.start()
+            # The first cycles need all of these, and loading them then would take most of the sample buffer's time.
+            heap.collect()
+            heap.load_ahead("pqedge.measure.cutter", "pqedge.measure.tracker", "pqedge.estimate.intake")
+            heap.load_ahead("pqedge.estimate.lanes", "pqedge.measure.flicker")
+            self.sampler.begin_afresh()
 
     @seldom
     def stop_measuring(self) -> None:

@@ -59,7 +59,6 @@ class EventDetector:
         self._squares = cells(zeros(len(config.voltage_channels)))  # each phase's, as it was last judged
         # While a phase stays in its band it passes no threshold and sets no extreme, and need not be judged.
         self._bands = cells(zeros(2 * len(config.voltage_channels)))
-        self._forget_bands()
         self._settled_v: list[float] = []  # each phase's level, during a variation
         self._cycles_to_alignment = self._interrupted_ms = self._flagged_until_ms = 0
         self._rapid: RapidChanges | None = None
@@ -91,8 +90,10 @@ class EventDetector:
             self._rapid.set_nominal_v(nominal_v)
 
     def _forget_bands(self) -> None:
+        """While an event is open, each phase must be judged again."""
+        low, high = (1.0, 0.0) if self.open else (self._dip[0], self._swell[0])
         for at in range(0, len(self._bands), 2):
-            self._bands[at], self._bands[at + 1] = 1.0, 0.0
+            self._bands[at], self._bands[at + 1] = low, high
         self._half_cycles.marks[0] = 1
 
     def add(self, meter: Meter) -> bool:

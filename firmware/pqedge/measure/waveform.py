@@ -20,13 +20,13 @@ _LONGEST_WAIT_CYCLES = 25  # for the last part to be stored
 
 
 class WaveformPart:
-    """value = scale·frame. While the listener has set `held`, the next part waits, lest a board hold two."""
+    """value = scale·frame. The object is reused, but not while the listener has set `held`."""
 
-    def __init__(self, events: "list[Event]", frames: Array, scales: "list[float]") -> None:
-        self.events = events
+    def __init__(self, frames: Array) -> None:
+        self.events: list[Event] = []
         self.frames = frames  # int16, with a column for each of `channels`
         self.channels = list(range(frames.shape[1]))
-        self.scales = scales
+        self.scales = zeros(frames.shape[1])
         self.rate_hz = 0.0
         self.start_ms = 0
         self.held = False
@@ -43,8 +43,9 @@ class WaveformRecorder:
         channels = len(config.channels)
         if kernels.group_lanes:
             channels = min(channels, max(_BOARD_CHANNELS, 1 + max(config.voltage_channels)))
-        self._part: WaveformPart | None = None  # while it is held
         self._ring = np.zeros((_CYCLES * POINTS_KEPT, channels), dtype=meter.points.fresh.dtype)
+        self._frames = np.zeros(self._ring.shape, dtype=np.int16)
+        self._part = WaveformPart(self._frames)
         self._takes = []
         for slot in range(_CYCLES):
             steps = []
@@ -75,46 +76,36 @@ class WaveformRecorder:
             self._listener("event", event)
 
     def add(self) -> None:
-        if self._part and not self._part.held:
-            self._part = None
         if not self._waiting or self._cycles_to_go > 0:  # otherwise the ring holds a complete part
             self._takes[self._slot].run()
             self._starts_ms[self._slot] = self._meter.start_ms
             self._slot, self._cycles = (self._slot + 1) % _CYCLES, self._cycles + (self._cycles < _CYCLES)
         if self._waiting:
             self._cycles_to_go -= 1
-            if self._cycles_to_go <= (-_LONGEST_WAIT_CYCLES if self._part else 0):
+            if self._cycles_to_go <= (-_LONGEST_WAIT_CYCLES if self._part.held else 0):
                 self.end_run()
 
     @seldom
     def end_run(self) -> None:
         """Hand on what there is, and begin with an empty ring."""
-        if self._waiting and self._cycles and not (self._part and self._part.held):
-            self._part = self._make_part()
-            if self._part:
-                self._listener("waveform", self._part)
+        if self._waiting and self._cycles and not self._part.held:
+            self._fill_part()
+            self._listener("waveform", self._part)
         ended, self._waiting, self._ended, self._cycles = self._ended, [], [], 0
         for event in ended:
             self._listener("event", event)
 
-    def _make_part(self) -> "WaveformPart | None":
-        """None if a board has no room for it just now: the event then goes without."""
-        ring, meter, first = self._ring, self._meter, self._slot - self._cycles
-        try:
-            frames = np.zeros((self._cycles * POINTS_KEPT, ring.shape[1]), dtype=np.int16)
-        except MemoryError:
-            return None
-        scales, steps = meter.response.scales[: ring.shape[1]].tolist(), None
+    def _fill_part(self) -> None:
+        part, ring, first, steps = self._part, self._ring, self._slot - self._cycles, None
+        part.events, part.frames = self._waiting, self._frames[: self._cycles * POINTS_KEPT]
+        part.rate_hz = self._config.rate_hz / self._meter.period * POINTS_KEPT
+        part.start_ms, part.scales[:] = self._starts_ms[first % _CYCLES], self._meter.response.scales[: ring.shape[1]]
         if ring.itemsize > 2:  # each channel is scaled to fill 16 bits
             steps = np.maximum(np.max(ring, axis=0), -np.min(ring, axis=0)) / 32000 + zeros(1) + 1e-30
-            scales = [scale * step for scale, step in zip(scales, steps.tolist())]
+            part.scales *= steps
         for cycle in range(self._cycles):
             values = _cycle(ring, (first + cycle) % _CYCLES)
-            _cycle(frames, cycle)[:] = values if steps is None else np.around(values / steps)
-        part = WaveformPart(self._waiting, frames, scales)
-        part.rate_hz = self._config.rate_hz / meter.period * POINTS_KEPT
-        part.start_ms = self._starts_ms[first % _CYCLES]
-        return part
+            _cycle(self._frames, cycle)[:] = values if steps is None else np.around(values / steps)
 
 
 def _cycle(rows: Array, number: int) -> Array:
