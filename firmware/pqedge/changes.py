@@ -1,6 +1,6 @@
 """Checks new settings or a new calibration, and takes the least drastic way to put them in force."""
 
-from pqedge import heap, restarts
+from pqedge import heap
 from pqedge.config import Config, read_channels
 from pqedge.fields import Fields
 from pqedge.jsonstream import dumps
@@ -39,7 +39,7 @@ def change_settings(state: "State", document: "Document") -> "Iterator[str]":
     # A new link's code would settle in the middle of the free heap.
     if not old or state.is_safe or _size(new.config) != _size(old.config) or not set(new.links) <= set(old.links):
         _offer(state, documents.SETTINGS, document)
-        restarts.reboot(state)
+        state.needs_reboot = state.rebuild_due = True
     elif not (same and state.mode == "measuring"):
         _offer(state, documents.SETTINGS, document)
     else:
@@ -67,7 +67,7 @@ def _read_measurement(document: "Document") -> "Generator[str, None, Config]":
 def change_calibration(state: "State", document: "Document | None") -> None:
     """None removes it, which needs no trial."""
     if document is None:
-        state.stop_measuring()
+        state.pause()
         state.rebuild_due = True
         _save(state, documents.CALIBRATION, None)
         return
@@ -102,10 +102,9 @@ def _change_links(state: "State", old: Settings, new: Settings) -> None:
 
 
 def _offer(state: "State", name: str, document: "Document") -> None:
-    """The measurement stops first, since the flash's stall would cost it samples, and the writing needs room."""
-    was_safe = state.is_safe
-    state.stop_measuring()
-    state.rebuild_due = not was_safe
+    """The sampling stops first, since the flash's stall would cost it samples."""
+    state.pause()
+    state.rebuild_due = not state.is_safe
     if name == documents.SETTINGS:
         _pin_calibration(state)
     _save(state, documents.TRIAL + name, document)

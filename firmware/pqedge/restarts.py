@@ -59,8 +59,11 @@ def rebuild(state: "State") -> None:
     """In place. Called from the top of the main loop, where no frame holds a part of the old analyser."""
     state.rebuild_due = False
     state.stop_measuring()
+    if state.needs_reboot or state.is_cramped:
+        reboot(state)
+        return
     try:
-        if state.is_cramped or not _build(state):
+        if not _build(state):
             raise MemoryError
         if state.trial:
             _commit(state)

@@ -55,7 +55,8 @@ class State:
         self.events = RecentEvents()
         self.links: list[tuple[str, Link]] = []
         # A change on its way; see restarts.py.
-        self.rebuild_due = False
+        self.rebuild_due = self.needs_reboot = False
+        self._has_proven_evidence = False  # whether the sampling stopped with nothing on trial
         self.trial: str | None = None  # the name of the document that is on trial
         self.trial_end_s = 0
         self.early_overruns = 0  # those of a trial's start, while code is first loaded, say nothing of what follows
@@ -199,18 +200,24 @@ class State:
             self.sampler.begin_afresh()
 
     @seldom
-    def stop_measuring(self) -> None:
+    def pause(self) -> None:
+        """Stop the sampling, and leave the rest to a rebuild. Below a request, a board is short of stack and heap."""
         self.board.adc.stop()
         self.board.feed_watchdog()
         heap.drop_code()
         if self.is_cramped:  # the last solve and records need the room, and a reboot follows anyway
             self.board.adc.release()
+        self._has_proven_evidence |= not self.trial
+
+    @seldom
+    def stop_measuring(self) -> None:
+        self.pause()
         try:
             if self.analyser and self.sampler and not self.test:
                 self.recorder.hurry()
                 self.analyser.finish(self.board.feed_watchdog)
             self.recorder.flush()
-            if self.evidence and not self.trial:
+            if self.evidence and self._has_proven_evidence:
                 self.evidence.save()
         except MemoryError:
             self.recorder.abandon()
@@ -219,7 +226,7 @@ class State:
             for name in list(self.analyser.__dict__):
                 setattr(self.analyser, name, None)
         self.analyser = self.sampler = self.evidence = self.config = self.test = None
-        self.events.count = 0
+        self.events.count, self._has_proven_evidence = 0, False
         for fault in ("adc_stuck", "dead_channel", "no_mains", "wiring"):
             self.health.clear(fault)
         self.board.feed_watchdog()

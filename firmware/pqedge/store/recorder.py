@@ -122,6 +122,8 @@ class Recorder:
     def _pack_at_once(self) -> None:
         """Between the slices of a solve, whose code need not stay in a board's heap meanwhile, nor this afterwards."""
         heap.drop_code()
+        while self._arrived and not _has_code(True):  # in order, since nested imports would overflow the stack
+            pass
         self._take_arrived()
         self._finish_packing()
         heap.drop_code()
