@@ -24,7 +24,7 @@ from typing import cast
 from pqhost.device.client import Client
 from pqhost.model.records import IntervalRecord, LogRecord, PeriodRecord
 from pqhost.station.database import FILE, Database
-from pqhost.station.intake import Intake
+from pqhost.station.intake import NUMBERS_A_MONITOR, Intake
 
 COMMAND = [sys.executable, "-m", "pqhost"]
 WEEK = 1008
@@ -81,7 +81,7 @@ def week_of(interval: IntervalRecord, period: PeriodRecord) -> Iterator[LogRecor
 
 
 def build(folder: Path, monitors: int, weeks: int) -> None:
-    """The newest week is the original. The monitors' rows are interleaved, as a live service leaves them."""
+    """The newest week is the original. The monitors' rows arrive in turn, as they do at a live service."""
     database = Database(folder, create=True)
     with database.writing() as db:
         for monitor in range(monitors):
@@ -90,9 +90,9 @@ def build(folder: Path, monitors: int, weeks: int) -> None:
         Intake(db, "seed").add(week_of(*templates()), from_flash=True)
     for week in range(weeks):
         with database.writing() as db:
-            values = {"first": 2 * WEEK * (1 + week * monitors), "count": monitors, "week": week, "weeks": weeks}
-            copies = "FROM records AS r, monitors AS m {} WHERE r.monitor = 'seed' AND m.id != 'seed' ORDER BY 1"
-            number = ":first + (r.id - 1) * :count + m.rowid"
+            values = {"week": week, "weeks": weeks}
+            copies = "FROM records AS r, monitors AS m {} WHERE r.monitor = 'seed' AND m.id != 'seed' ORDER BY r.id"
+            number = f"(m.rowid - 1) * {NUMBERS_A_MONITOR} + :week * {2 * WEEK} + r.seq"
             db.execute(
                 f"INSERT INTO records SELECT {number}, m.id, log, seq + :week * {2 * WEEK}, fingerprint, kind, boot, "
                 "uptime_ms, duration_ms, start_ms - (:weeks - 1 - :week) * 604800000, time_known, from_flash, site "
@@ -137,6 +137,8 @@ def measure(folder: Path, weeks: int) -> dict[str, object]:
             page = partial(timed, process.pid, base)
             page("/monitors/m0", "svg")  # the first picture loads the fonts
             year = f"?from={(START - timedelta(weeks=weeks - 1)).date()}"
+            with (folder / FILE).open("rb") as file:  # a small computer has little of the archive in its cache
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
             figures: dict[str, object] = {
                 "overview": page("/"),
                 "week_of_trends": page("/monitors/m1", "trends"),

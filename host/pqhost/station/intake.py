@@ -13,6 +13,8 @@ from pqhost.model.records import LogRecord
 from pqhost.model.status import Health
 from pqhost.station import series
 
+NUMBERS_A_MONITOR = 10**9
+
 
 def log_of(record: LogRecord) -> str:
     """A flash gets a new id whenever it is erased. Release 0.1.0 gave it none."""
@@ -83,14 +85,22 @@ class Intake:
         db.execute("INSERT OR IGNORE INTO sites (json) VALUES (?)", (site,))
         (site_id,) = db.execute("SELECT id FROM sites WHERE json = ?", (site,)).fetchone()
         times = (record["boot"], round(record["uptime_ms"]), round(1000 * record["duration_s"]), _start_ms(record))
-        row = (known and known[0], *key, record["kind"], *times, record["time_known"], from_flash, site_id)
-        number = db.execute(f"INSERT OR REPLACE INTO records VALUES ({', '.join('?' * len(row))})", row).lastrowid
+        number = known[0] if known else self._next_number()
+        row = (number, *key, record["kind"], *times, record["time_known"], from_flash, site_id)
+        db.execute(f"INSERT OR REPLACE INTO records VALUES ({', '.join('?' * len(row))})", row)
         body = json.dumps({**record, "site": None}, separators=(",", ":"), allow_nan=False)
         db.execute("INSERT OR REPLACE INTO bodies VALUES (?, ?)", (number, zlib.compress(body.encode())))
         if record["kind"] == "interval" or record["kind"] == "period":
             floats = series.of_interval(record) if record["kind"] == "interval" else series.of_period(record)
             db.execute("INSERT OR REPLACE INTO series VALUES (?, ?)", (number, floats))
         return not known
+
+    def _next_number(self) -> int:
+        """Each monitor has a range of numbers, so that its rows lie together and a year's trend reads no other's."""
+        (place,) = self._db.execute("SELECT rowid FROM monitors WHERE id = ?", (self._monitor,)).fetchone()
+        first = (place - 1) * NUMBERS_A_MONITOR
+        query = "SELECT max(id) FROM records WHERE id BETWEEN ? AND ?"
+        return (self._db.execute(query, (first, first + NUMBERS_A_MONITOR - 1)).fetchone()[0] or first) + 1
 
     def _date_earlier(self) -> None:
         """Records from before their boot's clock was set take their date from the next one that has it."""

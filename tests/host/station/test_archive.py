@@ -69,6 +69,14 @@ def test_an_erased_flash_does_not_overwrite_its_past(tmp_path, log_ids):
     assert sorted(record["channels"]["Ua"]["rms"] for record in archived(tmp_path)) == [230] * 3 + [240] * 2
 
 
+def test_each_monitors_records_lie_together_though_they_arrive_in_turn(tmp_path):
+    for record in _records(4):
+        for monitor in ("a", "b"):
+            fill(tmp_path, monitor, monitor, [record])
+    first, second = (Archive(Database(tmp_path)).numbers(monitor) for monitor in ("a", "b"))
+    assert len(first) == len(second) == 4 and max(first) < min(second)
+
+
 def test_it_says_what_it_never_got(tmp_path):
     records = _records(9)
     fill(tmp_path, "m", "Bay", records[2:4] + records[7:])
