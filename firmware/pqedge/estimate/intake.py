@@ -81,9 +81,9 @@ class Intake:
         step, limit = self._fundamental[LOAD_STEP], self._sudden_step
         if self._seen < _USUAL_CYCLES:
             self._seen += 1
+        if step <= limit:
+            self._skipped = 0
         if step <= limit or not self._leaves_out(step):
-            if step <= limit:
-                self._skipped = 0
             self._sudden_step = limit + (_SUDDEN_SQUARED * step - limit) / self._seen
             block = self.block
             if not block.count:

@@ -1,7 +1,8 @@
 """The pooled evidence as bytes, so that it outlasts a reboot. A board loads this module only when it needs it.
 
-Little-endian: the head; eight floats for the fundamental; for each mode and order the pool's sums and then the earlier
-periods' values, as float32; and a CRC-32 of all that.
+Little-endian: the head; eight floats for the fundamental; for each column that has evidence its number in a byte, and
+as float32 the pool's sums and then the earlier periods' values; and a CRC-32 of all that. Version 1 had every column,
+without its number, which is more than a board can count on finding in one piece.
 """
 
 import binascii
@@ -13,7 +14,11 @@ from pqedge.estimate.earlier import VALUES, Earlier
 from pqedge.estimate.events import Events
 from pqedge.estimate.pool import SUMS
 
-_VERSION = 1
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import MutableSequence
+
+_VERSION = 2
 _HEAD = "<BBI8f"  # the version, the number of orders, the fingerprint, and the fundamental
 _HEAD_BYTES, _COLUMN_BYTES = struct.calcsize(_HEAD), 4 * (SUMS + VALUES)
 
@@ -30,16 +35,24 @@ def fingerprint(config: Config) -> int:
 
 
 def pack(config: Config, events: Events, earlier: Earlier) -> bytearray:
-    data = bytearray(_HEAD_BYTES + events.pool.columns * _COLUMN_BYTES + 4)
+    tables = _tables(events, earlier)
+    # Each table's first two values are zero only where it has nothing.
+    columns = [at for at in range(events.pool.columns) if any(rows[at * n] or rows[at * n + 1] for rows, n in tables)]
+    data = bytearray(_HEAD_BYTES + len(columns) * (1 + _COLUMN_BYTES) + 4)
     struct.pack_into(_HEAD, data, 0, _VERSION, config.assess_order, fingerprint(config), *events.fundamental.values)
     at = _HEAD_BYTES
-    for column in range(events.pool.columns):
-        for values, count in ((events.pool.values, SUMS), (earlier.values, VALUES)):
-            if values[column * count] or values[column * count + 1]:  # most orders have nothing
-                struct.pack_into("<%df" % count, data, at, *values[column * count : (column + 1) * count].tolist())
-            at += 4 * count
+    for column in columns:
+        data[at], at = column, at + 1
+        for values, count in tables:
+            for value in values[column * count : (column + 1) * count]:
+                struct.pack_into("<f", data, at, value)
+                at += 4
     struct.pack_into("<I", data, at, binascii.crc32(memoryview(data)[:at]))
     return data
+
+
+def _tables(events: Events, earlier: Earlier) -> "list[tuple[MutableSequence[float], int]]":
+    return [(cells(events.pool.values), SUMS), (cells(earlier.values), VALUES)]
 
 
 def unpack(config: Config, events: Events, earlier: Earlier, data: "bytes | bytearray") -> bool:
@@ -48,18 +61,19 @@ def unpack(config: Config, events: Events, earlier: Earlier, data: "bytes | byte
     if end < _HEAD_BYTES or struct.unpack_from("<I", data, end)[0] != binascii.crc32(memoryview(data)[:end]):
         return False
     head = struct.unpack_from(_HEAD, data)
-    orders, modes = head[1], events.pool.columns // config.assess_order
-    if head[0] != _VERSION or head[2] != fingerprint(config) or end != _HEAD_BYTES + modes * orders * _COLUMN_BYTES:
+    version, orders, modes = head[0], head[1], events.pool.columns // config.assess_order
+    size = _COLUMN_BYTES + (version > 1)
+    if not (0 < version <= _VERSION and orders) or head[2] != fingerprint(config) or (end - _HEAD_BYTES) % size:
         return False
     events.clear()
     earlier.clear()
     events.fundamental.load(head[3:])
-    for mode in range(modes):
-        for order in range(min(orders, config.assess_order)):
-            at, column = _HEAD_BYTES + (mode * orders + order) * _COLUMN_BYTES, mode * config.assess_order + order
-            for values, count in ((cells(events.pool.values), SUMS), (cells(earlier.values), VALUES)):
-                for index, value in enumerate(struct.unpack_from("<%df" % count, data, at), column * count):
-                    values[index] = value
-                at += 4 * count
+    for number, at in enumerate(range(_HEAD_BYTES, end, size)):
+        mode, below = divmod(data[at] if version > 1 else number, orders)
+        if mode < modes and below < config.assess_order:
+            at, column = at + size - _COLUMN_BYTES, mode * config.assess_order + below
+            for values, count in _tables(events, earlier):
+                for index in range(column * count, (column + 1) * count):
+                    values[index], at = struct.unpack_from("<f", data, at)[0], at + 4
     events.refer()
     return True

@@ -198,3 +198,11 @@ def test_a_board_never_solves_at_once_to_end_a_period(cycles, monkeypatch):
     feeder.feed(phasors[cycles : cycles + 10]).assessor.close_period()  # as when the clock is set just before a tick
     assert not solved and not feeder.periods
     assert [span(period) for period in feeder.finish().periods] == [(0, cycles * 0.02)]
+
+
+def test_only_the_orders_that_have_evidence_are_saved():
+    sizes = []
+    for orders in (7, 25):
+        bus = Bus(10, orders=orders).supply({5: 5})
+        sizes.append(len(bus.draw(DEVICE, bus.switching(2)).assess().assessor.save()))
+    assert sizes[0] == sizes[1] < 200
