@@ -200,9 +200,9 @@ def _weigh(monitor: "Any", age_overlays: bool) -> "tuple[int, int]":
 
 def run(loader: "Any", job: "Document") -> None:
     board = _Board(loader, job)
+    for part in ("kernels", "measure.meter", "estimate.assessor", "analyser", "state"):
+        __import__("pqedge." + part, None, None, ["*"])  # one by one, as at a boot, lest they overflow the stack
     from pqedge import kernels
-
-    __import__("pqedge.analyser")  # by itself, as at a boot, since nested imports would overflow the stack
     from pqedge.monitor import Monitor
 
     if job["kernels"] == "portable":
