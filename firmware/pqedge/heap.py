@@ -1,4 +1,4 @@
-"""Keeps a board's heap in large pieces, and its collections short and between the steps of the main loop.
+"""Keeps a board's heap in large pieces, its collections between the steps of the main loop, and seldom code out of it.
 
 MicroPython never moves an object, and by itself collects only when memory runs out. On the host, only `collect` acts.
 """
@@ -21,15 +21,19 @@ _ON_BOARD = hasattr(gc, "threshold") and sys.platform != "webassembly"
 # A collection comes after this much garbage. The holes that it leaves among the modules are filled by later objects.
 _IMPORTING_BYTES, _BUILDING_BYTES = 32768, 20480
 # Loaded code is dropped when it has gone unused for this many loads. A collection between steps counts as several.
-_LOADS_KEPT, _LOADS_KEPT_BUILDING, _LOADS_PER_COLLECTION = 7, 3, 4
+_LOADS_KEPT, _LOADS_KEPT_BUILDING, _LOADS_PER_COLLECTION = 7, 3, 2
 _RESERVE_BYTES = 6144  # for the garbage of one step, and the largest array beyond it
+_PIECE_BYTES = 2560  # for an open file and a module's tables
+_USES_PER_SEARCH = 3  # a search takes up to 90,000 instructions
 _LINK_ITEMS = 8
 OVERLAY_SUFFIX, CONSTRUCTORS_SUFFIX = "_seldom", "_new"
 _GAP_WORDS = 1500  # more than fits in a hole
 _PROBE = array("f", [0])  # reading it makes a float, in the lowest free cell
-# The addresses where the garbage begins, the reserve and the doubled reserve begin, and the heap ends.
-_top = _limit = _wary_limit = _end = 0
-_reached = 0  # by the garbage, when that was last looked at
+_limit = _wary_limit = _end = 0  # the addresses where the reserve and the doubled reserve begin, and the heap ends
+_is_built = False
+_piece_bytes = _PIECE_BYTES
+_had_piece = _lost_piece = False  # since the last collection
+_uses = 0  # of seldom code, since the last search for a piece
 _keep_alive: "Callable[[], None] | None" = None
 _loaded: "dict[object, Any]" = {}  # overlays and transient modules, by module
 _ages: "dict[object, int]" = {}  # since each was last used, in loads
@@ -91,14 +95,15 @@ def borrow(name: str) -> "Any":
 def overlay(module: str, constructors: bool = False) -> "Any":
     """The functions that `deploy` has moved out of a module, by the name of their class, or "" for none."""
     key = (module,) if constructors else module
-    if key not in _loaded:
-        _loaded[key] = _load(module, CONSTRUCTORS_SUFFIX if constructors else OVERLAY_SUFFIX).moved
-    _ages[key] = 0
-    return _loaded[key]
+    return keep(key, _loaded.get(key) or _load(module, CONSTRUCTORS_SUFFIX if constructors else OVERLAY_SUFFIX).moved)
 
 
-def keep(module: str, moved: object) -> None:
-    _loaded[module], _ages[module] = moved, 0
+def keep(key: object, code: "Any") -> "Any":
+    """Note that this code is in use."""
+    global _uses
+    _loaded[key], _ages[key] = code, 0
+    _uses += 1
+    return code
 
 
 class Overlaid:
@@ -140,16 +145,15 @@ def _import(name: str, scope: object = None, _: object = None, wanted: object = 
         return sys.modules[name]
     if not (wanted and (name.startswith("pqedge.") or name.startswith("boards."))):  # noqa: PIE810
         return loader.standard_import(name, scope, None, wanted, level)
-    if name not in _loaded:
-        module = _load(name, "")
-        if name not in _transient:
-            sys.modules[name] = module
-            _add_to_route(_MODULES, module)
-            return module
+    if name in _loaded:
+        return keep(name, _loaded[name])
+    module = _load(name, "")
+    if name in _transient:
         _transient.remove(name)
-        _loaded[name] = module
-    _ages[name] = 0
-    return _loaded[name]
+        return keep(name, module)
+    sys.modules[name] = module
+    _add_to_route(_MODULES, module)
+    return module
 
 
 def drop_code() -> None:
@@ -161,7 +165,7 @@ def drop_code() -> None:
 def _age_code(loads: int) -> None:
     for name in list(_ages):
         _ages[name] += loads
-        if _ages[name] > (_LOADS_KEPT if _top else _LOADS_KEPT_BUILDING):
+        if _ages[name] > (_LOADS_KEPT if _is_built else _LOADS_KEPT_BUILDING):
             del _ages[name], _loaded[name]
 
 
@@ -170,10 +174,10 @@ def building(active: bool, keep_alive: "Callable[[], None] | None" = None) -> No
 
     At power-up, for the imports, there is no `keep_alive` yet. Later it is called as each part's code is loaded.
     """
-    global _top, _limit, _wary_limit, _end, _keep_alive
+    global _is_built, _limit, _wary_limit, _end, _keep_alive
     if not _ON_BOARD:
         return
-    _top, _keep_alive = 0, keep_alive or _keep_alive
+    _is_built, _keep_alive = False, keep_alive or _keep_alive
     if not _end:
         _end = _find_end()
         borrow("pqedge.names")
@@ -183,7 +187,7 @@ def building(active: bool, keep_alive: "Callable[[], None] | None" = None) -> No
     if not active:
         gc.threshold(-1)
         free = gc.mem_free()
-        _top, _keep_alive = _end - free, None
+        _is_built, _keep_alive = True, None
         _limit, _wary_limit = _end - min(_RESERVE_BYTES, free // 3), _end - min(2 * _RESERVE_BYTES, free // 2)
 
 
@@ -217,8 +221,8 @@ def forget_marks() -> None:
 
 
 def collect(within_step: bool = False) -> None:
-    global _reached
-    _reached = 0
+    global _piece_bytes, _had_piece, _lost_piece
+    _piece_bytes, _had_piece, _lost_piece = _PIECE_BYTES, False, False
     _age_code(1 if within_step else _LOADS_PER_COLLECTION)
     gc.collect()
 
@@ -238,14 +242,26 @@ def is_short(wary: bool) -> bool:
 
     `wary` doubles the reserve: ahead of a heavy step, or after one whose freed buffers would hide the top.
     """
-    global _reached
-    if not _top:
+    if not _is_built:
         return False
-    address, before = id(_PROBE[0]), _reached
-    _reached = address
-    if address < _top < before:  # memory ran out within a step, and MicroPython collected by itself
-        _age_code(1)
-    return address > (_wary_limit if wary else _limit)
+    if _uses >= _USES_PER_SEARCH and not _lost_piece:
+        _search_for_piece()
+    return _lost_piece or id(_PROBE[0]) > (_wary_limit if wary else _limit)
+
+
+def _search_for_piece() -> None:
+    """Seldom code makes larger objects, which use up the large pieces while floats still find room in the holes."""
+    global _uses, _piece_bytes, _had_piece, _lost_piece
+    _uses = 0
+    gc.disable()
+    try:
+        ([None] * (_piece_bytes // 4)).clear()  # which frees it at once
+        _had_piece = True
+    except MemoryError:
+        _lost_piece = _had_piece
+        _piece_bytes //= 2  # if not even a collection gave one, ask for less
+    finally:
+        gc.enable()
 
 
 def make_room() -> None:

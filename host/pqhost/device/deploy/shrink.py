@@ -49,7 +49,8 @@ class _Tidier(ast.NodeTransformer):
     def visit_Module(self, node: ast.Module) -> ast.AST:
         self.generic_visit(node)
         is_package = any(other.startswith(self._module + ".") for other in self._trees)
-        node.body[:0] = [] if is_package else ast.parse("del __name__, __file__").body
+        # A module with no constant points just past its own tables, which keeps whatever lies there for ever.
+        node.body[:0] = ast.parse("__file__ = ...\ndel __file__" + ("" if is_package else ", __name__")).body
         return node
 
     def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST:
