@@ -127,12 +127,16 @@ class _Turns:
     def take(self, job: int) -> bool:
         """Whether this job may go on. One that outlasts its turn must let the next begin."""
         monitor = self._monitor
-        if monitor.is_cramped and monitor.clock.uptime_s < self._end_s and self._is_running():
+        if not self.are_free():
             return job == self._job
         if monitor.is_cramped and job != self._job:
             heap.drop_code()
         self._job, self._end_s = job, monitor.clock.uptime_s + _LONGEST_TURN_S
         return True
+
+    def are_free(self) -> bool:
+        monitor = self._monitor
+        return not (monitor.is_cramped and monitor.clock.uptime_s < self._end_s and self._is_running())
 
     def take_for_request(self) -> bool:
         return self.take(_REQUEST)
@@ -192,8 +196,11 @@ class _Loop:
             worked = True
         else:
             worked = self._block_first = False
-        if not self._block_first:
-            worked |= self._do_the_rest(sampler is None or sampler.drained)
+        if sampler is None:
+            worked = self._do_the_rest(True)
+        elif not self._block_first:
+            sampler.has_rival = self._do_the_rest(sampler.drained)
+            worked |= sampler.has_rival
         if worked and heap.is_short(True):
             self._short_of_heap = self._long_step_is_near() or heap.is_short(False)
         return worked
@@ -304,7 +311,7 @@ class _Loop:
         links, at = self._monitor.links, 0
         while at < len(links):
             self._serving, link = links[at]
-            if (has_time or link.is_urgent) and link.poll():
+            if (link.is_urgent or (has_time and self._turns.are_free())) and link.poll():
                 return True  # one at a time keeps the step short
             at += 1
         return False

@@ -30,6 +30,7 @@ class Sampler:
     def __init__(self, adc: "Adc", analyser: "Analyser", config: "Config", clock: "Clock", health: "Health") -> None:
         self.origin_ms = clock.uptime_ms()  # when the analyser's time began
         self.drained = True
+        self.has_rival = False  # whether the loop has other work on hand
         self.tap: Tap | None = None  # while a capture runs
         self._adc, self._read = adc, adc.read
         self._analyser = analyser
@@ -122,7 +123,8 @@ class Sampler:
 
     def _take(self, block: "Array", lost: int) -> None:
         if self._adc.buffer_ms < _STUCK_MS:
-            self._analyser.wiring.may_wait = ticks_since(self._clock.ticks, self._drained_ticks) > _BEHIND_MS
+            is_behind = ticks_since(self._clock.ticks, self._drained_ticks) > _BEHIND_MS
+            self._analyser.wiring.may_wait = is_behind or self.has_rival
         self.drained, self._block_ticks = False, self._clock.ticks
         if lost:
             self._analyser.gap(max(lost, 0))

@@ -29,6 +29,12 @@ def _is_octet(text: str) -> bool:
     return not text.strip("0123456789") and text.isdigit() and str(int(text) & 255) == text
 
 
+def _loading_decoder() -> "Iterator[bool]":
+    """Other work may push it out of a board's heap at any pause. It comes back a part at a time."""
+    while not heap.is_ready(True, "pqedge.store.coding", "pqedge.store.layout", "pqedge.utc", "pqedge.store.decode"):
+        yield True
+
+
 class Settings:
     def __init__(self, fields: Fields) -> None:
         self.host: str = fields.text("host")
@@ -162,10 +168,12 @@ class Link:
             yield True
         record = reader.next()
         if record:
+            topic = self._topics.record(record.kind_name)
             yield True
-            while not heap.is_ready(True, "pqedge.store.coding", "pqedge.store.layout", "pqedge.store.decode"):
-                yield True
-            yield from client.publish(self._topics.record(record.kind_name), lambda: self._with_id(json_pieces(record)))
+            yield from _loading_decoder()
+            for worked in client.publish(topic, lambda: self._with_id(json_pieces(record))):
+                yield worked
+                yield from _loading_decoder()
         self._next_seq = reader.seq
         if self._monitor.clock.uptime_s - self._saved_s >= _CURSOR_SAVE_S:
             yield True

@@ -115,7 +115,7 @@ class Rows:
     """
 
     def __init__(self, data: bytes = b"") -> None:
-        self._data = bytearray(data)
+        self._data: Any = data or bytearray()  # only read, or only written
         self._at = 0
         self._bits = self._count = 0  # those not yet written or not yet used, the earliest lowest
         self._widths: dict[object, list[int]] = {}

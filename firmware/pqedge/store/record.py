@@ -74,9 +74,8 @@ def read_record(read: "Read", offset: int, longest_bytes: int = LONGEST_PAYLOAD_
         return None, offset
     magic, version, kind, length, seq, boot, site_id, boot_utc_ms, start_ms, duration_ms = struct.unpack(_HEADER, head)
     if magic == _MAGIC and length <= longest_bytes:
-        rest = read(offset + HEADER_BYTES, length + 4)
-        payload = rest[:length]
-        if rest[length:] == check_bytes(binascii.crc32(payload, binascii.crc32(head))):
+        payload = read(offset + HEADER_BYTES, length)
+        if read(offset + HEADER_BYTES + length, 4) == check_bytes(binascii.crc32(payload, binascii.crc32(head))):
             record = Record(kind, boot, boot_utc_ms, start_ms, duration_ms)
             record.version, record.seq, record.site_id, record.payload = version, seq, site_id, payload
             return record, offset + OVERHEAD_BYTES + length
