@@ -105,7 +105,8 @@ class Monitor(State):
         if not self.running or self.rebuild_due:
             return False
         if self.trial and uptime_s >= self.trial_end_s:
-            restarts.judge_trial(self)
+            if heap.is_ready(True, "pqedge.restarts", "pqedge.store.documents"):
+                restarts.judge_trial(self)
         elif not self._proven and uptime_s >= _PROVEN_S:
             self._proven = True
             documents.try_discard(self.board.flash, documents.STARTING)

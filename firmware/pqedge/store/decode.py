@@ -23,11 +23,8 @@ seldom_module(__name__)
 
 def json_pieces(record: "Record") -> "Iterator[str]":
     site = json.loads(record.site)
-    return pieces(
-        Members(
-            (key, _at_once(Members(site.items()) if value is site else value)) for key, value in members(record, site)
-        )
-    )
+    parts = ((key, Members(site.items()) if key == "site" else value) for key, value in members(record, site))
+    return pieces(Members((key, _at_once(value)) for key, value in parts))
 
 
 def _at_once(value: object) -> object:
