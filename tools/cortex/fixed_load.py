@@ -114,7 +114,7 @@ class Load:
         used = {}
         for place in self.mounts:
             with self.booted(image, place) as repl:
-                repl.run(f"for name in {sorted(modules)}:\n  __import__(name)")
+                repl.run(f"guest.load_parts()\nfor name in {sorted(modules)}:\n  __import__(name, None, None, ['*'])")
                 used[place] = int(repl.run("import gc\ngc.collect()\nprint(gc.mem_alloc())"))
         return used["heap"] - used["flash"]
 

@@ -198,10 +198,15 @@ def _weigh(monitor: "Any", age_overlays: bool) -> "tuple[int, int]":
     return peak, allocated
 
 
+def load_parts() -> None:
+    """One by one, as at a boot, since nested imports would overflow the stack."""
+    for part in ("kernels", "measure.meter", "estimate.assessor", "analyser", "state"):
+        __import__("pqedge." + part, None, None, ["*"])
+
+
 def run(loader: "Any", job: "Document") -> None:
     board = _Board(loader, job)
-    for part in ("kernels", "measure.meter", "estimate.assessor", "analyser", "state"):
-        __import__("pqedge." + part, None, None, ["*"])  # one by one, as at a boot, lest they overflow the stack
+    load_parts()
     from pqedge import kernels
     from pqedge.monitor import Monitor
 

@@ -31,6 +31,7 @@ def _results(kernels: "ModuleType", lanes: int) -> "Iterator[tuple[str, Array]]"
         resampler = kernels.Resampler(table, bias, 90, integer)
         peak = resampler.load(1, narrow, 2, 40) + resampler.load(41, wide if integer else wide * 0.7, 0, 45)
         resampler.drop(3, 86)
+        yield "Resampler", floats([list(values) for values in resampler.extremes(50, 30)])
         resampler.place(2, 0.3, 64.3)
         points = _counts(zeros((POINTS, _LANES))) if integer else zeros((POINTS, _LANES))
         kernels.Program(resampler.interpolate(points, lanes - _LANES)).run()

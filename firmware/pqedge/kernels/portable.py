@@ -105,6 +105,11 @@ class Resampler:
         """Move history[count:end] to the front."""
         _copy_rows(self.history[: end - count], self.history[count:end])
 
+    def extremes(self, first: int, count: int) -> "tuple[Sequence[float], Sequence[float]]":
+        """Each lane's lowest and highest sample in these rows."""
+        samples = self.history[first : first + count]
+        return cells(np.min(samples, axis=0)), cells(np.max(samples, axis=0))
+
     def place(self, first: int, fraction: float, period: float) -> None:
         self._place = first, fraction, period
 

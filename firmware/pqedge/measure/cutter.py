@@ -1,7 +1,7 @@
 """Cuts the stream of samples into mains cycles of POINTS points, whatever blocks it arrives in."""
 
 from pqedge import heap, kernels
-from pqedge.arrays import ON_MICROPYTHON, Array, floats, np
+from pqedge.arrays import ON_MICROPYTHON, Array, cells, floats, np
 from pqedge.config import Config
 from pqedge.heap import seldom
 from pqedge.measure.interpolation import InterpolationFilter
@@ -178,6 +178,5 @@ class Cutter:
         return self._laps_ms + self.to_ms(self._first_frame + self._start)
 
     def _clipped_channels(self, rows: int) -> "list[int]":
-        samples = self._history[self._start : self._start + rows]
-        lows, highs = np.min(samples, axis=0), np.max(samples, axis=0)
-        return [at for at in range(len(self._lows)) if lows[at] <= self._lows[at] or highs[at] >= self._highs[at]]
+        (lows, highs), least, most = self.resampler.extremes(self._start, rows), cells(self._lows), cells(self._highs)
+        return [lane for lane in range(len(least)) if lows[lane] <= least[lane] or highs[lane] >= most[lane]]

@@ -5,7 +5,6 @@ import math
 from pqedge.arrays import cells, zeros
 from pqedge.config import Config
 from pqedge.heap import seldom
-from pqedge.kernels.sizes import SEGMENTS
 from pqedge.measure.event import Event
 from pqedge.measure.half_cycles import HalfCycles, whole_cycle_squares
 from pqedge.measure.meter import Meter
@@ -114,7 +113,14 @@ class EventDetector:
             self._align(meter)
         self._cycles_to_alignment -= 1 if meter.tracker.calm else _RESTLESS_PACE
         half_cycles.take.run()
-        return self._weigh_half_cycles(meter) if half_cycles.marks[0] else False
+        rapid = self._rapid
+        if half_cycles.marks[0]:
+            return self._weigh_half_cycles(meter)
+        if self.open:
+            return self._follow_open(meter)
+        if rapid and not rapid.steady:
+            half_cycles.marks[0] = not rapid.skip_cycle(half_cycles.time_ms(meter, 0, 1))
+        return False
 
     def _align(self, meter: Meter) -> None:
         calm = not self.open or bool(self._settled_v)
@@ -128,15 +134,16 @@ class EventDetector:
             squares[phase] = half_cycles.square(phase, -1)
         if rapid:
             rapid.begin_cycle()
-        for segment, phase, half in half_cycles.crossings():
-            time_ms = meter.start_ms + ((meter.end_ms - meter.start_ms) * segment + SEGMENTS // 2) // SEGMENTS
+        for at in range(2 * len(squares)):
+            phase, half = half_cycles.order[at % len(squares)], at // len(squares)
+            time_ms = half_cycles.time_ms(meter, phase, half)
             squares[phase] = square = half_cycles.square(phase, half)
             if not self._bands[2 * phase] <= square <= self._bands[2 * phase + 1]:
                 self._judge(phase, time_ms)
                 overlapped = overlapped or bool(self.open)
             if rapid:
                 rapid.add(phase, square, time_ms, overlapped)
-        half_cycles.marks[0] = overlapped or bool(rapid and not rapid.steady)
+        half_cycles.marks[0] = bool(rapid and not rapid.may_skip())
         if not half_cycles.marks[0]:
             self._watch_bands()
         return self._follow_open(meter) if overlapped else False
@@ -144,7 +151,7 @@ class EventDetector:
     def _watch_bands(self) -> None:
         """The coming cycles need no weighing for as long as their values change nothing, here or for rapid changes."""
         for at, edge in enumerate(self._bands):
-            if self._rapid:
+            if self._rapid and self._rapid.is_watching():
                 edge = (min if at & 1 else max)(edge, self._rapid.phases[at // 2].band[at & 1])
             self._half_cycles.bands[at] = edge
 
@@ -155,6 +162,8 @@ class EventDetector:
         for event in self.open.values():
             event.duration_ms = meter.end_ms - event.start_ms
             youngest_ms = min(youngest_ms, event.duration_ms)
+        for phase in range(len(self._squares)):
+            self._squares[phase] = self._half_cycles.square(phase, 1)
         if self._config.nominal_v is None and "swell" in self.open:
             self._doubt_nominal(meter)
         for event in self.open.values():

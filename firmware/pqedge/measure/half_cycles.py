@@ -24,6 +24,7 @@ class HalfCycles:
         self.squares, self._bands = zeros((len(channels), kept + 2)), zeros((len(channels), 2))
         self.bands = cells(self._bands)  # each phase's lowest and highest square
         self.marks = bytearray(1 + len(channels))  # after the first, the segment of each phase's first crossing
+        self.order = bytearray(range(len(channels)))  # the phases, as they cross zero
         self._cells, self._columns = cells(self.squares), kept + 2
         flat = self.squares.reshape((self.squares.size,))
         steps = kernels.copy(flat[:-2], flat[2:])
@@ -38,11 +39,13 @@ class HalfCycles:
             re, im = meter.fundamental(channel)
             segment = round((0.5 - (meter.reference_rad + math.atan2(im, re)) / math.pi) * _HALF)
             self.marks[1 + phase] = segment % _HALF or _HALF
+        for at, phase in enumerate(sorted(self.order, key=lambda phase: (self.marks[1 + phase], phase))):
+            self.order[at] = phase
 
-    def crossings(self) -> "list[tuple[int, int, int]]":
-        """In time order: the segment, the phase, and the half."""
-        phases = range(len(self._channels))
-        return sorted([(self.marks[1 + phase] + half * _HALF, phase, half) for phase in phases for half in (0, 1)])
+    def time_ms(self, meter: Meter, phase: int, half: int) -> int:
+        """When one of this cycle's values ends."""
+        segment = self.marks[1 + phase] + half * _HALF
+        return meter.start_ms + ((meter.end_ms - meter.start_ms) * segment + _HALF) // SEGMENTS
 
     def square(self, phase: int, half: int) -> float:
         """Half -1 is the last value of the cycle before."""

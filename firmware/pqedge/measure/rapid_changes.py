@@ -59,8 +59,21 @@ class RapidChanges:
         for phase in self.phases:
             phase.is_new = True
 
+    def is_watching(self) -> bool:
+        """Whether a value outside its phase's band would change anything."""
+        return self.steady or self._event is not None
+
+    def may_skip(self) -> bool:
+        """Whether the next cycle need not be added, if its values change nothing."""
+        return self.steady or self._wait > 2
+
+    def skip_cycle(self, time_ms: int) -> bool:
+        """Count such a cycle of an unsteady bus, and return `may_skip`. Those of a dip or swell do not count."""
+        self._last_ms, self._values = time_ms, self._values + 2 if self._event else 0
+        self._wait -= 2
+        return self._wait > 2
+
     def begin_cycle(self) -> None:
-        """A cycle may be left out if the bus is steady, and each phase's values lie in its band."""
         for phase in self.phases:
             phase.seen = 0
 

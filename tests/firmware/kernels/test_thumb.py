@@ -211,6 +211,16 @@ def _resampled(module, integer, block, period):
     return np.float32(points), peak
 
 
+@pytest.mark.parametrize("integer", [True, False])
+def test_each_lanes_extremes_are_those_of_the_rows_that_are_asked_for(tuned, integer):
+    block = np.random.default_rng(0).integers(-32768, 32768, (9, 16)).astype(np.int16)
+    for module in (tuned, portable):
+        resampler = module.Resampler(np.ones((33, 2), np.float32), np.zeros(16, np.float32), 9, integer)
+        resampler.load(0, block, 0, 9)
+        lows, highs = resampler.extremes(2, 5)
+        assert (list(lows), list(highs)) == (block[2:7].min(axis=0).tolist(), block[2:7].max(axis=0).tolist())
+
+
 def test_points_are_rounded_to_the_nearest_count_and_saturate(tuned):
     table = np.tile(np.float32([1.25, 0]), (33, 1))
     for module in (tuned, portable):

@@ -115,6 +115,14 @@ class Resampler:
         job[2], job[3] = (end - count) * self._row_bytes >> 2, 0
         moves.copy(job)
 
+    def extremes(self, first: int, count: int) -> "tuple[Sequence[float], Sequence[float]]":
+        lows, highs = [array("h" if self._integer else "f", range(self._lanes)) for _ in range(2)]
+        job = self._move
+        job[0], job[1], job[2] = self._address + first * self._row_bytes, count, self._row_bytes
+        job[3], job[4], job[5] = address(lows), address(highs), self._integer
+        moves.extremes(job)
+        return lows, highs
+
     def place(self, first: int, fraction: float, period: float) -> None:
         self._first[0], self._span[0], self._span[1] = self._address + first * self._row_bytes, fraction, period
 

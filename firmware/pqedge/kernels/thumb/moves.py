@@ -1,4 +1,4 @@
-"""Machine code that runs jobs, copies and fills."""
+"""Machine code that runs jobs, copies, fills and finds extremes."""
 
 import micropython
 from micropython import const
@@ -196,3 +196,50 @@ def load_float(r0, r1, r2, r3):
     bne(value)
     lsr(r5, r5, 1)
     str(r5, [r3, 0])
+
+
+@micropython.asm_thumb
+def extremes(r0):
+    """r0 a column of words    r1 rows    r2 bytes in a row    r3 lows    r4 highs    r5 whether a word is two int16
+    r6 bytes of the columns left    r7 bytes in a row
+    In a column:    r1 rows left    r2 highest    r3 lowest    r4 a word
+    """
+    data(2, _TAKE_JOB)
+    mov(r6, r2)
+    mov(r7, r2)
+    label(column)
+    push({r0, r1, r3, r4})
+    ldr(r2, [r0, 0])
+    mov(r3, r2)
+    label(row)
+    ldr(r4, [r0, 0])
+    add(r0, r0, r7)
+    cmp(r5, 0)
+    beq(wide)
+    data(2, _SSUB16 | 4, _DISCARD | _HIGHEST, _SEL | 4, _TO_HIGHEST)
+    data(2, _SSUB16 | _LOWEST, _DISCARD | 4, _SEL | 4, _TO_LOWEST)
+    label(compared)
+    sub(r1, 1)
+    bne(row)
+    mov(r12, r3)
+    pop({r0, r1, r3, r4})
+    data(2, 0xC404, 0xF843, 0xCB04)  # stm r4!, {r2};  str r12, [r3], #4
+    add(r0, 4)
+    sub(r6, 4)
+    bne(column)
+    b(done)
+
+    label(wide)
+    vmov(s0, r4)
+    vmov(s1, r2)
+    vcmp(s0, s1)
+    vmrs(APSR_nzcv, FPSCR)
+    it(gt)
+    mov(r2, r4)
+    vmov(s1, r3)
+    vcmp(s0, s1)
+    vmrs(APSR_nzcv, FPSCR)
+    it(lt)
+    mov(r3, r4)
+    b(compared)
+    label(done)
