@@ -10,6 +10,8 @@ import struct
 import rp2
 import uctypes
 
+from pqedge.heap import seldom
+
 STATE_MACHINE = 0  # of PIO0; the Wi-Fi driver of a Pico 2 W claims one of another block
 _RX_FIFO = 0x50200020
 _RX_REQUEST = 4
@@ -22,6 +24,7 @@ _LAPS = _TABLE_BYTES // 4
 
 
 class Ring:
+    @seldom
     def __init__(self, memory: bytearray, block_bytes: int, swap_bytes: bool = False) -> None:
         self.blocks = len(memory) // block_bytes
         self._block_bytes = block_bytes
@@ -34,6 +37,7 @@ class Ring:
             struct.pack_into("<I", self._table, offset + 4 * lap, self._address)
         self._channels: tuple[rp2.DMA, ...] = ()
 
+    @seldom
     def start(self) -> None:
         """Begin at the ring's start. Call it while the state machine stands still, so that frames line up."""
         self.stop()

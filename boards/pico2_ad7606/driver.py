@@ -55,6 +55,7 @@ class Ad7606(Sampler):
     def response(self, rate_hz: float) -> "list[list[float]]":
         return points(lambda frequency_hz: low_pass(frequency_hz, ANTI_ALIAS + INTERNAL_FILTER))
 
+    @seldom
     def start(self, config: "Config") -> None:
         pin = machine.Pin
         wiring = {"in_base": pin(DOUT, pin.IN, pin.PULL_UP), "jmp_pin": pin(BUSY, pin.IN, pin.PULL_UP)}

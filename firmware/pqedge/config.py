@@ -64,6 +64,7 @@ class Channel:
         fields.done()
 
 
+@seldom
 def read_channels(fields: Fields) -> "Iterator[Channel]":
     where = fields.where("channels")
     for index, values in enumerate(fields.items("channels", 1, MAX_CHANNELS)):

@@ -130,17 +130,21 @@ class State:
         self.close_links()
         self.running = self.rebuild_due = False
 
+    @seldom
     def stored(self, name: str) -> "Document | None":
         """The document in force. It is not kept in memory."""
         return documents.load(self.board.flash, self._file_name(name))
 
+    @seldom
     def _file_name(self, name: str) -> str:
         return documents.TRIAL + name if name == self.trial else name
 
+    @seldom
     def stored_settings(self) -> "Document":
         document = self.stored(documents.SETTINGS)
         return self.board.default_settings() if document is None else document
 
+    @seldom
     def readable_settings(self) -> "Document":
         """Something to edit, even if the stored file is beyond reading."""
         try:
@@ -148,6 +152,7 @@ class State:
         except (OSError, ValueError):
             return self.board.default_settings()
 
+    @seldom
     def flash_refusal(self, error: OSError) -> ValueError:
         self.health.report_flash(error)
         return ValueError("the flash could not be written (%s), so nothing was changed" % error)

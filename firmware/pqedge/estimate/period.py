@@ -9,6 +9,7 @@ from pqedge.config import Config
 from pqedge.estimate import verdicts
 from pqedge.estimate.lanes import POSITIVE, ZERO, mode_count
 from pqedge.estimate.verdicts import TOO_SHORT, VERDICTS, WIDEST_IDENTIFIED, WIDEST_INDICATIVE, Estimate
+from pqedge.heap import seldom
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -56,6 +57,7 @@ class Period:
     It keeps volts and shares in 16 bits, and so to 0.05 % of their size.
     """
 
+    @seldom
     def __init__(self, config: Config, start_ms: int, end_ms: int, compact: bool = False) -> None:
         self._config, self._compact = config, compact
         self.start_ms, self.end_ms = start_ms, end_ms

@@ -51,6 +51,7 @@ class Aggregate:
     Values that last are kept in arrays, since a float of its own would cut a board's free heap in two.
     """
 
+    @seldom
     def __init__(self, config: Config, count_type: object = None) -> None:
         """Only one that is given a type for them counts the 3 s values that are over their limits."""
         self._nominal_hz = config.nominal_hz

@@ -45,6 +45,7 @@ class Energy:
         totals = [total // 1000000 for total in self._total_uwh(feeder)] if self._aggregation else (None, None)
         return {"import_total_wh": totals[0], "export_total_wh": totals[1]}
 
+    @seldom
     def totals_mwh(self) -> "Codes":
         return [total // 1000 for feeder in range(len(self.names)) for total in self._total_uwh(feeder)]
 

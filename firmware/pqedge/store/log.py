@@ -37,10 +37,12 @@ def file_seqs(flash: "Flash", prefix: str) -> "list[int]":
     )
 
 
+@seldom
 def file_blocks(flash: "Flash", prefix: str, seqs: "list[int]") -> "list[int]":
     return [-(-flash.size(file_name(prefix, seq)) // BLOCK_BYTES) for seq in seqs]
 
 
+@seldom
 def make_room(flash: "Flash", prefix: str, seqs: "list[int]", blocks: int) -> None:
     """Remove the oldest files, from the flash and from `seqs`, until the rest take at most `blocks`."""
     sizes = file_blocks(flash, prefix, seqs)
@@ -54,6 +56,7 @@ def scan(flash: "Flash", name: str, start: int = 0) -> Scanner:
 
 
 class Log:
+    @seldom
     def __init__(self, flash: "Flash", blocks: int = LOG_BLOCKS, file_blocks: int = FILE_BLOCKS) -> None:
         self.flash = flash
         self.files: list[int] = []
@@ -82,6 +85,7 @@ class Log:
         self.blocks = max(2, min(LOG_BLOCKS, left) // FILE_BLOCKS) * FILE_BLOCKS
         self.wave_blocks = max(_LEAST_WAVE_BLOCKS, min(WAVE_BLOCKS, self.flash_blocks - self.blocks))
 
+    @seldom
     def room_bytes(self, site_bytes: int) -> int:
         """The least that it holds once it is full: a whole file goes at a time, and each file repeats the site."""
         file_bytes = self._file_blocks * BLOCK_BYTES

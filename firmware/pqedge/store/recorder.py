@@ -104,6 +104,7 @@ class Recorder:
         if self.energy.begin(analyser.config.feeder_names, analyser.aggregation):
             self._writer.add_chore(heap.borrow("pqedge.store.recovery").save_retired(self._log.flash, self.energy))
 
+    @seldom
     def rename(self, name: str) -> None:
         if self._about and name != self._about["monitor"]["name"]:
             self._about["monitor"]["name"], self._site = name, b""

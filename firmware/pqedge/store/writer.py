@@ -19,6 +19,7 @@ _RETRY_S = 5
 class Writer:
     """A record waits until it is in the log. A chore, which yields between its writes, is given up if one fails."""
 
+    @seldom
     def __init__(self, log: "Log", health: "Health", clock: "Clock") -> None:
         self.waiting: list[Record | Iterator[None]] = []
         self._steps: Iterator[None] | None = None  # of the first job, once it has begun

@@ -57,6 +57,7 @@ class Program:
         self.imported: set[tuple[str, str]] = set()  # a module, and a name that another imports from it
         self.bases: set[str] = set()
         self._importers: dict[tuple[str, str], str | None] = {}  # a module and a name, and where it takes that from
+        self._receivers: set[ast.AST] = set()  # what stands before a dot
         self._uses: dict[str, list[Use]] = defaultdict(list)
         for module, tree in trees.items():
             for owner, node in _statements(tree):
@@ -77,19 +78,32 @@ class Program:
                     self.borrowed |= {str(part.value) for part in node.args if isinstance(part, ast.Constant)}
             elif isinstance(node, (ast.Name, ast.Attribute)) and isinstance(node.ctx, ast.Load):
                 name = node.id if isinstance(node, ast.Name) else node.attr
+                self._receivers.update([node.value] if isinstance(node, ast.Attribute) else [])
                 self._uses[name].append(Use(module, user, node, calls.get(node)))
             elif isinstance(node, ast.ImportFrom):
                 self.imported |= {(node.module or "", alias.name) for alias in node.names}
                 self._importers |= {(module, alias.name): node.module for alias in node.names}
 
     def uses_of_global(self, module: str, name: str) -> list[Use]:
+        is_passed_around = self._is_passed_around(module)
+
         def may_mean_it(use: Use) -> bool:
             if isinstance(use.node, ast.Name):
                 return use.module == module or (use.module, name) in self._importers
-            # An attribute of an object is seldom a module's global, unless it is called.
-            return not use.is_through_self and (bool(use.call) or ast.unparse(use.node.value) in module.split("."))
+            if use.receiver == module.rpartition(".")[2]:
+                return True
+            # Any other attribute can be a module's global only if the module is passed around, and it is called.
+            return is_passed_around and bool(use.call) and not use.is_through_self
 
         return [use for use in self._uses[name] if may_mean_it(use)]
+
+    def _is_passed_around(self, module: str) -> bool:
+        """As a value, or else by a name that is put together, in which case no statement imports it."""
+        package, _, leaf = module.rpartition(".")
+        importers = [user for (user, name), source in self._importers.items() if (source, name) == (package, leaf)]
+        is_imported = importers or module in self._importers.values()
+        uses = [use for use in self._uses[leaf] if use.module in importers and isinstance(use.node, ast.Name)]
+        return not is_imported or any(use.node not in self._receivers for use in uses)
 
     def surely_means(self, use: Use, function: Function) -> bool:
         """For a function outside the classes."""
