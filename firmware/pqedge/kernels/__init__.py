@@ -1,4 +1,4 @@
-"""The hot loops. `select` binds each name to the fastest form that this runtime has.
+"""The hot loops. `select` chooses the fastest form of each that this runtime has.
 
 portable.py defines what every kernel does. host.py and the thumb package replace them, behind the same signatures.
 
@@ -7,8 +7,6 @@ run every cycle, because on a board a call from Python costs as much as 600 mult
 floats unless a kernel says otherwise, and the caller must keep them
 for as long as the Program.
 """
-
-import sys
 
 from pqedge import heap
 from pqedge.arrays import ON_MICROPYTHON, zeros
@@ -52,12 +50,16 @@ selected = "portable"
 fault: "str | None" = None  # why the self-check refused some kernels, as a sentence for the user
 usable = True  # False if no kernels can be trusted here
 group_lanes = 0  # the lanes that the kernels take at a time, if not any number
+_forms: "tuple[object, ...]" = ()  # the modules that have the kernels, the fastest first
 
+if not TYPE_CHECKING:
 
-def _bind(module: object, names: "tuple[str, ...]") -> None:
-    for name in names:
-        if hasattr(module, name):
-            setattr(sys.modules[__name__], name, getattr(module, name))
+    def __getattr__(name: str) -> object:
+        """Looked up at each use, since a board loads what makes the steps only while it builds."""
+        for module in _forms:
+            if not name.startswith("_") and hasattr(module, name):
+                return getattr(module, name)
+        raise AttributeError(name)
 
 
 def _try_thumb(portable: "ModuleType", check: "ModuleType") -> bool:
@@ -72,23 +74,20 @@ def _try_thumb(portable: "ModuleType", check: "ModuleType") -> bool:
 
 def select(tuned: bool = True) -> str:
     """Choose the kernels for everything that is built from now on, and return their name."""
-    global selected, group_lanes, fault, usable
+    global selected, group_lanes, fault, usable, _forms
     portable = heap.borrow("pqedge.kernels.portable")
-    _bind(portable, portable.KERNELS)
-    selected, group_lanes = "portable", 0
+    selected, group_lanes, _forms = "portable", 0, (portable,)
     check = heap.borrow("pqedge.kernels.check")
     fault = check.array_fault()
     usable = fault is None
     if tuned and not ON_MICROPYTHON:
         from pqedge.kernels import host
 
-        _bind(host, portable.KERNELS)
-        selected = "numpy"
+        selected, _forms = "numpy", (host, portable)
     elif tuned and usable and zeros(1).itemsize == 4 and _try_thumb(portable, check):
         from pqedge.kernels import thumb
 
-        _bind(thumb, portable.KERNELS)
-        selected, group_lanes = "thumb", thumb.LANES
+        selected, group_lanes, _forms = "thumb", thumb.LANES, (thumb,)
     return selected
 
 

@@ -18,36 +18,6 @@ if TYPE_CHECKING:
     Steps: TypeAlias = list[Any]
     Terms: TypeAlias = Sequence[tuple[int, int, int, int]]
 
-KERNELS = (
-    "Program",
-    "Resampler",
-    "add_dots",
-    "add_from_pairs",
-    "add_outer",
-    "add_products",
-    "add_row_dots",
-    "add_scaled",
-    "add_spectrum",
-    "add_to_pairs",
-    "blend",
-    "clear",
-    "combine",
-    "copy",
-    "fill_rows",
-    "half_cycles",
-    "mix_rows",
-    "multiply",
-    "pack_terms",
-    "pick_columns",
-    "refer",
-    "rotate_rows",
-    "running_squares",
-    "spectrum",
-    "take_columns",
-    "take_rows",
-    "turn",
-    "weigh_flicker",
-)
 _ROWS = 64  # at a time, since a board may find no room for a large temporary array
 
 

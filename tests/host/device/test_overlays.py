@@ -115,6 +115,18 @@ def test_functions_of_other_modules_are_reached_without_being_held(tmp_path):
     assert _printed(tmp_path, moved, use).strip() == b"(325, 300, 50, 25) set()"
 
 
+def test_a_module_that_is_passed_around_still_offers_its_moved_functions(tmp_path):
+    sources = {
+        "pqedge": "",
+        "pqedge.heap": (firmware_package() / "heap.py").read_text(),
+        "pqedge.tools": f"from pqedge.heap import seldom\n@seldom\ndef far(x):\n return {BULK}",
+        "part": "from pqedge import tools\nchosen = tools\ndef often(x):\n return chosen.far(x)\nHANDLERS = [often]",
+    }
+    moved = {name: module.source for name, module in shrink(sources).items()}
+    assert "def far(" not in moved["pqedge.tools"]
+    assert _printed(tmp_path, moved, "import part; print(part.often(25))").strip() == b"325"
+
+
 def test_the_main_loop_of_the_real_firmware_stays_in_the_heap():
     root = firmware_package()
     sources = {

@@ -11,6 +11,7 @@ from array import array
 
 from pqedge import heap
 from pqedge.arrays import Array, floats, np, zeros
+from pqedge.heap import seldom
 from pqedge.kernels.sizes import PHASES, POINTS, SEGMENTS
 from pqedge.kernels.thumb import counts, elements, fft, moves, picks, quality, resampling, vectors
 from pqedge.kernels.thumb.moves import address
@@ -161,6 +162,7 @@ def pick_columns(target: Array, source: Array, places: "Sequence[int]") -> "Step
     return [(picks.pick_columns, target, source, offsets, end, len(target), 4 * source.shape[1])]
 
 
+@seldom
 def refer(found: Array, phasors: Array, column: int) -> "Steps":
     return [(picks.refer, found) + tuple([address(phasors[row]) + 4 * column for row in range(4)])]
 
@@ -240,6 +242,7 @@ def half_cycles(
     return [(quality.half_cycles, found) + sums + (scale, band, marks, mark)]
 
 
+@seldom
 def blend(target: Array, later: Array, earlier: Array, weights: Array, advance: bool) -> "Steps":
     kernel = counts.blend if later.itemsize == 2 else vectors.blend
     return [(kernel, target, later, earlier, earlier if advance else later, weights, POINTS)]
@@ -265,6 +268,7 @@ def multiply(re: Array, im: Array, bins: Array, first: int, gain: Array) -> "Ste
     return [(fft.multiply, re, im, gain, bins_re, bins_re + 2 * bins.size) + re.shape + (others,)]
 
 
+@seldom
 def add_spectrum(re: Array, im: Array, points: Array, first_order: int, factor: float) -> "Steps":
     (rows, orders), row_bytes = re.shape, 4 * points.shape[1]
     key = (row_bytes, first_order, orders)
@@ -277,5 +281,6 @@ def add_spectrum(re: Array, im: Array, points: Array, first_order: int, factor: 
     return [(fft.transform, points, _turns, row_bytes), (fft.part,) + parting + (_factor(factor / 2),)]
 
 
+@seldom
 def spectrum(re: Array, im: Array, points: Array, first_order: int) -> "Steps":
     return clear(re) + clear(im) + add_spectrum(re, im, points, first_order, 1)

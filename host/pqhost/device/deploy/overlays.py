@@ -164,7 +164,8 @@ class _Overlay:
 
     def _is_worth_moving(self, function: Function) -> bool:
         uses = self._program.uses(function)
-        may_load = function.is_marked or function in self._building or all(use.user in self.moved for use in uses)
+        is_cheap = function.is_marked or function in self._building or self._program.is_passed_around(self._module)
+        may_load = is_cheap or all(use.user in self.moved for use in uses)
         needs_no_stand_in = self._is_helper(function) or self._is_found_by_base(function) or self._is_plain(function)
         return (may_load and needs_no_stand_in) or _size(function.node) >= _SMALLEST_FUNCTION
 
@@ -189,9 +190,10 @@ class _Overlay:
         return _is_helper(self._program, function, self.moved)
 
     def _is_plain(self, function: Function) -> bool:
-        """Whether it is no method, and each use is a call that can only mean it."""
+        """Whether it is no method, and each use is a call that surely means it or looks it up in some module."""
         uses = [] if function.is_method else self._program.uses(function)
-        return bool(uses) and all(use.call and self._program.surely_means(use, function) for use in uses)
+        sure = self._program.surely_means
+        return bool(uses) and all(use.call and (use.receiver or sure(use, function)) for use in uses)
 
     def _tables(self) -> list[ast.stmt]:
         """The constants that only the overlay reads."""
@@ -242,11 +244,14 @@ class _Overlay:
             owner.bases = [_expression(imported(_HEAP) + ".Overlaid")]
             return []
         where = f"{self._module!r}, True" if self._suffix == CONSTRUCTORS_SUFFIX else repr(self._module)
-        moved = f"overlay({where})[{getattr(owner, 'name', '')!r}].{name}"
+        holder = f"overlay({where})[{getattr(owner, 'name', '')!r}]"
+        moved = f"{holder}.{name}"
         if self._is_plain(function):
             for use in self._program.uses(function):
-                assert use.call
-                use.call.func = _expression(f"{imported(_HEAP)}.{moved}")
+                if use.call and self._program.surely_means(use, function):
+                    use.call.func = _expression(f"{imported(_HEAP)}.{moved}")
+                elif "__getattr__" not in _globals(self._tree):
+                    self._tree.body += _parse(f"def __getattr__(name):\n    return getattr({holder}, name)")
             gone.add((self._module, name))
             return []
         # With the same arguments where that is simple, since gathering them makes garbage.

@@ -85,7 +85,7 @@ class Program:
                 self._importers |= {(module, alias.name): node.module for alias in node.names}
 
     def uses_of_global(self, module: str, name: str) -> list[Use]:
-        is_passed_around = self._is_passed_around(module)
+        is_passed_around = self.is_passed_around(module)
 
         def may_mean_it(use: Use) -> bool:
             if isinstance(use.node, ast.Name):
@@ -97,7 +97,7 @@ class Program:
 
         return [use for use in self._uses[name] if may_mean_it(use)]
 
-    def _is_passed_around(self, module: str) -> bool:
+    def is_passed_around(self, module: str) -> bool:
         """As a value, or else by a name that is put together, in which case no statement imports it."""
         package, _, leaf = module.rpartition(".")
         importers = [user for (user, name), source in self._importers.items() if (source, name) == (package, leaf)]

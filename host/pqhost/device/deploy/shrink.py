@@ -90,6 +90,8 @@ def _is_type_checking(node: ast.expr) -> bool:
 class _WithoutTypes(ast.NodeTransformer):
     def visit_If(self, node: ast.If) -> ast.AST | list[ast.stmt]:
         self.generic_visit(node)
+        if ast.unparse(node.test) == "not TYPE_CHECKING":
+            return node.body
         return node.orelse if _is_type_checking(node.test) else node
 
     def visit_Assign(self, node: ast.Assign) -> ast.AST | None:
