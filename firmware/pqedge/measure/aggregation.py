@@ -153,7 +153,6 @@ class Aggregation:
     def _finish_interval(self, now_ms: int) -> None:
         self.interval = interval = self.running
         self.running, self._spare_interval = self._spare_interval, interval
-        self.running.clear()
         self._interval_end_ms = self.next_tick_ms(now_ms, self._interval_ms)
         if self._long and self.whole:
             self._long.add(interval)
@@ -166,6 +165,7 @@ class Aggregation:
             self.flicker.close_long(0 if self._long else _LEAST_PLT_S)
             interval.flicker[:, PLT] = self.flicker.latest[:, PLT]
         self._listener("interval", interval)
+        self.running.clear()  # only now, since the listener may have had to finish with the interval before
         if self._long and ends_long:
             self._long.flicker[:, PLT] = self.flicker.latest[:, PLT]
             self._listener("long", self._long)

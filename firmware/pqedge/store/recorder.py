@@ -112,13 +112,17 @@ class Recorder:
     def add(self, kind: str, item: "Any") -> None:
         if not (self._about and kind in _ADDERS):
             return
-        if kind in ("interval", "period") and any(kind == earlier for earlier, _ in self._arrived):
-            self._take_arrived()  # the analyser is about to reuse the earlier one
+        if kind in ("interval", "period") and self._holds(kind):  # the analyser is about to reuse the earlier one
+            self._take_arrived()
+            self._finish_packing()
         self._arrived.append((kind, item))
         if kind == "waveform":
             item.held = True
         if self._hurried:
             self._pack_at_once()
+
+    def _holds(self, kind: str) -> bool:
+        return kind in [earlier for earlier, _ in self._arrived] + [record.kind_name for record, _ in self.packing]
 
     def _pack_at_once(self) -> None:
         """Between the slices of a solve, whose code need not stay in a board's heap meanwhile, nor this afterwards."""
@@ -255,9 +259,9 @@ class Recorder:
 
     @seldom
     def _add_interval(self, values: "Aggregate") -> None:
-        self._finish_packing()  # the last interval's sums are about to be reused
-        self.packing.append(self._interval(values))
-        self._writer.add_record(self.packing[0][0])
+        record, work = self._interval(values)
+        self.packing.append((record, work))
+        self._writer.add_record(record)
         self._dropped_lately, self._wiring_lately = {}, list(self._analyser.wiring.faults)
         self._intervals += 1
         if self._checkpoint_s is not None:

@@ -45,7 +45,7 @@ def test_a_solve_that_does_not_end_keeps_nobody_waiting_for_more_than_ten_second
     rig = _held_in_a_solve(monkeypatch, 60_000)
     rig.send("info")
     assert _heard(rig.run(11))[-1][0] == frames.LAST
-    assert rig.flash.records()
+    assert [record["uptime_ms"] for record in rig.flash.records()] == [0, 4000] and not rig.faults()
 
 
 @pytest.mark.parametrize(("free_bytes", "waits"), [(60_000, True), (120_000, False)])
