@@ -26,8 +26,4 @@ def settings(adc: "Sampler", name: str) -> "dict[str, object]":
         "neutral": "IN",
         "events": {"rvc_pct": 4},
     }
-    if adc.inputs > 8:  # at 12.8 kHz and order 50, the ring and the sums leave a Pico 2 no memory to work in
-        measurement.update({"rate_hz": 6400, "max_order": 25})
-    elif not adc.integer:  # wider frames and float samples take the room of the higher orders
-        measurement["max_order"] = 25
     return {"version": 1, "name": name, "measurement": measurement, "modbus": {}}

@@ -19,7 +19,7 @@ CONVST, RESET = 16, 17
 class TwoAd7606s(Ad7606):
     inputs = 16
     frame_bytes = 32
-    rates_hz = (6400, 12800)
+    rates_hz = (12800,)
     cycles_per_frame = CYCLES_PER_FRAME
 
     @seldom

@@ -35,7 +35,7 @@ class Meter:
         self._config = config
         self._on_cycle = on_cycle
         channels, rows, orders = len(config.channels), 2 * config.row_count, config.max_order
-        self.points = points = Points(channels, integer)
+        self.points = points = Points(channels, config.voltage_channels, integer)
         self.lanes = lanes = points.lanes
         self.scratch = points.scratch
         self.response = Response(config, calibration, lanes)

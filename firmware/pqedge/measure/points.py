@@ -15,12 +15,13 @@ if TYPE_CHECKING:
 class Group:
     """The lanes from `first` on. `running_squares` sums their squared points up to the end of each segment.
 
-    `earlier_squares` are the last cycle's. They lie in the scratch, so only a cycle's first stage can read them.
+    `earlier_squares` are the last cycle's. They lie in the scratch, so only a cycle's first stage can read them. A
+    group with no voltage needs only its totals, and keeps neither.
     """
 
-    def __init__(self, first: int, points: Array, earlier_squares: Array) -> None:
+    def __init__(self, first: int, points: Array, spare: Array, has_voltage: bool) -> None:
         self.first, self.points = first, points
-        self.running_squares, self.earlier_squares = zeros(earlier_squares.shape), earlier_squares
+        self.running_squares, self.earlier_squares = zeros(spare.shape) if has_voltage else spare, spare
 
 
 class Points:
@@ -30,7 +31,7 @@ class Points:
     about 0.7 of an AD7606's own.
     """
 
-    def __init__(self, channels: int, integer: bool) -> None:
+    def __init__(self, channels: int, voltage_channels: "list[int]", integer: bool) -> None:
         width = kernels.group_lanes or channels
         self.lanes = -(-channels // width) * width
         self.scratch, shape = zeros(POINTS * width), (POINTS, width)
@@ -38,8 +39,10 @@ class Points:
         self.are_counts = integer and bool(kernels.group_lanes)
         if self.are_counts:
             self.fresh = np.frombuffer(self.scratch, dtype=np.int16)[-POINTS * width :].reshape(shape)
-        earlier = carve([(SEGMENTS + 1, width)] * (self.lanes // width), self.scratch)[1:]
-        self.groups = [Group(at * width, np.zeros(shape, dtype=self.fresh.dtype), e) for at, e in enumerate(earlier)]
+        self.groups = []
+        for at, spare in enumerate(carve([(SEGMENTS + 1, width)] * (self.lanes // width), self.scratch)[1:]):
+            has_voltage = at in [channel // width for channel in voltage_channels]
+            self.groups.append(Group(at * width, np.zeros(shape, dtype=self.fresh.dtype), spare, has_voltage))
         # The earlier cycle's weights in a two-cycle Hann window; the later cycle has the rest.
         self.hann = as_column(np.sin(floats(np.arange(POINTS)) * (math.pi / 2 / POINTS)) ** 2)
 
