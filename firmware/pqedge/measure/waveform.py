@@ -11,11 +11,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-POINTS_KEPT = 64  # per cycle
+_POINTS = 64  # per cycle
 # Urms(1/2) shows a change up to a cycle and a half late, so two cycles come before the one that shows it.
 _CYCLES = 4
 _CYCLES_FROM_DETECTION = 2
-_BOARD_CHANNELS = 8  # each takes 1 kB of a board's heap
+_BOARD_CHANNELS = 8  # for more, a board has only the heap for half the points
 _LONGEST_WAIT_CYCLES = 25  # for the last part to be stored
 
 
@@ -41,17 +41,15 @@ class WaveformRecorder:
     def __init__(self, config: Config, meter: Meter, listener: "Callable[[str, Event | WaveformPart], None]") -> None:
         self._config, self._meter, self._listener = config, meter, listener
         channels = len(config.channels)
-        if kernels.group_lanes:
-            channels = min(channels, max(_BOARD_CHANNELS, 1 + max(config.voltage_channels)))
-        self._ring = np.zeros((_CYCLES * POINTS_KEPT, channels), dtype=meter.points.fresh.dtype)
+        self._points = _POINTS // 2 if kernels.group_lanes and channels > _BOARD_CHANNELS else _POINTS
+        self._ring = np.zeros((_CYCLES * self._points, channels), dtype=meter.points.fresh.dtype)
         self._frames = np.zeros(self._ring.shape, dtype=np.int16)
         self._part = WaveformPart(self._frames)
         self._takes = []
         for slot in range(_CYCLES):
             steps = []
             for group in meter.points.groups:
-                if group.first < channels:
-                    steps += kernels.take_rows(_cycle(self._ring, slot), group.points, group.first)
+                steps += kernels.take_rows(_cycle(self._ring, slot), group.points, group.first)
             self._takes.append(kernels.Program(steps))
         self._starts_ms = [0] * _CYCLES
         self._slot = 0  # where the next cycle goes
@@ -97,9 +95,9 @@ class WaveformRecorder:
 
     def _fill_part(self) -> None:
         part, ring, first, steps = self._part, self._ring, self._slot - self._cycles, None
-        part.events, part.frames = self._waiting, self._frames[: self._cycles * POINTS_KEPT]
-        part.rate_hz = self._config.rate_hz / self._meter.period * POINTS_KEPT
-        part.start_ms, part.scales[:] = self._starts_ms[first % _CYCLES], self._meter.response.scales[: ring.shape[1]]
+        part.events, part.frames = self._waiting, self._frames[: self._cycles * self._points]
+        part.rate_hz = self._config.rate_hz / self._meter.period * self._points
+        part.start_ms, part.scales[:] = self._starts_ms[first % _CYCLES], self._meter.response.scales
         if ring.itemsize > 2:  # each channel is scaled to fill 16 bits
             steps = np.maximum(np.max(ring, axis=0), -np.min(ring, axis=0)) / 32000 + zeros(1) + 1e-30
             part.scales *= steps
@@ -109,4 +107,5 @@ class WaveformRecorder:
 
 
 def _cycle(rows: Array, number: int) -> Array:
-    return rows[number * POINTS_KEPT : (number + 1) * POINTS_KEPT]
+    points = len(rows) // _CYCLES
+    return rows[number * points : (number + 1) * points]

@@ -161,11 +161,12 @@ def test_a_live_analyser_keeps_the_waveform_around_the_start_and_the_end(duratio
     assert min(np.diff(kept_s)) > -0.001
 
 
-def test_a_board_keeps_the_waveforms_of_its_first_eight_inputs(in_groups):
+def test_a_board_with_more_than_eight_inputs_keeps_half_the_points_of_each(in_groups):
     values, voltages = settings(RATE_HZ, PHASES, nominal_v=230), phases((1, 1.02, [50, 100, 100]))
     values["channels"] += [{"name": f"I{number}", "unit": "A"} for number in range(9)]
     (part,) = Run(values, live=True).feed(*voltages * 4).heard["waveform"]
-    assert (part.channels, part.frames.shape[1], len(part.scales)) == (list(range(8)), 8, 8)
+    assert (part.channels, part.frames.shape, len(part.scales)) == (list(range(12)), (4 * 32, 12), 12)
+    assert part.rate_hz == pytest.approx(32 * 50, rel=0.01)
 
 
 def test_a_part_that_is_held_is_not_overwritten_and_no_event_waits_for_ever():

@@ -75,7 +75,7 @@ def test_groups_of_lanes_give_each_channel_its_own_values(in_groups, integer):
     [dip] = run.events()
     assert dip["channels"] == ["U2"] and dip["extreme_v"] == pytest.approx(10010, rel=2e-3)
     part = run.heard["waveform"][0]
-    peaks = abs(part.frames[:64] * np.array(part.scales)).max(axis=0)
+    peaks = abs(part.frames[:32] * np.array(part.scales)).max(axis=0)
     assert peaks[[6, 9]] == pytest.approx([abs(signals[name][:1024]).max() for name in ("I6", "U2")], rel=0.02)
 
 
