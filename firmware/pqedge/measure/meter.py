@@ -106,10 +106,7 @@ class Meter:
             self._tune()
         self.start_ms, self.end_ms = self.cutter.start_ms() if first else self.end_ms, end_ms
         flags = self._count_clipping(clipped_channels) if clipped_channels else 0
-        for stage in self.stages:
-            stage.run()
-        self.with_bins.run()
-        self._finish.run()
+        self._transform()
         if not first:
             self._follow()
         if not tracker.locked:
@@ -119,6 +116,12 @@ class Meter:
         self._carried_flags = self.flags if first else flags
         self.has_phasors, self._first_of_run = not first, False
         self._on_cycle()
+
+    def _transform(self) -> None:
+        for stage in self.stages:
+            stage.run()
+        self.with_bins.run()
+        self._finish.run()
 
     def _count_clipping(self, channels: "Sequence[int]") -> int:
         flags = 0

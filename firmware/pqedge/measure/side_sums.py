@@ -18,8 +18,8 @@ _COUNTS_SCALE = 1 / 256  # takes the spectrum of any int16 points into the range
 class SideSums:
     """The `compact` form, for spectra of int16 points, holds the two sums as 16-bit floats in one word.
 
-    Their rounding puts about 0.04 % of an order into its own side bins, which adds nothing to its subgroup, and about
-    0.001 % into its neighbours'.
+    Their rounding puts about 0.04 % of an order into its own side bins, which adds nothing to its subgroup, and up to
+    0.005 % into its neighbours'.
     """
 
     def __init__(self, size: int, compact: bool) -> None:

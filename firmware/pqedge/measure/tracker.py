@@ -176,11 +176,11 @@ class Tracker:
             self._step[2] = span - self._nominal_period
             self.calm = self._shortest <= period <= self._longest
         else:
-            last_slip, self._slip = self._slip, _wrapped_turns(advance_rad)
-            self._weigh(span, abs(rms - self._last_rms) / rms, last_slip)
+            self._weigh(span, advance_rad, rms)
 
-    def _weigh(self, span: float, step: float, last_slip: float) -> None:
-        wobble = self._wobble
+    def _weigh(self, span: float, advance_rad: float, rms: float) -> None:
+        last_slip, self._slip = self._slip, _wrapped_turns(advance_rad)
+        step, wobble = abs(rms - self._last_rms) / rms, self._wobble
         # A step in amplitude bends the measured angle for two cycles, so the period is held through it.
         self.steady = step < _LARGEST_AMPLITUDE_STEP + 2 * wobble
         self._steer(span)

@@ -85,14 +85,16 @@ class Resampler:
         self._move = array("i", range(_JOB_WORDS))
 
     def load(self, at: int, block: Array, first: int, count: int) -> float:
-        source = at = self._address + at * self._row_bytes
+        at = self._address + at * self._row_bytes
         if block.strides == self._strides and block.size == len(block) * self._lanes and not address(block) & 3:
-            source = address(block) + first * self._row_bytes
-        else:
-            self._spread(at, block, first, count)
+            return self._take(address(block) + first * self._row_bytes, count, at)
+        self._spread(at, block, first, count)
+        return self._take(at, count, at)
+
+    def _take(self, source: int, rows: int, target: int) -> float:
         if self._integer:
-            return moves.load_int16(source, count * self._lanes // LANES, at)
-        moves.load_float(source, count * self._lanes, at, _peak)
+            return moves.load_int16(source, rows * self._lanes // LANES, target)
+        moves.load_float(source, rows * self._lanes, target, _peak)
         return _peak[0]
 
     def _spread(self, target: int, block: Array, first: int, count: int) -> None:
