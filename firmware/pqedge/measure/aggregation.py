@@ -3,7 +3,7 @@
 Windows run on without overlap. The one in progress at a tick of the clock counts in the interval that ends there.
 """
 
-from pqedge.arrays import float_type, np
+from pqedge.arrays import cells, float_type, np, zeros
 from pqedge.config import Config
 from pqedge.heap import seldom
 from pqedge.measure.aggregate import Aggregate
@@ -43,6 +43,7 @@ class Aggregation:
         self.nominal_v = config.nominal_v
         # Imported and exported by each feeder since the start. Integers, since a float32 would stop counting.
         self.energy_uwh = [[0, 0] for _ in config.feeder_rows]
+        self._uncounted_wh = zeros(self._windows.window.energy_wh.shape)
         self._short, self._spare_short = Aggregate(config), Aggregate(config)
         self._most_shorts = 0xFF if config.interval_s <= _LONGEST_UINT8_S else 0xFFFF
         count_type = np.uint8 if self._most_shorts == 0xFF else np.uint16
@@ -98,7 +99,7 @@ class Aggregation:
     def end_run(self, lost: bool) -> None:
         self._windows.restart()
         self.flicker.end_run()
-        self._count_energy(self._short)
+        self._count_energy()
         self._short.clear()
         if lost:
             self.running.flags |= GAP
@@ -127,6 +128,7 @@ class Aggregation:
             self._finish_interval(window.start_ms)
         self.running.add(window)
         self._short.add(window)
+        self._uncounted_wh += window.energy_wh
         if self._short.windows == _WINDOWS_PER_SHORT:
             self._finish_short()
         if window.end_ms >= self._interval_end_ms:
@@ -134,16 +136,17 @@ class Aggregation:
                 self._finish_frequency(window.end_ms)
             self._finish_interval(window.end_ms)
 
-    def _count_energy(self, short: Aggregate) -> None:
-        for feeder, totals in enumerate(self.energy_uwh):
-            for direction in (0, 1):
-                totals[direction] += round(float(short.energy_wh[feeder, direction]) * 1e6)
+    def _count_energy(self) -> None:
+        uncounted_wh = cells(self._uncounted_wh)
+        for at in range(2 * len(self.energy_uwh)):
+            self.energy_uwh[at // 2][at % 2] += round(uncounted_wh[at] * 1e6)
+            uncounted_wh[at] = 0.0
 
     def _finish_short(self) -> None:
         self.short = short = self._short
         self._short, self._spare_short = self._spare_short, short
         self._short.clear()
-        self._count_energy(short)
+        self._count_energy()
         if self.nominal_v and not short.flags and self.running.short_values < self._most_shorts:
             self.running.count_short(*self._limits.exceeded(short, self.nominal_v))
         self.flicker.take_recent(short.flicker)
@@ -164,6 +167,7 @@ class Aggregation:
             # A 2-hour value states its own span. A monitor's Plt does not, and so must cover nearly all of it.
             self.flicker.close_long(0 if self._long else _LEAST_PLT_S)
             interval.flicker[:, PLT] = self.flicker.latest[:, PLT]
+        self._count_energy()
         self._listener("interval", interval)
         self.running.clear()  # only now, since the listener may have had to finish with the interval before
         if self._long and ends_long:

@@ -9,6 +9,7 @@ from pqedge.measure.meter import Meter
 from pqedge.measure.sums import carve, feeder_pairs, power_terms, square_terms
 
 _KEPT = 1 / 6
+_STALE_CYCLES = 25  # without a lock, after which the phasors of a live summary no longer describe the present
 
 
 class Summary:
@@ -19,7 +20,8 @@ class Summary:
     """
 
     def __init__(self, config: Config, meter: Meter, live: bool) -> None:
-        self._config, self._meter = config, meter
+        self._config, self._meter, self._live = config, meter, live
+        self._unlocked_cycles = 0  # in a row
         pairs, rows, orders = [] if live else feeder_pairs(config), config.row_count, config.max_order
         shape = (2 * rows, config.assess_order if live else orders)
         self._flat, self._phasors, self.products, counts = carve(
@@ -72,7 +74,11 @@ class Summary:
         self.cycles += 1
         if not meter.has_phasors or meter.flags & UNLOCKED:
             self._add_squares.run()
+            self._unlocked_cycles += 1
+            if self._live and self._unlocked_cycles == _STALE_CYCLES:
+                self.clear()
             return
+        self._unlocked_cycles = 0
         self.phasor_cycles += 1
         self.cut_hz = meter.frequency_hz
         self.frequency.add.run()

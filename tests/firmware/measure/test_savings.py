@@ -85,3 +85,21 @@ def test_an_offset_that_takes_the_counts_beyond_16_bits_is_flagged(in_groups, of
     values["channels"][0]["offset"] = offset
     run = Run(values, integer=True).feed(tones(turns_at(50, RATE_HZ, 0.2), {1: 20000}).astype(np.int16)).finish()
     assert bool(run.heard["cycle"][-1].flags & CLIPPED) == clipped
+
+
+def test_a_live_summary_forgets_the_powers_once_the_supply_has_gone():
+    turns = turns_at(50, RATE_HZ, 3)
+    live = np.arange(len(turns)) < 2 * RATE_HZ
+    run = Run(settings(RATE_HZ, currents=["I"], nominal_v=230), live=True)
+    run.feed(tones(turns, {1: 230}) * live, tones(turns, {1: 20}) * live)
+    assert run.feeder()["p_w"] is None and run.overview()["frequency_hz"] is None
+    assert run.channel("U")["rms"] == 0 and run.channel("U")["thd_pct"] is None
+
+
+def test_the_energy_totals_hold_all_of_an_interval_when_it_ends():
+    """10 s is no whole number of 3 s values."""
+    turns = turns_at(50, RATE_HZ, 10.1)
+    run = Run(settings(RATE_HZ, currents=["I"], interval_s=10)).feed(tones(turns, {1: 230}), tones(turns, {1: 20}))
+    [interval], [(imported_uwh, _)] = run.heard["interval"], run.analyser.aggregation.energy_uwh
+    assert imported_uwh / 1e6 == pytest.approx(interval["feeders"]["F"]["import_wh"], rel=1e-6)
+    assert imported_uwh / 1e6 == pytest.approx(4600 * 10 / 3600, rel=1e-3)
