@@ -52,7 +52,7 @@ class Flows:
         return self.current_row(self.total + 1, 0) + (party * self.phases + phase) * (4 if self.phases > 1 else 2)
 
     def clear(self) -> None:
-        kernels.Program(kernels.clear(self.sums)).run()
+        self.sums[:] = 0.0
         self.count = 0
         self._stride = self._due = _TAKEN  # in tenths of a cycle
 

@@ -8,7 +8,6 @@ where mⱼ is part j's term of Σ(u + Z·i)·conj(i), in V·A, whose whole is 0 
 difference between what the period's were at its two ends, so only those are kept.
 """
 
-from pqedge import kernels
 from pqedge.arrays import cells, zeros
 from pqedge.estimate.column import TINY, Column, conjugate, dot, pair
 from pqedge.estimate.least_squares import Fit, ReferredFit, with_turning
@@ -57,9 +56,9 @@ class Jackknife:
     def _mark(self) -> None:
         total, counts, at = self._total, self._counts, self._marks
         rows, means, columns = self._rows[at], cells(total.rows), total.layout.columns
-        steps = kernels.copy(rows[:_CENTRED], total.rows[:F_RE])
-        steps += kernels.copy(rows[_CENTRED:_STEPS], total.centred()[:UU])
-        kernels.Program(steps + kernels.copy(rows[_STEPS:], total.steps()[: UI + 2])).run()
+        rows[:_CENTRED] = total.rows[:F_RE]
+        rows[_CENTRED:_STEPS] = total.centred()[:UU]
+        rows[_STEPS:] = total.steps()[: UI + 2]
         self._loads[at][0], self._loads[at][1] = means[F_RE * columns], means[F_IM * columns]
         counts[at], self._marks = total.count, at + 1
         if self._marks == _PARTS - 1:  # the last part grows until it is as long as the shortest two together

@@ -140,7 +140,7 @@ class Total(Moments):
 
     def clear(self) -> None:
         self.count = 0
-        kernels.Program(kernels.clear(self.rows)).run()
+        self.rows[:] = 0.0
 
     def merge(self) -> None:
         """Take in the block, which is closed and not empty."""
