@@ -2,6 +2,7 @@
 
 import rp2
 
+from boards.pico2.columns import copy_first
 from boards.pico2.ring import STATE_MACHINE, Ring
 from pqedge import heap
 from pqedge.arrays import np
@@ -108,7 +109,7 @@ class Sampler(Adc):
         self.lost, self._missed = self._missed, 0
         if self._narrow is None:
             return block
-        self._narrow[:, :] = block[:, : self._shape[1]]
+        copy_first(self._narrow, block, self._frames, (self.inputs << 8 | self._shape[1]) * block.itemsize)
         return self._narrow
 
     def ms_to_next_block(self) -> int:

@@ -6,6 +6,7 @@ import pytest
 
 from support.needs import ROOT
 from support.pico import Pico
+from support.thumb import Cortex
 
 
 @pytest.fixture
@@ -21,7 +22,7 @@ def load(monkeypatch):
     def load(name, modules):
         importlib.import_module("pqedge.hardware")
         importlib.import_module("pqedge.arrays")
-        with mock.patch.dict(sys.modules, modules):
+        with mock.patch.dict(sys.modules, {"micropython": Cortex().micropython} | modules):
             return importlib.import_module(name)
 
     return load
