@@ -117,6 +117,7 @@ class State:
                 "utc_ms": self.clock.utc_ms(),
                 "locked": bool(self.analyser and self.analyser.locked),
                 "calibration": self.calibration_date,
+                "built_free_heap_bytes": self.built_free_bytes or None,
                 "log": self.recorder.report(),
                 "links": {name: link.status() for name, link in self.links},
             }

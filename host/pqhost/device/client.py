@@ -147,13 +147,14 @@ class Client:
 
     def _check_fit(self, document: Document) -> None:
         health = self.raw_health()
-        if health.get("free_heap_bytes") is None or health["mode"] == "test" or not isinstance(document, dict):
+        free_bytes = health.get("built_free_heap_bytes")
+        if free_bytes is None or health["mode"] != "measuring" or not isinstance(document, dict):
             return
         from pqhost.device.fit import shortfall
 
-        old = self.settings()["measurement"] if health["mode"] == "measuring" else None
+        old, new = self.settings()["measurement"], document.get("measurement", {})
         with contextlib.suppress(ConfigError):  # the monitor names the field
-            if reason := shortfall(old, document.get("measurement", {}), health["free_heap_bytes"]):
+            if old != new and (reason := shortfall(old, new, self.info()["board"], free_bytes)):
                 raise Refused(f"The settings were not sent: {reason}.")
 
     def measurement(self) -> Document:

@@ -60,6 +60,7 @@ class Health(TypedDict):
     load_pct: int | None
     free_heap_bytes: int | None
     least_free_heap_bytes: int | None
+    built_free_heap_bytes: int | None
 
 
 class Status(Result):
@@ -114,7 +115,8 @@ def complete_identity(info: Reply) -> Identity:
 
 def complete_health(health: Reply) -> Health:
     utc_ms = health.pop("utc_ms")
-    since_0_2 = dict.fromkeys(("rolled_back", "load_pct", "free_heap_bytes", "least_free_heap_bytes"))
+    heap = ("free_heap_bytes", "least_free_heap_bytes", "built_free_heap_bytes")
+    since_0_2 = dict.fromkeys(("rolled_back", "load_pct", *heap))
     times = {"time_known": utc_ms is not None, "time_utc": utc_ms and utc.iso(utc_ms)}
     return cast(Health, since_0_2 | health | times)
 

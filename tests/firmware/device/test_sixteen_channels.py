@@ -10,7 +10,7 @@ import pqhost
 from pqedge.link import registers
 from pqhost.device.capture import save_samples
 from pqhost.device.client import Client
-from pqhost.device.fit import array_bytes
+from pqhost.device.fit import WORKING_BYTES, array_bytes, shortfall
 from support.cable import UsbCable
 from support.device import BLOCK_FRAMES, RATE_HZ, Rig
 
@@ -62,3 +62,13 @@ def test_status_and_capture(rig, monkeypatch, tmp_path):
 def test_the_host_weighs_only_what_a_board_would_hold():
     """A buffer that only a host has would make `config set` refuse settings that fit."""
     assert 100_000 < array_bytes(MEASUREMENT) < 250_000
+
+
+def test_a_faster_rate_is_refused_for_the_room_that_its_ring_takes():
+    slow = MEASUREMENT | {"channels": MEASUREMENT["channels"][:6], "feeders": MEASUREMENT["feeders"][:1]}
+    slow.pop("neutral", None)
+    fast = slow | {"rate_hz": 25600}
+    # The ring grows from 16 blocks of 4096 bytes to 11 of 8192.
+    assert "measurement.rate_hz=12800" in shortfall(slow, fast, "pico2_ad7606", WORKING_BYTES + 24_000)
+    assert shortfall(slow, fast, "pico2_ad7606", WORKING_BYTES + 40_000) is None
+    assert shortfall(fast, slow, "pico2_ad7606", 0) is None

@@ -12,6 +12,7 @@ from pqedge import state
 from pqhost.device.capture import save_samples
 from pqhost.device.client import Client, DeviceError
 from pqhost.device.edits import assign, with_site
+from pqhost.device.fit import WORKING_BYTES
 from pqhost.inputs.wiring import Wiring
 from pqhost.model.status import complete_status
 from pqhost.views.status import render_status
@@ -104,7 +105,7 @@ def test_a_monitor_that_never_returns_is_reported(monkeypatch):
 
 
 def test_settings_that_cannot_fit_are_refused_beforehand_with_a_cure_that_fits(monkeypatch):
-    monkeypatch.setattr(Rig, "free_heap_bytes", lambda _: 27_000)
+    monkeypatch.setattr(Rig, "free_heap_bytes", lambda _: WORKING_BYTES + 3000)
     UsbCable(monkeypatch, Rig(settings=document(assess_order=7)))
     with Client("usb") as client:
         wanted = document(assess_order=50)
