@@ -19,9 +19,10 @@ def run(board: "Board") -> None:
     try:
         monitor = start(board)
         if monitor:
+            step, idle = monitor.step, board.idle
             while monitor.running or monitor.sending:
-                if not monitor.step():
-                    board.idle()
+                if not step():
+                    idle()
             board.reset()
     except Exception as error:
         _note(board, repr(error).replace("\n", " "))

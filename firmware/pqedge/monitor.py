@@ -41,7 +41,8 @@ class Monitor(State):
         elif kernels.selected == "portable" and board.free_heap_bytes() is not None:
             self.health.report("slow_kernels", kernels.fault or "this image has no Thumb assembler, or no float32")
         self._loop = _Loop(self, turns)
-        self._steps = self._loop.steps()
+        # Does a little of what is due, and returns False if there was nothing to do.
+        self.step = self._loop.steps().__next__
         restarts.at_boot(self, boot_failure)
         self.clock.update()
         self._loop.second = self.clock.uptime_s
@@ -50,10 +51,6 @@ class Monitor(State):
     @property
     def sending(self) -> bool:
         return self.service.is_sending()
-
-    def step(self) -> bool:
-        """Do a little of everything that is due. False if there was nothing to do."""
-        return next(self._steps)
 
     def recover_from(self, error: Exception, serving: "str | None") -> None:
         """What goes wrong in a request costs only that request, and in a link only that link's turn."""

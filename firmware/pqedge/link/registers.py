@@ -115,6 +115,9 @@ def _pack(table: "tuple[bytes, tuple[str, ...]]", values: "Document", size: int)
     for row in range(len(names)):
         offset, form, length = layout[4 * row], _FORMS[layout[4 * row + 1]], layout[4 * row + 2]
         found = values.get(names[row])
+        if found and layout[4 * row + 3] == 2 and None not in found and sum(map(abs, found)) < 3e38:  # all at once
+            struct.pack_into(">%df" % min(length, len(found)), block, 2 * offset, *found[:length])
+            continue
         for value in (found or ())[:length] if length else (found,):
             if value is not None and (form != ">f" or -3e38 < value < 3e38):
                 struct.pack_into(form, block, 2 * offset, value if form in (">f", ">Q") else value & 0xFFFFFFFF)
