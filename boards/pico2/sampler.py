@@ -126,3 +126,4 @@ class Sampler(Adc):
     @seldom
     def release(self) -> None:
         self._memory, self._slots, self._shape = bytearray(), [], (0, 0)
+        self._ring = None  # type: ignore[assignment]  # its table of addresses would hold the memory

@@ -360,10 +360,10 @@ class Recorder:
 
     @seldom
     def _write_running_interval(self, intervals: int) -> "Iterator[None]":
-        """The interval runs on meanwhile. If it ends first, the log gets it anyway."""
+        """A copy, since the interval runs on meanwhile. If it ends first, the log gets it anyway."""
         if intervals != self._intervals or not self._analyser.aggregation.running.windows:
             return
-        record, work = self._interval(self._analyser.aggregation.running)
+        record, work = self._interval(self._analyser.aggregation.running.snapshot())
         try:
             while intervals == self._intervals:
                 next(work)

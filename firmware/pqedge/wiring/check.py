@@ -13,13 +13,13 @@ from pqedge.wiring import HARMLESS, VOLTAGES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
 
     from pqedge.shapes import WiringFault
     from pqedge.wiring.diagnosis import Diagnosis, Finding
 
 _MOST_CYCLES_APART = 64  # the first looks come closer together, for the sake of short recordings
-_MOST_CYCLES_WAITED = 250
+_MOST_CYCLES_WAITED, _MOST_CYCLES_WAITED_IN_LOOK = 250, 10
 _LOOKS_TO_AGREE = 3
 _LASTING_MS = 3000
 # The rules are run only if a fundamental has moved by this part of itself, or after so many looks without them.
@@ -46,9 +46,11 @@ class WiringCheck:
         self._least_counts = _LEAST_COUNTS if integer else 0
         self.faults: list[WiringFault] = []
         self.inconsistent = self.doubtful = False
-        # On a board, whether samples are waiting. A look takes several cycles' time, so it is then put off.
+        # On a board, whether other work is waiting. A look takes several cycles' time, so it is then put off, and
+        # is anyway spread over as many.
         self.may_wait: bool | None = None
         self._rules: type[Diagnosis] | None = None
+        self._looking: Iterator[None] | None = None
         self._suspicions: dict[Finding, _Suspicion] = {}
         self._believed: list[Finding] = []
         self._past: list[Finding] = []
@@ -84,20 +86,25 @@ class WiringCheck:
         if flags & ~EVENT:
             return
         self._cycles_to_look -= 1
-        if self._cycles_to_look <= (-_MOST_CYCLES_WAITED if self.may_wait else 0):
+        patience = _MOST_CYCLES_WAITED_IN_LOOK if self._rules or self._looking else _MOST_CYCLES_WAITED
+        if self._cycles_to_look <= (-patience if self.may_wait else 0):
             self._take_turn(cycle, settled)
 
     def _take_turn(self, cycle: Cycle, settled: bool) -> None:
-        if self._rules is None and (self._has_moved(cycle) or self._unsettled):
+        """Load the rules, give them a cycle, or run some of them. Without `may_wait`, do all at once."""
+        is_paced, self._cycles_to_look = self.may_wait is not None, 1
+        if not (self._rules or self._looking) and (self._has_moved(cycle) or self._unsettled):
             self._rules = heap.borrow("pqedge.wiring.diagnosis").Diagnosis
-            if self.may_wait is not None:  # loading the rules is enough for one cycle
-                self._cycles_to_look = 1
+            if is_paced:
                 return
-        self._cycles_to_look = self._cycles_apart
+        if self._rules:
+            self._looking = self._look(self._rules(self._config, cycle, self._history), cycle.start_ms, settled)
+            self._rules = None
+        for _ in self._looking or ():
+            if is_paced:
+                return
+        self._looking, self._cycles_to_look = None, self._cycles_apart
         self._cycles_apart = min(2 * self._cycles_apart, _MOST_CYCLES_APART)
-        rules, self._rules = self._rules, None
-        if rules:
-            self._look(rules(self._config, cycle, self._history), cycle, settled)
 
     @seldom
     def finish(self) -> None:
@@ -119,16 +126,16 @@ class WiringCheck:
         return True
 
     @seldom
-    def _look(self, diagnosis: "Diagnosis", cycle: Cycle, settled: bool) -> None:
-        heap.make_room()
-        diagnosis.run(settled, self._least_counts)
+    def _look(self, diagnosis: "Diagnosis", start_ms: int, settled: bool) -> "Iterator[None]":
+        yield
+        yield from diagnosis.steps(settled, self._least_counts)
         for finding in diagnosis.findings:
             if finding not in self._suspicions:
                 from_start = not self._judged[finding[0]] and not (settled and self._disturbed)
-                self._suspicions[finding] = _Suspicion(cycle.start_ms, from_start)
+                self._suspicions[finding] = _Suspicion(start_ms, from_start)
         for finding, suspicion in list(self._suspicions.items()):
             if finding in diagnosis.findings:
-                suspicion.looks, suspicion.last_ms = min(suspicion.looks + 1, _LOOKS_TO_AGREE), cycle.start_ms
+                suspicion.looks, suspicion.last_ms = min(suspicion.looks + 1, _LOOKS_TO_AGREE), start_ms
                 lasting = suspicion.from_start or suspicion.last_ms - suspicion.since_ms >= _LASTING_MS
                 suspicion.believed = suspicion.believed or (lasting and suspicion.looks == _LOOKS_TO_AGREE)
             elif finding[0] in diagnosis.judged:  # an idle circuit neither proves nor disproves its fault

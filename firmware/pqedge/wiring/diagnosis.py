@@ -14,7 +14,7 @@ from pqedge.wiring import HARMLESS, SUM, VOLTAGES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Iterator, Sequence
     from typing import TypeAlias
 
     # The group, the kind and the channels: those to invert, the two to exchange, or all three in their true order.
@@ -35,6 +35,7 @@ _GENERATOR_DEG = (153, 165)  # a generator that absorbs vars, or a rotated load 
 _DISTORTING = 0.15  # of the fundamental at one order, which is several times what a generator may emit
 _LOSSLESS, _LOSSY = 0.1, 0.35  # a harmonic's power factor
 _QUADRATURE_DEG = 4  # how far losses and sensors take a bank or a reactor from ±90°
+_HIGHEST_ORDER = 7  # that the rules read
 _LEAST_HARMONIC = 0.003  # of the voltage, for an admittance from one cycle
 _ADMITTANCE_TOLERANCE = 0.1
 _MOST_DETUNING, _DETUNING_DOUBT = 0.16, 0.004  # a bank's reactor over its capacitor, in ohms at the fundamental
@@ -103,14 +104,15 @@ def _is_linear_load(ratios: "dict[int, complex]", lag_deg: float) -> bool:
 
 
 class Diagnosis:
-    """`run` fills `findings`, and `judged` with the groups that there was enough signal to judge.
+    """`steps` fill `findings`, and `judged` with the groups that there was enough signal to judge.
 
     `history` has an entry for each circuit, and is kept from look to look: the way its power seemed to flow at the
     first look, or _FREE once that has changed or was that of a load. Wiring explains only what never changes.
     """
 
     def __init__(self, config: Config, cycle: Cycle, history: "list[str | None]") -> None:
-        self._config, self._cycle, self._history = config, cycle, history
+        self._config, self._history, count = config, history, len(config.channels)
+        self._re, self._im = cycle.re[:count, :_HIGHEST_ORDER].copy(), cycle.im[:count, :_HIGHEST_ORDER].copy()
         self._values = self._order(1)
         self._channels = list(range(len(self._values)))  # which input each value came from
         self._circuits = config.feeder_rows + ([config.incomer_rows] if config.incomer_rows else [])
@@ -118,23 +120,26 @@ class Diagnosis:
         self.findings: list[Finding] = []
         self.judged: list[int] = []
 
-    def run(self, settled: bool, least_counts: float) -> None:
+    def steps(self, settled: bool, least_counts: float) -> "Iterator[None]":
         """In a dip or swell that has not `settled`, only an input that is quite dead is named."""
         self._find_loaded(least_counts)
+        yield
         if not self._check_voltages(settled):
             return
+        yield
         self._check_rotation()
         self.judged += list(self._loaded)
         for circuit in self._loaded:
+            yield
             self._check_phases(circuit)
+            yield
             self._check_direction(circuit)
         self._check_sum()
 
     def _order(self, order: int) -> "list[complex]":
-        cycle, count = self._cycle, len(self._config.channels)
-        if order > cycle.re.shape[1]:
-            return [0j] * count
-        return [complex(*parts) for parts in zip(cycle.re[:count, order - 1], cycle.im[:count, order - 1])]
+        if order > self._re.shape[1]:
+            return [0j] * len(self._re)
+        return [complex(*parts) for parts in zip(self._re[:, order - 1], self._im[:, order - 1])]
 
     def _row(self, row: int, values: "Phasors | None" = None) -> complex:
         values = values or self._values

@@ -2,6 +2,7 @@ import struct
 
 import pytest
 
+from pqedge import results
 from pqedge.link import registers
 from pqedge.store import quota, unfinished
 from pqhost.device import logfile
@@ -77,6 +78,23 @@ def test_a_failed_supply_shows_as_open_and_outlives_the_monitors_own_power():
     assert (event["ended"], event["open"], event["duration_s"]) == (True, False, pytest.approx(12, abs=0.04))
     assert len(_kind(Rig(rig.flash).flash.records(), "event")) == 1
     assert unfinished.EVENTS_FILE not in rig.flash.files
+
+
+def test_the_open_interval_is_of_one_moment_however_slowly_it_is_packed(monkeypatch):
+    rig, channel = Rig(settings=_document()).run(2), results.aggregate_channel
+
+    def after_another_window(config, values, index):
+        running = rig.monitor.analyser.aggregation.running
+        if index == 0:
+            windows.append(values.windows)
+            running.add(rig.monitor.analyser.window)
+        windows.append(values.windows)
+        return channel(config, values, index)
+
+    windows = []
+    monkeypatch.setattr(results, "aggregate_channel", after_another_window)
+    _dip(rig, 0.1, 0.1)
+    assert len(windows) == 3 and len(set(windows)) == 1
 
 
 def test_a_dip_every_second_is_counted_and_spares_the_flash(monkeypatch):
