@@ -12,6 +12,8 @@ from pqhost.inputs.phasors.table import PhasorTable
 
 # If a voltage's angle is blank more often than this, its order goes without angles; otherwise without those rows.
 _MOST_BLANK = 0.1
+# The `_spread` of angles that move by 10° rms. A reference that the fundamental does not give moves them by more.
+_STEADY_SPREAD = 0.015
 
 
 def listed(items: Iterable[object]) -> str:
@@ -78,8 +80,8 @@ def from_table(table: PhasorTable, config: Config) -> Phasors:
         values[:, row] = sum(weight * values[:, source] for source, weight in terms)
 
     phasors = Phasors(config, table.times_s, list(table.orders), values, referenced, [])
-    _turn_to_fundamental(phasors)
-    if _reference_wanders(phasors):
+    turned_rad = _turn_to_fundamental(phasors)
+    if _reference_wanders(phasors, turned_rad):
         phasors.referenced[:, np.array(phasors.orders) > 1] = False
         phasors.warnings.append(
             "The harmonic voltage and current turn together from row to row, so their angles have no steady "
@@ -127,36 +129,43 @@ def _orient_line_voltages(values: np.ndarray, config: Config, orders: list[int])
             values[:, row] *= -1
 
 
-def _turn_to_fundamental(phasors: Phasors) -> None:
-    """Turn order h by −h times the angle of the first voltage's fundamental, as the firmware does."""
+def _turn_to_fundamental(phasors: Phasors) -> np.ndarray | None:
+    """Turn order h by −h times the angle of the first voltage's fundamental, as the firmware does, and return that."""
     if phasors.orders[0] > 1 or not phasors.referenced[0, 0]:
-        return
+        return None
     angle_rad = np.angle(phasors.values[:, phasors.config.voltage_rows[0], 0])
     known = angle_rad[np.isfinite(angle_rad)]
     if len(known) and np.ptp(known) < 1e-6:  # a fixed angle holds in the rows that lack it too
         angle_rad = np.full_like(angle_rad, known[0])
     elif 2 * len(known) <= len(angle_rad):
-        return
+        return None
     for column, order in enumerate(phasors.orders):
         phasors.values[:, :, column] *= np.exp(-1j * order * angle_rad)[:, None]
+    return angle_rad
 
 
 def _spread(angles: np.ndarray) -> float:
     return 1 - abs(np.exp(1j * angles).mean())
 
 
-def _reference_wanders(phasors: Phasors) -> bool:
+def _reference_wanders(phasors: Phasors, turned_rad: np.ndarray | None) -> bool:
     """Whether U and I share a rotation at the strongest harmonic. Least squares would then return −U/I, coherently."""
     candidates = [order for order, known in zip(phasors.orders, phasors.referenced[0], strict=True) if known]
     sizes = {order: np.nansum(abs(phasors.bus(0, order)[0])) for order in candidates if order > 1}
     if not sizes:
         return False
-    voltage, currents = phasors.bus(0, max(sizes, key=sizes.__getitem__))
+    strongest = max(sizes, key=sizes.__getitem__)
+    voltage, currents = phasors.bus(0, strongest)
     current = currents.sum(axis=1)
     usable = abs(voltage * current) > 0
     voltage, current = voltage[usable], current[usable]
     if len(voltage) < 3:
         return False
+    # A load that drives the voltage turns it too. That is all there is to it if the angles keep to the fundamental's.
+    if turned_rad is not None:
+        as_given = _spread(np.angle(voltage) + strongest * turned_rad[usable])
+        if _spread(np.angle(voltage)) <= min(1.01 * as_given, _STEADY_SPREAD):
+            return False
     together = _spread(np.angle(voltage / current)) < 0.5 * min(_spread(np.angle(voltage)), _spread(np.angle(current)))
     about_line = np.linalg.norm(centred(voltage) - slope(current, voltage) * centred(current))
     about_origin = np.linalg.norm(voltage - current * np.vdot(current, voltage) / np.vdot(current, current))

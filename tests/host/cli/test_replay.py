@@ -38,6 +38,14 @@ def test_assess_on_the_export_gives_what_replay_does(recording, tmp_path):
     assert _valued(run_json("assess", tmp_path / "table.csv", *wiring)) == pytest.approx(_valued(replayed), rel=1e-4)
 
 
+def test_assess_on_a_four_wire_export_keeps_its_angle_reference(tmp_path):
+    """Here the loads move the voltage's angle along with their own, which is no sign of a wandering reference."""
+    assert run("simulate", "substation", "--duration", 8, "-o", tmp_path / "bus.cfg").returncode == 0
+    replayed = run_json("replay", tmp_path / "bus.cfg", "--end", 7.5, "--export", tmp_path / "table.csv")
+    assessed = run_json("assess", tmp_path / "table.csv")
+    assert len(_valued(replayed)) == 8 and _valued(assessed) == pytest.approx(_valued(replayed), rel=1e-3)
+
+
 @pytest.mark.parametrize(("method", "tolerance"), [("liu", 0.03), ("pls", 0.5)])
 def test_the_papers_methods_on_a_recording(recording, method, tolerance):
     result = run_json("replay", recording, "--method", method)

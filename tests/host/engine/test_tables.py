@@ -122,6 +122,17 @@ def test_every_form_gives_the_impedance(form, tmp_path):
         pqhost.replay(tmp_path / "table.csv")
 
 
+@pytest.mark.parametrize(
+    ("turned", "rms_deg"), [((5, 7), 10), ((1,), 1)], ids=["the harmonics alone", "the fundamental alone"]
+)
+def test_angles_whose_reference_wanders_go_to_the_phase_free_method(turned, rms_deg, tmp_path):
+    turns_deg = np.random.default_rng(1).normal(0, rms_deg, ROWS)
+    rows = _changed(lambda row: [*row[:4], row[4] + (row[2] in turned) * row[2] * turns_deg[row[0] // 3]])
+    result = _assess(tmp_path, _csv(rows))
+    assert any("no steady reference" in warning for warning in result["warnings"])
+    assert not ohm(_check(result)[5]["methods"]["recursive_lse"])
+
+
 def test_a_workbook(tmp_path):
     book = openpyxl.Workbook()
     for row in _changed(_dated):
