@@ -20,6 +20,7 @@ from pqhost.model.status import Health, Status
 from pqhost.model.wiring import unmetered_warnings, with_remedies
 
 _JUDGED_MS = 1000  # a monitor that has just started needs this long to judge its wiring
+_JUDGED_IN_EVENT_S = 10  # it passes over the first seconds of a dip or swell, and a fault must then last
 _PATIENCE_S = 30
 _CAPTURE_S = 0.3
 _SHOWN_CYCLES = 2
@@ -37,9 +38,9 @@ class Waveforms:
 
 def check_monitor(client: Client, port: str | None) -> tuple[Commissioning, Waveforms | None]:
     """`port` goes into the mending commands."""
-    health = _await_judgement(client)
+    status = _await_judgement(client)
+    health = client.health()
     clock = _clock(health)
-    status = client.status(orders=[])
     result: Commissioning = {
         "schema": 1,
         "verdict": "not_checked",
@@ -64,7 +65,7 @@ def check_monitor(client: Client, port: str | None) -> tuple[Commissioning, Wave
     result["wiring_faults"], result["commands"] = faults, mending_commands(measurement, faults, port)
     result["voltages"] = list(measurement["voltages"])
     result["channels"] = _inputs(config, status, blocks)
-    if status["health"]["locked"] or faults:
+    if faults or (status["health"]["locked"] and not _wait_in_event_s(status)):
         result["verdict"], result["rotation"] = "fail" if faults else "pass", _rotation(config, status)
     result["warnings"] = [
         *dict.fromkeys([*(fault["remedy"] for fault in faults), *status["warnings"]]),
@@ -74,14 +75,23 @@ def check_monitor(client: Client, port: str | None) -> tuple[Commissioning, Wave
     return result, _waveforms(config, blocks)
 
 
-def _await_judgement(client: Client) -> Health:
+def _await_judgement(client: Client) -> Status:
     deadline = time.monotonic() + _PATIENCE_S
     while True:
         health = client.health()
         measuring = health["mode"] == "measuring" and "adc_stuck" not in health["faults"]
         if not measuring or client.progress()["now_ms"] >= _JUDGED_MS or time.monotonic() > deadline:
-            return client.health()
+            break
         time.sleep(0.1)
+    while (wait_s := _wait_in_event_s(status := client.status(orders=[]))) and time.monotonic() < deadline:
+        time.sleep(max(wait_s, 1))
+    return status
+
+
+def _wait_in_event_s(status: Status) -> float:
+    """How long until a live bus in a dip or swell has been judged. A wrong nominal voltage is such an event."""
+    lasted_s = [event["duration_s"] for event in status["events"] if event.get("open") and event["kind"] != "rvc"]
+    return max(0.0, _JUDGED_IN_EVENT_S - max(lasted_s)) if lasted_s and status["health"]["locked"] else 0.0
 
 
 def _clock(health: Health) -> Clock:

@@ -23,7 +23,7 @@ _PANEL_INCHES = 1.3
 
 def headline(result: Commissioning) -> str:
     if result["verdict"] == "not_checked":
-        return "The wiring was not checked, because the monitor is not measuring a live bus."
+        return "The wiring was not checked, because the monitor is not measuring a live, steady bus."
     faults = len(result["wiring_faults"])
     return f"{counted(faults, 'wiring fault')} found." if faults else "No wiring fault found."
 

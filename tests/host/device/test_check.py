@@ -101,6 +101,14 @@ def test_a_feeder_that_exports_has_two_cures(site):
         assert run(*declare).returncode == 0 and run("check", "--port", running.service_port).returncode == 0
 
 
+def test_a_wrong_nominal_voltage_does_not_hide_a_reversed_ct(site):
+    """The monitor takes the bus to be in a dip, and so judges the currents only after some seconds."""
+    config, name = site[0] | {"nominal_v": 400}, groups(site[0])["Offices"][1]
+    with monitor(config, miswired(site, {name: (name, -1)})) as running:
+        result = json.loads(run("check", "--port", running.service_port, "--json").stdout)
+    assert result["verdict"] == "fail" and [fault["channels"] for fault in result["wiring_faults"]] == [[name]]
+
+
 def test_a_dead_bus_is_not_passed(site):
     noise = np.random.default_rng(0).integers(-3, 4, (25600, site[1].shape[1])).astype(np.int16)
     with monitor(site[0], noise.repeat(10, axis=0)) as running:
