@@ -32,6 +32,8 @@ def members(state: "State", wanted: "Container[int] | None", packed: bool) -> "I
     while not heap.is_ready(True, "pqedge.state", "pqedge.store.recorder"):
         yield None
     yield "health", state.health_report()
+    if state.is_cramped:
+        heap.drop_code()  # the report took some from the log and from each link
     analyser = state.analyser
     if analyser is None:
         return

@@ -39,7 +39,8 @@ if not moves.entry(moves.copy):
 class _Jobs(array):  # type: ignore[type-arg]
     """Jobs in a row, each followed by its kernel's address. As a method, the machine code gets their address.
 
-    MicroPython's collector takes any word for a pointer, so a job keeps the small tables that were made for it.
+    MicroPython's collector takes any word for a pointer, so a job keeps the small tables that were made for it. For
+    the same reason it holds no address of an array's end, which is that of whatever lies next.
     """
 
     run = moves.run_jobs
@@ -172,7 +173,7 @@ def refer(found: Array, phasors: Array, column: int) -> "Steps":
 def weigh_flicker(
     points: Array, lanes: "list[int]", sections: Array, kept: float, states: Array, latest: Array
 ) -> "Steps":
-    size, rest = points.itemsize, (_factor(kept), address(sections) + 4 * sections.size)
+    size, rest = points.itemsize, (_factor(kept), 4 * sections.size)
     return [
         (quality.weigh_flicker, address(points) + size * lane, size * LANES, sections, states[at], latest[at]) + rest
         for at, lane in enumerate(lanes)
@@ -180,7 +181,7 @@ def weigh_flicker(
 
 
 def combine(target: Array, left: Array, right: Array, operation: int) -> "Steps":
-    return [(elements.combine, target, left, right, target.size, address(right) + 4 * right.size, operation)]
+    return [(elements.combine, target, left, right, target.size, 4 * right.size, operation)]
 
 
 def _factor(value: float) -> "array[float]":

@@ -20,8 +20,8 @@ _S4 = const(0x2A00)
 
 @micropython.asm_thumb
 def combine(r0):
-    """r0 target    r1 left    r2 right    r3 values left    r4 the end of right    r5 the operation, as in sizes.py
-    r6 a right value    s0 left, then the result    s2 right    s4 zero    s5 one
+    """r0 target    r1 left    r2 right    r3 values left    r4 the bytes of right, then its end
+    r5 the operation, as in sizes.py    r6 a right value    s0 left, then the result    s2 right    s4 zero    s5 one
     """
     data(2, _TAKE_JOB)
     mov(r7, 0)
@@ -29,6 +29,7 @@ def combine(r0):
     movwt(r7, 0x3F800000)
     vmov(s5, r7)
     mov(r6, r2)
+    add(r4, r4, r2)
 
     label(value)
     data(2, _VLDM | _LEFT, _S0 | 1)

@@ -59,11 +59,12 @@ def half_cycles(r0):
 @micropython.asm_thumb
 def weigh_flicker(r0):
     """r0 a lane's points    r1 bytes between them, 16 if they are int16    r2 sections    r3 states    r4 latest
-    r5 `kept`    r6 the end of the sections, then a section    r7 points left, then a section's states    r5 blocks left
+    r5 `kept`    r6 the sections' bytes, then a section    r7 points left, then a section's states    r5 blocks left
     s0 a block's sum    s1 the value    s2, s3 states    s4 the result    s5 the sum of results²    s6 the cycle's sum
     s7 the rising half    s8-s12 b0, b1, b2, a1, a2    s14 zero    s15 the points in a block
     """
     data(2, _TAKE_JOB)
+    add(r6, r6, r2)
     mov(r12, r6)
     vldr(s5, [r4, 4])
     vldr(s0, [r5, 0])
