@@ -345,3 +345,18 @@ def test_a_site_may_keep_its_estimates_in_spite_of_a_fault():
     values["Fa"] = 0 * values["Fa"]
     watch = Watch(values, wiring_withholds=False)
     assert watch.run(values, 1) and not watch.check.inconsistent
+
+
+@pytest.mark.parametrize(("may_wait", "seconds"), [(False, 1), (True, 25)])
+def test_a_look_that_a_board_spreads_over_cycles_judges_only_the_first_of_them(may_wait, seconds):
+    values = bus(0)
+    values["Gb"] = -values["Gb"]
+    watch = Watch(values)
+    watch.check.may_wait = may_wait
+    assert watch.run(values, seconds) == faults(values) != []
+
+    watch = Watch(bus(0))
+    watch.check.may_wait = False
+    watch.run(bus(0), 0.04)  # one cycle loads the rules, and they are given the next
+    watch.run(values, 0.26)
+    assert any(watch.check._judged) and not watch.check.doubtful
