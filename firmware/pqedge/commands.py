@@ -25,6 +25,11 @@ _CHANGES = (b'"set_settings"', b'"set_calibration"', b'"begin_test"')
 _NOTES = ("ratio", "class", "plain")
 
 
+def _loading_status() -> "Iterator[str]":
+    while not heap.is_ready(True, "pqedge.orders", "pqedge.store.site", "pqedge.status"):
+        yield ""
+
+
 @seldom
 class Commands:
     """The method `do_x` answers the request `x`: with a value for jsonstream, or with an iterator of bytes."""
@@ -116,12 +121,15 @@ class Commands:
         state = self._state
         return Items(state.events.described(state.config.phase_names) if state.config else ())
 
-    def do_status(self, fields: Fields) -> object:
-        return Members(status.members(self._state, fields.items("orders", 0, 64, None), fields.flag("packed")))
+    def do_status(self, fields: Fields) -> "Iterator[str]":
+        wanted, packed = fields.items("orders", 0, 64, None), fields.flag("packed")
+        yield from _loading_status()
+        yield from pieces(Members(status.members(self._state, wanted, packed)))
 
-    def do_readings(self, fields: Fields) -> object:
+    def do_readings(self, fields: Fields) -> "Iterator[str]":
         span = fields.choice("span", ("window", "short", "interval"), "window")
-        return status.readings(self._state.measuring(), self._state.energy, span)
+        yield from _loading_status()
+        yield from status.readings(self._state.measuring(), self._state.energy, span)
 
     def do_restart(self, fields: Fields) -> None:
         state, analyser = self._state, self._state.measuring()

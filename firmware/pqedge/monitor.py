@@ -225,10 +225,15 @@ class _Loop:
         analyser = self._monitor.analyser
         return analyser is not None and analyser.assessor.is_due
 
+    def _blocks_go_first(self, is_behind: bool) -> bool:
+        """A collection lasts two or three blocks. If their garbage does not fit, MicroPython collects by itself."""
+        if is_behind:
+            return ticks_since(self._clock.ticks, self._served_ticks) < _MOST_STARVED_MS
+        return not (heap.is_short(False) or self._heavy_cycle_is_due())
+
     def _collect(self) -> bool:
-        """A collection lasts two blocks, so those that are waiting go first while there is room for their garbage."""
         monitor = self._monitor
-        if monitor.sampler and not (heap.is_short(False) or self._heavy_cycle_is_due()) and monitor.sampler.poll():
+        if monitor.sampler and self._blocks_go_first(monitor.sampler.is_behind()) and monitor.sampler.poll():
             self._short_of_heap = heap.is_short(True)  # unless MicroPython has collected meanwhile
             return True
         monitor.recorder.keep_code()

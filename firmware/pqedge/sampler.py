@@ -90,6 +90,9 @@ class Sampler:
         silent = [index for index in config.wired_channels if self._silent_s[index] == _FROZEN_S]
         return [config.channel_names[index] for index in silent if index != config.neutral_row]
 
+    def is_behind(self) -> bool:
+        return ticks_since(self._clock.ticks, self._drained_ticks) > _BEHIND_MS
+
     def poll(self) -> bool:
         """Analyse one block, if there is one."""
         if self.tap and self.tap.holds(ticks_since(self._clock.ticks, self._drained_ticks)):
@@ -123,8 +126,7 @@ class Sampler:
 
     def _take(self, block: "Array", lost: int) -> None:
         if self._adc.buffer_ms < _STUCK_MS:
-            is_behind = ticks_since(self._clock.ticks, self._drained_ticks) > _BEHIND_MS
-            self._analyser.wiring.may_wait = is_behind or self.has_rival
+            self._analyser.wiring.may_wait = self.has_rival or self.is_behind()
         self.drained, self._block_ticks = False, self._clock.ticks
         if lost:
             self._analyser.gap(max(lost, 0))
