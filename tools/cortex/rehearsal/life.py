@@ -1,10 +1,11 @@
 """What is done to the rehearsed monitor, through the host's own client, and what must hold after each act."""
 
+import itertools
 import time
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -23,7 +24,10 @@ _TICK_UTC_MS = 1_861_920_000_000  # a midnight, where every interval and period 
 _START_UP_S, _SERVICE_S, _DIP_AT_S, _TICK_AT_S = 20, 60, 3, 20
 _WORST_Z_ERROR_PCT = 1.0
 _WORST_RECORDED_Z_PCT, _WORST_RECORDED_VOLTAGE_PCT = 1.5, 1.0
-_STATUS_SPANS_S = (2, 4, 6)  # `status` is a fading mean, so a value that moves lies among the means of these
+# `status` is a mean that fades to a sixth after its first 120 cycles, and after every 100 more.
+_FIRST_FADE_CYCLES, _FADE_CYCLES, _FADED = 120, 100, 1 / 6
+_STATUS_DELAYS_S = (0.0, 0.5)  # a board reads its channels within this time of the `duration_s` that it gives
+_SHORTEST_REPLAY_S = 0.1
 
 
 class Life:
@@ -192,13 +196,13 @@ class Life:
         self._pico.run_for(duration_s - 1 - self._signal.played_s)
         end_s = min(duration_s, self._signal.played_s)
         status = self.client.status(range(2, 14))
-        recent = [pqhost.replay(path, start_s=max(0, end_s - span_s), end_s=end_s) for span_s in _STATUS_SPANS_S]
+        recent = [_fading_mean(path, status, min(duration_s, status["duration_s"] + s)) for s in _STATUS_DELAYS_S]
         self.figures["status"] = status
         self.figures["against_replay_pct"] = differences = {}
         for voltage in self.client.settings()["measurement"]["voltages"]:
             for key in ("rms", "thd_pct"):
                 # A value that is not known fails the comparison.
-                found, *means = np.array([each["channels"][voltage][key] for each in (status, *recent)], float)
+                found, *means = np.array([each[voltage][key] for each in (status["channels"], *recent)], float)
                 pct = float(100 * abs(found / np.clip(found, min(means), max(means)) - 1))
                 differences[f"{voltage} {key}"] = round(pct, 3)
                 self._require(pct <= _WORST_RECORDED_VOLTAGE_PCT, f"{key} of {voltage} is {pct:.2f} % off replay's")
@@ -208,6 +212,23 @@ class Life:
                 pct = 100 * abs(z_ohm / replayed[voltage, order] - 1)
                 differences[f"{voltage} Z{order}"] = round(pct, 3)
                 self._require(pct <= _WORST_RECORDED_Z_PCT, f"Z at order {order} is {pct:.2f} % off replay's")
+
+
+def _fading_mean(path: Path, status: Result, end_s: float) -> Document:
+    """Each channel's rms and THD by `replay`, with the seconds up to `end_s` weighted as `status` weighs them."""
+    hz = cast(float, status["frequency_hz"] or status["site"]["nominal_hz"])
+    edges_s = [0.0, *np.arange(_FIRST_FADE_CYCLES, end_s * hz, _FADE_CYCLES) / hz, end_s]
+    stretches = list(itertools.pairwise(edges_s))[::-1][:4]
+    weights, parts = [], []
+    for age, (start_s, stop_s) in enumerate(stretches):
+        if stop_s - start_s >= _SHORTEST_REPLAY_S:
+            weights.append((stop_s - start_s) * _FADED**age)
+            parts.append(pqhost.replay(path, start_s=start_s, end_s=stop_s)["channels"])
+
+    def mean(name: str, key: Literal["rms", "thd_pct"]) -> float:
+        return float(np.average(np.array([part[name][key] for part in parts], float) ** 2, weights=weights) ** 0.5)
+
+    return {name: {"rms": mean(name, "rms"), "thd_pct": mean(name, "thd_pct")} for name in parts[0]}
 
 
 def _identified(result: Result) -> dict[tuple[str, int], complex]:
