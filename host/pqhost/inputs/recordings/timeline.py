@@ -179,7 +179,10 @@ def _fit_step(times_s: np.ndarray, quantum_s: np.ndarray) -> tuple[float, float]
     """The least-squares step, and how far from it the true one may be."""
     rows = np.arange(len(times_s))
     changes = np.flatnonzero(np.diff(times_s)) + 1
-    if 2 * len(changes) < len(rows) and quantum_s.max() < 2 * quantum_s.min():
+    ticks_s = times_s[changes] - times_s[changes - 1]
+    # A last stamp of 1.0 after 0.9 may look coarser than the rest, but then it would not tick by the same step.
+    evenly_rounded = quantum_s.max() < 2 * quantum_s.min() or ticks_s.max() < 1.5 * ticks_s.min()
+    if 2 * len(changes) < len(rows) and evenly_rounded:
         if len(changes) < 2:
             raise UnevenStamps("are too coarse to give the sampling rate")
         rows = changes  # where a coarse stamp ticks over, it is right to one sample

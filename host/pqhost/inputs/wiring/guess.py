@@ -76,6 +76,7 @@ class _Guesser:
         self._survey = survey
         self._inputs = inputs
         self._by_name = {channel.name: channel for channel in inputs}
+        self._from_zero = any(self._are_phases(group.names) for group in names.counted_from_zero(self._of_unit("V")))
 
     def _live(self, *channels: str) -> bool:
         return self._survey is None or any(name in self._survey.live for name in channels)
@@ -90,10 +91,17 @@ class _Guesser:
         pairs = itertools.combinations([self._survey.phasors[name] for name in group], 2)
         return min(abs(math.degrees(cmath.phase(one * other.conjugate()))) for one, other in pairs)
 
+    def _are_phases(self, voltages: Sequence[str]) -> bool:
+        """Whether the signal shows three of a size and well apart, and so no neutral among them."""
+        if self._survey is None or (self._least_angle_deg(voltages) or 0) < 90:
+            return False
+        sizes = [abs(self._survey.phasors[name]) for name in voltages]
+        return min(sizes) > 0.5 * max(sizes)
+
     def _sets(self, channels: Sequence[Input], size: int, apart_deg: float) -> list[tuple[str, ...]]:
         """Groups by phase. Channels that are merely numbered must also be `apart_deg` from each other."""
         found = []
-        for group in names.phase_sets(channels, size):
+        for group in names.phase_sets(channels, size, self._from_zero):
             angle_deg = self._least_angle_deg(group.names)
             if group.labelled or (size == 3 if angle_deg is None else angle_deg >= apart_deg):
                 found.append(group.names)

@@ -88,15 +88,21 @@ def line_sets(channels: Sequence[Input]) -> list[tuple[str, ...]]:
     return [tuple(group[place] for place in sorted(group)) for group in stems.values() if 0 in group and 1 in group]
 
 
-def phase_sets(channels: Sequence[Input], size: int = 3) -> list[PhaseSet]:
-    """Groups of one channel per phase, in the file's order. The better evidence claims a channel first."""
+def phase_sets(channels: Sequence[Input], size: int = 3, from_zero: bool = False) -> list[PhaseSet]:
+    """Groups of one channel per phase, in the file's order. The better evidence claims a channel first.
+
+    Of inputs 0 to 3, the phases are the last three, unless they count `from_zero`.
+    """
+    zero_based = counted_from_zero(channels) if size == 3 else []
     taken: set[str] = set()
     found = []
     for group in (
         *_lettered(channels, size),
         *_by_label(channels, size),
         *_in_step(channels, size),
+        *(zero_based if from_zero else ()),
         *_numbered(channels, size),
+        *zero_based,
     ):
         if taken.isdisjoint(group.names):
             taken.update(group.names)
@@ -145,6 +151,11 @@ def _numbered(channels: Sequence[Input], size: int) -> list[PhaseSet]:
 
     groups = sorted(_siblings(channels, "123"[:size]), key=lambda group: doubt(group[1]))
     return [PhaseSet(names, doubt(before) == 0) for names, before in groups]
+
+
+def counted_from_zero(channels: Sequence[Input]) -> list[PhaseSet]:
+    """As a DAQ names its inputs: ai0 to ai2, or Voltage_0 to Voltage_2. U0, U1 and U2 are no phases."""
+    return [PhaseSet(names, False) for names, _ in _siblings(channels, "012") if not _RESIDUAL.search(_plain(names[0]))]
 
 
 def is_fourth_input(name: str, sets: Sequence[Sequence[str]]) -> bool:

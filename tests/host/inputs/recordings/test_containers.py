@@ -137,6 +137,14 @@ def test_simulinks_three_phase_matrices_are_wired(tmp_path, as_structs):
     assert replay(tmp_path / "model.mat", voltage="ch2", feeders={"F": "ch5"})["site"]["voltages"] == ["ch2"]
 
 
+def test_a_dataset_named_a_is_a_phase_and_not_a_unit(tmp_path):
+    waves = dict(zip("abc", np.sqrt(2) * np.sin(100 * np.pi * T - np.radians([[0], [120], [240]])), strict=True))
+    sizes = {"voltage": 230, "current": 10}
+    datasets = {f"{group}/{phase}": size * wave for group, size in sizes.items() for phase, wave in waves.items()}
+    _hdf5(tmp_path / "run.h5", datasets | {"fs": RATE_HZ})
+    assert replay(tmp_path / "run.h5")["feeders"]["current/a"]["p_w"] == pytest.approx(6900, rel=1e-3)
+
+
 def test_channels_with_different_times_are_refused(tmp_path):
     savemat(tmp_path / "two.mat", {"a": {"t": T, "U": U}, "b": {"t": T + 0.005, "I": I}})
     with pytest.raises(InputError, match="different times"):

@@ -68,6 +68,8 @@ FORMS = {
         "Bay 4, recorder 2\nOperator: x\nChannels,2\n\nTime,U,I\ns,V,A\n\n", "{t:.9f},{u},{i}\n", ",,\nEnd of data\n"
     ),
     "prefixes": _text("Time (ms),U (kV),I [mA]\n", "{ms:.6f},{kv:.6f},{ma:.1f}"),
+    "headings of two lines": _text('"Time\n(ms)","U\n(kV)","I\n(mA)"\r\n', "{ms:.6f},{kv:.6f},{ma:.1f}"),
+    "an inch mark above the headings": _text('Rack 19"\ntime,U,I\n', "{t:.9f},{u},{i}"),
     "suffixes": _text("t_us,U_kV,I_A\n", "{us:.3f},{kv:.6f},{i},"),
     "microseconds in latin-1": _text("Time [µs];U [V];I [A]\n", "{us:.3f};{u};{i}").encode("latin-1"),
     "units above the names": _text("s,kV,mA\ntime,U,I\n", "{t:.9f},{kv:.6f},{ma:.1f}"),
@@ -223,6 +225,13 @@ def test_a_unit_anywhere_in_a_heading_and_what_only_looks_like_one(headings, uni
     channels = open_recording(_write(tmp_path, PLAIN.replace("U,I", headings))).channels
     assert [(channel.unit, channel.scale) for channel in channels] == list(zip(units, scales, strict=True))
     assert all(channel.name in headings for channel in channels)
+
+
+def test_times_that_excel_has_rounded_to_a_tenth_of_a_second(tmp_path):
+    """The last stamp, 1.0, looks as if it had been rounded to a whole second."""
+    rows = (f"00:{n / 1000:04.1f},{np.sin(n * np.pi / 10):.3f}" for n in range(1000))
+    recording, _, lost = _read(_write(tmp_path, "\n".join(["time,U", *rows])))
+    assert (recording.rate_hz, lost) == (1000, 0)
 
 
 def test_dates_that_name_only_the_second(tmp_path):

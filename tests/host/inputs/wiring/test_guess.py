@@ -20,6 +20,8 @@ def path(tmp_path):
         ("VA,VB,VC", "IA,IB,IC"),
         ("U1,U2,U3", "I1,I2,I3"),
         ("U L1-N,U L2-N,U L3-N", "I L1,I L2,I L3"),
+        ("Voltage_0,Voltage_1,Voltage_2", "Current_0,Current_1,Current_2"),
+        ("U_Mod1_ai0,U_Mod1_ai1,U_Mod1_ai2", "I_Mod2_ai0,I_Mod2_ai1,I_Mod2_ai2"),
         ("UL1,UL2,UL3", "IL1,IL2,IL3"),
         ("Van,Vbn,Vcn", "Ia,Ib,Ic"),
         ("V_R,V_Y,V_B", "I_R,I_Y,I_B"),
@@ -37,6 +39,14 @@ def test_three_phases_are_found_by_their_names(path, voltages, currents):
     wiring = inspect(bus.write(path))["wiring"]
     assert wiring["connection"] == "wye" and wiring["voltages"] == voltages.split(",")
     assert list(wiring["feeders"].values()) == [currents.split(",")]
+
+
+@pytest.mark.parametrize(("spare", "phases"), [(3, (0, 1, 2)), (0, (1, 2, 3))])
+def test_the_signal_tells_which_three_of_four_numbered_inputs_are_the_phases(path, spare, phases):
+    voltages, currents = ([f"{kind}_{number}" for number in phases] for kind in ("Voltage", "Current"))
+    bus = Bus().add_phases(",".join(voltages), 230).add_phases(",".join(currents), 100, -25)
+    wiring = inspect(bus.add(f"Voltage_{spare}", 2, 60).add(f"Current_{spare}", 4, 35).write(path))["wiring"]
+    assert wiring["voltages"] == voltages and list(wiring["feeders"].values()) == [currents]
 
 
 def test_numbered_currents_on_one_voltage_are_feeders_named_by_their_channels(path):

@@ -234,7 +234,8 @@ class ArrayRecording(StampedRecording):
         label = self._note(variable, _NAMES)
         if rows == 1 or (len(label) != 1 and stated(_NAMES)):
             own_name = variable.name if names[variable.name] == 1 else variable.path
-            name, alias, suffix = split_heading(str(stated(_NAMES) or own_name).strip(), names)
+            siblings = {*names, *(column.variable.path for column in columns)}
+            name, alias, suffix = split_heading(str(stated(_NAMES) or own_name).strip(), siblings)
         else:
             stem, place = (
                 str(label[0] if label else variable.name),

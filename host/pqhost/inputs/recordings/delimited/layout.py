@@ -17,6 +17,13 @@ _MOST_FOOTER_LINES = 20
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z#,;\t])|//|%)+\s*")
 _SETTING = re.compile("|Start|Increment|.*=.*")
 
+_WRAPPED_CELL = re.compile(r'(?<![^,;\t\n])"[^"\n,;\t]*(?:\n[^"\n,;\t]*){1,3}"(?![^,;\t\r\n])')
+
+
+def _unwrapped(header: list[str]) -> list[str]:
+    """A spreadsheet quotes a heading that has a line break in its cell, such as a name above its unit."""
+    return _WRAPPED_CELL.sub(lambda cell: " ".join(cell[0].split()), "\n".join(header)).split("\n") if header else []
+
 
 def _is_blank(line: str) -> bool:
     return not line.strip(' \t,;|"') or bool(_COMMENT.match(line))
@@ -45,12 +52,11 @@ class Layout:
         if first is None:
             place = "" if after >= text.end else f" in its first {MAX_HEADER_BYTES >> 20} MiB"
             raise InputError(f"{self.name} has no rows of numbers{place}. Give a recording or a table, or --encoding.")
-        self.preamble = [
-            self.dialect.split(_COMMENT.sub("", line, 1) if _is_blank(line) else line) for line in lines[:first]
-        ]
+        header = _unwrapped(lines[:first])
+        self.preamble = [self.dialect.split(_COMMENT.sub("", line, 1) if _is_blank(line) else line) for line in header]
         self.preamble = [row for row in self.preamble if any(row)][-500:]
         self.opening = [self.dialect.split(line) for line in lines[first : first + 400] if not _is_blank(line)]
-        self._read_headings(lines[:first])
+        self._read_headings(header)
         text.begin = text.skip_lines(text.begin, first)
         self._drop_footer()
         above = frozenset([line for line in data.split(b"\n")[:first] if line.strip()][-40:])
