@@ -154,15 +154,19 @@ class Folder:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        if not path.is_dir() or not (self.files()["log"] or self._unfinished()):
+        if not path.is_dir() or not (self._log_seqs() or self._unfinished()):
             raise InputError(f"{path} holds no log files. Give a virtual monitor's --state folder, or a board's /data.")
 
     def files(self) -> "Document":
         flash = FolderFlash(str(self._path))
-        return {"log": file_seqs(flash, PREFIX), "waves": file_seqs(flash, WAVE_PREFIX)}
+        still_open = [record.seq for record in self._unfinished() if unfinished.open_waveform(flash, record)]
+        return {"log": self._log_seqs(), "waves": file_seqs(flash, WAVE_PREFIX) + still_open}
+
+    def _log_seqs(self) -> list[int]:
+        return file_seqs(FolderFlash(str(self._path)), PREFIX)
 
     def stored_records(self, since: int = 1, warnings: list[str] | None = None) -> Iterator[Record]:
-        yield from stored_records((self._read(file_name(PREFIX, seq)) for seq in self.files()["log"]), since, warnings)
+        yield from stored_records((self._read(file_name(PREFIX, seq)) for seq in self._log_seqs()), since, warnings)
         yield from (record for record in self._unfinished(warnings) if record.seq >= since)
 
     def log(self, since: int = 1) -> model.Log:

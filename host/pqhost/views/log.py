@@ -110,7 +110,7 @@ def print_table(records: list[LogRecord], filtered: bool) -> None:
         for record in records[-_SHOWN:]
     ]
     if rows:
-        page.rows(["Record", "Start, UTC", "Length", "Kind", "Summary"], rows, left=(1, 3, 4))
+        page.rows(["Record", "Start, UTC", "Length", "Kind", "Summary"], rows, left=(1, 3, 4), wrap_last=True)
         page.blank()
         shown = f"The last {len(rows)} of " * (len(rows) < len(records)) + counted(len(records), "record")
         page.text(f"{shown}. --json and --csv give every value.", "dim")

@@ -48,15 +48,20 @@ class Page:
     def fits(self, columns: Sequence[Column]) -> bool:
         return sum(self._cells(column) + 2 for column in columns) - 2 <= self._width
 
-    def table(self, columns: Sequence[Column], left: Sequence[int] = (0,), dim: Sequence[bool] = ()) -> None:
+    def table(
+        self, columns: Sequence[Column], left: Sequence[int] = (0,), dim: Sequence[bool] = (), wrap_last: bool = False
+    ) -> None:
         """Columns that do not fit go on in another table, with the first repeated."""
-        count = len(columns)
-        while count > 2 and not self.fits(columns[:count]):
+        count, room = len(columns), self._width - sum(self._cells(column) + 2 for column in columns[:-1])
+        wrap_last = wrap_last and room >= _MAX_NAME_CELLS
+        while count > 2 and not wrap_last and not self.fits(columns[:count]):
             count -= 1
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         if self._ascii:
             table.box, table.padding = None, (0, 2, 0, 0)
         widths = [min(self._cells(column), max(self._width // 2, _MAX_NAME_CELLS)) for column in columns[:count]]
+        if wrap_last:
+            widths[-1] = min(self._cells(columns[-1]), room)
         for index, width in enumerate(widths):
             heading = Text(self._encoded(columns[index][0]), justify="left" if index in left else "right")
             table.add_column(heading, width=width, overflow="fold")
@@ -69,5 +74,11 @@ class Page:
             self.blank()
             self.table([columns[0], *columns[count:]], [0, *(i - count + 1 for i in left if i >= count)], dim)
 
-    def rows(self, headings: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> None:
-        self.table([list(column) for column in zip(headings, *rows, strict=True)], left)
+    def rows(
+        self,
+        headings: Sequence[str],
+        rows: Sequence[Sequence[str]],
+        left: Sequence[int] = (0,),
+        wrap_last: bool = False,
+    ) -> None:
+        self.table([list(column) for column in zip(headings, *rows, strict=True)], left, wrap_last=wrap_last)

@@ -61,6 +61,17 @@ def test_what_is_unfinished_gets_no_number_while_the_monitor_runs(folder):
         assert len(Folder(folder).log()["records"]) == 4
 
 
+def test_the_open_event_is_among_those_that_have_a_waveform(folder):
+    refusal = run_refused("log", "--state", folder, "--waveform", 1, "-o", folder / "none.cfg")
+    assert "The records that have one: 2, 6." in refusal
+
+
+def test_a_long_summary_stays_beside_its_record(folder, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "72")
+    lines = run("log", "--state", folder).stdout.splitlines()
+    assert any("event" in line and "interruption to" in line for line in lines) and max(map(len, lines)) <= 72
+
+
 def test_a_long_events_waveform_is_saved_with_its_end(folder):
     assert "dip-end.cfg" in run("log", "--state", folder, "--waveform", 2, "-o", folder / "dip.cfg").stdout
     for name, expected_v in (("dip.cfg", [230, 115]), ("dip-end.cfg", [115, 230])):
