@@ -39,6 +39,8 @@ def quantity(value: float | None, unit: str, digits: int = 4) -> str:
     """A value with an SI prefix."""
     if value is None or not math.isfinite(value):
         return UNKNOWN
+    if abs(rounded := float(f"{value:.{digits - 1}e}")) == 10.0 ** round(math.log10(abs(rounded) or 1)):
+        value = rounded  # so that 999.99 takes the prefix and the decimals of 1000
     for factor, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1, ""), (1e-3, "m")):
         if abs(value) >= factor or factor == 1e-3:
             value, unit = value / factor, prefix + unit if value else unit

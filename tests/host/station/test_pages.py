@@ -60,7 +60,10 @@ def test_from_the_overview_to_a_customers_report(station, page):
     page.goto(station.url)
     worst = page.locator(".card").first
     assert _is_whole(page) and NAME in worst.inner_text() and "EN 50160: fail" in worst.inner_text()
-    assert f"Order 5 at 9.0 %, against a limit of 5.0 %. Raised by {FEEDER} (70 ± 1 %)" in worst.inner_text()
+    assert (
+        f"Order 5 at 9.0 %, against a limit of 5.0 % in IEEE 519-2022. Raised by {FEEDER} (70 ± 1 %)"
+        in worst.inner_text()
+    )
     worst.get_by_role("link").click()
     assert _is_whole(page) and page.locator("h1").inner_text() == NAME and page.locator("img").count() == 8
     page.get_by_label("Customer").select_option(FEEDER)
