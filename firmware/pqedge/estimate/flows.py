@@ -19,6 +19,10 @@ from pqedge.heap import seldom
 from pqedge.measure.cycle import Cycle
 from pqedge.measure.sums import carve
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
 # Neighbouring cycles' windows overlap, so after a period's first cycles ten in 31 are enough. That odd ratio keeps in
 # step with no load that pulses every few cycles. They thin out again whenever the sums have so many terms that float32
 # would lose 0.1 %.
@@ -107,9 +111,9 @@ class Flows:
     def mean(self, row: int, order: int) -> float:
         return self._cells[row * self._columns + order - 2] / (self.count or 1)
 
-    def means(self, order: int) -> "list[float]":
-        """Of all the rows."""
-        return (self.sums[:, order - 2] / (self.count or 1)).tolist()
+    def means(self, order: int) -> "Sequence[float]":
+        """Of all the rows. Not a list, whose floats would overflow the collector's stack on a board."""
+        return cells(self.sums[:, order - 2] / (self.count or 1))
 
 
 def _product(row: int, left: "tuple[int, int]", right: "tuple[int, int] | None") -> "list[tuple[int, int, int, int]]":

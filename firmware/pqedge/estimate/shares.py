@@ -91,18 +91,21 @@ class Shares:
             found.append((power, zero))
         return found
 
+    def _current_means(self, party: int) -> "list[float]":
+        return list(self._means[self._flows.current_row(party, 0) : self._flows.current_row(party + 1, 0)])
+
     def _coupling_v(self, party: int) -> float:
         """Unequal phases put a little of every phase's current into each one's voltage, however small that is."""
         flows = self._flows
         if flows.phases == 1:
             return 0.0
-        squared_a = sum(self._means[flows.current_row(party, 0) : flows.current_row(party + 1, 0) : 3]) / flows.phases
+        squared_a = sum(self._current_means(party)[::3]) / flows.phases
         return COUPLING * abs(self._z_ohm[0]) * squared_a**0.5
 
     def _squared_emissions(self, party: int) -> "list[float]":
         """mean|D|² in each phase, with D written as Z₁·I + (Z₀ − Z₁)·I₀."""
         flows, z_ohm = self._flows, self._z_ohm[0]
-        means = self._means[flows.current_row(party, 0) : flows.current_row(party + 1, 0)]
+        means = self._current_means(party)
         squared_ohm, extra_ohm = dot(z_ohm, z_ohm), self._z_ohm[1] - z_ohm
         if flows.phases == 1:
             return [squared_ohm * means[0]]
