@@ -53,7 +53,7 @@ class Program:
     def __init__(self, trees: Trees) -> None:
         self.functions: list[Function] = []
         self.borrowed: set[str] = set()  # the modules that heap.borrow loads, which are never resident
-        self.transient: set[str] = set()  # those that call seldom_module, and that only overlays should import
+        self.transient: set[str] = set()  # those that call seldom_module, which are loaded where they are used
         self.imported: set[tuple[str, str]] = set()  # a module, and a name that another imports from it
         self.bases: set[str] = set()
         self._importers: dict[tuple[str, str], str | None] = {}  # a module and a name, and where it takes that from
