@@ -50,6 +50,8 @@ def _open(path: Path, options: ReadOptions) -> Recording:
         from pqhost.inputs.recordings.arrays.wav import WavRecording
 
         return WavRecording(path, options)
+    if suffix == ".mat" and head.startswith(b"# Created by Octave"):
+        raise InputError(f"{path} is in Octave's own text format. Save it again with `save -v7`.")
     if kind := container_kind(path, head):
         from pqhost.inputs.recordings.arrays.containers import open_container
 

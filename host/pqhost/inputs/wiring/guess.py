@@ -168,7 +168,9 @@ class _Guesser:
     def _no_voltage(self) -> InputError:
         unknown = [channel.name for channel in self._of_unit("") if self._live(channel.name)]
         if unknown:
-            return self._ambiguous("no channel is marked as a voltage", unknown[:1], [(name,) for name in unknown[1:]])
+            size = 3 if len(unknown) >= 3 and self._are_phases(unknown[:3]) else 1
+            voltages, *feeders = (tuple(unknown[at : at + size]) for at in range(0, len(unknown) - size + 1, size))
+            return self._ambiguous("no channel is marked as a voltage", voltages, feeders)
         return no_voltage(self._inputs)
 
     def feeders(self, voltages: Sequence[str], line_to_line: bool, warnings: list[str]) -> list[tuple[str, ...]]:

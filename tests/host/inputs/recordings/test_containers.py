@@ -137,6 +137,20 @@ def test_simulinks_three_phase_matrices_are_wired(tmp_path, as_structs):
     assert replay(tmp_path / "model.mat", voltage="ch2", feeders={"F": "ch5"})["site"]["voltages"] == ["ch2"]
 
 
+def test_three_phases_with_no_names_get_three_phase_flags_to_start_from(tmp_path):
+    waves = np.sqrt(2) * np.repeat([230, 10], 3) * np.sin(100 * np.pi * T[:, None] - np.radians([0, 120, 240] * 2))
+    savemat(tmp_path / "bare.mat", {"data": waves, "fs": RATE_HZ})
+    with pytest.raises(InputError, match="--voltage ch1,ch2,ch3 --feeder F1=ch4,ch5,ch6$"):
+        replay(tmp_path / "bare.mat")
+
+
+def test_octaves_text_format_is_not_called_damaged(tmp_path):
+    head = "# Created by Octave 8.4.0\n# name: U\n# type: matrix\n# rows: 2000\n# columns: 1\n"
+    (tmp_path / "bay.mat").write_text(head + "\n".join(map(str, U)))
+    with pytest.raises(InputError, match="save -v7"):
+        replay(tmp_path / "bay.mat")
+
+
 def test_a_dataset_named_a_is_a_phase_and_not_a_unit(tmp_path):
     waves = dict(zip("abc", np.sqrt(2) * np.sin(100 * np.pi * T - np.radians([[0], [120], [240]])), strict=True))
     sizes = {"voltage": 230, "current": 10}
