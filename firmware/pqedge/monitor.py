@@ -24,7 +24,7 @@ _JUDGED_S = 3  # the end of a trial, in which samples must not be lost
 _PROVEN_S = 60  # a boot that has run this long has not failed
 _START, _REQUEST, _LOG, _SOLVE = range(4)
 _LONGEST_TURN_S = 10
-_START_MS = 400  # in which the measurement finds the mains
+_START_MS, _LONGEST_START_MS = 400, 1500  # in which the measurement finds the mains, and first looks at the wiring
 
 
 class Monitor(State):
@@ -142,7 +142,10 @@ class _Turns:
     def _is_running(self) -> bool:
         monitor = self._monitor
         if self._job == _START:
-            return monitor.sampler is not None and monitor.clock.uptime_ms() - monitor.sampler.origin_ms < _START_MS
+            if not (monitor.sampler and monitor.analyser):
+                return False
+            start_ms = _LONGEST_START_MS if monitor.analyser.wiring.is_looking() else _START_MS
+            return monitor.clock.uptime_ms() - monitor.sampler.origin_ms < start_ms
         if self._job == _REQUEST:  # a capture may last for hours, and needs little
             return monitor.service.is_sending() and not (monitor.sampler and monitor.sampler.tap)
         if self._job == _LOG:

@@ -69,6 +69,9 @@ class WiringCheck:
         """Whether the next cycle's phasors may be read."""
         return self._cycles_to_look <= 1
 
+    def is_looking(self) -> bool:
+        return bool(self._rules or self._looking)
+
     def add(self, cycle: Cycle) -> None:
         if self._cycles_to_look > 1 and not cycle.flags and self._event_since_ms is None:
             self._cycles_to_look -= 1
@@ -79,21 +82,21 @@ class WiringCheck:
             if self._event_since_ms is None:
                 self._event_since_ms = cycle.start_ms
             settled = cycle.start_ms - self._event_since_ms > _LASTING_MS
-            if not settled and self._judged[VOLTAGES]:
+            if not settled and self._judged[VOLTAGES] and not self._looking:
                 return
         else:
             self._event_since_ms = None
-        if flags & ~EVENT:
+        if flags & ~EVENT and not self._looking:  # a look has its own copy, and holds much code until it ends
             return
         self._cycles_to_look -= 1
-        patience = _MOST_CYCLES_WAITED_IN_LOOK if self._rules or self._looking else _MOST_CYCLES_WAITED
+        patience = _MOST_CYCLES_WAITED_IN_LOOK if self.is_looking() else _MOST_CYCLES_WAITED
         if self._cycles_to_look <= (-patience if self.may_wait else 0):
             self._take_turn(cycle, settled)
 
     def _take_turn(self, cycle: Cycle, settled: bool) -> None:
         """Load the rules, give them a cycle, or run some of them. Without `may_wait`, do all at once."""
         is_paced, self._cycles_to_look = self.may_wait is not None, 1
-        if not (self._rules or self._looking) and (self._has_moved(cycle) or self._unsettled):
+        if not self.is_looking() and (self._has_moved(cycle) or self._unsettled):
             self._rules = heap.borrow("pqedge.wiring.diagnosis").Diagnosis
             if is_paced:
                 return
