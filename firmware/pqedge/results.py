@@ -62,8 +62,8 @@ def _warnings(analyser: Analyser) -> "list[str]":
         warnings.append("The frequency was not tracked in %d of %d cycles: %s." % (unlocked, analyser.cycles, reason))
     if 2 * (in_event + analyser.events.variation_cycles) > analyser.cycles:
         warnings.append(
-            "Most cycles lie in a dip or swell against %.5g V, which flags its first minute. "
-            "Check the nominal voltage, which is that of the channels as wired." % (analyser.events.nominal_v or 0)
+            "Most cycles lie in a dip or swell against %.6g V, which flags its first minute. If there was none, "
+            "check the nominal voltage, which is that of the channels as wired." % (analyser.events.nominal_v or 0)
         )
     return warnings
 

@@ -98,7 +98,7 @@ def test_a_start_inside_a_dip_does_not_make_the_rest_a_swell():
 
 def test_a_wrong_nominal_voltage_is_named_as_the_cause():
     run = measure(settings(RATE_HZ, PHASES, nominal_v=400), *phases())
-    assert "Check the nominal voltage" in run.overview()["warnings"][0]
+    assert "check the nominal voltage" in run.overview()["warnings"][0]
 
 
 def test_a_dip_of_over_a_minute_is_a_variation_whose_values_are_not_flagged():
@@ -117,7 +117,7 @@ def test_a_dip_of_over_a_minute_is_a_variation_whose_values_are_not_flagged():
     # Only the fault at 65 s and the recovery at 68 s are flagged.
     assert all(abs(start_s - 65.1) < 0.35 or abs(start_s - 68) < 0.25 for start_s in later_s)
     assert any(abs(start_s - 65) < 0.1 for start_s in later_s)
-    assert "Check the nominal voltage" in " ".join(run.overview()["warnings"])
+    assert "check the nominal voltage" in " ".join(run.overview()["warnings"])
 
 
 def test_a_long_interruption_stays_flagged():
