@@ -139,7 +139,8 @@ class Pico:
             if byte == b"\x01":
                 os.write(self._ours, b"R\x00" if code.endswith(b"\x05A") else b"raw REPL; CTRL-B to exit\r\n>")
             elif byte == b"\x04":
-                os.write(self._ours, b"OK" + self._execute(code.decode()))
+                os.write(self._ours, b"OK")  # before the code runs, as MicroPython does
+                os.write(self._ours, self._execute(code.decode()))
             elif byte == b"\n" and code.startswith(b"~"):
                 os.write(self._ours, code + b"\r\n>>> ")  # the friendly REPL echoes a request
                 code, byte = b"", b""
