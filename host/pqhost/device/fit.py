@@ -17,6 +17,7 @@ from pqhost.base.wording import counted
 from pqhost.model.result import Measurement
 
 # What a build must leave free for the seldom code of a request, a solve or a record, and for their garbage.
+# In the rehearsal, 16 inputs lose frames with 49 kB, and none with 63 kB.
 WORKING_BYTES = 55_000
 _BOARD_FLOAT_BYTES = 4
 # These are left out, since a host gives them buffers and tables that a board has not.
@@ -24,8 +25,8 @@ _LARGER_ON_A_HOST = ("pqedge.kernels", "pqedge.measure.cutter", "pqedge.measure.
 # These two are measured in the rehearsal.
 _HISTORY_S = 0.045  # of samples, in the cutter
 _ADMITTANCE_CODE_BYTES = 6000
-# By board: the bytes of a frame in the ring and in the cutter, and the ring's blocks of 20 ms.
-_SAMPLES = {"pico2_ad7606": (16, 16, 16), "pico2_ad7606x2": (32, 32, 11), "pico2_ads131m08": (30, 32, 11)}
+# By board: its inputs, the bytes of a sample and of a frame in the ring, and the ring's blocks of 20 ms.
+_SAMPLES = {"pico2_ad7606": (8, 2, 16, 16), "pico2_ad7606x2": (16, 2, 32, 11), "pico2_ads131m08": (8, 4, 30, 11)}
 _MOST_RING_BYTES = 92 * 1024
 
 
@@ -59,10 +60,12 @@ def heap_bytes(measurement: Measurement, board: str) -> int:
     config = Config(measurement)
     total: float = array_bytes(measurement) + _ADMITTANCE_CODE_BYTES * bool(config.admittance_orders)
     if board in _SAMPLES:
-        ring_frame_bytes, history_frame_bytes, blocks = _SAMPLES[board]
-        block_bytes = ring_frame_bytes * config.rate_hz // 50
-        total += block_bytes * min(blocks, _MOST_RING_BYTES // block_bytes)
-        total += history_frame_bytes * config.rate_hz * _HISTORY_S
+        inputs, sample_bytes, frame_bytes, blocks = _SAMPLES[board]
+        frames = config.rate_hz // 50
+        total += frames * frame_bytes * min(blocks, _MOST_RING_BYTES // (frames * frame_bytes))
+        total += config.rate_hz * _HISTORY_S * inputs * sample_bytes
+        if len(config.channels) < inputs:  # the driver then copies each block
+            total += frames * len(config.channels) * sample_bytes
     return round(total)
 
 
