@@ -3,6 +3,7 @@
 import struct
 
 from pqedge import results
+from pqedge.arrays import floats
 from pqedge.heap import seldom_module
 from pqedge.jsonstream import dumps
 from pqedge.measure.powers import feeder_powers
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from collections.abc import Generator
     from typing import TypeAlias
 
+    from pqedge.arrays import Array
     from pqedge.config import Config
     from pqedge.estimate.period import Period
     from pqedge.fields import Document
@@ -35,18 +37,22 @@ def interval(config: "Config", values: "Aggregate", totals_mwh: "Codes", notes: 
     rows.put(to_codes(layout.INTERVAL, results.aggregate_overview(config, values)), "head")
     for index, wired in enumerate(config.channels):
         yield
-        channel = results.aggregate_channel(config, values, index)
-        rows.put(to_codes(layout.CHANNEL, channel), wired.unit)
-        over_limit = channel["short_over_limit"]
-        rows.put([] if over_limit is None else [1] + [count or None for count in over_limit], "over", None, True)
-        for key in layout.SPECTRA:
-            if channel[key]:
+        for key, sizes in _put_channel(rows, results.aggregate_channel(config, values, index), wired.unit):
+            if sizes is not None:
                 yield
-            _put_spectrum(rows, key, channel[key], wired.unit)
+            _put_spectrum(rows, key, None if sizes is None else sizes.tolist(), wired.unit)
     for index in range(len(config.feeder_names)):
         yield
         rows.put(to_codes(layout.FEEDER, feeder_powers(config, values, index)), "feeder")
     return rows.written() + (dumps(notes).encode() if notes else b"")
+
+
+def _put_channel(rows: Rows, channel: "Document", unit: str) -> "list[tuple[str, Array | None]]":
+    """Returns the spectra, which have steps of their own. As lists they would overflow a board's collector's stack."""
+    rows.put(to_codes(layout.CHANNEL, channel), unit)
+    over_limit = channel["short_over_limit"]
+    rows.put([] if over_limit is None else [1] + [count or None for count in over_limit], "over", None, True)
+    return [(key, floats(channel.pop(key)) if channel[key] else None) for key in layout.SPECTRA]
 
 
 def _put_spectrum(rows: Rows, key: str, sizes: "list[float] | None", unit: str) -> None:

@@ -147,11 +147,15 @@ class Recorder:
         """Events are coming so fast that they take more room than the code to log them would."""
         return len(self._arrived) >= _MOST_ARRIVED
 
+    def _is_taking(self) -> bool:
+        """Results wait for the packing to end, or a board would load a second copy of the code that it holds."""
+        return bool(self._arrived) and (not self.packing or self.is_backed_up())
+
     def keep_code(self) -> bool:
         """Keep what the next step needs from being freed. False if some of that is not loaded."""
         waiting = self._writer.waiting
         # Packing holds its own code, and appending a record needs none of it.
-        needs_code = self._arrived or (waiting and not (self.packing or isinstance(waiting[0], Record)))
+        needs_code = self._is_taking() or (waiting and not (self.packing or isinstance(waiting[0], Record)))
         return not needs_code or _has_code(False)
 
     def poll(self, drained: bool) -> bool:
@@ -165,7 +169,7 @@ class Recorder:
         self._polls = 0
         if not has_code:
             _has_code(True)
-        elif self._arrived:
+        elif self._is_taking():
             self._take_arrived()
         else:
             self._pack()
