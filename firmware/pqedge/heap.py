@@ -26,7 +26,7 @@ _RESERVE_BYTES = 6144  # for the garbage of one step, and the largest array beyo
 _PIECE_BYTES = 2560  # for an open file and a module's tables
 _USES_PER_SEARCH = 3  # a search takes up to 90,000 instructions
 _LINK_ITEMS = 8
-OVERLAY_SUFFIX, CONSTRUCTORS_SUFFIX = "_seldom", "_new"
+SUFFIXES = ("", "_seldom", "_new")  # of a module and its two overlays, until `deploy` joins their files
 _GAP_WORDS = 1500  # more than fits in a hole
 _PROBE = array("f", [0])  # reading it makes a float, in the lowest free cell
 _limit = _wary_limit = _end = 0  # the addresses where the reserve and the doubled reserve begin, and the heap ends
@@ -89,13 +89,13 @@ def _fetch(name: str) -> None:
 
 def borrow(name: str) -> "Any":
     """Import a whole module that is seldom needed. On a board its code is freed again once nothing refers to it."""
-    return _load(name, "")
+    return _load(name, 0)
 
 
 def overlay(module: str, constructors: bool = False) -> "Any":
     """The functions that `deploy` has moved out of a module, by the name of their class, or "" for none."""
     key = (module,) if constructors else module
-    return keep(key, _loaded.get(key) or _load(module, CONSTRUCTORS_SUFFIX if constructors else OVERLAY_SUFFIX).moved)
+    return keep(key, _loaded.get(key) or _load(module, 1 + constructors).moved)
 
 
 def keep(key: object, code: "Any") -> "Any":
@@ -126,17 +126,17 @@ def _moved_methods(kind: type, constructors: bool) -> "Any":
         return None
 
 
-def _load(name: str, suffix: str) -> "Any":
+def _load(name: str, part: int) -> "Any":
     if not _ON_BOARD:
-        return __import__(name + suffix, None, None, ["*"])
+        return __import__(name + SUFFIXES[part], None, None, ["*"])
     _age_code(1)
     if _keep_alive:
         _keep_alive()
     try:
-        return loader.load(name, suffix)
+        return loader.load(name, part)
     except MemoryError:
         drop_code()
-        return loader.load(name, suffix)
+        return loader.load(name, part)
 
 
 def _import(name: str, scope: object = None, _: object = None, wanted: object = None, level: int = 0) -> object:
@@ -147,7 +147,7 @@ def _import(name: str, scope: object = None, _: object = None, wanted: object = 
         return loader.standard_import(name, scope, None, wanted, level)
     if name in _loaded:
         return keep(name, _loaded[name])
-    module = _load(name, "")
+    module = _load(name, 0)
     if name in _transient:
         _transient.remove(name)
         return keep(name, module)

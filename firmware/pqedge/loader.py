@@ -2,8 +2,12 @@
 
 MicroPython keeps the path of every file that it has imported for ever, as it keeps every name. So each of the
 firmware's files is handed to it under one and the same path, by a file system that has just that file.
+
+A file takes whole blocks of the flash, so a module's overlays follow it in its own file. That ends with two bytes for
+the offset of each, low byte first.
 """
 
+import io
 import sys
 
 TYPE_CHECKING = False
@@ -16,7 +20,7 @@ else:
     import vfs
 
 standard_import: "Any" = __import__
-_PATH = str(sys.modules["pqedge"].__path__)[: -len("pqedge")] + "%s%s.mpy"
+_PATH = str(sys.modules["pqedge"].__path__)[: -len("pqedge")] + "%s.mpy"
 _ALIAS = "shelved"
 
 
@@ -41,12 +45,35 @@ vfs.mount(_shelf, "/shelf")
 sys.path.insert(0, "/shelf")
 
 
-def load(name: str, suffix: str = "") -> "ModuleType":
-    """A new copy of the module, which is not entered in sys.modules. A package is imported as usual."""
+def _open(name: str) -> "BinaryIO":
+    return open(_PATH % name.replace(".", "/"), "rb")
+
+
+def _at_overlay(name: str, number: int) -> "BinaryIO":
     try:
-        _shelf.file = open(_PATH % (name.replace(".", "/"), suffix), "rb")  # noqa: SIM115  the import closes it
+        file = _open(name)
     except OSError:
-        return standard_import(name + suffix, None, None, True)
+        file = _open(name + ".__init__")
+    file.seek(-2 * number, 2)
+    offset = int.from_bytes(file.read(2), "little")
+    if not offset:
+        file.close()
+        raise ImportError(name)
+    file.seek(offset)
+    try:
+        return io.BytesIO(memoryview(file)[offset:])  # type: ignore[arg-type]  # a ROMFS's would run from its start
+    except TypeError:
+        return file
+
+
+def load(name: str, overlay: int) -> "ModuleType":
+    """A new copy of the module, or of its first or second overlay, which is not entered in sys.modules."""
+    try:
+        _shelf.file = _at_overlay(name, overlay) if overlay else _open(name)
+    except OSError:
+        if overlay:
+            raise
+        return standard_import(name, None, None, True)  # a package
     sys.modules.pop(_ALIAS, None)  # the module that is importing this one
     try:
         return standard_import(_ALIAS)

@@ -10,10 +10,12 @@ from pqedge.jsonstream import dumps
 from pqedge.store import encode, log, recovery, site
 from pqedge.store.energy import Energy
 from pqedge.store.record import INTERVAL, OVERHEAD_BYTES, PERIOD, Record
+from pqhost.device.deploy.bundle import write_bundle
+from pqhost.device.deploy.requirements import _blocks
 from support.device import MemoryFlash, Rig, document
 from support.four_feeders import four_feeders
 
-_FIRMWARE_BLOCKS = 205  # 190 files, most in a block of their own, and their folders
+_FIRMWARE_BLOCKS = 205  # the most that a bundle may take
 _NULLS = ("z_positive_ohm", "z_zero_ohm", "responsibility_pct", "responsibility_uncertainty_pct")
 
 
@@ -97,6 +99,11 @@ def _least_days(flash):
     days = (written.next_seq - written.first_seq) / 2 / 144
     print(f"{days:.2f} days, and {written.wave_blocks} blocks for waveforms")
     return days, expected
+
+
+def test_the_largest_bundle_takes_no_more_of_the_flash_than_these_tests_assume(tmp_path):
+    write_bundle(tmp_path, "pico2_ad7606x2")
+    assert sum(map(_blocks, tmp_path.rglob("*"))) <= _FIRMWARE_BLOCKS
 
 
 def test_a_week_fits_beside_the_firmware_on_a_pico_2():

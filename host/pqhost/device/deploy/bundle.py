@@ -6,6 +6,7 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from pqedge.heap import SUFFIXES
 from pqhost.base.errors import InputError, import_extra
 from pqhost.base.resources import firmware_package, shipped
 from pqhost.device.deploy import name_table
@@ -41,6 +42,18 @@ def compile_source(source: Path, target: Path, shown_as: str | None = None) -> N
         raise InputError(f"mpy-cross cannot compile {source.name}: {complaint}. Upgrade mpy-cross.")
 
 
+def _append_overlays(file: Path, overlays: list[Path | None]) -> None:
+    """As pqedge/loader.py describes."""
+    if any(overlays):
+        joined, offsets = file.read_bytes(), b""
+        for overlay in overlays:
+            offsets = (len(joined) if overlay else 0).to_bytes(2, "little") + offsets
+            if overlay:
+                joined += overlay.read_bytes()
+                overlay.unlink()
+        file.write_bytes(joined + offsets)
+
+
 def write_bundle(folder: Path, board: str = DEFAULT_BOARD) -> None:
     """Into an empty folder, laid out as the board's file system is."""
     if board not in board_names():
@@ -59,5 +72,7 @@ def write_bundle(folder: Path, board: str = DEFAULT_BOARD) -> None:
 
         list(pool.map(compile_module, shrunk))
     name_table.write(targets, shrunk)
+    for module in files:
+        _append_overlays(targets[module], [targets.get(module + suffix) for suffix in SUFFIXES[1:]])
     shutil.copyfile(shipped(f"boards/{board}/board.py"), folder / "board.py")
     shutil.copyfile(shipped("firmware/main.py"), folder / "main.py")

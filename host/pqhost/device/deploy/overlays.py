@@ -7,9 +7,10 @@ is sure to work, a stand-in keeps the place. The tables and the imports that onl
 
 import ast
 
-from pqedge.heap import CONSTRUCTORS_SUFFIX, OVERLAY_SUFFIX
+from pqedge.heap import SUFFIXES
 from pqhost.device.deploy.seldom import MARK, Function, Program, Trees, Use, bindings, has_own_base
 
+_, OVERLAY_SUFFIX, CONSTRUCTORS_SUFFIX = SUFFIXES
 _HEAP = "pqedge.heap"
 _NEVER_SPLIT = (_HEAP, "pqedge.loader")
 # In nodes of the syntax tree. Below these, the heap that is saved is not worth a load.
