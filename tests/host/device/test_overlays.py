@@ -134,7 +134,7 @@ def test_the_main_loop_of_the_real_firmware_stays_in_the_heap():
         for path in root.rglob("*.py")
     }
     shrunk = shrink(sources)
-    assert "monitor.step()" in shrunk["pqedge.boot"].source
+    assert "while monitor.running" in shrunk["pqedge.boot"].source
     assert "while True" in shrunk["pqedge.monitor"].source
 
 
