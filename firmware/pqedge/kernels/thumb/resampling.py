@@ -4,7 +4,7 @@ Both take a job of: points, table, bytes in a row of the table, biases, bytes of
 these lanes, where the address of the history's first row is kept, and where the first position and the period are.
 From it they fill    r1 history    r2 position    r3 step    r4 points    r5 table    r6 bytes in its row    r7 biases.
 A position is in samples: 10 bits of row, 5 bits that choose the table's row, and 17 bits of a step in the table.
-The table holds a slope and a weight for each tap.
+The table holds a slope and a weight for each tap, and the taps are even in number.
 """
 
 import micropython
@@ -94,7 +94,21 @@ def from_int16(r0):
     mov(r11, r4)
     data(2, _TAKE_BIASES)
 
-    label(tap)  # sums += (weight + part·slope)·samples
+    label(tap)  # sums += (weight + part·slope)·samples, for two taps
+    data(2, _LDM | _WEIGHTS, _R9_R10)
+    data(2, _TIMES_SLOPE, _SUM * 10 | _LOW | 11)
+    data(2, _LDM | _SAMPLES, _R8_R9)
+    data(2, _TIMES_WEIGHT, _SUM * 0 | _LOW | 8)
+    data(2, _TIMES_WEIGHT, _SUM * 1 | _HIGH | 8)
+    data(2, _TIMES_WEIGHT, _SUM * 2 | _LOW | 9)
+    data(2, _TIMES_WEIGHT, _SUM * 3 | _HIGH | 9)
+    data(2, _LDM | _SAMPLES, _R8_R9)
+    data(2, _TIMES_WEIGHT, _SUM * 4 | _LOW | 8)
+    data(2, _TIMES_WEIGHT, _SUM * 5 | _HIGH | 8)
+    data(2, _TIMES_WEIGHT, _SUM * 6 | _LOW | 9)
+    data(2, _TIMES_WEIGHT, _SUM * 7 | _HIGH | 9)
+    data(2, _ADD | _SAMPLES, _SKIP_INT16_SAMPLES)
+
     data(2, _LDM | _WEIGHTS, _R9_R10)
     data(4, _TEST_R9_BIT_0)  # set in the last tap; nothing below changes the flags
     data(2, _TIMES_SLOPE, _SUM * 10 | _LOW | 11)
@@ -123,7 +137,7 @@ def from_int16(r0):
     data(2, _STM | _POINTS, _R8_R9_R10_R12)
     add(r2, r2, r3)
     sub(r0, 1)
-    bne(point)
+    bne_w(point)
     pop({r8, r9, r10, r11})
 
 
