@@ -31,6 +31,9 @@ def change_settings(state: "State", document: "Document") -> "Iterator[str]":
     del stored
     yield ""
     config = old.config if old and same else (yield from _read_measurement(document))
+    heap.drop_code()
+    while not heap.is_ready(True, "pqedge.fields", "pqedge.settings"):
+        yield ""
     yield ""
     new = Settings(document, config)
     yield ""
@@ -55,9 +58,10 @@ def change_settings(state: "State", document: "Document") -> "Iterator[str]":
 
 def _read_measurement(document: "Document") -> "Generator[str, None, Config]":
     """A channel at a time, since sixteen of them take a board as long as its sample buffer lasts."""
+    measurement, channels = open_document(document, "settings").get("measurement"), []
+    heap.drop_code()  # to make room for the checks, which are long
     while not heap.is_ready(True, "pqedge.fields", "pqedge.config"):
         yield ""
-    measurement, channels = open_document(document, "settings").get("measurement"), []
     for channel in read_channels(Fields(measurement, "measurement")):
         channels.append(channel)
         yield ""
