@@ -26,4 +26,6 @@ def settings(adc: "Sampler", name: str) -> "dict[str, object]":
         "neutral": "IN",
         "events": {"rvc_pct": 4},
     }
+    if adc.inputs > 8:  # order 50 leaves a Pico 2 just under the 40 kB that should always be free
+        measurement["max_order"] = 40
     return {"version": 1, "name": name, "measurement": measurement, "modbus": {}}

@@ -79,7 +79,7 @@ def test_the_default_is_four_feeders_and_a_neutral_behind_200_ms_of_buffer(pico,
     config = Config(load("boards.pico2.defaults", {}).settings(adc, "test")["measurement"])
     adc.check(config)
     adc.start(config)
-    assert (config.rate_hz, config.max_order, config.assess_order, adc.buffer_ms) == (12800, 50, 13, 200)
+    assert (config.rate_hz, config.max_order, config.assess_order, adc.buffer_ms) == (12800, 40, 13, 200)
     assert config.feeder_rows == [[3, 4, 5], [6, 7, 8], [9, 10, 11], [12, 13, 14]]
     assert config.neutral_row == 15
     with pytest.raises(ConfigError, match="lists 17; this board has 16"):
