@@ -23,6 +23,7 @@ _MOST_CHORE_WAIT_S = 5  # the same for a chore
 _JUDGED_S = 3  # the end of a trial, in which samples must not be lost
 _PROVEN_S = 60  # a boot that has run this long has not failed
 _START, _REQUEST, _LOG, _SOLVE = range(4)
+_HELD_S = 2  # for a request that waits, in case it is never asked for again
 _LONGEST_TURN_S = 10
 _START_MS, _LONGEST_START_MS = 400, 1500  # in which the measurement finds the mains, and first looks at the wiring
 
@@ -121,12 +122,15 @@ class _Turns:
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
         self._job, self._end_s = _START, 1 << 29
+        self._held_until_s = 0
 
     def take(self, job: int) -> bool:
         """Whether this job may go on. One that outlasts its turn must let the next begin."""
         monitor = self._monitor
         if not self.are_free():
             return job == self._job
+        if job != _REQUEST and monitor.clock.uptime_s < self._held_until_s:
+            return False
         if monitor.is_cramped and job != self._job:
             heap.drop_code()
         self._job, self._end_s = job, monitor.clock.uptime_s + _LONGEST_TURN_S
@@ -137,7 +141,10 @@ class _Turns:
         return not (monitor.is_cramped and monitor.clock.uptime_s < self._end_s and self._is_running())
 
     def take_for_request(self) -> bool:
-        return self.take(_REQUEST)
+        """A request that has had to wait goes next, since the ports are polled less often than the other jobs."""
+        taken = self.take(_REQUEST)
+        self._held_until_s = 0 if taken else self._monitor.clock.uptime_s + _HELD_S
+        return taken
 
     def _is_running(self) -> bool:
         monitor = self._monitor

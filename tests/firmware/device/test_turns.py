@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from pqedge import monitor
 from pqedge.link import frames
 from support.device import Rig, document
 
@@ -62,3 +63,14 @@ def test_a_failing_flash_does_not_hold_up_requests():
     rig.reboot()
     rig.flash.error = 5
     assert "flash_failing" in rig.run(3).faults()
+
+
+def test_a_request_that_has_waited_goes_before_the_next_job(monkeypatch):
+    """The loop does not always poll the port between the end of one job and the start of another."""
+    rig = _held_in_a_solve(monkeypatch, 60_000)
+    rig.send("info")
+    rig.run(0.1)
+    monkeypatch.setattr(rig.monitor.analyser.assessor, "is_solving", lambda: False)
+    assert not rig.monitor._turns.take(monitor._LOG)
+    assert _heard(rig.run(0.1))[-1][0] == frames.LAST
+    assert rig.monitor._turns.take(monitor._LOG)
