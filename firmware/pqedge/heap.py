@@ -26,6 +26,7 @@ _RESERVE_BYTES = 6144  # for the garbage of one step, and the largest array beyo
 _PIECE_BYTES = 2560  # for an open file and a module's tables
 _USES_PER_SEARCH = 3  # a search takes up to 90,000 instructions
 _LINK_ITEMS = 8
+SUFFIXES = ("", "_seldom", "_new")  # of a module and its two overlays, until `deploy` joins their files
 _GAP_WORDS = 1500  # more than fits in a hole
 _PROBE = array("f", [0])  # reading it makes a float, in the lowest free cell
 _limit = _wary_limit = _end = 0  # the addresses where the reserve and the doubled reserve begin, and the heap ends
@@ -126,8 +127,10 @@ def _moved_methods(kind: type, constructors: bool) -> "Any":
 
 
 def _load(name: str, part: int) -> "Any":
-    if not _ON_BOARD:  # only a bundle has overlays, and it also runs on the WebAssembly port
-        return _load("pqedge.loader", 0).load(name, part) if part else __import__(name, None, None, ["*"])
+    if not _ON_BOARD:
+        if part and sys.platform == "webassembly":  # it runs a finished bundle, in which the files are joined
+            return _load("pqedge.loader", 0).load(name, part)
+        return __import__(name + SUFFIXES[part], None, None, ["*"])
     _age_code(1)
     if _keep_alive:
         _keep_alive()

@@ -6,10 +6,10 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from pqedge.heap import SUFFIXES
 from pqhost.base.errors import InputError, import_extra
 from pqhost.base.resources import firmware_package, shipped
 from pqhost.device.deploy import name_table
-from pqhost.device.deploy.overlays import SUFFIXES
 from pqhost.device.deploy.shrink import shrink
 
 DEFAULT_BOARD = "pico2_ad7606"

@@ -7,9 +7,9 @@ is sure to work, a stand-in keeps the place. The tables and the imports that onl
 
 import ast
 
+from pqedge.heap import SUFFIXES
 from pqhost.device.deploy.seldom import MARK, Function, Program, Trees, Use, bindings, has_own_base
 
-SUFFIXES = ("", "_seldom", "_new")  # of a module and its two overlays, until their files are joined
 _, OVERLAY_SUFFIX, CONSTRUCTORS_SUFFIX = SUFFIXES
 _HEAP = "pqedge.heap"
 _NEVER_SPLIT = (_HEAP, "pqedge.loader")
