@@ -143,9 +143,9 @@ class Cutter:
             self._drop(spent)
 
     def _cut(self, rows: int) -> None:
-        start, ratio = self._start, self._ratio
+        start = self._start
         self.resampler.place(start - self._margin + 2, self._fraction, self.tracker.period)
-        end_ms = self._laps_ms + ((self._first_frame + start + rows) * ratio[1] + ratio[0] // 2) // ratio[0]
+        end_ms = self._laps_ms + self.to_ms(self._first_frame + start + rows)
         self._on_cycle(end_ms, self._clipped_channels(rows) if self._suspect_end > start else ())
 
     def _search(self, frames: int) -> None:

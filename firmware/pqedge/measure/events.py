@@ -119,7 +119,8 @@ class EventDetector:
         if self.open:
             return self._follow_open(meter)
         if rapid and not rapid.steady:
-            half_cycles.marks[0] = not rapid.skip_cycle(half_cycles.time_ms(meter, 0, 1))
+            rapid.skip_cycle(half_cycles.time_ms(meter, 0, 1))
+            half_cycles.marks[0] = not rapid.may_skip()
         return False
 
     def _align(self, meter: Meter) -> None:
@@ -202,8 +203,7 @@ class EventDetector:
 
     @seldom
     def _assume_nominal(self, meter: Meter) -> None:
-        self._half_cycles.take_whole_cycle(meter)
-        nominal_v = math.sqrt(_middle_square(whole_cycle_squares(meter, self._config.voltage_channels)))
+        nominal_v = math.sqrt(_middle_square(self._half_cycles.take_whole_cycle(meter)))
         self._set_thresholds(nominal_v)
         meter.set_nominal_v(nominal_v)
 

@@ -51,10 +51,12 @@ class HalfCycles:
         """Half -1 is the last value of the cycle before."""
         return self._cells[(phase + 1) * self._columns - 2 + half]
 
-    def take_whole_cycle(self, meter: Meter) -> None:
-        """Where no half cycles are known, the rms of the meter's cycle stands in for the latest."""
-        for phase, square in enumerate(whole_cycle_squares(meter, self._channels)):
+    def take_whole_cycle(self, meter: Meter) -> "list[float]":
+        """Where no half cycles are known, the meter's whole cycle stands in for the latest. Returns its squares."""
+        squares = whole_cycle_squares(meter, self._channels)
+        for phase, square in enumerate(squares):
             self._cells[(phase + 1) * self._columns - 1] = square
+        return squares
 
 
 def whole_cycle_squares(meter: Meter, channels: "list[int]") -> "list[float]":

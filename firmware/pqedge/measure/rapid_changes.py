@@ -67,11 +67,10 @@ class RapidChanges:
         """Whether the next cycle need not be added, if its values change nothing."""
         return self.steady or self._wait > 2
 
-    def skip_cycle(self, time_ms: int) -> bool:
-        """Count such a cycle of an unsteady bus, and return `may_skip`. Those of a dip or swell do not count."""
+    def skip_cycle(self, time_ms: int) -> None:
+        """Count such a cycle of an unsteady bus. Those of a dip or swell do not count."""
         self._last_ms, self._values = time_ms, self._values + 2 if self._event else 0
         self._wait -= 2
-        return self._wait > 2
 
     def begin_cycle(self) -> None:
         for phase in self.phases:
